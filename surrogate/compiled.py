@@ -1,0 +1,52 @@
+"""Compilation settings, and elementary functions that the compiler can vectorize."""
+
+import math
+from typing import Any
+
+import numba
+from numba.extending import intrinsic
+
+# Fused multiply-add is the only liberty taken, so NaN and the order of sums keep their meaning.
+# numba caches beside the source, or in the user's cache folder where that is read-only.
+kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+inline = numba.njit(inline="always", error_model="numpy", fastmath={"contract"})
+
+_SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(9))
+_COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(9))
+_ROUNDER = 1.5 * 2.0**52
+
+
+@intrinsic
+def bits_of(_context: Any, _value: Any) -> Any:
+    """Reinterpret a float64 as an int64."""
+
+    def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(numba.int64))
+
+    return numba.int64(numba.float64), build
+
+
+@intrinsic
+def float_of(_context: Any, _bits: Any) -> Any:
+    """Reinterpret an int64 as a float64."""
+
+    def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(numba.float64))
+
+    return numba.float64(numba.int64), build
+
+
+@inline
+def _series(c: tuple[float, ...], x: float) -> float:
+    high = c[4] + x * (c[5] + x * (c[6] + x * (c[7] + x * c[8])))
+    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * high)))
+
+
+@inline
+def cos_sin(angle: float) -> tuple[float, float]:
+    """Give the cosine and sine, to 1e-11 plus the rounding of the angle, without a branch."""
+    turns = angle * (0.5 / math.pi)
+    turns -= (turns + _ROUNDER) - _ROUNDER
+    square = turns * turns
+    half_sine, half_cosine = turns * _series(_SINE, square), _series(_COSINE, square)
+    return 1 - 2 * half_sine * half_sine, 2 * half_sine * half_cosine

@@ -1,0 +1,363 @@
+"""The compiled inner loops, in geometric units unless a name says otherwise.
+
+The Fourier transform of ``A exp(i phi)`` is written ``amplitude * exp(-i psi)``. Both
+are tabulated against ``x``, the angular frequency over a smooth estimate of its value at the peak,
+so that the merger of every binary falls in the same cells.
+
+A form reaches the kernels as one packed array, because numba charges for every argument.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surrogate.cells import ORDER, PLACE_BITS
+from surrogate.compiled import bits_of, cos_sin, float_of, inline, kernel
+from surrogate.domain import MEGAPARSEC_SECONDS, SOLAR_MASS_SECONDS
+
+#: The powers of x^(1/3) in the post-Newtonian phase; a last term is the logarithm of x.
+PN_POWERS = (-5, -3, -2, -1, 1, 2, 5, 7)
+PN_TERMS = len(PN_POWERS) + 1
+#: One more than the highest Chebyshev degree along an axis.
+DEGREES = 32
+#: The largest x at which `phase` may be defined; stationary phase fails towards the merger.
+MAXIMUM_REFERENCE = 0.5
+
+HEADER = 8
+_BLOCK = 512
+_PLACE_MASK = (1 << PLACE_BITS) - 1
+_BITS_OF_TWO = 1024 << 52
+#: Strain of a face-on binary over its (2,2) mode. The sign is that of LAL's inspiral models.
+FACE_ON = -math.sqrt(5 / (4 * math.pi))
+
+OK, BELOW_RANGE, BAD_REFERENCE = 0, 1, 2
+
+
+def pack(
+    axes: NDArray,
+    recursion: NDArray,
+    coefficients: NDArray,
+    amplitude_rows: NDArray,
+    phase_rows: NDArray,
+    first_cell: int,
+) -> NDArray:
+    """Lay out a form as a header of sizes followed by its tables."""
+    sizes = [len(axes), *coefficients.shape, len(amplitude_rows), len(phase_rows)]
+    header = [*sizes, first_cell, phase_rows.shape[1] // ORDER, 0]
+    links = np.ascontiguousarray(recursion, dtype=np.uint32).view(np.float64)
+    tables = (axes, links, coefficients, amplitude_rows, phase_rows)
+    return np.concatenate([header, *(np.ravel(table) for table in tables)])
+
+
+@kernel
+def _combine(weights: NDArray, rows: NDArray, width: int, start: int, out: NDArray) -> None:
+    """Set ``out`` to the weighted sum of the rows of a flat table, from column ``start`` on."""
+    size = len(out)
+    for column in range(size):
+        out[column] = 0.0
+    whole = len(weights) // 4 * 4
+    for row in range(0, whole, 4):
+        at = row * width + start
+        a, b, c, d = rows[at:], rows[at + width :], rows[at + 2 * width :], rows[at + 3 * width :]
+        u, v, w, z = weights[row], weights[row + 1], weights[row + 2], weights[row + 3]
+        for column in range(size):
+            out[column] += (u * a[column] + v * b[column]) + (w * c[column] + z * d[column])
+    for row in range(whole, len(weights)):
+        a, u = rows[row * width + start :], weights[row]
+        for column in range(size):
+            out[column] += u * a[column]
+
+
+@kernel
+def node_values(form: NDArray, binary: NDArray) -> NDArray:
+    """Evaluate the fits, leaving room behind them for the post-Newtonian coefficients."""
+    axes, terms, outputs = int(form[0]), int(form[1]), int(form[2])
+    work = np.empty(axes * DEGREES + terms + outputs + PN_TERMS)
+    for axis in range(axes):
+        at = HEADER + 5 * axis
+        value = binary[int(form[at])]
+        if form[at + 1]:
+            value = math.log(value + form[at + 2])
+        place = (value - form[at + 3]) * form[at + 4] - 1
+        chebyshev = work[axis * DEGREES :]
+        if place >= -1:
+            previous, current = place, 1.0
+            for degree in range(DEGREES):
+                chebyshev[degree] = current
+                previous, current = current, 2 * place * current - previous
+        else:
+            # Below the trained Lambda, each polynomial follows its tangent.
+            for degree in range(DEGREES):
+                chebyshev[degree] = (1 - 2 * (degree % 2)) * (1 - degree**2 * (place + 1))
+    at = HEADER + 5 * axes
+    links = form[at : at + terms].view(np.uint32)
+    products = work[axes * DEGREES : axes * DEGREES + terms]
+    products[0] = 1.0
+    for term in range(1, terms):
+        products[term] = products[links[2 * term]] * work[links[2 * term + 1]]
+    values = work[axes * DEGREES + terms :]
+    _combine(products, form[at + terms :], outputs, 0, values[:outputs])
+    return values
+
+
+@inline
+def _rows(form: NDArray) -> NDArray:
+    return form[HEADER + 5 * int(form[0]) + int(form[1]) * (1 + int(form[2])) :]
+
+
+@kernel
+def tabulate(form: NDArray, weights: NDArray, first: int, last: int) -> NDArray:
+    """Give the amplitude's and the phase's polynomials, filled from cell first to cell last."""
+    amplitudes, phases, width = int(form[3]), int(form[4]), int(form[6]) * ORDER
+    rows, start, stop = _rows(form), first * ORDER, (last + 1) * ORDER
+    table = np.empty((2, width))
+    _combine(weights[:amplitudes], rows, width, start, table[0, start:stop])
+    phase_rows = rows[amplitudes * width :]
+    _combine(weights[amplitudes:][:phases], phase_rows, width, start, table[1, start:stop])
+    return table
+
+
+@inline
+def _cell(x: float, first_cell: int) -> int:
+    return (bits_of(x) >> PLACE_BITS) - first_cell
+
+
+@inline
+def _place(x: float) -> float:
+    return float_of(((bits_of(x) & _PLACE_MASK) << (52 - PLACE_BITS)) | _BITS_OF_TWO) - 3.0
+
+
+@inline
+def _polynomial(c: NDArray, cell: int, u: float) -> float:
+    at, one, square = np.uint64(cell * ORDER), np.uint64(1), u * u
+    two, four = one + one, np.uint64(4)
+    low = c[at] + u * c[at + one] + square * (c[at + two] + u * c[at + two + one])
+    at += four
+    high = c[at] + u * c[at + one] + square * (c[at + two] + u * c[at + two + one])
+    return low + square * square * high
+
+
+@kernel
+def value_and_slope(coefficients: NDArray, first_cell: int, x: float) -> tuple[float, float]:
+    """Give a piecewise polynomial and its derivative at x."""
+    cell, place = _cell(x, first_cell), _place(x)
+    value = slope = 0.0
+    for power in range(ORDER - 1, -1, -1):
+        slope = slope * place + value
+        value = value * place + coefficients[cell * ORDER + power]
+    left = (cell + first_cell) << PLACE_BITS
+    return value, 2 * slope / (float_of(left + (1 << PLACE_BITS)) - float_of(left))
+
+
+@kernel
+def post_newtonian(binary: NDArray, scale: float, out: NDArray) -> None:
+    """Give the coefficients of the TaylorF2 phase as a series in x^(1/3).
+
+    Sources: Buonanno et al., arXiv:0907.0700 (point masses); Mishra et al., arXiv:1601.05588
+    (spins); Vines et al., arXiv:1101.1673 (tides); Yagi and Yunes, arXiv:1302.4499 (quadrupole).
+    The series only shrinks what is fitted, so terms left out here cost no accuracy.
+    """
+    heavy = 1 / (1 + binary[0])
+    eta = heavy * (1 - heavy)
+    second = 15293365 / 508032 + eta * (27145 / 504 + eta * 3085 / 72)
+    second -= 395 / 4 * eta * binary[3] * binary[4]
+    orbit, tail = -16 * math.pi, math.pi * (38645 / 756 - 65 / 9 * eta)
+    third = 1400.0 - eta * (4953.0 - eta * (44.0 - 98.6 * eta))
+    last = math.pi * (77096675 / 254016 + eta * (378515 / 1512 - eta * 74045 / 756))
+    tide = next_tide = 0.0
+    for star in range(2):
+        x = heavy if star == 0 else 1 - heavy
+        tidal, chi = binary[1 + star], binary[3 + star]
+        tide += tidal * x**4 * (264 * x - 288)
+        next_tide += tidal * x**4 * (-15895 / 28 + x * (4595 / 28 + x * (5715 / 14 - x * 325 / 7)))
+        if chi != 0:
+            # Below Lambda = 2 the logarithm follows its tangent, as the fits do.
+            log = math.log(tidal) if tidal >= 2 else math.log(2.0) + (tidal - 2) / 2
+            series = 0.0936 + log * (0.0474 + log * (-4.21e-3 + log * 1.23e-4))
+            second -= (50 * math.exp(0.194 + log * series) + 5 / 8) * (x * chi) ** 2
+            orbit += chi * x * (25 + 38 / 3 * x)
+            tail -= chi * x * (1391.5 / 8.4 + x * (1276 / 8.1 + x * (170 / 9)))
+    v = (scale / 2) ** (1 / 3)
+    factor = 3 / (128 * eta)
+    out[0] = factor / v**5
+    out[1] = factor / v**3 * (3715 / 756 + 55 / 9 * eta)
+    out[2] = factor / v**2 * orbit
+    out[3] = factor / v * second
+    out[4] = factor * v * third
+    out[5] = factor * v**2 * last
+    out[6] = factor * v**5 * tide
+    out[7] = factor * v**7 * next_tide
+    out[8] = factor * tail
+
+
+@kernel
+def _prepare_spectrum(
+    form: NDArray, binary: NDArray, total_mass: float, low: float, high: float, reference: float
+) -> tuple[int, NDArray, float, float, float]:
+    """Tabulate one binary from the frequency low to high, in Hz.
+
+    Returns a status, the table, x per Hz, the phase that puts an orbital phase of 0 at the
+    reference frequency, and the factor that makes the amplitude a face-on strain at 1 Mpc.
+    """
+    values = node_values(form, binary)
+    outputs, first_cell, cells = int(form[2]), int(form[5]), int(form[6])
+    scale = math.exp(values[0])
+    post_newtonian(binary, scale, values[outputs:])
+    seconds = total_mass * SOLAR_MASS_SECONDS
+    per_hertz = 2 * math.pi * seconds / scale
+    x = reference * per_hertz
+    first = _cell(min(low * per_hertz, x), first_cell)
+    if first < 0 or not x <= MAXIMUM_REFERENCE:
+        return BELOW_RANGE if first < 0 else BAD_REFERENCE, np.empty((2, 0)), per_hertz, 0.0, 0.0
+    last = min(_cell(max(high * per_hertz, x), first_cell), cells - 1)
+    table = tabulate(form, values[1:], first, last)
+
+    # The orbital phase follows from psi by a Legendre transform. The Newtonian term is so large
+    # that its exact derivative replaces the polynomial's.
+    value, slope = value_and_slope(table[1], first_cell, x)
+    newtonian = _rows(form)[(outputs - 1) * cells * ORDER :]
+    leading, leading_slope = value_and_slope(newtonian, first_cell, x)
+    error = x * leading_slope - leading + 8 / 3 * x ** (-5 / 3)
+    offset = value - x * slope + values[outputs] * error + math.pi / 4
+
+    eta = binary[0] / (1 + binary[0]) ** 2
+    size = FACE_ON / 2 * math.sqrt(eta) * seconds**2 / MEGAPARSEC_SECONDS * scale ** (-7 / 6)
+    return OK, table, per_hertz, offset, size
+
+
+@kernel
+def _look_up(
+    table: NDArray,
+    first_cell: int,
+    per_hertz: float,
+    frequencies: NDArray,
+    low: float,
+    high: float,
+    amplitude: NDArray,
+    phase: NDArray,
+) -> None:
+    amplitudes, phases, cells = table[0], table[1], table.shape[1] // ORDER
+    for index in range(len(frequencies)):
+        x = frequencies[index] * per_hertz
+        cell = _cell(x, first_cell)
+        if low <= frequencies[index] <= high and cell < cells:
+            amplitude[index] = _polynomial(amplitudes, cell, _place(x))
+            phase[index] = _polynomial(phases, cell, _place(x))
+        else:
+            amplitude[index] = phase[index] = 0.0
+
+
+@kernel
+def extent(values: NDArray) -> tuple[float, float]:
+    """Give the smallest and largest value, or NaN if there is one."""
+    low, high, unordered = np.inf, -np.inf, False
+    for value in values:
+        low, high, unordered = min(low, value), max(high, value), unordered | (value != value)
+    return np.nan if unordered else low, high
+
+
+@kernel
+def polarizations(
+    form: NDArray,
+    frequencies: NDArray,
+    out: NDArray,
+    total_mass: float,
+    mass_ratio: float,
+    lambda_1: float,
+    lambda_2: float,
+    chi_1: float,
+    chi_2: float,
+    distance: float,
+    theta_jn: float,
+    orbital_phase: float,
+    reference: float,
+    low: float,
+    high: float,
+) -> int:
+    """Fill the rows of ``out`` with plus and cross, zero outside [low, high]; give a status."""
+    binary = np.array([mass_ratio, lambda_1, lambda_2, chi_1, chi_2])
+    status, table, per_hertz, offset, size = _prepare_spectrum(
+        form, binary, total_mass, low, high, reference
+    )
+    if status != OK:
+        return status
+    offset += 2 * orbital_phase
+    cosine = math.cos(theta_jn)
+    plus_size, cross_size = size / distance * (1 + cosine**2) / 2, size / distance * cosine
+    work = np.empty((2, _BLOCK))
+    amplitude, phase = work[0], work[1]
+    # Looking up and turning are separate loops, so that the second one is vectorized.
+    for start in range(0, len(frequencies), _BLOCK):
+        block = frequencies[start : start + _BLOCK]
+        _look_up(table, int(form[5]), per_hertz, block, low, high, amplitude, phase)
+        for index in range(len(block)):
+            real, imaginary = cos_sin(offset - phase[index])
+            amplitude[index], phase[index] = amplitude[index] * real, amplitude[index] * imaginary
+        plus, cross = out[0, start:], out[1, start:]
+        for index in range(len(block)):
+            plus[index] = complex(plus_size * amplitude[index], plus_size * phase[index])
+            cross[index] = complex(cross_size * phase[index], -cross_size * amplitude[index])
+    return OK
+
+
+@kernel
+def spectra(
+    form: NDArray, frequencies: NDArray, binaries: NDArray, reference: float, out: NDArray
+) -> int:
+    """Fill ``out[0]`` and ``out[1]`` with amplitudes and phases at ascending frequencies.
+
+    Each row of ``binaries`` is a total mass followed by the shape parameters.
+    """
+    first_cell, low, high = int(form[5]), frequencies[0], frequencies[-1]
+    end = float_of(((first_cell + int(form[6])) << PLACE_BITS) - 1)
+    for row in range(len(binaries)):
+        status, table, per_hertz, offset, size = _prepare_spectrum(
+            form, binaries[row, 1:], binaries[row, 0], low, high, reference
+        )
+        if status != OK:
+            return status
+        amplitude, phase = out[0, row], out[1, row]
+        _look_up(table, first_cell, per_hertz, frequencies, low, high, amplitude, phase)
+        if high * per_hertz > end:
+            value, _ = value_and_slope(table[1], first_cell, end)
+            for index in range(len(frequencies)):
+                if frequencies[index] * per_hertz > end:
+                    phase[index] = value
+        for index in range(len(frequencies)):
+            amplitude[index] *= -size
+            phase[index] = offset + math.pi - phase[index]
+    return OK
+
+
+@kernel
+def inspiral(table: NDArray, first_cell: int, before: NDArray, out: NDArray) -> None:
+    """Fill the rows of ``out`` with amplitude and phase at the times ``before`` the origin."""
+    _look_up(table, first_cell, 1.0, before, 0.0, np.inf, out[0], out[1])
+
+
+@kernel
+def inspiral_strain(
+    table: NDArray,
+    first_cell: int,
+    first: float,
+    step: float,
+    offset: float,
+    plus: NDArray,
+    cross: NDArray,
+    plus_size: float,
+    cross_size: float,
+) -> None:
+    """Fill plus and cross at the times ``first - index * step`` before the origin."""
+    work = np.empty((3, _BLOCK))
+    before, amplitude, phase = work[0], work[1], work[2]
+    for start in range(0, len(plus), _BLOCK):
+        size = min(_BLOCK, len(plus) - start)
+        for index in range(size):
+            before[index] = first - (start + index) * step
+        _look_up(table, first_cell, 1.0, before[:size], 0.0, np.inf, amplitude, phase)
+        plus_block, cross_block = plus[start:], cross[start:]
+        for index in range(size):
+            cosine, sine = cos_sin(phase[index] + offset)
+            plus_block[index] = plus_size * amplitude[index] * cosine
+            cross_block[index] = cross_size * amplitude[index] * sine

@@ -1,0 +1,176 @@
+"""The bilby frequency-domain source model."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surrogate import kernels
+from surrogate.domain import DomainError
+from surrogate.model import MODELS, Model, load
+
+__all__ = ["binary_neutron_star"]
+
+_KEYWORDS = frozenset(
+    {
+        "waveform_approximant",
+        "reference_frequency",
+        "minimum_frequency",
+        "maximum_frequency",
+        "catch_waveform_errors",
+        "frequencies",
+        "fiducial",
+        "frequency_bin_edges",
+        "frequency_nodes",
+        "linear_indices",
+        "quadratic_indices",
+        "frequency_nodes_linear",
+        "frequency_nodes_quadratic",
+    }
+)
+# bilby_pipe always passes these. Their defaults ask for the whole model, which is all there is.
+_DEFAULT_ONLY = {
+    "pn_spin_order": (-1,),
+    "pn_tidal_order": (-1,),
+    "pn_phase_order": (-1,),
+    "pn_amplitude_order": (0, -1),
+}
+_shipped: dict[str, Model] = {}
+
+
+def binary_neutron_star(
+    frequency_array: NDArray,
+    mass_1: float,
+    mass_2: float,
+    luminosity_distance: float,
+    a_1: float,
+    tilt_1: float,
+    phi_12: float,
+    a_2: float,
+    tilt_2: float,
+    phi_jl: float,
+    theta_jn: float,
+    phase: float,
+    lambda_1: float,
+    lambda_2: float,
+    **kwargs: Any,
+) -> dict[str, Any] | None:
+    """Give the plus and cross polarizations, in place of bilby's ``lal_binary_neutron_star``.
+
+    Names and units are bilby's. The amplitude peaks at time 0, ``phase`` is the orbital phase at
+    the reference frequency, and either star may be the heavier. The keywords of bilby's
+    multiband, relative-binning and ROQ likelihoods are understood.
+
+    Other Parameters
+    ----------------
+    waveform_approximant : str
+        "TEOBResum" (the default), "TEOBResumS", or the path of a model file.
+    reference_frequency : float
+        Default 50 Hz. As in LAL, 0 means the lowest frequency.
+    minimum_frequency, maximum_frequency : float
+        On ``frequency_array`` the strain is zero outside them. Default 20 Hz and no limit.
+    catch_waveform_errors : bool
+        Return None in place of raising `DomainError`.
+
+    Raises
+    ------
+    DomainError
+        For a NaN, a spin that the model lacks, or a value outside its domain.
+    ValueError
+        For a keyword that the model cannot honour.
+    """
+    if not _KEYWORDS.issuperset(kwargs):
+        _check_keywords(kwargs)
+    name = kwargs.get("waveform_approximant", "TEOBResum")
+    model = _shipped.get(name) or _load(name)
+
+    chosen = kwargs.get("frequencies")
+    indices = None
+    if "frequency_bin_edges" in kwargs:
+        chosen = None if kwargs.get("fiducial") == 1 else kwargs["frequency_bin_edges"]
+    elif "frequency_nodes" in kwargs:
+        chosen = kwargs["frequency_nodes"]
+        indices = kwargs["linear_indices"], kwargs["quadratic_indices"]
+    elif "frequency_nodes_linear" in kwargs:
+        linear = kwargs["frequency_nodes_linear"]
+        chosen = np.concatenate([linear, kwargs["frequency_nodes_quadratic"]])
+        indices = slice(len(linear)), slice(len(linear), None)
+    if chosen is None:
+        frequencies = np.ascontiguousarray(frequency_array, dtype=float)
+        low = float(kwargs.get("minimum_frequency", 20.0))
+        high = float(kwargs.get("maximum_frequency") or math.inf)
+    else:
+        frequencies = np.ascontiguousarray(chosen, dtype=float)
+        low, high = kernels.extent(frequencies)
+    reference = float(kwargs.get("reference_frequency", 50.0)) or low
+
+    try:
+        chi_1 = _aligned_spin(a_1, tilt_1, 1) if a_1 else 0.0
+        chi_2 = _aligned_spin(a_2, tilt_2, 2) if a_2 else 0.0
+        if math.isnan(tilt_1 + tilt_2 + phi_12 + phi_jl + low + high + reference):
+            raise DomainError("a frequency, tilt_1, tilt_2, phi_12 or phi_jl is NaN")
+        total_mass, mass_ratio, lambda_1, lambda_2, chi_1, chi_2 = model._order(
+            mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, low if low < reference else reference
+        )
+        model._check_view(luminosity_distance, theta_jn, phase)
+        out = np.empty((2, len(frequencies)), dtype=complex)
+        if kernels.polarizations(
+            model._frequency,
+            frequencies,
+            out,
+            float(total_mass),
+            float(mass_ratio),
+            float(lambda_1),
+            float(lambda_2),
+            chi_1,
+            chi_2,
+            float(luminosity_distance),
+            float(theta_jn),
+            float(phase),
+            reference,
+            low,
+            high,
+        ):
+            raise model._reference_error(reference)
+    except DomainError:
+        if kwargs.get("catch_waveform_errors"):
+            return None
+        raise
+    if indices is None:
+        return {"plus": out[0], "cross": out[1]}
+    return {
+        kind: {"plus": out[0, index], "cross": out[1, index]}
+        for kind, index in zip(("linear", "quadratic"), indices, strict=True)
+    }
+
+
+def _load(name: str) -> Model:
+    model = load(name)
+    if name in MODELS:
+        _shipped[name] = model
+    return model
+
+
+def _aligned_spin(magnitude: float, tilt: float, star: int) -> float:
+    if not (math.isfinite(tilt) and abs(magnitude * math.sin(tilt)) <= 1e-7):
+        raise DomainError(
+            f"a_{star} = {magnitude:.6g} with tilt_{star} = {tilt:.6g} is not an aligned spin: "
+            f"the models have no in-plane spin, so tilt_{star} must be 0 or pi"
+        )
+    return float(magnitude * math.cos(tilt))
+
+
+def _check_keywords(kwargs: dict[str, Any]) -> None:
+    for key in kwargs.keys() - _KEYWORDS:
+        value = kwargs[key]
+        if key == "mode_array":
+            if value is not None and {(int(ell), abs(int(m))) for ell, m in value} != {(2, 2)}:
+                raise ValueError(f"mode_array = {value}: the surrogate has the (2,2) mode only")
+        elif key not in _DEFAULT_ONLY:
+            raise ValueError(f"unknown waveform argument {key!r}; known: {sorted(_KEYWORDS)}")
+        elif value not in _DEFAULT_ONLY[key]:
+            raise ValueError(
+                f"{key} = {value}: the surrogate has no post-Newtonian orders to choose from; "
+                f"leave it at {_DEFAULT_ONLY[key][0]}"
+            )
