@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.interpolate import CubicSpline, make_interp_spline
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
-from surrogate import ending
-from surrogate.model import TIME_ORIGIN
+from surrogate import ending, kernels
+from surrogate.model import TIME_ORIGIN, pn_functions
 from surrogate.training.generator import Mode
 
 # Stationary phase serves below the first angular frequency, and an FFT above the second. The
@@ -17,6 +17,8 @@ from surrogate.training.generator import Mode
 _BLEND = (0.024, 0.030)
 _WINDOW = (-40000.0, -26000.0)
 _FFT_LENGTH = 65536
+#: The model's spectrum fades out between these multiples of the frequency at the peak.
+SPECTRUM_END = (2.2, 2.5)
 
 
 def smooth_step(values: NDArray, start: float, stop: float) -> NDArray:
@@ -35,7 +37,8 @@ class Waveform:
         stretched = np.arcsinh(mode.times / 100)
         self._amplitude = make_interp_spline(stretched, mode.amplitude, k=5)
         self._phase = make_interp_spline(stretched, mode.phase, k=5)
-        frequency, rate = self._derivatives(np.zeros(1))
+        frequency, rate = self._derivatives(np.array([0.0, mode.times[0]]))
+        self.first_frequency = float(frequency[1])
         self.peak_frequency = float(frequency[0])
         self.peak_chirp = float(rate[0] / frequency[0] ** 2)
 
@@ -64,6 +67,31 @@ class Waveform:
         out[:, high] += weight[high] * self._transform(frequencies[high])
         return out[0], out[1]
 
+    def fourier_transform(self, frequencies: NDArray) -> NDArray:
+        """Give the complex transform, with the faint ripples that the merger leaks below the FFT.
+
+        Far below the merger the leak is the transform of the signal's last few hundred M alone.
+        """
+        amplitude, psi = self.in_frequency(frequencies)
+        spectrum = amplitude * np.exp(-1j * psi)
+        low = frequencies < _BLEND[1]
+        spectrum[low] += (1 - smooth_step(frequencies[low], *_BLEND)) * self._leak(frequencies[low])
+        return spectrum
+
+    @cached_property
+    def _leak(self) -> CubicSpline:
+        early = self._mode.times[self._mode.times < -100]
+        centre = np.interp(0.052, self._derivatives(early)[0], early)
+        times = np.arange(round(centre) - 1500, ending.LENGTH / self.peak_frequency)
+        spectrum = self._windowed(times, ndtr((times - centre) / 250), 8192)[:48]
+        return CubicSpline(2 * np.pi / 8192 * np.arange(48), spectrum)
+
+    def _windowed(self, times: NDArray, window: NDArray, length: int) -> NDArray:
+        amplitude, phase = self.in_time(times)
+        signal = np.zeros(length, dtype=complex)
+        signal[times.astype(int)] = window * amplitude * np.exp(1j * phase)
+        return fft.fft(signal)
+
     def _stationary_phase(self, frequencies: NDArray) -> NDArray:
         early = self._mode.times[self._mode.times < -2000]
         guess = CubicSpline(np.log(self._derivatives(early)[0]), np.log(-early))
@@ -78,10 +106,7 @@ class Waveform:
     @cached_property
     def _spectrum(self) -> NDArray:
         times = np.arange(_WINDOW[0], ending.LENGTH / self.peak_frequency)
-        amplitude, phase = self.in_time(times)
-        signal = np.zeros(_FFT_LENGTH, dtype=complex)
-        signal[times.astype(int)] = smooth_step(times, *_WINDOW) * amplitude * np.exp(1j * phase)
-        return fft.fft(signal)
+        return self._windowed(times, smooth_step(times, *_WINDOW), _FFT_LENGTH)
 
     def _transform(self, frequencies: NDArray) -> NDArray:
         step = 2 * np.pi / _FFT_LENGTH
@@ -101,3 +126,23 @@ def time_samples(points: NDArray, binary: NDArray, mode: Mode) -> NDArray:
     return np.concatenate(
         [scalars, amplitude * (waveform.eta * points) ** (1 / 4), phase * waveform.eta ** (3 / 8)]
     )
+
+
+def frequency_samples(points: NDArray, binary: NDArray, mode: Mode, scale: float) -> NDArray:
+    """Give the amplitude over its Newtonian law, then psi less its post-Newtonian series.
+
+    ``points`` are angular frequencies over ``scale``. The lowest are used only by binaries with a
+    larger scale; this one gets a straight line there, which keeps the fit smooth.
+    """
+    waveform = Waveform(mode, binary[0])
+    series = np.empty(kernels.PN_TERMS)
+    kernels.post_newtonian(binary, scale, series)
+    lowest = 1.2 * waveform.first_frequency / scale
+    x = np.concatenate([[lowest, 2 * lowest], np.maximum(points, lowest)])
+    amplitude, psi = waveform.in_frequency(x * scale)
+    amplitude *= np.sqrt(waveform.eta) * (x * scale) ** (7 / 6)
+    samples = np.array([amplitude, psi - series @ pn_functions(x)])
+    slope = samples[:, 1:2] - samples[:, :1]
+    samples = samples[:, 2:] + slope * np.minimum(points / lowest - 1, 0)
+    samples[0] *= 1 - smooth_step(points, *SPECTRUM_END)
+    return samples.ravel()

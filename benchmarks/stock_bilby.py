@@ -1,0 +1,155 @@
+"""Compare the paper's study in zero noise with a run of stock bilby on the same waveform.
+
+    python benchmarks/stock_bilby.py [FOLDER]
+
+The stock side uses bilby's detectors, relative-binning likelihood and dynesty, and samples sky,
+time, polarization and inclination. It takes about half an hour, resumes, and is reused once done.
+To keep it that short it is given a window in chirp mass and arrival time; the windows' share of the
+prior is added to its evidence. bnspe gets the paper's whole prior.
+"""
+
+import sys
+import tomllib
+from pathlib import Path
+
+import bilby
+import numpy as np
+from bilby.core.prior import Constraint, Cosine, Sine, Uniform
+from scipy.spatial.distance import jensenshannon
+from scipy.stats import gaussian_kde, qmc
+
+import surrogate
+
+CONFIG = Path(__file__).parents[1] / "configs" / "ms1b.toml"
+CHIRP_MASS = (1.2175, 1.2205)
+HALF_WINDOW = 0.004
+COMPARED = [
+    "mass_1",
+    "mass_2",
+    "chirp_mass",
+    "lambda_tilde",
+    "delta_lambda_tilde",
+    "luminosity_distance",
+    "theta_jn",
+]
+
+
+def run_stock(folder: Path) -> bilby.result.Result:
+    injection = tomllib.loads(CONFIG.read_text())["injection"] | {"chi_1": 0.0, "chi_2": 0.0}
+    time = injection["geocent_time"]
+
+    def generator() -> bilby.gw.WaveformGenerator:
+        return bilby.gw.WaveformGenerator(
+            duration=64,
+            sampling_frequency=4096,
+            frequency_domain_source_model=surrogate.binary_neutron_star,
+            parameter_conversion=bilby.gw.conversion.convert_to_lal_binary_neutron_star_parameters,
+            waveform_arguments={"minimum_frequency": 40.0, "waveform_approximant": "TEOBResum"},
+        )
+
+    detectors = bilby.gw.detector.InterferometerList(["H1", "L1"])
+    for detector in detectors:
+        detector.minimum_frequency = 40
+        detector.power_spectral_density = bilby.gw.detector.PowerSpectralDensity(
+            psd_file="aLIGO_ZERO_DET_high_P_psd.txt"
+        )
+    detectors.set_strain_data_from_zero_noise(4096, 64, time - 62)
+    detectors.inject_signal(waveform_generator=generator(), parameters=injection)
+    arrival = time + detectors[0].time_delay_from_geocenter(injection["ra"], injection["dec"], time)
+
+    priors = bilby.gw.prior.BNSPriorDict(
+        {
+            "chirp_mass": bilby.gw.prior.UniformInComponentsChirpMass(*CHIRP_MASS),
+            "mass_ratio": bilby.gw.prior.UniformInComponentsMassRatio(0.5, 1),
+            "mass_1": Constraint(1, 2),
+            "mass_2": Constraint(1, 2),
+            "lambda_1": Uniform(50, 5000),
+            "lambda_2": Uniform(50, 5000),
+            "chi_1": 0.0,
+            "chi_2": 0.0,
+            "luminosity_distance": bilby.gw.prior.UniformComovingVolume(
+                1, 100, name="luminosity_distance"
+            ),
+            "theta_jn": Sine(),
+            "psi": Uniform(0, np.pi, boundary="periodic"),
+            "phase": Uniform(0, 2 * np.pi, boundary="periodic"),
+            "zenith": Sine(),
+            "azimuth": Uniform(0, 2 * np.pi, boundary="periodic"),
+            "H1_time": Uniform(arrival - HALF_WINDOW, arrival + HALF_WINDOW),
+        }
+    )
+    fiducial = {key: value for key, value in injection.items() if not key.startswith("mass")}
+    fiducial |= {"chirp_mass": 1.4 * 2**-0.2, "mass_ratio": 1.0}
+    likelihood = bilby.gw.likelihood.RelativeBinningGravitationalWaveTransient(
+        detectors,
+        generator(),
+        fiducial_parameters=fiducial,
+        priors=priors,
+        epsilon=0.1,
+        phase_marginalization=True,
+        distance_marginalization=True,
+        distance_marginalization_lookup_table=str(folder / "distance.npz"),
+        reference_frame=["H1", "L1"],
+        time_reference="H1",
+    )
+    return bilby.run_sampler(
+        likelihood,
+        priors,
+        sampler="dynesty",
+        nlive=1000,
+        sample="acceptance-walk",
+        naccept=15,
+        sampling_seed=1,
+        outdir=str(folder),
+        label="stock",
+        save="hdf5",
+        check_point_plot=False,
+        check_point_delta_t=300,
+        print_method="interval-60",
+        conversion_function=bilby.gw.conversion.generate_all_bns_parameters,
+    )
+
+
+def log_share_of_prior() -> float:
+    """Give the log of the part of the paper's prior that the stock run covers."""
+    masses = 1 + qmc.Sobol(2, rng=0).random_base2(22)
+    chirp_mass = bilby.gw.conversion.component_masses_to_chirp_mass(*masses.T)
+    inside = np.mean((chirp_mass > CHIRP_MASS[0]) & (chirp_mass < CHIRP_MASS[1]))
+    return float(np.log(inside * HALF_WINDOW / 0.1))
+
+
+def divergence(first: np.ndarray, second: np.ndarray) -> float:
+    """Give the Jensen-Shannon divergence in bits, from kernel densities of equal width."""
+    both = np.concatenate([first, second])
+    grid, width = np.linspace(both.min(), both.max(), 200), both.std() * 3000**-0.2
+    densities = [gaussian_kde(x, width / x.std())(grid) for x in (first, second)]
+    return float(jensenshannon(*densities, base=2) ** 2)
+
+
+def main(folder: Path) -> int:
+    folder.mkdir(parents=True, exist_ok=True)
+    done = folder / "stock_result.hdf5"
+    stock = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
+
+    import bnspe
+
+    config = bnspe.load_config(CONFIG, ["data.noise=zero"])
+    bnspe.run(config, folder / "bnspe", overwrite=True)
+    ours = bilby.read_in_result(str(folder / "bnspe" / "result.hdf5"))
+
+    print(f"samples: stock {len(stock.posterior)}, bnspe {len(ours.posterior)}")
+    print(f"{'parameter':22}{'JS (bit)':>10}{'stock median':>15}{'bnspe median':>15}")
+    worst = 0.0
+    for name in COMPARED:
+        first, second = stock.posterior[name].to_numpy(), ours.posterior[name].to_numpy()
+        bits = divergence(first, second)
+        worst = max(worst, bits)
+        print(f"{name:22}{bits:10.4f}{np.median(first):15.6g}{np.median(second):15.6g}")
+    expected = stock.log_bayes_factor + log_share_of_prior()
+    print(f"ln Bayes factor: stock {expected:.2f} +/- {stock.log_evidence_err:.2f}, ", end="")
+    print(f"bnspe {ours.log_bayes_factor:.2f} +/- {ours.log_evidence_err:.2f}")
+    return int(worst >= 0.005 or abs(expected - ours.log_bayes_factor) >= 0.5)
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1] if sys.argv[1:] else "outdir/stock_bilby")))

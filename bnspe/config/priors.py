@@ -1,0 +1,205 @@
+"""A config's priors as bilby objects, checked against the model's domain."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from bilby.core.prior import Constraint, DeltaFunction, Interped, Prior, Uniform
+from bilby.gw.prior import AlignedSpin
+
+from bnspe.config.prior_syntax import parse_prior, read_prior_file
+from bnspe.config.tables import SPIN_COLUMNS
+from bnspe.errors import InputError, suggestion
+from bnspe.parameters import EXTRINSIC, INTRINSIC, MASS_PAIRS, TIDE_PAIRS
+from bnspe.prior import IntrinsicPrior, is_free, sampled_pair
+from surrogate import Model
+
+_NAMES = (*INTRINSIC, *EXTRINSIC, *SPIN_COLUMNS)
+_ISOTROPIC = {
+    "ra": "Uniform(0, 2 * np.pi, boundary='periodic')",
+    "dec": "Cosine()",
+    "psi": "Uniform(0, np.pi, boundary='periodic')",
+    "theta_jn": "Sine()",
+    "phase": "Uniform(0, 2 * np.pi, boundary='periodic')",
+}
+#: Where a parameter means anything.
+PHYSICAL = {
+    "dec": (-math.pi / 2, math.pi / 2),
+    "theta_jn": (0.0, math.pi),
+    "luminosity_distance": (0.0, math.inf),
+    "mass_1": (0.0, math.inf),
+    "mass_2": (0.0, math.inf),
+    "chirp_mass": (0.0, math.inf),
+    "total_mass": (0.0, math.inf),
+    "mass_ratio": (0.0, math.inf),
+}
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Priors by name, the text that each came from, and what was restricted to the domain."""
+
+    by_name: dict[str, Prior]
+    texts: dict[str, str]
+    restrictions: tuple[str, ...]
+
+
+def read_priors(
+    section: Mapping[str, Any], folder: Path, model: Model, key: str = "priors"
+) -> Priors:
+    """Build the priors of a config section, all but a default time prior."""
+    restrict = section.get("restrict_to_domain", False)
+    if not isinstance(restrict, bool) or not isinstance(section.get("file", ""), str):
+        raise InputError(f"{key}: restrict_to_domain is true or false, and file is a path")
+    entries = _entries(section, folder, key)
+    priors = {name: parse_prior(name, text, where) for name, (text, where) in entries.items()}
+    _require_complete(priors, entries, key)
+
+    excesses = list(_fit_to_domain(priors, model))
+    if excesses and not restrict:
+        lines = [
+            f"  {entries[name][1] if name in entries else key}: {name} {fault}"
+            for name, fault, _ in excesses
+        ]
+        raise InputError(
+            f"the prior reaches beyond the domain of {model.name}:\n" + "\n".join(lines) + "\n"
+            f"Narrow these, or set {key}.restrict_to_domain = true to cut the prior to the domain."
+        )
+    return Priors(
+        priors,
+        {name: text for name, (text, _) in entries.items()},
+        tuple(f"{name} {fault}; {remedy}" for name, fault, remedy in excesses),
+    )
+
+
+def _entries(section: Mapping[str, Any], folder: Path, key: str) -> dict[str, tuple[str, str]]:
+    from_file = read_prior_file(folder / section["file"]) if "file" in section else {}
+    inline = {}
+    for name, value in section.items():
+        if name not in ("file", "restrict_to_domain"):
+            if isinstance(value, bool) or not isinstance(value, str | int | float):
+                raise InputError(f'{key}.{name}: write a number or a string like "Uniform(1, 2)"')
+            inline[name] = (str(value), f"{key}.{name}")
+    entries = {name: (text, f"{key}.{name}") for name, text in _ISOTROPIC.items()}
+    for source in (from_file, inline):
+        if "iota" in source and "theta_jn" in source:
+            raise InputError(f"{source['iota'][1]}: iota is the old name of theta_jn; keep one")
+        for name, (text, where) in source.items():
+            if name not in (*_NAMES, "iota"):
+                known = (*_NAMES, "file", "restrict_to_domain")
+                raise InputError(f"{where}: unknown parameter {name!r}; {suggestion(name, known)}")
+            entries["theta_jn" if name == "iota" else name] = (text, where)
+    return entries
+
+
+def _require_complete(
+    priors: dict[str, Prior], entries: dict[str, tuple[str, str]], key: str
+) -> None:
+    sampled = {name for name, prior in priors.items() if not isinstance(prior, Constraint)}
+    used = {*EXTRINSIC, *SPIN_COLUMNS, "chi_1", "chi_2"}
+    for what, pairs in (("masses", MASS_PAIRS), ("tides", TIDE_PAIRS)):
+        pair = sampled_pair(priors, pairs)
+        if pair is None:
+            options = ", or ".join(" and ".join(pair) for pair in pairs)
+            raise InputError(f"{key}: the {what} need priors; give {options}")
+        used.update(pair)
+    for name in sorted(sampled - used):
+        raise InputError(
+            f"{entries[name][1]}: {name} follows from other parameters that have priors; remove "
+            "it or make it a Constraint"
+        )
+    if "luminosity_distance" not in priors:
+        raise InputError(
+            f'{key}.luminosity_distance: missing; give one such as "UniformComovingVolume(1, 100)"'
+        )
+    for name, prior in priors.items():
+        where = entries[name][1]
+        if isinstance(prior, Constraint):
+            if name not in INTRINSIC:
+                raise InputError(f"{where}: {name} cannot be a Constraint; give it a prior")
+            continue
+        low, high = PHYSICAL.get(name, (-math.inf, math.inf))
+        if prior.minimum < low - 1e-9 or prior.maximum > high + 1e-9:
+            raise InputError(f"{where}: {name} must stay within [{low:.6g}, {high:.6g}]")
+        if not math.isfinite(prior.maximum - prior.minimum):
+            raise InputError(f"{where}: {name} needs finite bounds; use TruncatedGaussian")
+        if name in ("a_1", "a_2") and f"chi{name[1:]}" in sampled:
+            raise InputError(f"{where}: give either {name} or chi{name[1:]}, not both")
+
+
+def _fit_to_domain(priors: dict[str, Prior], model: Model) -> Iterator[tuple[str, str, str]]:
+    """Cut ``priors`` to the domain in place, yielding each name, its fault and the remedy."""
+    yield from _align_spins(priors)
+    bounds = model.domain.bounds
+    bounds["mass_ratio"] = (bounds["mass_ratio"][0], 1 / bounds["mass_ratio"][0])
+    for direct in (True, False):
+        reached = {} if direct else IntrinsicPrior(priors).ranges
+        for name, (low, high) in bounds.items():
+            prior = priors.get(name)
+            if direct != (prior is not None and not isinstance(prior, Constraint)):
+                continue
+            least, most = (priors[name].minimum, priors[name].maximum) if direct else reached[name]
+            if low - 1e-9 <= least and most <= high + 1e-9:
+                continue
+            fault = f"reaches [{least:.6g}, {most:.6g}], beyond [{low:.6g}, {high:.6g}]"
+            if low == high:
+                priors[name] = DeltaFunction(0.0, name=name)
+                yield name, f"{fault} (TEOBResumS has aligned spins)", "fixed at 0"
+                continue
+            low, high = max(low, least), min(high, most)
+            if low >= high:
+                raise InputError(f"priors: {name} {fault}, with nothing inside; move it there")
+            priors[name] = truncated(priors[name], low, high) if direct else Constraint(low, high, name)
+            yield name, fault, f"cut to [{low:.6g}, {high:.6g}]"
+
+
+def _align_spins(priors: dict[str, Prior]) -> Iterator[tuple[str, str, str]]:
+    """Replace magnitudes and tilts with the prior of each spin's aligned component."""
+    for name in ("phi_12", "phi_jl"):
+        priors.pop(name, None)
+    for star in "12":
+        name, size = f"chi_{star}", priors.pop(f"a_{star}", DeltaFunction(0.0))
+        tilt = priors.pop(f"tilt_{star}", DeltaFunction(0.0))
+        if size.maximum == 0:
+            priors.setdefault(name, DeltaFunction(0.0, name=name))
+            if isinstance(priors[name], Constraint):
+                raise InputError(f"priors.{name}: a Constraint needs a spin; give {name} a prior")
+            continue
+        if is_free(tilt) or abs(math.sin(tilt.peak)) > 1e-7:
+            yield f"tilt_{star}", f"gives a_{star} an in-plane spin", "only the aligned part is kept"
+        limit = priors.get(name)
+        priors[name] = _aligned_part(name, size, tilt)
+        if limit is not None and is_free(priors[name]):
+            priors[name] = truncated(priors[name], limit.minimum, limit.maximum)
+
+
+def _aligned_part(name: str, size: Prior, tilt: Prior) -> Prior:
+    if not is_free(tilt):
+        cosine = math.cos(tilt.peak)
+        if not is_free(size) or abs(cosine) < 1e-7:
+            return DeltaFunction(size.maximum * round(cosine, 7), name=name)
+        grid = np.linspace(size.minimum, size.maximum, 2001)[:: 1 if cosine > 0 else -1]
+        return Interped(grid * cosine, size.prob(grid), name=name)
+    if type(tilt).__name__ != "Sine" or tilt.maximum - tilt.minimum < math.pi - 1e-6:
+        raise InputError(f"priors.tilt_{name[-1]}: in-plane spin is not modelled; give {name}")
+    if not is_free(size):
+        return Uniform(-size.peak, size.peak, name=name)
+    if type(size) is Uniform and size.minimum == 0:
+        return AlignedSpin(a_prior=size, name=name)
+    # With isotropic tilts, p(chi) is the integral of p(a) / 2a over a > |chi|.
+    edges = np.linspace(0, size.maximum, 4001)
+    middles = (edges[1:] + edges[:-1]) / 2
+    density = np.append(np.cumsum((size.prob(middles) / middles)[::-1])[::-1], 0)
+    return Interped(np.append(-edges[:0:-1], edges), np.append(density[:0:-1], density), name=name)
+
+
+def truncated(prior: Prior, low: float, high: float) -> Prior:
+    """Give a prior of the same shape on a narrower range."""
+    low, high = max(low, prior.minimum), min(high, prior.maximum)
+    if type(prior) is Uniform:
+        return Uniform(low, high, name=prior.name)
+    grid = np.linspace(low, high, 10000)
+    return Interped(grid, prior.prob(grid), name=prior.name)

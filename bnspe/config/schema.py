@@ -1,0 +1,92 @@
+"""The keys of a config file, and their types."""
+
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from bnspe.errors import InputError, suggestion
+
+MAXIMUM_SAMPLING_FREQUENCY = 65536
+MAXIMUM_DURATION = 65536
+MAXIMUM_SAMPLES = 2**28
+
+T = TypeVar("T")
+Positive = Annotated[float, Field(gt=0)]
+#: One value for all detectors, or a table with one for each.
+ByDetector = T | dict[str, T]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Data(_Section):
+    """The ``[data]`` table."""
+
+    detectors: list[str] | None = None
+    noise: Literal["gaussian", "zero"] | None = None
+    noise_curve: str | dict[str, str] = {}
+    minimum_frequency: Positive | dict[str, Positive] = 40.0
+    maximum_frequency: Positive | dict[str, Positive] = {}
+    sampling_frequency: int = Field(4096, ge=256, le=MAXIMUM_SAMPLING_FREQUENCY)
+    duration: int | None = Field(None, gt=0, le=MAXIMUM_DURATION)
+    trigger_time: float | None = None
+    event: str | None = Field(None, pattern=r"^[\w-]+$")
+    strain: dict[str, str] = {}
+    channels: dict[str, str] = {}
+    psd: dict[str, str] = {}
+    asd: dict[str, str] = {}
+    find_glitches: bool = True
+    glitches: dict[str, list[list[float]]] = {}
+
+
+class Waveform(_Section):
+    """The ``[waveform]`` table."""
+
+    approximant: str = "TEOBResum"
+    reference_frequency: Positive = 50.0
+
+
+class Likelihood(_Section):
+    """The ``[likelihood]`` table."""
+
+    name: Literal["binned", "multiband", "exact"] = "binned"
+
+
+class Sampler(_Section):
+    """The ``[sampler]`` table."""
+
+    name: str = "dynesty"
+    nlive: int = Field(512, ge=50, le=100_000)
+    samples: int = Field(2000, ge=50, le=100_000)
+    options: dict[str, Any] = {}
+
+
+class Settings(_Section):
+    """A whole config. The keys of ``injection`` and ``priors`` are checked by their readers."""
+
+    label: str = Field("run", min_length=1, max_length=200)
+    seed: int = Field(0, ge=0)
+    data: Data = Data()
+    injection: dict[str, Any] | None = None
+    waveform: Waveform = Waveform()
+    priors: dict[str, Any] = {}
+    likelihood: Likelihood = Likelihood()
+    sampler: Sampler = Sampler()
+
+
+def validate(content: dict[str, Any]) -> Settings:
+    """Check the keys and types of a parsed config, reporting every fault at once."""
+    try:
+        return Settings.model_validate(content)
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        for fault in error.errors():
+            place = [str(part) for part in fault["loc"]]
+            key = ".".join(place[:2])
+            if fault["type"] == "extra_forbidden":
+                section: Any = Settings.model_fields[place[0]].annotation if place[1:] else Settings
+                faults[key] = f"unknown key; {suggestion(place[-1], section.model_fields)}"
+            else:
+                faults.setdefault(key, f"{fault['msg'].lower()}, not {fault['input']!r}")
+        raise InputError("\n".join(f"{key}: {text}" for key, text in faults.items())) from None

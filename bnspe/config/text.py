@@ -1,0 +1,60 @@
+"""The one place where users' files become text."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from bnspe.errors import InputError
+
+#: The largest table or noise curve, and the largest config or prior file, in bytes.
+MAXIMUM_TABLE_BYTES = 64 * 2**20
+MAXIMUM_CONFIG_BYTES = 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_lines(path: Path, limit: int) -> list[str]:
+    """Read a file, gzipped or not, in any Unicode encoding and with any line ending.
+
+    Bytes of an unmarked code page become U+FFFD; see `require_decoded`.
+    """
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: no such file; paths in a config are relative to it")
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+        if data.startswith(b"\x1f\x8b"):
+            with gzip.open(path) as unpacked:
+                data = unpacked.read(limit + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be read ({error})") from error
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit // 2**20} MiB; split or thin it")
+    text = data.decode(_encoding(data), errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file; from a spreadsheet, save it as CSV")
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
+    return text.rstrip("\x1a").replace("\r", "\n").split("\n")
+
+
+def require_decoded(text: str, where: str) -> None:
+    """Refuse text that matters but is in a code page, which no file says the name of."""
+    if "\ufffd" in text:
+        raise InputError(f"{where}: {text!r} is not valid Unicode; save the file as UTF-8")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[start::2].count(0) > len(head) / 3 and not head[1 - start :: 2].count(0):
+            return encoding
+    return "utf-8"

@@ -1,0 +1,129 @@
+"""Conversions between the names that bilby gives to a binary's parameters.
+
+A table of binaries has the columns `BINARY`. Either star may be the heavier in it.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from surrogate.domain import SOLAR_MASS_SECONDS
+
+BINARY = ("mass_1", "mass_2", "lambda_1", "lambda_2", "chi_1", "chi_2")
+EXTRINSIC = ("geocent_time", "ra", "dec", "psi", "theta_jn", "luminosity_distance", "phase")
+#: The pairs of parameters that can state the masses, and the tides.
+MASS_PAIRS = (
+    ("mass_1", "mass_2"),
+    ("chirp_mass", "mass_ratio"),
+    ("total_mass", "mass_ratio"),
+    ("mass_1", "mass_ratio"),
+)
+TIDE_PAIRS = (("lambda_1", "lambda_2"), ("lambda_tilde", "delta_lambda_tilde"))
+MASSES = ("mass_1", "mass_2", "chirp_mass", "total_mass", "mass_ratio", "symmetric_mass_ratio")
+TIDES = (*TIDE_PAIRS[0], *TIDE_PAIRS[1])
+INTRINSIC = (*MASSES, *TIDES, "chi_1", "chi_2", "chi_eff")
+SWAP = [1, 0, 3, 2, 5, 4]
+
+
+def tidal_weights(mass_1: Any, mass_2: Any) -> tuple[Any, Any, Any, Any]:
+    """Give the weights of lambda_1 and lambda_2 in Λ̃, then in δΛ̃, for either mass order.
+
+    These are equations 5 and 6 of Wade et al., arXiv:1402.5156, with the heavier star first.
+    """
+    eta = mass_1 * mass_2 / (mass_1 + mass_2) ** 2
+    delta = (mass_1 - mass_2) / (mass_1 + mass_2)
+    even, odd = 1 + 7 * eta - 31 * eta**2, delta * (1 + 9 * eta - 11 * eta**2)
+    next_even = np.abs(delta) * (1 - 13272 / 1319 * eta + 8944 / 1319 * eta**2)
+    next_odd = 1 - 15910 / 1319 * eta + 32850 / 1319 * eta**2 + 3380 / 1319 * eta**3
+    next_odd = np.where(delta >= 0, next_odd, -next_odd)
+    return (
+        8 / 13 * (even + odd),
+        8 / 13 * (even - odd),
+        (next_even + next_odd) / 2,
+        (next_even - next_odd) / 2,
+    )
+
+
+def masses(values: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Give mass_1 and mass_2 from any of `MASS_PAIRS`."""
+    if "mass_1" in values and "mass_2" in values:
+        return values["mass_1"], values["mass_2"]
+    ratio = values["mass_ratio"]
+    if "chirp_mass" in values:
+        mass_1 = values["chirp_mass"] * (1 + ratio) ** 0.2 / ratio**0.6
+    else:
+        mass_1 = values["total_mass"] / (1 + ratio) if "total_mass" in values else values["mass_1"]
+    return mass_1, mass_1 * ratio
+
+
+def tides(values: Mapping[str, Any], mass_1: Any, mass_2: Any) -> tuple[Any, Any]:
+    """Give lambda_1 and lambda_2 from either of `TIDE_PAIRS`."""
+    if "lambda_1" in values and "lambda_2" in values:
+        return values["lambda_1"], values["lambda_2"]
+    a, b, c, d = tidal_weights(mass_1, mass_2)
+    tilde, delta = values["lambda_tilde"], values["delta_lambda_tilde"]
+    return (d * tilde - b * delta) / (a * d - b * c), (a * delta - c * tilde) / (a * d - b * c)
+
+
+def to_binaries(values: Mapping[str, Any]) -> NDArray:
+    """Give a table of binaries from named numbers or arrays; absent spins are 0."""
+    pair = masses(values)
+    columns = (*pair, *tides(values, *pair), values.get("chi_1", 0.0), values.get("chi_2", 0.0))
+    return np.column_stack(np.broadcast_arrays(*columns)).astype(float)
+
+
+def describe(binaries: NDArray) -> dict[str, NDArray]:
+    """Give every one of `INTRINSIC` for a table of binaries, keeping its labelling."""
+    mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = binaries.T
+    total = mass_1 + mass_2
+    eta = mass_1 * mass_2 / total**2
+    a, b, c, d = tidal_weights(mass_1, mass_2)
+    return dict(zip(BINARY, binaries.T, strict=True)) | {
+        "chirp_mass": total * eta**0.6,
+        "total_mass": total,
+        "mass_ratio": mass_2 / mass_1,
+        "symmetric_mass_ratio": eta,
+        "lambda_tilde": a * lambda_1 + b * lambda_2,
+        "delta_lambda_tilde": c * lambda_1 + d * lambda_2,
+        "chi_eff": (mass_1 * chi_1 + mass_2 * chi_2) / total,
+    }
+
+
+def heavier_first(binaries: NDArray) -> NDArray:
+    """Relabel the stars so that mass_1 is at least mass_2."""
+    return np.where(binaries[:, 1:2] > binaries[:, :1], binaries[:, SWAP], binaries)
+
+
+def source_arguments(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Spell aligned spins the way that bilby's source models take them."""
+    arguments: dict[str, Any] = {"phi_12": 0.0, "phi_jl": 0.0}
+    for star in "12":
+        chi = values[f"chi_{star}"]
+        arguments |= {f"a_{star}": abs(chi), f"tilt_{star}": np.pi * (chi < 0)}
+    return arguments
+
+
+def signal_duration(chirp_mass: Any, mass_ratio: Any, frequency: float) -> Any:
+    """Give an upper bound, good to a few percent, on the seconds from a frequency to merger."""
+    eta = mass_ratio / (1 + mass_ratio) ** 2
+    seconds = chirp_mass * eta**-0.6 * SOLAR_MASS_SECONDS
+    v = (np.pi * seconds * frequency) ** (1 / 3)
+    # The first post-Newtonian term lengthens the signal, and the sum of the later ones shortens it.
+    return 5 * seconds / (256 * eta * v**8) * (1 + (743 / 252 + 11 / 3 * eta) * v**2)
+
+
+@cache
+def _redshift_spline() -> Any:
+    from astropy.cosmology import Planck15
+    from scipy.interpolate import CubicSpline
+
+    redshifts = np.geomspace(1e-7, 100, 200)
+    return CubicSpline(np.log(Planck15.luminosity_distance(redshifts).value), np.log(redshifts))
+
+
+def redshift(luminosity_distance: ArrayLike) -> NDArray:
+    """Give the redshift at a distance in Mpc in bilby's default cosmology, Planck15."""
+    return np.exp(_redshift_spline()(np.log(luminosity_distance)))

@@ -1,0 +1,147 @@
+"""The user's prior on masses, tides and spins, for many binaries at once."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from bilby.core.prior import Constraint, DeltaFunction, Prior
+from numpy.typing import NDArray
+from scipy.stats import qmc
+
+from bnspe.errors import InputError
+from bnspe.parameters import INTRINSIC, MASS_PAIRS, TIDE_PAIRS, describe, to_binaries
+
+
+def is_free(prior: Prior) -> bool:
+    """Tell whether a prior is sampled."""
+    return not isinstance(prior, DeltaFunction | Constraint)
+
+
+def sampled_pair(
+    priors: Mapping[str, Prior], pairs: Sequence[tuple[str, str]]
+) -> tuple[str, str] | None:
+    """Give the first pair of names that both have a prior or a value."""
+    given = {name for name, prior in priors.items() if not isinstance(prior, Constraint)}
+    return next((pair for pair in pairs if given.issuperset(pair)), None)
+
+
+def rescale(prior: Prior, unit: NDArray) -> NDArray:
+    """Map uniform numbers onto a prior, which may be a fixed value."""
+    return np.asarray(prior.rescale(unit), float) if is_free(prior) else np.full(len(unit), prior.peak)
+
+
+def log_probability(prior: Prior, values: NDArray) -> NDArray:
+    """Give a prior's log density, which is minus infinity outside its range."""
+    inside = (values >= prior.minimum) & (values <= prior.maximum)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        density = prior.prob(np.where(inside, values, (prior.minimum + prior.maximum) / 2))
+        return np.where(inside, np.log(density), -np.inf)
+
+
+class IntrinsicPrior:
+    """The joint prior of the intrinsic parameters, normalized under its constraints.
+
+    Attributes
+    ----------
+    mass_names, tide_names
+        The parameters in which the user stated the masses and the tides.
+    free, fixed, constraints
+        The sampled priors, the fixed values and the allowed ranges, by name.
+    """
+
+    def __init__(self, priors: Mapping[str, Prior]) -> None:
+        mass_names, tide_names = sampled_pair(priors, MASS_PAIRS), sampled_pair(priors, TIDE_PAIRS)
+        if mass_names is None or tide_names is None:
+            raise InputError(f"the priors must have one of {MASS_PAIRS} and one of {TIDE_PAIRS}")
+        self.mass_names, self.tide_names = mass_names, tide_names
+        self.free: dict[str, Prior] = {}
+        self.fixed: dict[str, float] = {}
+        for name in (*mass_names, *tide_names, "chi_1", "chi_2"):
+            prior = priors.get(name, DeltaFunction(0.0))
+            if is_free(prior):
+                self.free[name] = prior
+            else:
+                self.fixed[name] = float(prior.peak)
+        self.constraints = {
+            name: (prior.minimum, prior.maximum)
+            for name, prior in priors.items()
+            if isinstance(prior, Constraint) and name in INTRINSIC
+        }
+
+    def transform(self, unit: NDArray) -> NDArray:
+        """Map points of the unit cube onto binaries, without regard to the constraints."""
+        columns = zip(self.free.items(), unit.T, strict=True)
+        values = {name: rescale(prior, column) for (name, prior), column in columns}
+        fixed = {name: np.full(len(unit), value) for name, value in self.fixed.items()}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return to_binaries(values | fixed)
+
+    def allows(self, values: Mapping[str, NDArray]) -> NDArray:
+        """Tell which of the described binaries meet the constraints."""
+        allowed = np.isfinite(values["lambda_tilde"])
+        for name, (low, high) in self.constraints.items():
+            allowed &= (values[name] >= low) & (values[name] <= high)
+        return allowed
+
+    def log_density(self, binaries: NDArray) -> NDArray:
+        """Give the log density with respect to the `free` parameters."""
+        values = describe(binaries)
+        total = np.where(self.allows(values), -np.log(self.allowed_fraction), -np.inf)
+        for name, prior in self.free.items():
+            total += log_probability(prior, values[name])
+        return total
+
+    def draw(self, count: int, rng: np.random.Generator) -> NDArray:
+        """Draw binaries that meet the constraints."""
+        drawn = np.empty((0, 6))
+        while len(drawn) < count:
+            size = min(int(1.1 * count / self.allowed_fraction) + 8, 2**20)
+            binaries = self.transform(rng.random((size, len(self.free))))
+            drawn = np.vstack([drawn, binaries[self.allows(describe(binaries))]])
+        return drawn[:count]
+
+    @cached_property
+    def _survey(self) -> tuple[NDArray, float]:
+        """Give allowed binaries from all over the prior, corners too, and their share of it."""
+        size = len(self.free)
+        unit = qmc.Sobol(max(size, 1), rng=0).random_base2(17 if self.constraints else 12)[:, :size]
+        corners = np.array(list(itertools.product((0.0, 1.0), repeat=size)))
+        binaries = self.transform(np.vstack([unit, corners]))
+        allowed = self.allows(describe(binaries))
+        if allowed[: len(unit)].sum() < 100:
+            raise InputError(
+                f"priors: the constraints on {', '.join(self.constraints)} leave less than 0.1% of "
+                "the prior; sample in those parameters, or narrow the priors to meet them"
+            )
+        return binaries[allowed], float(allowed[: len(unit)].mean())
+
+    @property
+    def allowed_fraction(self) -> float:
+        """Give the share of the unconstrained prior that meets the constraints."""
+        return self._survey[1]
+
+    @cached_property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Give a range that holds each of `INTRINSIC` over the whole prior.
+
+        It is exact without constraints. With them it is that of a survey with a margin, kept within
+        the constraints and within the range that the prior has without them.
+        """
+        values = describe(self._survey[0])
+        ranges = {name: (float(x.min()), float(x.max())) for name, x in values.items()}
+        if not self.constraints:
+            return ranges
+        outer = IntrinsicPrior(
+            self.free | {name: DeltaFunction(value) for name, value in self.fixed.items()}
+        ).ranges
+        for name, (low, high) in ranges.items():
+            margin = 0.03 * (high - low)
+            limits = np.array([outer[name], self.constraints.get(name, outer[name])])
+            if name in self.constraints or name in self.free:
+                margin = np.inf if name != "chirp_mass" else margin
+            ranges[name] = (
+                float(np.nanmax([low - margin, *limits[:, 0]])),
+                float(np.nanmin([high + margin, *limits[:, 1]])),
+            )
+        return ranges
