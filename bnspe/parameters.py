@@ -106,7 +106,7 @@ def source_arguments(values: Mapping[str, Any]) -> dict[str, Any]:
     return arguments
 
 
-def signal_duration(chirp_mass: Any, mass_ratio: Any, frequency: float) -> Any:
+def signal_duration(chirp_mass: Any, mass_ratio: Any, frequency: Any) -> Any:
     """Give an upper bound, good to a few percent, on the seconds from a frequency to merger."""
     eta = mass_ratio / (1 + mass_ratio) ** 2
     seconds = chirp_mass * eta**-0.6 * SOLAR_MASS_SECONDS

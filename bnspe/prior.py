@@ -28,7 +28,9 @@ def sampled_pair(
 
 def rescale(prior: Prior, unit: NDArray) -> NDArray:
     """Map uniform numbers onto a prior, which may be a fixed value."""
-    return np.asarray(prior.rescale(unit), float) if is_free(prior) else np.full(len(unit), prior.peak)
+    return (
+        np.asarray(prior.rescale(unit), float) if is_free(prior) else np.full(len(unit), prior.peak)
+    )
 
 
 def log_probability(prior: Prior, values: NDArray) -> NDArray:

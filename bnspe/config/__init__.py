@@ -1,0 +1,1 @@
+"""TOML, priors and injection tables in, frozen and validated analyses out."""

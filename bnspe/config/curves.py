@@ -125,7 +125,8 @@ def read_curve(path: Path, kind: str) -> Curve:
             f"{path}: its smallest value, {best:.3g}, is that of {_KINDS[actual]}, but it is given "
             f"as {_KINDS[kind]}; move it from [data.{kind}] to [data.{actual}]"
         )
-    return Curve(path.name, frequencies, values**2 if kind == "asd" else values)
+    power = np.minimum(values, 1.0) ** (2 if kind == "asd" else 1)  # inf cannot be interpolated
+    return Curve(path.name, frequencies, power)
 
 
 def _numbers(path: Path, rows: list[delimited.Row]) -> np.ndarray:
@@ -137,6 +138,9 @@ def _numbers(path: Path, rows: list[delimited.Row]) -> np.ndarray:
             raise InputError(f"{where}: has {len(cells)} values where others have {len(table[0])}")
         # bilby writes inf where a detector is deaf.
         table.append(
-            [np.inf if cell.lower() == "inf" else delimited.to_number(cell, where) for cell in cells]
+            [
+                np.inf if cell.lower() == "inf" else delimited.to_number(cell, where)
+                for cell in cells
+            ]
         )
     return np.array(table)

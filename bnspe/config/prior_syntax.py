@@ -51,7 +51,14 @@ def parse_prior(name: str, text: str, where: str) -> Prior:
     """
     try:
         return _parse(name, text)
-    except (SyntaxError, ValueError, TypeError, ArithmeticError, RecursionError, MemoryError) as error:
+    except (
+        SyntaxError,
+        ValueError,
+        TypeError,
+        ArithmeticError,
+        RecursionError,
+        MemoryError,
+    ) as error:
         reason = error.msg if isinstance(error, SyntaxError) else error
         raise InputError(
             f"{where}: cannot read {text[:120]!r} ({reason}); write a number or a prior such as "

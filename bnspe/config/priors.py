@@ -13,7 +13,7 @@ from bilby.gw.prior import AlignedSpin
 from bnspe.config.prior_syntax import parse_prior, read_prior_file
 from bnspe.config.tables import SPIN_COLUMNS
 from bnspe.errors import InputError, suggestion
-from bnspe.parameters import EXTRINSIC, INTRINSIC, MASS_PAIRS, TIDE_PAIRS
+from bnspe.parameters import EXTRINSIC, INTRINSIC, MASS_PAIRS, MASSES, TIDE_PAIRS, TIDES
 from bnspe.prior import IntrinsicPrior, is_free, sampled_pair
 from surrogate import Model
 
@@ -47,14 +47,13 @@ class Priors:
     restrictions: tuple[str, ...]
 
 
-def read_priors(
-    section: Mapping[str, Any], folder: Path, model: Model, key: str = "priors"
-) -> Priors:
-    """Build the priors of a config section, all but a default time prior."""
-    restrict = section.get("restrict_to_domain", False)
-    if not isinstance(restrict, bool) or not isinstance(section.get("file", ""), str):
-        raise InputError(f"{key}: restrict_to_domain is true or false, and file is a path")
-    entries = _entries(section, folder, key)
+def read_priors(section: Mapping[str, Any], folder: Path, model: Model) -> Priors:
+    """Build the priors of the ``[priors]`` table, all but a default time prior."""
+    key, restrict = "priors", section.get("restrict_to_domain", False)
+    if not isinstance(restrict, bool):
+        raise InputError("priors.restrict_to_domain: give true or false")
+    defaults = {name: (text, f"{key}.{name}") for name, text in _ISOTROPIC.items()}
+    entries = defaults | _entries(section, folder, key)
     priors = {name: parse_prior(name, text, where) for name, (text, where) in entries.items()}
     _require_complete(priors, entries, key)
 
@@ -75,7 +74,26 @@ def read_priors(
     )
 
 
+def read_population(section: Any, folder: Path, priors: Mapping[str, Prior]) -> dict[str, Prior]:
+    """Give the distribution of drawn injections: the priors, with a table's entries in place."""
+    key = "injection.population"
+    if not isinstance(section, dict) or "restrict_to_domain" in section:
+        raise InputError(f"{key}: give a table of priors, or of one file")
+    entries = _entries(section, folder, key)
+    own = {name: parse_prior(name, text, where) for name, (text, where) in entries.items()}
+    replaced = {f"chi{name[1:]}" for name in own.keys() & {"a_1", "a_2"}}
+    for group, pairs in ((MASSES, MASS_PAIRS), (TIDES, TIDE_PAIRS)):
+        replaced.update(group if sampled_pair(own, pairs) else ())
+    population = {name: prior for name, prior in priors.items() if name not in replaced} | own
+    _require_complete(population, {name: ("", f"priors.{name}") for name in priors} | entries, key)
+    for name, fault, _ in _align_spins(population):
+        raise InputError(f"{entries[name][1]}: {name} {fault}, which is not modelled")
+    return population
+
+
 def _entries(section: Mapping[str, Any], folder: Path, key: str) -> dict[str, tuple[str, str]]:
+    if not isinstance(section.get("file", ""), str):
+        raise InputError(f"{key}.file: give a path")
     from_file = read_prior_file(folder / section["file"]) if "file" in section else {}
     inline = {}
     for name, value in section.items():
@@ -83,7 +101,7 @@ def _entries(section: Mapping[str, Any], folder: Path, key: str) -> dict[str, tu
             if isinstance(value, bool) or not isinstance(value, str | int | float):
                 raise InputError(f'{key}.{name}: write a number or a string like "Uniform(1, 2)"')
             inline[name] = (str(value), f"{key}.{name}")
-    entries = {name: (text, f"{key}.{name}") for name, text in _ISOTROPIC.items()}
+    entries = {}
     for source in (from_file, inline):
         if "iota" in source and "theta_jn" in source:
             raise InputError(f"{source['iota'][1]}: iota is the old name of theta_jn; keep one")
@@ -152,7 +170,9 @@ def _fit_to_domain(priors: dict[str, Prior], model: Model) -> Iterator[tuple[str
             low, high = max(low, least), min(high, most)
             if low >= high:
                 raise InputError(f"priors: {name} {fault}, with nothing inside; move it there")
-            priors[name] = truncated(priors[name], low, high) if direct else Constraint(low, high, name)
+            priors[name] = (
+                truncated(priors[name], low, high) if direct else Constraint(low, high, name)
+            )
             yield name, fault, f"cut to [{low:.6g}, {high:.6g}]"
 
 
@@ -169,7 +189,11 @@ def _align_spins(priors: dict[str, Prior]) -> Iterator[tuple[str, str, str]]:
                 raise InputError(f"priors.{name}: a Constraint needs a spin; give {name} a prior")
             continue
         if is_free(tilt) or abs(math.sin(tilt.peak)) > 1e-7:
-            yield f"tilt_{star}", f"gives a_{star} an in-plane spin", "only the aligned part is kept"
+            yield (
+                f"tilt_{star}",
+                f"gives a_{star} an in-plane spin",
+                "only the aligned part is kept",
+            )
         limit = priors.get(name)
         priors[name] = _aligned_part(name, size, tilt)
         if limit is not None and is_free(priors[name]):

@@ -9,6 +9,7 @@ from bnspe.errors import InputError, suggestion
 MAXIMUM_SAMPLING_FREQUENCY = 65536
 MAXIMUM_DURATION = 65536
 MAXIMUM_SAMPLES = 2**28
+MAXIMUM_STRAIN_BYTES = 4 * 2**30
 
 T = TypeVar("T")
 Positive = Annotated[float, Field(gt=0)]

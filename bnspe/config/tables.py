@@ -154,7 +154,9 @@ def _from_delimited(path: Path, lines: list[str]) -> list[Entry]:
                 "a comment mark; delete the line, or put the label in double quotes"
             )
     rows = [
-        row for row in rows if row.line > header.line and not row.comment and row.cells != header.cells
+        row
+        for row in rows
+        if row.line > header.line and not row.comment and row.cells != header.cells
     ]
     numeric = [delimited.Row(row.line, _numeric_cells(row, names), False) for row in rows]
     delimited.require_one_decimal_mark(path, numeric, delimiter)

@@ -1,0 +1,1 @@
+"""Simulated and real strain in, bilby interferometers out."""

@@ -1,0 +1,1 @@
+"""The search, the fast likelihood, sampling, and the check against the exact likelihood."""

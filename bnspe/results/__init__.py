@@ -1,0 +1,1 @@
+"""Derived parameters, the summary, the result file and the plots."""

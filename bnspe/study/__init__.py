@@ -1,0 +1,1 @@
+"""Many runs on Dask, P-P statistics and the report."""

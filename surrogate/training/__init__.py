@@ -1,0 +1,1 @@
+"""Training and validation, which need the EOB generator. Nothing here is public."""

@@ -80,8 +80,7 @@ class Waveform:
 
     @cached_property
     def _leak(self) -> CubicSpline:
-        early = self._mode.times[self._mode.times < -100]
-        centre = np.interp(0.052, self._derivatives(early)[0], early)
+        centre = self.times_at(np.array([0.052]))[0]
         times = np.arange(round(centre) - 1500, ending.LENGTH / self.peak_frequency)
         spectrum = self._windowed(times, ndtr((times - centre) / 250), 8192)[:48]
         return CubicSpline(2 * np.pi / 8192 * np.arange(48), spectrum)
@@ -92,10 +91,15 @@ class Waveform:
         signal[times.astype(int)] = window * amplitude * np.exp(1j * phase)
         return fft.fft(signal)
 
+    def times_at(self, frequencies: NDArray) -> NDArray:
+        """Give the times at which the inspiral passes angular frequencies."""
+        early = self._mode.times[self._mode.times < -30]
+        return -np.exp(
+            CubicSpline(np.log(self._derivatives(early)[0]), np.log(-early))(np.log(frequencies))
+        )
+
     def _stationary_phase(self, frequencies: NDArray) -> NDArray:
-        early = self._mode.times[self._mode.times < -2000]
-        guess = CubicSpline(np.log(self._derivatives(early)[0]), np.log(-early))
-        times = -np.exp(guess(np.log(frequencies)))
+        times = self.times_at(frequencies)
         amplitude, phase = self.in_time(times)
         rate = self._derivatives(times)[1]
         # The approximation's own leading error, from Droz et al., arXiv:gr-qc/9901076.
@@ -110,7 +114,9 @@ class Waveform:
 
     def _transform(self, frequencies: NDArray) -> NDArray:
         step = 2 * np.pi / _FFT_LENGTH
-        bins = np.arange(int(_BLEND[0] / step) - 4, int(frequencies.max() / step) + 6)
+        bins = np.arange(
+            int(_BLEND[0] / step) - 4, int(frequencies.max(initial=_BLEND[1]) / step) + 6
+        )
         spectrum = self._spectrum[bins]
         psi = -np.unwrap(np.angle(spectrum))
         turns = (self._stationary_phase(bins[:1] * step)[1, 0] - psi[0]) / (2 * np.pi)

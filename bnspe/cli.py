@@ -1,0 +1,144 @@
+"""The command line: argument parsing and printing only."""
+
+import json
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bnspe
+from bnspe import terminal
+
+_OPTIONS = {"no_args_is_help": True, "add_completion": False, "rich_markup_mode": None}
+app = typer.Typer(help="Measure neutron-star tides.", pretty_exceptions_enable=False, **_OPTIONS)  # type: ignore[arg-type]
+models = typer.Typer(help="Train or validate a surrogate.", **_OPTIONS)  # type: ignore[arg-type]
+app.add_typer(models, name="surrogate")
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key; KEY= removes it."),
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Cores to use. [default: all]")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace other output.")]
+
+
+@app.command()
+def run(
+    config: ConfigPath,
+    outdir: Annotated[Path | None, typer.Option(help="[default: outdir/LABEL]")] = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Join a Dask cluster.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run an analysis or a study, or finish one that was stopped."""
+    with terminal.progress() as progress:
+        progress("Reading the config")
+        loaded = bnspe.load_config(config, overrides or ())
+        outcome = bnspe.run(
+            loaded,
+            outdir,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    (terminal.show_study if loaded.is_study else terminal.show_run)(outcome.summary, outcome.outdir)
+    if outcome.summary.get("failures"):
+        raise typer.Exit(1)
+
+
+@app.command()
+def check(
+    config: ConfigPath,
+    overrides: Overrides = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
+) -> None:
+    """Validate a config and show the plan."""
+    plan = bnspe.check(bnspe.load_config(config, overrides or ()))
+    if as_json:
+        print(json.dumps(plan, indent=2))
+    else:
+        terminal.show_plan(plan)
+
+
+@app.command()
+def plot(
+    results: Annotated[list[Path], typer.Argument(metavar="RESULT...", help="Files or folders.")],
+    output: Annotated[Path, typer.Option("--output", "-o")] = Path("comparison.png"),
+    parameters: Annotated[
+        list[str] | None, typer.Option("--parameters", "-p", help="Names, separated by commas.")
+    ] = None,
+    labels: Annotated[
+        list[str] | None, typer.Option("--label", help="Once for each result.")
+    ] = None,
+) -> None:
+    """Draw a corner plot; several results overlay."""
+    names = [name for group in parameters or () for name in group.replace(",", " ").split()]
+    print(f"Wrote {bnspe.plot(results, output, parameters=names, labels=labels)}")
+
+
+@app.command()
+def init(
+    name: Annotated[str, typer.Argument(help="A shipped config, or a new label.")] = "ms1b",
+) -> None:
+    """Write a commented starter config.
+
+    Shipped: ms1b, noise_realizations, eos_ladder, systematics, spin_bias, pp, pp_spin, gw170817, et.
+    """
+    path = bnspe.init(name)
+    print(f"Wrote {path}. Next: bnspe run {path}")
+
+
+@models.command()
+def build(
+    name: Annotated[str, typer.Argument(help="TEOBResum or TEOBResumS.")] = "TEOBResum",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="[default: NAME.hdf5]")
+    ] = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Train a model on the EOB generator."""
+    logger = logging.getLogger("surrogate")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(logging.StreamHandler())
+    print(f"Wrote {bnspe.build_surrogate(name, output, workers=workers, overwrite=overwrite)}")
+
+
+@models.command()
+def validate(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[MODEL]...", help="Names or files. [default: both]"),
+    ] = None,
+    outdir: Path = Path("outdir/validation"),
+    count: Annotated[int, typer.Option(help="Random binaries.")] = 10000,
+    seed: int = 1,
+    workers: Workers = None,
+) -> None:
+    """Measure a model's errors against the generator."""
+    passed = True
+    for name in names or ("TEOBResum", "TEOBResumS"):
+        rows = bnspe.validate_surrogate(name, outdir, count=count, seed=seed, workers=workers)
+        terminal.show_validation(f"{name}, {count} random binaries", rows)
+        passed &= all(row["passed"] for row in rows)
+    print(f"Plots are in {outdir}")
+    if not passed:
+        raise typer.Exit(1)
+
+
+def main() -> None:
+    """Run the command line; the exit status is 2 for bad input and 1 for a failed run."""
+    # A filter outlasts the level that bilby sets when it is imported.
+    logging.getLogger("bilby").addFilter(lambda record: record.levelno >= logging.ERROR)
+    try:
+        app(prog_name="bnspe")
+    except (bnspe.InputError, bnspe.RunError) as error:
+        print(f"error: {terminal.printable(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, bnspe.InputError) else 1)

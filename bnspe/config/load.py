@@ -1,0 +1,295 @@
+"""From a config file to validated analyses."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import bilby
+import numpy as np
+
+import surrogate
+from bnspe import waveforms
+from bnspe.config import events, injections, schema, segments
+from bnspe.config.detectors import is_real, read_detectors
+from bnspe.config.document import read_document
+from bnspe.config.plan import Analysis, Config, Detector, Injection
+from bnspe.config.priors import read_priors
+from bnspe.config.tables import Entry
+from bnspe.errors import InputError, suggestion
+from bnspe.prior import IntrinsicPrior
+
+__all__ = ["load_config"]
+
+#: The GPS time of a simulation that names none.
+_DEFAULT_TIME = 1126259642.413
+_FAULTS_SHOWN = 10
+
+
+def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Config:
+    """Read and validate a config, and every table, prior file and noise curve that it names.
+
+    Parameters
+    ----------
+    path
+        A TOML file. Paths inside it are relative to it.
+    overrides
+        Strings such as ``"data.noise=zero"``; nothing after the ``=`` removes the key.
+
+    Raises
+    ------
+    InputError
+        With the key, or the file and line, at fault, and the fix.
+    """
+    planner = _Planner(schema.validate(read_document(Path(path), overrides)), Path(path).parent)
+    settings = planner.settings
+    section = settings.injection or {}
+    is_study = "file" in section or "draw" in section
+    analyses, faults = [], []
+    for row, entry in enumerate(planner.entries()):
+        try:
+            analyses.append(planner.analysis(entry, row if is_study else None))
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        distinct = list(dict.fromkeys(faults))
+        more = [f"and {len(distinct) - _FAULTS_SHOWN} more"] * (len(distinct) > _FAULTS_SHOWN)
+        raise InputError("\n".join(distinct[:_FAULTS_SHOWN] + more))
+    follows_prior = section.keys() == {"draw"} and analyses[0].noise == "gaussian"
+    return Config(settings.label, tuple(analyses), is_study, follows_prior)
+
+
+class _Planner:
+    """What all the analyses of a config share."""
+
+    def __init__(self, settings: schema.Settings, folder: Path) -> None:
+        self.settings, self.folder, data = settings, folder, settings.data
+        self.detectors = read_detectors(data, folder)
+        self.lowest = min(detector.minimum_frequency for detector in self.detectors)
+        approximant = self._located(settings.waveform.approximant)
+        self.waveform = settings.waveform.model_copy(update={"approximant": approximant})
+        try:
+            model = surrogate.load(approximant)
+        except ValueError as error:
+            raise InputError(f"waveform.approximant: {error}") from error
+        self.priors = read_priors(settings.priors, folder, model)
+        intrinsic = IntrinsicPrior(self.priors.by_name)
+        self._require_evaluable(intrinsic, model)
+        _require_sampler(settings.sampler, settings.likelihood.name)
+        ratios = np.array(intrinsic.ranges["mass_ratio"])
+        self.longest = intrinsic.ranges["chirp_mass"][0], float(min(ratios[0], 1 / ratios[1]))
+
+        self.trigger_time = data.trigger_time
+        if self.trigger_time is None and data.event:
+            self.trigger_time = events.event_time(data.event)
+        given = self.priors.by_name.get("geocent_time")
+        if given is not None:
+            if (
+                self.trigger_time is not None
+                and not given.minimum - 1 < self.trigger_time < given.maximum + 1
+            ):
+                raise InputError(
+                    f"priors.geocent_time: [{given.minimum}, {given.maximum}] is far from "
+                    f"data.trigger_time, {self.trigger_time}; give it in GPS seconds, or remove it"
+                )
+            self.trigger_time = (given.minimum + given.maximum) / 2
+        if self.trigger_time is not None and not 0 <= self.trigger_time < 2e9:
+            raise InputError(f"data.trigger_time: {self.trigger_time} is no GPS time in seconds")
+        if self.trigger_time is None and settings.injection is None:
+            raise InputError("data.trigger_time: missing; give it, or an [injection] table")
+
+    def _located(self, approximant: str) -> str:
+        is_file = waveforms.is_surrogate(approximant) and approximant not in surrogate.MODELS
+        return str((self.folder / approximant).resolve()) if is_file else approximant
+
+    def _require_evaluable(self, intrinsic: IntrinsicPrior, model: surrogate.Model) -> None:
+        if not intrinsic.free:
+            raise InputError("priors: masses, tides and spins are all fixed; free at least one")
+        lightest = intrinsic.ranges["total_mass"][0]
+        first = model.domain.minimum_mass_frequency / lightest
+        reference = self.waveform.reference_frequency
+        for key, value in (
+            ("data.minimum_frequency", self.lowest),
+            ("waveform.reference_frequency", reference),
+        ):
+            if value < first * (1 - 1e-9):
+                raise InputError(
+                    f"{key}: {value:g} Hz is below {model.name}'s range, which starts at "
+                    f"{first:.4g} Hz for the prior's lightest binary; raise it, or the masses"
+                )
+        try:
+            model.spectra(
+                [self.lowest], intrinsic.draw(2000, np.random.default_rng(0)), 1.3 * reference
+            )
+        except surrogate.DomainError as error:
+            raise InputError(
+                f"waveform.reference_frequency: {reference:g} Hz is too near the merger of the "
+                "prior's heaviest binaries; lower it, or the masses"
+            ) from error
+
+    def entries(self) -> list[Entry | None]:
+        """Give the row of each analysis, or None for data without an injection."""
+        section = self.settings.injection
+        if section is None:
+            return [None]
+        time = self.trigger_time
+        if "draw" in section and time is None and "geocent_time" not in section:
+            time = self.trigger_time = _DEFAULT_TIME
+        priors = self.priors.by_name
+        priors = priors | {"geocent_time": segments.time_prior(priors, time or _DEFAULT_TIME)}
+        entries = injections.read_entries(section, self.folder, priors, self.settings.seed)
+        for entry in entries:
+            entry.values.setdefault("geocent_time", _DEFAULT_TIME if time is None else time)
+        return list(entries)
+
+    def analysis(self, entry: Entry | None, row: int | None) -> Analysis:
+        """Plan one run; ``row`` counts from 0 in a study."""
+        settings, data = self.settings, self.settings.data
+        label, seed, injection, trigger_time = (
+            settings.label,
+            settings.seed,
+            None,
+            self.trigger_time,
+        )
+        if row is not None:
+            label = f"{label}-{row + 1}"
+            seed = int(np.random.SeedSequence([seed, row]).generate_state(1, np.uint64)[0] >> 11)
+        if entry is not None:
+            label = entry.values.get("label", label)
+            approximant = self._located(
+                entry.values.get("approximant", settings.waveform.approximant)
+            )
+            reference = self.waveform.reference_frequency
+            injection = injections.complete(entry, approximant, self.detectors, reference)
+            if trigger_time is None:
+                trigger_time = injection.parameters["geocent_time"]
+        assert trigger_time is not None
+        times = segments.time_prior(self.priors.by_name, trigger_time)
+        if entry is not None and not times.minimum <= entry.values["geocent_time"] <= times.maximum:
+            raise InputError(
+                f"{entry.where}: geocent_time = {entry.values['geocent_time']} is outside the time "
+                f"prior, [{times.minimum}, {times.maximum}]; change it, priors.geocent_time or "
+                "data.trigger_time"
+            )
+        segment = segments.choose_segment(
+            data, is_real(data), self.lowest, self.longest, times, injection
+        )
+        detectors = self.detectors
+        if data.event:
+            span = (
+                segment.start_time,
+                segment.start_time + segment.duration,
+                data.sampling_frequency,
+            )
+            detectors = tuple(
+                replace(d, strain=events.event_strain(d.name, *span)) for d in detectors
+            )
+        resolved = self._resolved(label, seed, trigger_time, segment.duration, injection)
+        return Analysis(
+            label=label,
+            seed=seed,
+            detectors=detectors,
+            segment=segment,
+            noise="real" if is_real(data) else data.noise or "gaussian",
+            find_glitches=data.find_glitches,
+            injection=injection,
+            waveform=self.waveform,
+            priors=self.priors.by_name | {"geocent_time": times},
+            restrictions=self.priors.restrictions,
+            likelihood=settings.likelihood.name,
+            sampler=settings.sampler,
+            resolved=resolved,
+            identity=_identity(resolved, detectors),
+        )
+
+    def _resolved(
+        self, label: str, seed: int, trigger_time: float, duration: int, injection: Injection | None
+    ) -> dict[str, Any]:
+        """Write out a config of one run, with its defaults, from which the run can be repeated."""
+        settings = self.settings
+        data = {
+            key: value
+            for key, value in settings.data.model_dump().items()
+            if value not in (None, {})
+        }
+        data |= {"trigger_time": trigger_time, "duration": duration}
+        data.setdefault("detectors", [detector.name for detector in self.detectors])
+        if not is_real(settings.data):
+            del data["find_glitches"]
+            data.setdefault("noise", "gaussian")
+        for key in data.keys() & {"strain", "psd", "asd"}:
+            data[key] = {
+                name: str((self.folder / path).resolve()) for name, path in data[key].items()
+            }
+        resolved: dict[str, Any] = {"label": label, "seed": seed, "data": data}
+        if injection is not None:
+            resolved["injection"] = injection.parameters | {"approximant": injection.approximant}
+            if injection.snr is not None:
+                del resolved["injection"]["luminosity_distance"]
+                resolved["injection"]["snr"] = injection.snr
+        restriction = {"restrict_to_domain": True} if self.priors.restrictions else {}
+        return resolved | {
+            "waveform": self.waveform.model_dump(),
+            "priors": self.priors.texts | restriction,
+            "likelihood": settings.likelihood.model_dump(),
+            "sampler": settings.sampler.model_dump(),
+        }
+
+
+def _require_sampler(sampler: schema.Sampler, likelihood: str) -> None:
+    if sampler.name == "importance":
+        if likelihood != "binned" or sampler.options:
+            raise InputError(
+                'sampler.name: "importance" needs the binned likelihood and no options'
+            )
+    elif sampler.name != "dynesty" or sampler.options or likelihood != "binned":
+        known = [*bilby.core.sampler.get_implemented_samplers(), "importance"]
+        if sampler.name not in known:
+            raise InputError(
+                f"sampler.name: unknown {sampler.name!r}; {suggestion(sampler.name, known)}"
+            )
+        sampler_class = bilby.core.sampler.get_sampler_class(sampler.name)
+        package = sampler_class.__name__.lower()
+        if sampler_class.__module__.startswith("bilby.core.sampler") and not find_spec(package):
+            raise InputError(f"sampler.name: {package} is not installed; `pip install {package}`")
+        for key in sampler.options.keys() & {
+            "outdir",
+            "label",
+            "likelihood",
+            "priors",
+            "sampler",
+            "save",
+        }:
+            raise InputError(f"sampler.options.{key}: bnspe sets this; remove it")
+
+
+def _identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
+    """Digest a run's config, with the content of its files in place of their paths."""
+    portable = json.loads(json.dumps(resolved, default=str))
+    for key in portable["data"].keys() & {"psd", "asd"}:
+        portable["data"][key] = {n: _digest(Path(p)) for n, p in portable["data"][key].items()}
+    portable["data"]["strain"] = [_digest(d.strain) for d in detectors if d.strain]
+    for section in (portable["waveform"], portable.get("injection", {})):
+        if Path(section.get("approximant", "")).is_absolute():
+            section["approximant"] = _digest(Path(section["approximant"]))
+    return hashlib.sha256(json.dumps(portable, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _digest(path: Path) -> str:
+    status = path.stat()
+    if status.st_size > schema.MAXIMUM_STRAIN_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of 4 GiB; cut it to the time around the event"
+        )
+    return _digest_once(path, status.st_mtime_ns, status.st_size)
+
+
+@lru_cache(maxsize=64)
+def _digest_once(path: Path, _modified: int, _size: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

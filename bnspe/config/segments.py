@@ -1,0 +1,75 @@
+"""The time prior, and the stretch of data that holds every signal that the prior allows."""
+
+import math
+from collections.abc import Mapping
+
+from bilby.core.prior import Prior, Uniform
+
+from bnspe.config import schema
+from bnspe.config.plan import Injection, Segment
+from bnspe.errors import InputError
+from bnspe.parameters import describe, signal_duration, to_binaries
+
+#: Half the default time prior, and the widest that is allowed, in seconds.
+HALF_WINDOW, MAXIMUM_WINDOW = 0.1, 4.0
+#: Seconds after the latest merger, and before the earliest start in real data for the tapers.
+_AFTER, TAPER = 1.5, 1.0
+
+
+def time_prior(priors: Mapping[str, Prior], trigger_time: float) -> Prior:
+    """Give the user's time prior, or the default one around the trigger."""
+    prior = priors.get("geocent_time")
+    if prior is None:
+        return Uniform(trigger_time - HALF_WINDOW, trigger_time + HALF_WINDOW, name="geocent_time")
+    if prior.maximum - prior.minimum > MAXIMUM_WINDOW:
+        raise InputError(f"priors.geocent_time: is wider than {MAXIMUM_WINDOW:g} s; narrow it")
+    return prior
+
+
+def frequency_that_fits(longest: tuple[float, float], seconds: float) -> int:
+    """Give the lowest whole frequency from which the longest signal lasts at most this long."""
+    return next((f for f in range(1, 4096) if signal_duration(*longest, f) <= seconds), 4096)
+
+
+def choose_segment(
+    data: schema.Data,
+    real: bool,
+    lowest: float,
+    longest: tuple[float, float],
+    times: Prior,
+    injection: Injection | None,
+) -> Segment:
+    """Place the segment; ``longest`` is the chirp mass and mass ratio of the prior's longest."""
+    whose = "the prior's longest signal"
+    if injection is not None:
+        values = describe(to_binaries(injection.parameters))
+        own = float(values["chirp_mass"][0]), float(values["mass_ratio"][0])
+        if signal_duration(*own, lowest) > signal_duration(*longest, lowest):
+            longest, whose = own, "the injection"
+    end = math.ceil((times.maximum + _AFTER) * 8) / 8
+    padding = times.maximum - times.minimum + _AFTER + 0.15 + TAPER * real
+    signal = signal_duration(*longest, lowest)
+    needed = max(math.ceil(signal + padding), 4)
+    duration = data.duration or (needed if real else _convenient(needed))
+    if duration < needed:
+        raise InputError(
+            f"data.duration: {duration} s is too short, as {whose} lasts {signal:.1f} s from "
+            f"{lowest:g} Hz; use at least {needed}, remove the key, or raise "
+            f"data.minimum_frequency to {frequency_that_fits(longest, duration - padding)}"
+        )
+    if (
+        duration > schema.MAXIMUM_DURATION
+        or duration * data.sampling_frequency > schema.MAXIMUM_SAMPLES
+    ):
+        raise InputError(
+            f"data.duration: {duration} s at {data.sampling_frequency} Hz is beyond the limits of "
+            f"{schema.MAXIMUM_DURATION} s and {schema.MAXIMUM_SAMPLES} samples; raise "
+            "data.minimum_frequency, or lower data.sampling_frequency"
+        )
+    return Segment(end - duration, duration, data.sampling_frequency, times.minimum, longest)
+
+
+def _convenient(seconds: int) -> int:
+    """Round up to a power of two or, for long signals, to sixteenths of one."""
+    power = 2 ** math.ceil(math.log2(seconds))
+    return power if power <= 128 else math.ceil(16 * seconds / power) * power // 16

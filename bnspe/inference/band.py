@@ -1,0 +1,92 @@
+"""The data of all detectors on one frequency grid, weighted for matched filtering."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from bnspe.errors import InputError
+
+SPEED_OF_LIGHT = 299792458.0
+
+
+@dataclass(frozen=True)
+class Band:
+    """Summands of the inner products with a template whose amplitude is ``f^(-7/6)``.
+
+    Attributes
+    ----------
+    data
+        For each detector, the conjugate strain over the noise, with times counted from the trigger.
+    weights
+        For each detector, the summand of the template's own norm.
+    positions
+        Of the detectors, in light seconds.
+    """
+
+    frequencies: NDArray
+    data: NDArray
+    weights: NDArray
+    positions: NDArray
+
+    @classmethod
+    def from_interferometers(cls, interferometers: Sequence[Any], trigger_time: float) -> "Band":
+        """Weight the data of bilby interferometers, each within its own frequency mask."""
+        if len({(ifo.duration, ifo.sampling_frequency) for ifo in interferometers}) > 1:
+            raise InputError("the interferometers must share a duration and a sampling frequency")
+        used = np.flatnonzero(np.any([ifo.frequency_mask for ifo in interferometers], axis=0))
+        span = slice(used[0], used[-1] + 1)
+        frequencies = interferometers[0].frequency_array[span]
+        envelope = frequencies ** (-7 / 6)
+        data = np.empty((len(interferometers), len(frequencies)), dtype=complex)
+        weights = np.empty(data.shape)
+        turn: dict[float, NDArray] = {}
+        for row, ifo in enumerate(interferometers):
+            delay = trigger_time - ifo.start_time
+            if delay not in turn:
+                turn[delay] = np.exp(-2j * np.pi * delay * frequencies)
+            weights[row] = 4 / ifo.duration * envelope / ifo.power_spectral_density_array[span]
+            weights[row] *= ifo.frequency_mask[span]
+            np.conjugate(ifo.frequency_domain_strain[span], out=data[row])
+            data[row] *= weights[row]
+            data[row] *= turn[delay]
+            weights[row] *= envelope
+        positions = np.array([ifo.vertex for ifo in interferometers]) / SPEED_OF_LIGHT
+        return cls(frequencies, data, weights, positions)
+
+    @property
+    def light_travel(self) -> NDArray:
+        """Give the seconds between each pair of detectors."""
+        return np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
+
+    def between(self, low: float, high: float) -> "Band":
+        """Give a view of a narrower band."""
+        span = slice(*np.searchsorted(self.frequencies, [low, np.nextafter(high, np.inf)]))
+        return Band(
+            self.frequencies[span], self.data[:, span], self.weights[:, span], self.positions
+        )
+
+    def shortened(self, before: float, after: float) -> "Band":
+        """Keep only the seconds around the trigger, on a grid that is coarser in proportion."""
+        step = self.frequencies[1] - self.frequencies[0]
+        factor = 2 ** int(np.log2(max(1 / (step * (before + after)), 1)))
+        if factor == 1:
+            return self
+        count = len(self.frequencies[::factor])
+        size = fft.next_fast_len(count + 64)
+        later = int(after * step * factor * size)
+        times = fft.fft(self.data, size * factor)
+        kept = np.concatenate([times[:, :later], times[:, later - size :]], axis=1)
+        weights = np.add.reduceat(self.weights, np.arange(count) * factor, axis=1)
+        return Band(self.frequencies[::factor], fft.ifft(kept)[:, :count], weights, self.positions)
+
+    def quadrature(self, nodes: NDArray) -> NDArray:
+        """Share out the network's weights among ascending frequencies."""
+        ends = np.searchsorted(self.frequencies, np.sqrt(nodes[1:] * nodes[:-1]))
+        edges = np.concatenate([[0], ends, [len(self.frequencies)]])
+        return np.array(
+            [self.weights[:, a:b].sum() for a, b in zip(edges, edges[1:], strict=False)]
+        )

@@ -1,0 +1,41 @@
+"""Work on a table of binaries in batches, on as many threads as the run may use.
+
+The batches do not depend on the number of threads, so neither does any result.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+_BATCH = 192
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Let `map_batches` use ``count`` threads, and BLAS one, whose sums then have a fixed order."""
+    with ThreadPoolExecutor(count) as pool, threadpool_limits(1):
+        token = _pool.set(pool if count > 1 else None)
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+
+
+def map_batches(function: Callable[[NDArray], NDArray], binaries: NDArray) -> NDArray:
+    """Apply a function that gives a row for each row; the first two columns are the masses."""
+    if len(binaries) <= _BATCH:
+        return function(binaries)
+    # Binaries of like chirp mass share a reference waveform.
+    order = np.argsort((binaries[:, 0] * binaries[:, 1]) ** 3 / (binaries[:, 0] + binaries[:, 1]))
+    parts = np.array_split(binaries[order], -(-len(order) // _BATCH))
+    pool = _pool.get()
+    values = np.concatenate(list(pool.map(function, parts) if pool else map(function, parts)))
+    out = np.empty_like(values)
+    out[order] = values
+    return out

@@ -1,0 +1,239 @@
+"""The binned, marginalized likelihood as a bilby `Likelihood`."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import bilby
+import numpy as np
+import pandas as pd
+from bilby.core.prior import Constraint, DeltaFunction, Prior
+from numpy.typing import NDArray
+
+import surrogate
+from bnspe import parameters as names
+from bnspe.errors import InputError, RunError
+from bnspe.inference import marginal, search, weights
+from bnspe.inference.band import Band
+from bnspe.inference.coordinates import Coordinates
+from bnspe.inference.extrinsic import TIME, Extrinsic
+from bnspe.inference.filters import Filter, FilterBank, NearFilter, Resolution
+from bnspe.inference.marginal import Marginal
+from bnspe.inference.templates import Templates
+from bnspe.prior import IntrinsicPrior
+
+__all__ = ["MarginalizedLikelihood"]
+
+_NEAR = Resolution(phase=0.5, log_frequency=0.12, time=1 / 8192)
+_WHOLE = Resolution(phase=1.0, log_frequency=0.2, time=1 / 4096)
+#: The largest spread that the extrinsic average may add to ln L. Where the points differ from one
+#: binary to the next the error averages out, and only costs efficiency.
+_SMOOTH_ERROR, _ROAMING_ERROR = 0.03, 0.4
+
+
+class MarginalizedLikelihood(bilby.Likelihood):
+    """The likelihood of masses, tides and spins, with all seven extrinsic parameters integrated out.
+
+    Building it searches the data for the signal, and adapts the bins and the integration to it.
+
+    Parameters
+    ----------
+    interferometers
+        bilby interferometers, with their data and noise spectra.
+    priors
+        bilby priors of all parameters, with spins as ``chi_1`` and ``chi_2``. They are not changed.
+    waveform_approximant
+        A name or a path for `surrogate.load`.
+    reference_frequency
+        In Hz.
+    seed
+        Fixes the search and the integration points.
+
+    Attributes
+    ----------
+    intrinsic_priors : bilby.core.prior.PriorDict
+        The part of ``priors`` that is left to sample.
+    chirp_mass_range : tuple of float
+        Holds the whole posterior. It is the prior's range unless one signal stands out.
+    """
+
+    def __init__(
+        self,
+        interferometers: Sequence[Any],
+        priors: Mapping[str, Prior | float],
+        waveform_approximant: str = "TEOBResum",
+        reference_frequency: float = 50.0,
+        seed: int | np.random.SeedSequence = 0,
+    ) -> None:
+        super().__init__()
+        self.interferometers = interferometers
+        self._priors = {
+            name: prior if isinstance(prior, Prior) else DeltaFunction(prior, name=name)
+            for name, prior in priors.items()
+        }
+        for name, prior in self._priors.items():
+            known = names.INTRINSIC + (() if isinstance(prior, Constraint) else names.EXTRINSIC)
+            if name not in known:
+                raise InputError(f"the marginalized likelihood cannot honour the prior on {name}")
+        self._rng = np.random.default_rng(seed)
+        self._prior = IntrinsicPrior(self._priors)
+        self._extrinsic = Extrinsic(interferometers, self._priors, 0.0)
+        self._band = Band.from_interferometers(interferometers, self._extrinsic.trigger_time)
+        self._templates = Templates(
+            surrogate.load(waveform_approximant), reference_frequency, self._band.frequencies[0]
+        )
+        self._coordinates = Coordinates(self._prior, self._templates, self._band)
+        self._finding = search.search(
+            self._band, self._prior, self._templates, self._extrinsic.times, self._rng
+        )
+        self._level = 0
+        self._build()
+
+    @property
+    def intrinsic_priors(self) -> bilby.core.prior.PriorDict:
+        """Give a copy of the priors that are left to sample."""
+        kept = {name: prior for name, prior in self._priors.items() if name in names.INTRINSIC}
+        return bilby.core.prior.PriorDict(copy.deepcopy(kept), conversion_function=with_derived)
+
+    def log_likelihood_ratio(self, parameters: Mapping[str, float]) -> float:
+        """Give the log of the marginalized likelihood over that of noise alone."""
+        pair = names.masses(parameters)
+        spins = parameters.get("chi_1", 0.0), parameters.get("chi_2", 0.0)
+        binary = np.array([[*pair, *names.tides(parameters, *pair), *spins]], dtype=float)
+        chirp_mass = (pair[0] * pair[1]) ** 0.6 / (pair[0] + pair[1]) ** 0.2
+        near = self.chirp_mass_range[0] <= chirp_mass <= self.chirp_mass_range[1]
+        value = self._marginal(binary)[0] if near else -np.inf
+        if self._finding.peak is not None and value < self._floor:
+            value = min(self._everywhere(binary)[0], self._floor if near else np.inf)
+        return float(value)
+
+    def log_likelihood(self, parameters: Mapping[str, float]) -> float:
+        """Give the log of the marginalized likelihood."""
+        return self.log_likelihood_ratio(parameters) + self.noise_log_likelihood()
+
+    def noise_log_likelihood(self) -> float:
+        """Give the log likelihood of noise alone, normalized as bilby's is."""
+        return self._noise_log_likelihood
+
+    def draw_extrinsic(self, samples: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
+        """Complete posterior samples of the intrinsic parameters with extrinsic ones."""
+        binaries = names.to_binaries({str(name): samples[name].to_numpy() for name in samples})
+        drawn = self._marginal.draw_extrinsic(binaries, np.random.default_rng(seed))
+        return samples.assign(**dict(zip(names.EXTRINSIC, drawn.T, strict=False)))
+
+    @cached_property
+    def _noise_log_likelihood(self) -> float:
+        return noise_log_likelihood(self.interferometers)
+
+    def _refine(self) -> None:
+        """Halve the steps in frequency and time."""
+        self._level += 1
+        self._build()
+
+    def _forget_peak(self) -> None:
+        """Treat the whole prior alike, after the peak proved not to hold the posterior."""
+        self._finding = self._finding.scan or self._finding
+        self._build()
+
+    def _build(self) -> None:
+        finding = self._finding
+        self.chirp_mass_range = self._prior.ranges["chirp_mass"]
+        self.__dict__.pop("_everywhere", None)
+        if finding.peak is None:
+            self._marginal = self._with_enough_points(self._everywhere)
+            return
+        # The error in ln L goes as the squared SNR and, at worst, the fourth power of a step.
+        level = self._level + max(np.log2(finding.snr_squared[0] / 1000) / 4, 0)
+        window = search.peak_window(self._band, finding.peak)
+        matched = NearFilter(
+            self._band, self._templates, finding.binaries, window, _NEAR.refined(level)
+        )
+        extrinsic = Extrinsic(self.interferometers, self._priors, finding.peak.time)
+        best = matched(finding.binaries[:1])
+        if extrinsic.free_phase and extrinsic.free[TIME] and np.ptp(extrinsic.times) > 0.002:
+            points = marginal.annealed_points(extrinsic, best, finding.peak, 8192, self._rng)
+            self._marginal = self._with_enough_points(Marginal(matched, extrinsic, points, 1024))
+        else:
+            snr = np.sqrt(finding.snr_squared[0])
+            roaming = self._roaming(matched, extrinsic, (snr - 3, snr + 2), 2**18)
+            self._marginal = self._with_enough_points(roaming)
+        self._floor = self._marginal(finding.binaries[:64]).max() - 25
+        chirp_masses = names.describe(finding.binaries)["chirp_mass"]
+        low, high = chirp_masses.min(), chirp_masses.max()
+        margin = high - low + 1e-12
+        self.chirp_mass_range = (
+            max(low - margin, self.chirp_mass_range[0] - 1e-12),
+            min(high + margin, self.chirp_mass_range[1] + 1e-12),
+        )
+
+    @cached_property
+    def _everywhere(self) -> Marginal:
+        """Give the likelihood that holds over the whole prior."""
+        bank = FilterBank(
+            self._band,
+            self._templates,
+            self._prior.draw(128, np.random.default_rng(0)),
+            self._prior.ranges["chirp_mass"],
+            search.detector_window(self._extrinsic.times),
+            _WHOLE.refined(self._level),
+        )
+        snr = np.sqrt(max(self._finding.snr_squared.max(), 36))
+        return self._roaming(bank, self._extrinsic, (0, snr + 1.5), 2**16)
+
+    def _roaming(
+        self, matched: Filter, extrinsic: Extrinsic, snrs: tuple[float, float], size: int
+    ) -> Marginal:
+        finding = self._finding
+        norms = matched(finding.binaries[[finding.snr_squared.argmax()]]).norms[0]
+        size = size if extrinsic.free.any() else 1
+        points = marginal.roaming_points(extrinsic, norms, snrs, size, self._rng)
+        return Marginal(matched, extrinsic, points, min(2048, size))
+
+    def _with_enough_points(self, likelihood: Marginal) -> Marginal:
+        """Double the points until the average agrees with one over many more."""
+        finding = self._finding
+        probes = finding.binaries[weights.resample(finding.snr_squared / 4, 96, self._rng)]
+        allowed = _SMOOTH_ERROR if likelihood.is_smooth else _ROAMING_ERROR
+        available = len(likelihood.points.states)
+        while True:
+            better = likelihood.with_count(8 * likelihood.count)(probes)
+            if not np.isfinite(better).any():
+                raise RunError("the loudest signal in the data lies outside the time prior")
+            near = better > better.max() - 6
+            errors = np.clip(likelihood(probes[near]) - better[near], -3, 3)
+            self._integration_error = float(errors.std())
+            if self._integration_error <= allowed or 4 * likelihood.count > available:
+                break
+            likelihood = likelihood.with_count(2 * likelihood.count)
+        if self._integration_error > 3 * allowed:
+            raise RunError(
+                f"the integral over the extrinsic parameters scatters by "
+                f"{self._integration_error:.2f} in ln L; free the time and the phase, or set "
+                'likelihood.name = "multiband"'
+            )
+        if not likelihood.is_smooth:
+            return likelihood
+        # The error that all binaries share is measured here, so the evidence need not carry it.
+        log_weights = likelihood.points.log_weights - errors.mean()
+        return replace(likelihood, points=replace(likelihood.points, log_weights=log_weights))
+
+
+def noise_log_likelihood(interferometers: Sequence[Any]) -> float:
+    """Give bilby's log likelihood of the data as noise alone."""
+    total = 0.0
+    for ifo in interferometers:
+        strain, mask = ifo.frequency_domain_strain, ifo.frequency_mask
+        power = strain.real**2 + strain.imag**2
+        total -= 2 / ifo.duration * np.sum(power / ifo.power_spectral_density_array, where=mask)
+    return float(total)
+
+
+def with_derived(sample: Mapping[str, Any]) -> dict[str, NDArray]:
+    """Add every derived parameter to a sample, as bilby needs for constraints."""
+    derived = names.describe(names.to_binaries(sample))
+    single = all(np.ndim(value) == 0 for value in sample.values())
+    return {name: values[0] if single else values for name, values in derived.items()} | dict(
+        sample
+    )

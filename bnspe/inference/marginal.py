@@ -1,0 +1,189 @@
+"""The likelihood averaged over the extrinsic parameters, by importance sampling on fixed points.
+
+The idea is that of Roulet et al., arXiv:2210.16278 and 2404.02435. The points differ:
+
+- For a loud signal the extrinsic posterior hardly depends on the intrinsic parameters. One set,
+  annealed from the prior to a power of the best template's likelihood, serves every template, and
+  the likelihood is smooth.
+- Otherwise the points come from the prior, spread over the SNRs that the data allow, and each
+  template draws arrival times from its own SNR series. Each template takes another stretch of the
+  points, so the error is independent noise of zero mean, which biases no posterior.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference import kernels, weights
+from bnspe.inference.batches import map_batches
+from bnspe.inference.extrinsic import DISTANCE, PHASE, TIME, Chains, Extrinsic
+from bnspe.inference.filters import Filter, Overlaps
+from bnspe.inference.search import Peak
+
+_TEMPER = 0.6
+_HALF_WINDOW = 0.005
+
+
+@dataclass(frozen=True)
+class Points:
+    """Extrinsic states with their delays and responses, and the log of prior over proposal."""
+
+    states: NDArray
+    delays: NDArray
+    responses: NDArray
+    log_weights: NDArray
+    mode: int
+
+    @classmethod
+    def at(cls, extrinsic: Extrinsic, states: NDArray, log_weights: NDArray, mode: int) -> "Points":
+        """Project states onto the detectors."""
+        delays, responses = extrinsic.project(states)
+        return cls(states, delays, responses / states[:, DISTANCE, None], log_weights, mode)
+
+
+def annealed_points(
+    extrinsic: Extrinsic, best: Overlaps, peak: Peak, count: int, rng: np.random.Generator
+) -> Points:
+    """Carry points from the prior to the best template's tempered posterior."""
+    window = (peak.time - _HALF_WINDOW, peak.time + _HALF_WINDOW)
+    states = extrinsic.draw(count, rng)
+    states[:, TIME] = rng.uniform(*window, count) - extrinsic.project(states)[0][:, peak.detector]
+    states[:, TIME] -= best.shifts[0]
+    chains = Chains(extrinsic, best, np.zeros(count, dtype=int), states, peak.detector, window)
+    temper, log_volume = 0.0, np.log(2 * _HALF_WINDOW)
+    while temper < _TEMPER:
+        log_likelihood = chains.log_likelihood
+        reached = weights.next_temper(
+            -temper * log_likelihood, log_likelihood, temper, _TEMPER, 0.4 * count
+        )
+        log_volume += weights.log_mean((reached - temper) * log_likelihood)
+        chains.keep(weights.resample((reached - temper) * log_likelihood, count, rng))
+        temper = max(reached, np.nextafter(temper, 1))
+        chains.advance(15 if temper >= _TEMPER else 9, temper, rng)
+    chains.states[:, TIME] += best.shifts[0]
+    log_weights = log_volume - temper * chains.log_likelihood
+    return Points.at(extrinsic, chains.states, log_weights, kernels.STORED_TIME)
+
+
+def roaming_points(
+    extrinsic: Extrinsic,
+    norms: NDArray,
+    snrs: tuple[float, float],
+    count: int,
+    rng: np.random.Generator,
+) -> Points:
+    """Draw from the prior, giving each unit of optimal SNR within ``snrs`` an equal share."""
+    mode = kernels.ROAMING_TIME if extrinsic.free[TIME] else kernels.FIXED_TIME
+    drawn = Points.at(extrinsic, extrinsic.draw(4 * count, rng), np.zeros(4 * count), mode)
+    snr = np.sqrt(np.abs(drawn.responses) ** 2 @ norms)
+    bins = np.minimum(snr, 2 * snrs[1] + 10).astype(int)
+    nearest = np.clip(snrs, snr.min(), snr.max())
+    beyond = np.maximum(np.maximum(bins - nearest[1], nearest[0] - 1 - bins), 0)
+    log_chance = np.log((np.exp(-beyond / 1.5) + 1e-3) / np.maximum(np.bincount(bins)[bins], 30))
+    chosen = weights.resample(log_chance, count, rng)
+    log_weights = weights.log_mean(log_chance) - log_chance[chosen]
+    return Points.at(extrinsic, drawn.states[chosen], log_weights, mode)
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """The log of the marginalized likelihood ratio, from ``count`` of the points for each binary."""
+
+    matched: Filter
+    extrinsic: Extrinsic
+    points: Points
+    count: int
+
+    @cached_property
+    def _in_samples(self) -> tuple[NDArray, NDArray, NDArray, float, float]:
+        """Give the points' times and delays, and the time prior and its ends, for the kernel."""
+        start, step = self.matched.start, self.matched.step
+        low, high = self.extrinsic.times
+        density = np.ones(2)
+        if self.extrinsic.free[TIME]:
+            grid = np.clip(np.linspace(low, high, 2049), low + 5e-7, high - 5e-7)  # GPS times round
+            density = np.exp(self.extrinsic.time_density(grid))
+        if self.points.mode == kernels.ROAMING_TIME:
+            density *= step
+        times = (self.points.states[:, TIME] - start) / step
+        return (
+            times,
+            self.points.delays / step,
+            density,
+            (low - start) / step,
+            (high - start) / step,
+        )
+
+    @property
+    def is_smooth(self) -> bool:
+        """Tell whether every binary is averaged over the same points."""
+        return self.points.mode == kernels.STORED_TIME or len(self.points.states) == 1
+
+    def with_count(self, count: int) -> "Marginal":
+        """Give the same likelihood from another number of points."""
+        return replace(self, count=min(count, len(self.points.states)))
+
+    def __call__(self, binaries: NDArray) -> NDArray:
+        """Evaluate a table of binaries; the same binary always gives the same value."""
+
+        def batch(rows: NDArray) -> NDArray:
+            return self._average(self.matched(rows), self._uniforms(rows))[:, 0]
+
+        return map_batches(batch, binaries) if len(binaries) else np.empty(0)
+
+    def _uniforms(self, binaries: NDArray) -> NDArray:
+        if self.is_smooth:
+            return np.zeros((len(binaries), 3))
+        # The low digits of a binary's parameters serve as its own random numbers.
+        digits = (binaries[:, ::2] + binaries[:, 1::2]).sum(axis=1)
+        return digits[:, None] * [10007.1234567, 31013.7654321, 0.0] % 1
+
+    def _average(self, overlaps: Overlaps, uniforms: NDArray) -> NDArray:
+        times, delays, density, prior_start, prior_stop = self._in_samples
+        return kernels.marginalize(
+            overlaps.series,
+            overlaps.norms,
+            overlaps.shifts / overlaps.step,
+            times,
+            delays,
+            self.points.responses,
+            self.points.log_weights,
+            density,
+            prior_start,
+            prior_stop,
+            self.points.mode,
+            self.extrinsic.free_phase,
+            self.count,
+            uniforms,
+        )
+
+    def draw_extrinsic(self, binaries: NDArray, rng: np.random.Generator) -> NDArray:
+        """Draw a state for each binary, and add its real <d|h> and its <h|h> as two columns."""
+        parts = np.array_split(binaries, -(-len(binaries) // 2048))
+        return np.vstack([self._draw(part, rng) for part in parts])
+
+    def _draw(self, binaries: NDArray, rng: np.random.Generator) -> NDArray:
+        overlaps, extrinsic, rows = self.matched(binaries), self.extrinsic, np.arange(len(binaries))
+        uniforms = rng.random((len(binaries), 3))
+        if not self.is_smooth:  # a binary owes its weight to its own stretch of points
+            uniforms[:, :2] = self._uniforms(binaries)[:, :2]
+        chosen = self._average(overlaps, uniforms)
+        states = self.points.states[chosen[:, 1].astype(int)]
+        if extrinsic.free[TIME]:
+            states[:, TIME] = overlaps.start + overlaps.step * chosen[:, 2] - overlaps.shifts
+        loudness = np.abs(overlaps.series[:16]).max(axis=2) ** 2 / (overlaps.norms[:16] + 1e-30)
+        chains = Chains(extrinsic, overlaps, rows, states, int(loudness.sum(axis=0).argmax()))
+        chains.advance(45, 1.0, rng)  # frees the samples from the fixed points
+        states = chains.states
+        states[:, TIME] = (states[:, TIME] + extrinsic.trigger_time) - extrinsic.trigger_time
+        overlap, norm = extrinsic.inner_products(overlaps, rows, states, extrinsic.project(states))
+        if extrinsic.free_phase:
+            prior = extrinsic.priors[PHASE]
+            half = rng.vonmises(-np.angle(overlap), np.abs(overlap)) / 2
+            periods = rng.integers(round((prior.maximum - prior.minimum) / np.pi), size=len(half))
+            states[:, PHASE] = prior.minimum + (half - prior.minimum) % np.pi + np.pi * periods
+            overlap *= np.exp(2j * half)
+        states[:, TIME] += extrinsic.trigger_time
+        return np.column_stack([states, overlap.real, norm])

@@ -1,0 +1,90 @@
+"""One analysis from end to end: data, inference, results."""
+
+import hashlib
+import json
+import logging
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from bnspe import parameters
+from bnspe.config.plan import Analysis
+from bnspe.data.observation import observe
+from bnspe.data.strain import Strain
+from bnspe.inference import batches
+from bnspe.inference.checkpoint import Checkpoint
+from bnspe.inference.posterior import Problem, infer
+from bnspe.prior import IntrinsicPrior
+from bnspe.results import derived, folder, plots, result_file, summary
+
+
+@contextmanager
+def quiet_bilby() -> Iterator[None]:
+    """Hold back bilby's progress messages, though not its errors."""
+    logger = logging.getLogger("bilby")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def analyse(
+    analysis: Analysis,
+    strains: Mapping[str, Strain],
+    scratch: Path | None = None,
+    threads: int = 1,
+    report: Callable[[str], None] = lambda _: None,
+) -> dict[str, bytes]:
+    """Run an analysis and give the files of its folder; checkpoints go to ``scratch``."""
+    started = time.perf_counter()
+    identity = hashlib.sha256(f"{analysis.identity}{summary.versions()}".encode()).hexdigest()[:32]
+    with quiet_bilby(), batches.threads(threads), tempfile.TemporaryDirectory() as temporary:
+        report("Preparing the data")
+        observation = observe(analysis, strains)
+        problem = Problem(
+            observation.interferometers,
+            analysis.priors,
+            analysis.waveform,
+            analysis.likelihood,
+            analysis.sampler,
+            analysis.seed,
+            (scratch or Path(temporary)) / identity,
+        )
+        checkpoint = Checkpoint(scratch and scratch / "likelihoods", identity)
+        posterior = infer(problem, checkpoint, report)
+
+        report("Drawing the plots")
+        samples, truths = (
+            derived.with_derived(posterior.samples),
+            derived.truths(observation.injected),
+        )
+        names = [name for name in plots.CORNER if plots.varies(samples[name])]
+        prior = IntrinsicPrior(analysis.priors).draw(100_000, np.random.default_rng(0))
+        files = {
+            "config.toml": folder.config_text(analysis),
+            "corner.png": plots.corner_plot([(analysis.label, samples)], names, truths),
+            "tides.png": plots.tides_plot(samples, parameters.describe(prior), truths),
+        }
+        if observation.cleanings:
+            first, times = analysis.detectors[0], analysis.priors["geocent_time"]
+            files[folder.SPECTROGRAMS] = plots.spectrograms(
+                observation.cleanings,
+                (times.minimum + times.maximum) / 2,
+                (first.minimum_frequency, first.maximum_frequency),
+            )
+        numbers = summary.summarize(analysis, observation, posterior, samples, truths)
+        numbers["seconds"] = time.perf_counter() - started
+        files["result.hdf5"] = result_file.encode(analysis, samples, truths, numbers)
+    return files | {"summary.json": to_json(numbers)}
+
+
+def to_json(content: object) -> bytes:
+    """Give strict JSON, with null for the evidence that some samplers do not estimate."""
+    strict = json.loads(json.dumps(content), parse_constant=lambda _: None)
+    return json.dumps(strict, indent=2).encode() + b"\n"

@@ -1,0 +1,47 @@
+"""Everything that follows from a sample's masses, tides, spins and distance."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from bnspe import parameters
+
+LABELS = {
+    "chirp_mass": r"$\mathcal{M}$ [$M_\odot$]",
+    "total_mass": r"$M$ [$M_\odot$]",
+    "mass_ratio": "$q$",
+    "mass_1": r"$m_1$ [$M_\odot$]",
+    "mass_2": r"$m_2$ [$M_\odot$]",
+    "lambda_1": r"$\Lambda_1$",
+    "lambda_2": r"$\Lambda_2$",
+    "lambda_tilde": r"$\tilde\Lambda$",
+    "delta_lambda_tilde": r"$\delta\tilde\Lambda$",
+    "chi_1": r"$\chi_1$",
+    "chi_2": r"$\chi_2$",
+    "chi_eff": r"$\chi_\mathrm{eff}$",
+    "luminosity_distance": "$d_L$ [Mpc]",
+    "theta_jn": r"$\theta_{JN}$",
+    "ra": r"$\alpha$",
+    "dec": r"$\delta$",
+    "psi": r"$\psi$",
+    "phase": r"$\phi$",
+    "geocent_time": "$t_c$ [s]",
+}
+
+
+def with_derived(samples: pd.DataFrame) -> pd.DataFrame:
+    """Put the heavier star first, and add tidal, mass, spin and source-frame parameters."""
+    binaries = parameters.heavier_first(samples[list(parameters.BINARY)].to_numpy())
+    values = parameters.describe(binaries)
+    values |= parameters.source_arguments(values)
+    values["redshift"] = parameters.redshift(samples["luminosity_distance"])
+    for name in ("mass_1", "mass_2", "chirp_mass", "total_mass"):
+        values[f"{name}_source"] = values[name] / (1 + values["redshift"])
+    return samples.assign(**values)
+
+
+def truths(injected: Mapping[str, float] | None) -> dict[str, float]:
+    """Give an injection's parameters as `with_derived` gives a sample's."""
+    if injected is None:
+        return {}
+    return {str(k): float(v) for k, v in with_derived(pd.DataFrame([injected])).iloc[0].items()}

@@ -1,0 +1,99 @@
+"""A run's folder: who may write to it, and whether it is finished."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+import tomli_w
+
+from bnspe.config.plan import Analysis
+from bnspe.errors import InputError
+from bnspe.files import write_atomically
+from bnspe.results.summary import FORMAT_VERSION
+
+#: In the order of writing: the config says whose folder it is, and the summary that it is whole.
+FILES = ("config.toml", "result.hdf5", "corner.png", "tides.png", "summary.json")
+SPECTROGRAMS = "spectrograms.png"
+_HEADER = "# The resolved config of the run in this folder. Digest: "
+
+
+def safe_name(label: str) -> str:
+    """Keep the letters and digits of a label, so that it can name a folder on any system."""
+    return re.sub(r"[^A-Za-z0-9_.+-]+", "-", label)[:60].strip("-.") or "run"
+
+
+def config_text(analysis: Analysis) -> bytes:
+    """Give the content of ``config.toml``."""
+    return f"{_HEADER}{analysis.identity}\n{tomli_w.dumps(analysis.resolved)}".encode()
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make a folder and hold it for one command; the system lets go if the command is killed."""
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"{folder}: another bnspe command is writing here; wait for it, or choose another "
+            "--outdir"
+        ) from None
+    except (PermissionError, FileExistsError, NotADirectoryError) as error:
+        raise InputError(
+            f"{folder}: cannot be written to ({error}); choose another --outdir"
+        ) from error
+    try:
+        for leftover in (*folder.glob(".*.part"), *folder.glob("[0-9]*/.*.part")):
+            leftover.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def _owner(folder: Path) -> str | None:
+    try:
+        with (folder / FILES[0]).open(errors="replace") as file:
+            return file.readline(200).strip().removeprefix(_HEADER)
+    except FileNotFoundError:
+        return None
+
+
+def refuse_to_overwrite(path: Path) -> InputError:
+    """Give the error for output that another config left."""
+    return InputError(
+        f"{path}: is the output of another config; choose another --outdir, or pass --overwrite"
+    )
+
+
+def require_ours(folder: Path, analysis: Analysis) -> None:
+    """Refuse a folder whose files another config wrote."""
+    if _owner(folder) != analysis.identity and any((folder / name).exists() for name in FILES):
+        raise refuse_to_overwrite(folder)
+
+
+def finished(folder: Path, analysis: Analysis) -> dict[str, Any] | None:
+    """Give the summary, if this very analysis is complete in the folder."""
+    if _owner(folder) != analysis.identity or not all((folder / name).exists() for name in FILES):
+        return None
+    try:
+        summary = json.loads((folder / FILES[-1]).read_text())
+    except ValueError:
+        return None
+    if summary["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{folder}: was written by a later release; upgrade bnspe")
+    return summary
+
+
+def store(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write a run's files, so that at no moment does the folder mix two runs and look whole."""
+    folder.mkdir(exist_ok=True)
+    for name in (*FILES[:0:-1], SPECTROGRAMS):
+        (folder / name).unlink(missing_ok=True)
+    for name in (*FILES[:-1], SPECTROGRAMS, FILES[-1]):
+        if name in files:
+            write_atomically(folder / name, files[name])

@@ -1,0 +1,206 @@
+"""The figures of one run, and overlays of several."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from numpy.typing import NDArray
+from scipy import ndimage, signal
+
+from bnspe.data.conditioning import Cleaning
+from bnspe.results.derived import LABELS
+from bnspe.results.figures import COLOURS, TRUTH, figure, plain, png
+
+CORNER = (
+    "chirp_mass",
+    "mass_ratio",
+    "chi_eff",
+    "lambda_tilde",
+    "delta_lambda_tilde",
+    "luminosity_distance",
+    "theta_jn",
+)
+
+
+def varies(values: pd.Series) -> bool:
+    """Tell whether samples differ by more than rounding."""
+    return bool(np.ptp(values) > 16 * np.spacing(np.abs(values).max()))
+
+
+def interval_text(values: NDArray | pd.Series) -> str:
+    """Give the median and the 90% interval as a formula, to two digits of the interval."""
+    lower, median, upper = np.quantile(values, [0.05, 0.5, 0.95])
+    digits = int(np.clip(1 - np.floor(np.log10((upper - lower) / 2 + 1e-12)), 0, 9))
+    return (
+        f"${median:.{digits}f}_{{-{median - lower:.{digits}f}}}^{{+{upper - median:.{digits}f}}}$"
+    )
+
+
+def _limits(columns: Sequence[pd.Series], truth: float | None) -> tuple[float, float]:
+    ends = [end for values in columns for end in np.quantile(values, [0.001, 0.999])]
+    ends += [] if truth is None else [truth]
+    margin = 0.04 * np.ptp(ends) or 0.5
+    return min(ends) - margin, max(ends) + margin
+
+
+def corner_plot(
+    posteriors: Sequence[tuple[str, pd.DataFrame]],
+    names: Sequence[str],
+    truths: Mapping[str, float],
+) -> bytes:
+    """Draw marginal densities and 50% and 90% contours of labelled posteriors."""
+    from corner import hist2d
+
+    # GPS times have too many digits for a tick.
+    origins = {n: np.floor(posteriors[0][1][n].min()) * (n == "geocent_time") for n in names}
+    labels = [LABELS.get(n, plain(n)) + f" $-$ {origins[n]:.0f}" * bool(origins[n]) for n in names]
+    marks = [truths[name] - origins[name] if name in truths else None for name in names]
+    tables = [[samples[name] - origins[name] for name in names] for _, samples in posteriors]
+    limits = [_limits([t[i] for t in tables], marks[i]) for i in range(len(names))]
+    size, single = 1.75 * len(names) + 1.7, len(tables) == 1
+    with figure(size, size, None) as canvas:
+        margins = {"left": 1.15 / size, "bottom": 1.15 / size, "right": 1 - 0.25 / size}
+        grid = canvas.add_gridspec(
+            len(names), len(names), top=1 - 0.45 / size, wspace=0.06, hspace=0.06, **margins
+        )
+        for row, column in zip(*np.tril_indices(len(names)), strict=True):
+            axes = canvas.add_subplot(grid[row, column])
+            for index, table in enumerate(tables):
+                colour = COLOURS[index % len(COLOURS)]
+                if row == column:
+                    density, edges = np.histogram(table[row], 36, limits[row], density=True)
+                    axes.stairs(density, edges, color=colour, linewidth=1.4)
+                elif varies(table[row]) and varies(table[column]):
+                    hist2d(
+                        table[column].to_numpy(),
+                        table[row].to_numpy(),
+                        ax=axes,
+                        range=[limits[column], limits[row]],
+                        bins=40,
+                        smooth=1.1,
+                        levels=(0.5, 0.9),
+                        color=colour,
+                        quiet=True,
+                        plot_datapoints=False,
+                        plot_density=False,
+                        fill_contours=single,
+                        no_fill_contours=True,
+                        contour_kwargs={"linewidths": 1.1},
+                    )
+            for mark, line in ((marks[column], axes.axvline), (marks[row], axes.axhline)):
+                if mark is not None and (row != column or line == axes.axvline):
+                    line(mark, color=TRUTH, linewidth=1)
+            axes.set_xlim(limits[column])
+            _ticks(axes.xaxis, labels[column], row == len(names) - 1, limits[column])
+            if row == column:
+                axes.set_yticks([])
+                title = interval_text(tables[0][row]) if single else ""
+                axes.set_title(title, fontsize=10.5, y=1.0)
+            else:
+                axes.set_ylim(limits[row])
+                _ticks(axes.yaxis, labels[row], column == 0, limits[row])
+        handles = [Line2D([], [], color=COLOURS[i % len(COLOURS)]) for i in range(len(tables))]
+        texts = [plain(label) for label, _ in posteriors]
+        if any(mark is not None for mark in marks):
+            handles, texts = [*handles, Line2D([], [], color=TRUTH)], [*texts, "injected"]
+        canvas.legend(handles, texts, loc="upper right", fontsize=9 + len(names) * 0.7)
+        return png(canvas)
+
+
+def _ticks(axis: Axis, label: str, outer: bool, limits: tuple[float, float]) -> None:
+    if not outer:  # ticks are most of the cost of drawing
+        axis.set_ticks([])
+        return
+    ticks = np.asarray(MaxNLocator(4).tick_values(*limits))
+    margin = 0.04 * (limits[1] - limits[0])
+    axis.set_ticks(ticks[(ticks > limits[0] + margin) & (ticks < limits[1] - margin)])
+    axis.set_major_formatter(ScalarFormatter(useOffset=False))
+    axis.set_tick_params(labelrotation=45, labelsize=9.5)
+    axis.set_label_text(label, fontsize=12.5)
+    axis.set_label_coords(*((0.5, -0.42) if axis.axis_name == "x" else (-0.42, 0.5)))
+
+
+def smooth_density(
+    values: NDArray | pd.Series, limits: tuple[float, float]
+) -> tuple[NDArray, NDArray]:
+    """Give a Gaussian kernel density on a grid, reflected at the ends of the samples."""
+    low, high = np.min(values), np.max(values)
+    density, edges = np.histogram(values, 600, (low, high), density=True)
+    spread = np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.35
+    width = max(spread * min(len(values), 20000) ** -0.2 / (edges[1] - edges[0]), 0.5)
+    grid = np.linspace(*limits, 500)
+    centres = (edges[1:] + edges[:-1]) / 2
+    return grid, np.interp(grid, centres, ndimage.gaussian_filter1d(density, width), 0, 0)
+
+
+def tides_plot(
+    samples: pd.DataFrame, prior: Mapping[str, NDArray], truths: Mapping[str, float]
+) -> bytes:
+    """Draw the paper's figure: the posteriors of Λ̃ and δΛ̃, with the prior and the truth."""
+    with figure(9, 3.8, None) as canvas:
+        canvas.subplots_adjust(left=0.1, right=0.98, bottom=0.15, top=0.89, wspace=0.3)
+        for axes, name in zip(
+            canvas.subplots(1, 2), ("lambda_tilde", "delta_lambda_tilde"), strict=True
+        ):
+            low, high = _limits([samples[name]], truths.get(name))
+            limits = low - 0.3 * (high - low), high + 0.45 * (high - low)
+            if name == "lambda_tilde":
+                limits = max(limits[0], 0), limits[1]
+            if varies(samples[name]):
+                grid, density = smooth_density(samples[name], limits)
+                lower, upper = np.quantile(samples[name], [0.05, 0.95])
+                inside = (grid >= lower) & (grid <= upper)
+                axes.plot(grid, density, color=COLOURS[0], label="posterior")
+                axes.fill_between(
+                    grid[inside],
+                    density[inside],
+                    color=COLOURS[0],
+                    alpha=0.2,
+                    lw=0,
+                    label="90% interval",
+                )
+                axes.plot(
+                    *smooth_density(prior[name], limits), color="0.4", linestyle="--", label="prior"
+                )
+            else:
+                axes.axvline(samples[name].median(), color=COLOURS[0], label="fixed")
+            if name in truths:
+                axes.axvline(truths[name], color=TRUTH, label="injected")
+            axes.set(xlim=limits, ylim=(0, None), xlabel=LABELS[name], ylabel="Probability density")
+            axes.set_title(f"{LABELS[name]} = {interval_text(samples[name])}", fontsize=12, y=1.01)
+            axes.locator_params(nbins=5)
+        canvas.axes[0].legend(loc="upper right", fontsize=9.5)
+        return png(canvas, 200)
+
+
+def spectrograms(
+    cleanings: Sequence[Cleaning], trigger_time: float, band: tuple[float, float]
+) -> bytes:
+    """Draw each detector's whitened strain over its last 16 s, before and after inpainting."""
+    with figure(11, 2.4 * len(cleanings) + 0.6) as canvas:
+        panels = canvas.subplots(len(cleanings), 2, sharex=True, sharey=True, squeeze=False)
+        for row, cleaning in zip(panels, cleanings, strict=True):
+            for axes, when in zip(row, ("before", "after"), strict=True):
+                strain = getattr(cleaning, when).between(trigger_time - 16, trigger_time + 1)
+                size = strain.rate // 6
+                frequencies, times, power = signal.spectrogram(
+                    strain.values, strain.rate, "hann", size, size * 7 // 8, 2 * size
+                )
+                shown = (frequencies >= band[0]) & (frequencies <= min(band[1], 700))
+                power = power[shown] / np.median(power[shown]) * np.log(2)
+                times = times + strain.start - trigger_time
+                mesh = axes.pcolormesh(times, frequencies[shown], power, vmin=0, vmax=12)
+                axes.set(yscale="log", title=f"{cleaning.detector}, {when} cleaning")
+            for hole in cleaning.holes:
+                row[1].axvspan(*(np.array(hole) - trigger_time), color="white", alpha=0.5, lw=0)
+            row[0].set(ylabel="Frequency [Hz]", xlim=times[[0, -1]])
+        ticks = [tick for tick in (10, 20, 50, 100, 200, 500) if band[0] <= tick <= band[1]]
+        panels[0, 0].set_yticks(ticks, map(str, ticks))
+        panels[0, 0].minorticks_off()
+        for axes in panels[-1]:
+            axes.set_xlabel(f"Seconds from GPS {trigger_time:.2f}")
+        canvas.colorbar(mesh, ax=panels, label="Whitened power", aspect=40)
+        return png(canvas, 120)

@@ -1,0 +1,101 @@
+"""Running analyses on Dask. Files come back as bytes, so workers need no shared disk."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+from bnspe.config.plan import Analysis
+from bnspe.data.strain import Strain
+from bnspe.errors import InputError, RunError
+from bnspe.pipeline import analyse
+
+Task = tuple[int, Analysis, Mapping[str, Strain]]
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use, which a batch system may have limited."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
+    """Join a scheduler, or start a cluster on loopback with one thread in each worker."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        if scheduler is None:
+            settings = {
+                "distributed.nanny.pre-spawn-environ": _ONE_THREAD,
+                "distributed.worker.profile.enabled": False,
+            }
+            stack.enter_context(dask.config.set(settings))
+            cluster = LocalCluster(
+                host="127.0.0.1",
+                n_workers=workers,
+                threads_per_worker=1,
+                memory_limit=0,  # a long signal may need most of the machine
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        try:
+            client = Client(scheduler or cluster, timeout=20, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler {scheduler}: cannot connect ({error}); start one with "
+                "`dask scheduler`, and give the address that it prints"
+            ) from error
+        yield stack.enter_context(client)
+
+
+def _attempt(analysis: Analysis, strains: Mapping[str, Strain]) -> dict[str, bytes] | str:
+    try:
+        return analyse(analysis, strains)
+    except (InputError, RunError) as error:
+        return str(error)
+    except Exception as error:  # one injection's fault must not end the others
+        return f"{type(error).__name__}: {error}"
+
+
+def execute(client: Any, tasks: Iterable[Task]) -> Iterator[tuple[int, dict[str, bytes] | str]]:
+    """Yield each task's row, with its files or the cause of its failure, as it ends.
+
+    Only a few tasks per worker are out at a time, so memory does not grow with the study. Dask
+    itself runs a task again when its worker dies.
+    """
+    from distributed import KilledWorker, wait
+
+    waiting, running = iter(tasks), {}
+    while True:
+        if client.status != "running":
+            raise RunError("the connection to the scheduler was lost; run the command again")
+        capacity = 2 * max(sum(client.nthreads().values()), 1)
+        while len(running) < capacity and (task := next(waiting, None)) is not None:
+            # The partial keeps Dask from taking the task's dataclasses apart.
+            future = client.submit(partial(_attempt, *task[1:]), key=f"run-{task[0]}-{uuid4().hex}")
+            running[future] = task[0]
+        if not running:
+            return
+        try:
+            ended = wait(list(running), timeout=5, return_when="FIRST_COMPLETED").done
+        except TimeoutError:  # workers may have joined meanwhile
+            continue
+        except CancelledError as error:
+            raise RunError("the scheduler dropped the study; run the command again") from error
+        for future in ended:
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = "its worker died at every try, perhaps for lack of memory"
+            except Exception as error:
+                outcome = f"{type(error).__name__}: {error}"
+            yield running.pop(future), outcome
+            future.release()

@@ -1,0 +1,44 @@
+"""A study's table, plots and offline page."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from bnspe.config.plan import Config
+from bnspe.files import write_atomically
+from bnspe.results.summary import versions
+from bnspe.study import plots, table
+from bnspe.study.calibration import Calibration, calibrate
+
+FILES = ("table.csv", "pp.png", "recovery.png", "report.html")
+
+
+def write(folder: Path, config: Config, rows: Sequence[Mapping[str, Any]]) -> Calibration:
+    """Write `FILES` from the rows of all injections, finished or failed."""
+    finished = [row for row in rows if row["status"] == "ok"]
+    calibration = calibrate(finished)
+    figures = (
+        plots.pp_plot(calibration, len(finished), config.follows_prior),
+        plots.recovery_plot(finished),
+    )
+    template = (resources.files(__package__) / "report.html.jinja").read_text(encoding="utf-8")
+    page = (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(
+            label=config.label,
+            follows_prior=config.follows_prior,
+            rows=rows,
+            finished=len(finished),
+            calibration=calibration,
+            figures=[base64.b64encode(content).decode() for content in figures],
+            versions=versions(),
+        )
+    )
+    for name, content in zip(FILES, (table.encode(rows), *figures, page.encode()), strict=True):
+        write_atomically(folder / name, content)
+    return calibration

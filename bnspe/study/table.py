@@ -1,0 +1,67 @@
+"""``table.csv``: one row for each injection."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bnspe.results.derived import LABELS
+
+_STATISTICS = ("truth", "median", "lower", "upper", "credible_level")
+COLUMNS = (
+    "row",
+    "label",
+    "status",
+    "error",
+    "folder",
+    "seed",
+    "approximant",
+    "eos",
+    "snr",
+    "matched_filter_snr",
+    "log_bayes_factor",
+    "log_evidence",
+    "log_evidence_error",
+    "exactness_spread",
+    "effective_samples",
+    "path",
+    "warnings",
+    "seconds",
+    *(f"{name}_{statistic}" for name in LABELS for statistic in _STATISTICS),
+)
+
+
+def finished_row(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Flatten a run's summary."""
+    evidence = summary["evidence"]
+    row = summary["injection"] | {
+        "status": "ok",
+        "snr": summary["snr"]["injected"]["network"],
+        "matched_filter_snr": summary["snr"]["matched_filter"],
+        "log_bayes_factor": evidence["log_bayes_factor"],
+        "log_evidence": evidence["log_evidence"],
+        "log_evidence_error": evidence["error"],
+        "exactness_spread": summary["exactness"]["spread"],
+        "effective_samples": round(summary["effective_samples"]),
+        "path": summary["method"]["path"],
+        "warnings": " ".join(summary["warnings"]),
+        "seconds": round(summary["seconds"], 2),
+    }
+    for name, values in summary["parameters"].items():
+        row |= {f"{name}_{statistic}": values[statistic] for statistic in _STATISTICS}
+    return row
+
+
+def encode(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """Give the CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, COLUMNS)
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({key: _as_text(value) for key, value in row.items()})
+    return buffer.getvalue().encode()
+
+
+def _as_text(value: Any) -> Any:
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value

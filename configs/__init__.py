@@ -1,0 +1,1 @@
+"""The shipped configs, which `bnspe init` hands out."""
