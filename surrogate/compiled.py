@@ -13,7 +13,8 @@ inline = numba.njit(inline="always", error_model="numpy", fastmath={"contract"})
 
 _SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(9))
 _COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(9))
-_ROUNDER = 1.5 * 2.0**52
+#: Adding this to a number of modest size leaves its nearest integer in the low bits.
+ROUNDER = 1.5 * 2.0**52
 
 
 @intrinsic
@@ -46,7 +47,7 @@ def _series(c: tuple[float, ...], x: float) -> float:
 def cos_sin(angle: float) -> tuple[float, float]:
     """Give the cosine and sine, to 1e-11 plus the rounding of the angle, without a branch."""
     turns = angle * (0.5 / math.pi)
-    turns -= (turns + _ROUNDER) - _ROUNDER
+    turns -= (turns + ROUNDER) - ROUNDER
     square = turns * turns
     half_sine, half_cosine = turns * _series(_SINE, square), _series(_COSINE, square)
     return 1 - 2 * half_sine * half_sine, 2 * half_sine * half_cosine

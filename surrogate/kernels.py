@@ -248,6 +248,32 @@ def _look_up(
             amplitude[index] = phase[index] = 0.0
 
 
+def inside(
+    limits: tuple[float, ...],
+    mass_1: float,
+    mass_2: float,
+    lambda_1: float,
+    lambda_2: float,
+    chi_1: float,
+    chi_2: float,
+    frequency: float,
+) -> bool:
+    """Tell whether a binary, from a frequency on, is within limits ordered as `Domain`'s fields."""
+    ratio, softest, stiffest, spin, mass_frequency = limits
+    return (
+        0 < ratio * mass_1 <= mass_2 < math.inf
+        and ratio * mass_2 <= mass_1
+        and softest <= lambda_1 <= stiffest
+        and softest <= lambda_2 <= stiffest
+        and -spin <= chi_1 <= spin
+        and -spin <= chi_2 <= spin
+        and (mass_1 + mass_2) * frequency >= mass_frequency
+    )
+
+
+_inside = kernel(inside)
+
+
 @kernel
 def extent(values: NDArray) -> tuple[float, float]:
     """Give the smallest and largest value, or NaN if there is one."""
@@ -303,20 +329,41 @@ def polarizations(
 
 @kernel
 def spectra(
-    form: NDArray, frequencies: NDArray, binaries: NDArray, reference: float, out: NDArray
+    form: NDArray,
+    limits: tuple[float, ...],
+    frequencies: NDArray,
+    binaries: NDArray,
+    reference: float,
+    out: NDArray,
 ) -> int:
-    """Fill ``out[0]`` and ``out[1]`` with amplitudes and phases at ascending frequencies.
+    """Fill ``out[0]`` and ``out[1]`` with amplitudes and phases, and give the first row that fails.
 
-    Each row of ``binaries`` is a total mass followed by the shape parameters.
+    Each row of ``binaries`` holds the masses, deformabilities and spins; -1 means that none fails.
     """
-    first_cell, low, high = int(form[5]), frequencies[0], frequencies[-1]
+    first_cell, (low, high) = int(form[5]), extent(frequencies)
     end = float_of(((first_cell + int(form[6])) << PLACE_BITS) - 1)
+    binary = np.empty(5)
     for row in range(len(binaries)):
+        m1, m2, lambda_1, lambda_2, chi_1, chi_2 = binaries[row]
+        if not (
+            low > 0
+            and _inside(limits, m1, m2, lambda_1, lambda_2, chi_1, chi_2, min(low, reference))
+        ):
+            return row
+        if m2 > m1:
+            m1, m2, lambda_1, lambda_2, chi_1, chi_2 = m2, m1, lambda_2, lambda_1, chi_2, chi_1
+        binary[0], binary[1], binary[2], binary[3], binary[4] = (
+            m2 / m1,
+            lambda_1,
+            lambda_2,
+            chi_1,
+            chi_2,
+        )
         status, table, per_hertz, offset, size = _prepare_spectrum(
-            form, binaries[row, 1:], binaries[row, 0], low, high, reference
+            form, binary, m1 + m2, low, high, reference
         )
         if status != OK:
-            return status
+            return row
         amplitude, phase = out[0, row], out[1, row]
         _look_up(table, first_cell, per_hertz, frequencies, low, high, amplitude, phase)
         if high * per_hertz > end:
@@ -327,7 +374,7 @@ def spectra(
         for index in range(len(frequencies)):
             amplitude[index] *= -size
             phase[index] = offset + math.pi - phase[index]
-    return OK
+    return -1
 
 
 @kernel

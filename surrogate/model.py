@@ -180,8 +180,6 @@ class Model:
 
         Parameters
         ----------
-        frequencies
-            In ascending order.
         binaries
             Rows of mass_1, mass_2, lambda_1, lambda_2, chi_1 and chi_2, in either mass order.
 
@@ -191,18 +189,13 @@ class Model:
             If any binary lies outside the model.
         """
         grid = np.ascontiguousarray(frequencies, dtype=float)
-        if not np.all(grid[1:] >= grid[:-1]):
-            raise ValueError("frequencies must be in ascending order")
-        given = np.asarray(binaries, dtype=float).reshape(-1, 6)
-        rows = np.where(given[:, 1:2] > given[:, :1], given[:, [1, 0, 3, 2, 5, 4]], given)
-        rows[:, 0], rows[:, 1] = rows[:, 0] + rows[:, 1], rows[:, 1] / rows[:, 0]
+        rows = np.ascontiguousarray(binaries, dtype=float).reshape(-1, 6)
         out = np.empty((2, len(rows), len(grid)))
-        if len(rows):
-            lowest = min(grid[0], reference_frequency)
-            for row in given[np.union1d(rows.argmin(axis=0), rows.argmax(axis=0))].tolist():
-                self._order(row[0], row[1], row[2], row[3], row[4], row[5], lowest)
-            if kernels.spectra(self._frequency, grid, rows, float(reference_frequency), out):
-                raise self._reference_error(reference_frequency)
+        reference = float(reference_frequency)
+        failed = kernels.spectra(self._frequency, self._limits, grid, rows, reference, out)
+        if failed >= 0:
+            self._order(*[*rows[failed].tolist(), float(grid.min(initial=reference))])
+            raise self._reference_error(reference)
         return out[0], out[1]
 
     def _order(
@@ -216,16 +209,9 @@ class Model:
         frequency: float,
     ) -> tuple[float, float, float, float, float, float]:
         """Check a binary, and give its total mass and shape parameters, heavier star first."""
-        ratio, softest, stiffest, spin, mass_frequency = self._limits
         total = mass_1 + mass_2
-        if (
-            0 < ratio * mass_1 <= mass_2 < math.inf
-            and ratio * mass_2 <= mass_1
-            and softest <= lambda_1 <= stiffest
-            and softest <= lambda_2 <= stiffest
-            and -spin <= chi_1 <= spin
-            and -spin <= chi_2 <= spin
-            and total * frequency >= mass_frequency
+        if kernels.inside(
+            self._limits, mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, frequency
         ):
             if mass_1 >= mass_2:
                 return total, mass_2 / mass_1, lambda_1, lambda_2, chi_1, chi_2

@@ -239,15 +239,19 @@ class Coordinates:
             log_mass -= step
         return np.where(np.abs(step) < 1e-8, np.exp(log_mass), np.nan), slope
 
-    def phases(self, binaries: NDArray, weighted_like: NDArray) -> NDArray:
-        """Give vectors whose distances are root-mean-square dephasings, at best time and phase."""
+    def phases(self, binaries: NDArray, weighted_like: NDArray, tail: float = 0.0) -> NDArray:
+        """Give vectors whose distances are root-mean-square dephasings, at best time and phase.
+
+        The share ``tail`` of the signal's power, at its highest frequencies, is left out.
+        """
         amplitude = self._templates.spectra(self._nodes, weighted_like)[0][0]
         weights = self._weights * amplitude**2
+        weights = np.diff(np.minimum(np.cumsum(weights), (1 - tail) * weights.sum()), prepend=0)
         phase = self._templates.spectra(self._nodes, self._templates.nearest(binaries))[1]
         return _without_time_and_phase(phase, self._nodes, weights / weights.sum())
 
-    def metric(self, points: NDArray) -> NDArray:
-        """Give, at each point, the Fisher matrix for a signal-to-noise ratio of 1."""
+    def metric(self, points: NDArray, tail: float) -> NDArray:
+        """Give, at each point, the Fisher matrix for a signal-to-noise ratio of 1; see `phases`."""
         steps = 1e-4 * np.minimum(
             self.widths, np.where(np.array(self.names) == "chirp", 10, np.inf)
         )
@@ -255,7 +259,7 @@ class Coordinates:
         with np.errstate(all="ignore"):
             binaries = self._unfold(moved.reshape(-1, len(steps)))[0].reshape(len(points), -1, 6)
         binaries = np.where(np.isfinite(binaries), binaries, binaries[:, :1]).reshape(-1, 6)
-        phases = self.phases(binaries, self._templates.nearest(binaries[:1]))
+        phases = self.phases(binaries, self._templates.nearest(binaries[:1]), tail)
         phases = phases.reshape(len(points), len(steps) + 1, -1)
         slopes = (phases[:, 1:] - phases[:, :1]) / steps[:, None]
         return slopes @ slopes.transpose(0, 2, 1)

@@ -44,14 +44,19 @@ class Overlaps:
     """Filter output, laid out as `kernels` describes.
 
     Sample ``k`` of a binary's series is for a peak at ``start + k * step - shift`` seconds from
-    the trigger.
+    the trigger. A loud signal peaks ``lags`` seconds later in it than in the reference's.
     """
 
     series: NDArray
     norms: NDArray
     shifts: NDArray
+    lags: NDArray
     start: float
     step: float
+
+    def loudness(self) -> NDArray:
+        """Give each detector's peak squared SNR, summed over the first few binaries."""
+        return np.sum(np.abs(self.series[:16]).max(axis=2) ** 2 / (self.norms[:16] + 1e-30), axis=0)
 
 
 class Filter(Protocol):
@@ -110,7 +115,8 @@ class _Binning:
     def overlaps(self, amplitude: NDArray, series: NDArray, shifts: NDArray) -> Overlaps:
         """Wrap up the series of templates that have these relative amplitudes."""
         series = series.reshape(len(series), -1, len(self.times))
-        return Overlaps(series, amplitude**2 @ self._norm_weights, shifts, self.times[0], self.step)
+        norms, lags = amplitude**2 @ self._norm_weights, np.zeros(len(series))
+        return Overlaps(series, norms, shifts, lags, self.times[0], self.step)
 
 
 def _place_nodes(
@@ -135,8 +141,8 @@ def _survey_grid(band: Band) -> NDArray:
 class NearFilter:
     """A filter for binaries like ``neighbours``, of which the first is the reference.
 
-    Each template is shifted in time to lie best on the reference, so a signal peaks at the same
-    sample of every series.
+    Each template is shifted in time to lie best on the reference, so a signal peaks near the
+    same sample of every series.
     """
 
     def __init__(
@@ -161,9 +167,18 @@ class NearFilter:
         self._envelope = self.nodes ** (7 / 6)
         weights = band.quadrature(self.nodes) * np.interp(self.nodes, grid, power)
         self._time_fit = _time_fit(self.nodes, weights)
+        self._peaks = np.abs(self._shifted(neighbours[:1]).series[0]).argmax(axis=1)
 
     def __call__(self, binaries: NDArray) -> Overlaps:
         """Filter a table of binaries."""
+        overlaps = self._shifted(binaries)
+        reach = int(0.004 / self.step)
+        overlaps.lags[:] = (
+            kernels.peak_lags(overlaps.series, overlaps.norms, self._peaks, reach) * self.step
+        )
+        return overlaps
+
+    def _shifted(self, binaries: NDArray) -> Overlaps:
         amplitude, phase = self._templates.spectra(self.nodes, binaries)
         amplitude *= self._envelope
         phase -= self._phase

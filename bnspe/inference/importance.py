@@ -62,7 +62,12 @@ class Proposal:
     ) -> None:
         self._coordinates, self._centres, self._prior_share = coordinates, centres, prior_share
         scale = coordinates.widths
-        precision = max(snr_squared, 2.0) * coordinates.metric(centres) * np.outer(scale, scale)
+        snr_squared, half = max(snr_squared, 2.0), len(centres) // 2
+        # The faint end of a signal turns by many radians, so it confines the tides far less than
+        # the Fisher matrix says, and may raise side peaks. Half the Gaussians disregard it.
+        parts = (centres[:half], 1 / snr_squared), (centres[half:], 12 / snr_squared)
+        metric = np.vstack([coordinates.metric(part, min(tail, 0.2)) for part, tail in parts])
+        precision = snr_squared * metric * np.outer(scale, scale)
         precision += np.eye(len(scale)) * (2.0 + 1e-12 * precision.max())
         # Several sizes give the sum the heavy tails that keep weights bounded.
         sizes = np.resize([0.7, 1.0, 0.7, 2.0], len(centres))[:, None, None]
@@ -111,7 +116,7 @@ def climb(
         top = draws.log_likelihood.max(initial=-np.inf)
         settled = settled + 1 if power == temper and temper * (top - best) < 1 else 0
         best = max(best, top)
-        if settled and weights.effective_size(draws.log_weights(temper)) > count / 20 / settled:
+        if settled and weights.effective_size(draws.log_weights(temper)) > count / 6 / settled:
             break
     return draws
 

@@ -9,13 +9,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from surrogate.compiled import cos_sin, inline, kernel
+from surrogate.compiled import ROUNDER, bits_of, cos_sin, float_of, inline, kernel
 from surrogate.kernels import PN_TERMS, post_newtonian
 
 #: Moments kept of the data in each frequency cell.
 MOMENTS = 8
 #: How the arrival time of an extrinsic point is set.
 STORED_TIME, ROAMING_TIME, FIXED_TIME = 0, 1, 2
+BESSEL_SWITCH = 3.75
 
 
 @kernel
@@ -108,43 +109,53 @@ def coincidences(series: NDArray, norms: NDArray, reach: NDArray) -> NDArray:
     return out
 
 
+@inline
+def respond(
+    longitude: float,
+    dec: float,
+    psi: float,
+    theta_jn: float,
+    tensors: NDArray,
+    positions: NDArray,
+    delays: NDArray,
+    responses: NDArray,
+) -> None:
+    """Fill each detector's delay from the Earth's centre and response, in bilby's conventions."""
+    (cos_lon, sin_lon), (cos_dec, sin_dec) = cos_sin(longitude), cos_sin(dec)
+    (cos_psi, sin_psi), cos_view = cos_sin(2 * psi), cos_sin(theta_jn)[0]
+    sx, sy, sz, ex, ey = cos_lon * sin_dec, sin_lon * sin_dec, -cos_dec, -sin_lon, cos_lon
+    for k in range(len(tensors)):
+        # The symmetric detector tensor times the unit vectors to the south and the east.
+        x = tensors[k, 0, 0] * sx + tensors[k, 0, 1] * sy + tensors[k, 0, 2] * sz
+        y = tensors[k, 1, 0] * sx + tensors[k, 1, 1] * sy + tensors[k, 1, 2] * sz
+        z = tensors[k, 2, 0] * sx + tensors[k, 2, 1] * sy + tensors[k, 2, 2] * sz
+        east = tensors[k, 0, 0] * ex**2 + 2 * tensors[k, 0, 1] * ex * ey + tensors[k, 1, 1] * ey**2
+        a, b = east - (x * sx + y * sy + z * sz), 2 * (x * ex + y * ey)
+        plus, cross = a * cos_psi + b * sin_psi, b * cos_psi - a * sin_psi
+        responses[k] = complex(plus * (1 + cos_view**2) / 2, -cross * cos_view)
+        level = positions[k, 0] * cos_lon + positions[k, 1] * sin_lon
+        delays[k] = -(cos_dec * level + positions[k, 2] * sin_dec)
+
+
 @kernel
 def project(angles: NDArray, tensors: NDArray, positions: NDArray) -> tuple[NDArray, NDArray]:
-    """Give delays from the Earth's centre and complex responses, in bilby's conventions.
-
-    The columns of ``angles`` are longitude, declination, polarization and inclination, and
-    ``positions`` are in light seconds.
-    """
+    """Apply `respond` to rows of its four angles; ``positions`` are in light seconds."""
     delays = np.empty((len(angles), len(tensors)))
     responses = np.empty((len(angles), len(tensors)), dtype=np.complex128)
     for row in range(len(angles)):
-        cos_lon, sin_lon = cos_sin(angles[row, 0])
-        cos_dec, sin_dec = cos_sin(angles[row, 1])
-        cos_psi, sin_psi = cos_sin(2 * angles[row, 2])
-        cos_view = cos_sin(angles[row, 3])[0]
-        south, east = (cos_lon * sin_dec, sin_lon * sin_dec, -cos_dec), (-sin_lon, cos_lon, 0.0)
-        for detector in range(len(tensors)):
-            a = b = 0.0
-            for i in range(3):
-                for j in range(3):
-                    a += tensors[detector, i, j] * (east[i] * east[j] - south[i] * south[j])
-                    b += tensors[detector, i, j] * 2 * south[i] * east[j]
-            plus, cross = a * cos_psi + b * sin_psi, b * cos_psi - a * sin_psi
-            responses[row, detector] = complex(plus * (1 + cos_view**2) / 2, -cross * cos_view)
-            x, y, z = positions[detector, 0], positions[detector, 1], positions[detector, 2]
-            delays[row, detector] = -(cos_dec * (x * cos_lon + y * sin_lon) + z * sin_dec)
+        longitude, dec, psi, theta_jn = (
+            angles[row, 0],
+            angles[row, 1],
+            angles[row, 2],
+            angles[row, 3],
+        )
+        respond(longitude, dec, psi, theta_jn, tensors, positions, delays[row], responses[row])
     return delays, responses
 
 
 @inline
-def _interpolate(series: NDArray, row: int, detector: int, index: float) -> complex:
-    """Give a cubic through the four nearest samples, or 0 outside the series."""
-    if not 1 <= index < series.shape[2] - 2:
-        return 0j
-    at = np.uint64(index - 1)
-    one, u = np.uint64(1), index - 1 - at
-    a, b = series[row, detector, at], series[row, detector, at + one]
-    c, d = series[row, detector, at + one + one], series[row, detector, at + one + one + one]
+def cubic(a: complex, b: complex, c: complex, d: complex, u: float) -> complex:
+    """Interpolate four even samples at the fraction u of the way from the second to the third."""
     inner, outer = u * (u - 1) * (1 / 6), (u + 1) * (u - 2) * 0.5
     p, q, r, s = inner * (2 - u), outer * (u - 1), -outer * u, inner * (u + 1)
     return complex(
@@ -159,22 +170,58 @@ def coherent_sums(series: NDArray, rows: NDArray, indices: NDArray, responses: N
     out = np.zeros(len(rows), dtype=np.complex128)
     for point in range(len(rows)):
         for detector in range(series.shape[1]):
-            value = _interpolate(series, rows[point], detector, indices[point, detector])
-            out[point] += responses[point, detector] * value
+            index = indices[point, detector]
+            if 1 <= index < series.shape[2] - 2:
+                near = series[rows[point], detector, int(index) - 1 :]
+                value = cubic(near[0], near[1], near[2], near[3], index - int(index))
+                out[point] += responses[point, detector] * value
     return out
 
 
 @inline
-def _scaled_bessel(x: float) -> float:
-    """Give I0(x) exp(-x) to 1e-6, by Abramowitz and Stegun 9.8.1 and 9.8.2."""
-    if x < 3.75:
-        t = (x / 3.75) ** 2
-        tail = 1.2067492 + t * (0.2659732 + t * (0.0360768 + t * 0.0045813))
-        return (1 + t * (3.5156229 + t * (3.0899424 + t * tail))) * math.exp(-x)
-    t = 3.75 / x
+def _exp(x: float) -> float:
+    """Give exp(x) for x up to 0, to 1e-8, in a form that is vectorized."""
+    doublings = (x if x > -700 else -700.0) * (1 / math.log(2))
+    rounded = doublings + ROUNDER
+    r = (doublings - (rounded - ROUNDER)) * math.log(2)
+    tail = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040)))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * tail)))
+    return series * float_of((bits_of(rounded) + 1023) << 52)
+
+
+@inline
+def bessel_over_exp(x: float) -> float:
+    """Give I0(x), over exp(x) from `BESSEL_SWITCH` on (Abramowitz and Stegun 9.8.1 and 9.8.2)."""
+    t = x * x * (1 / BESSEL_SWITCH**2)
+    tail = 1.2067492 + t * (0.2659732 + t * (0.0360768 + t * 0.0045813))
+    small = 1 + t * (3.5156229 + t * (3.0899424 + t * tail))
+    inverse = 1 / (x + 1e-30)
+    t = BESSEL_SWITCH * inverse
     tail = 0.00916281 + t * (-0.02057706 + t * (0.02635537 + t * (-0.01647633 + t * 0.00392377)))
     head = 0.39894228 + t * (0.01328592 + t * (0.00225319 + t * (-0.00157565 + t * tail)))
-    return head / math.sqrt(x)
+    return small if x < BESSEL_SWITCH else head * math.sqrt(inverse)
+
+
+@kernel
+def peak_lags(series: NDArray, norms: NDArray, peaks: NDArray, reach: int) -> NDArray:
+    """Give how many samples later than ``peaks``, one for each detector, each series peaks.
+
+    It is a mean under the tempered likelihood, and so a smooth function of the binary.
+    """
+    out, power = np.empty(len(series)), np.empty(2 * reach + 1)
+    for row in range(len(series)):
+        for lag in range(len(power)):
+            power[lag] = 0.0
+            for detector in range(len(peaks)):
+                at = min(max(peaks[detector] + lag - reach, 0), series.shape[2] - 1)
+                value = series[row, detector, at]
+                power[lag] += (value.real**2 + value.imag**2) / (norms[row, detector] + 1e-30)
+        top, total, moment = power.max(), 0.0, 0.0
+        for lag in range(len(power)):
+            weight = _exp((power[lag] - top) / max(4.0, top / 500))
+            total, moment = total + weight, moment + weight * (lag - reach)
+        out[row] = moment / total
+    return out
 
 
 @kernel
@@ -189,10 +236,11 @@ def _time_proposal(series: NDArray, norms: NDArray, row: int, chance: NDArray) -
             chance[detector, time] = scale * (value.real**2 + value.imag**2)
             top = max(top, chance[detector, time])
         for time in range(length):
-            chance[detector, time] = math.exp(chance[detector, time] - top)
+            chance[detector, time] = _exp(chance[detector, time] - top)
+        for time in range(length):
             total += chance[detector, time]
         for time in range(length):
-            chance[detector, time] = 0.9 * chance[detector, time] / total + 0.1 / length
+            chance[detector, time] = chance[detector, time] * (0.9 / total) + 0.1 / length
         shares[detector] = math.exp(min((top + math.log(total)) / 2, 300.0))
     for detector in range(detectors):
         share = shares[detector] / shares.sum()
@@ -201,11 +249,103 @@ def _time_proposal(series: NDArray, norms: NDArray, row: int, chance: NDArray) -
 
 
 @kernel
+def _roam(
+    chance: NDArray, delays: NDArray, stagger: float, times: NDArray, factor: NDArray
+) -> None:
+    """Draw a time for each point, evenly through ``chance``; ``factor`` is one over its density."""
+    detectors, length = chance.shape
+    source, cell, below = 0, 0, 0.0
+    for draw in range(len(times)):
+        target = (draw + stagger) / len(times) * (1 - 1e-10)
+        while below + chance[source, cell] < target:
+            below += chance[source, cell]
+            source, cell = (source, cell + 1) if cell + 1 < length else (source + 1, 0)
+        times[draw] = cell - 0.5 + (target - below) / chance[source, cell] - delays[source, draw]
+        density = 1e-300
+        for detector in range(detectors):
+            index = times[draw] + delays[detector, draw] + 0.5
+            if 0 <= index < length:
+                density += chance[detector, int(index)]
+        factor[draw] = 1 / density
+
+
+@kernel
+def _apply_time_prior(
+    table: NDArray, start: float, stop: float, times: NDArray, factor: NDArray
+) -> None:
+    if len(table) == 1:
+        for draw in range(len(times)):
+            factor[draw] *= table[0] if start <= times[draw] <= stop else 0.0
+        return
+    for draw in range(len(times)):
+        place = (times[draw] - start) * ((len(table) - 1) / (stop - start))
+        if 0 <= place < len(table) - 1:
+            at = int(place)
+            factor[draw] *= table[at] + (place - at) * (table[at + 1] - table[at])
+        else:
+            factor[draw] = 0.0
+
+
+@kernel
+def _add_detector(
+    series: NDArray,
+    norm: float,
+    times: NDArray,
+    delays: NDArray,
+    responses: NDArray,
+    sums: NDArray,
+    work: NDArray,
+) -> None:
+    """Add one detector to the real and imaginary overlap and the norm, the rows of ``sums``.
+
+    The samples are first copied side by side, so that the arithmetic on them is vectorized.
+    """
+    count, last, one = len(times), len(series) - 2.000001, np.uint64(1)
+    a, b, c, d = work[0], work[1], work[2], work[3]
+    for draw in range(count):
+        at = np.uint64(np.int64(min(max(times[draw] + delays[draw], 1.0), last)))
+        a[draw], b[draw] = series[at - one], series[at]
+        c[draw], d[draw] = series[at + one], series[at + one + one]
+    real, imaginary, norms = sums[0], sums[1], sums[2]
+    for draw in range(count):
+        index = times[draw] + delays[draw]
+        value = cubic(a[draw], b[draw], c[draw], d[draw], index - np.floor(index))
+        value *= responses[draw] * (1.0 if (index >= 1) & (index <= last) else 0.0)
+        real[draw] += value.real
+        imaginary[draw] += value.imag
+    for draw in range(count):
+        norms[draw] += norm * (responses[draw].real ** 2 + responses[draw].imag ** 2)
+
+
+@kernel
+def _weigh(sums: NDArray, log_weights: NDArray, free_phase: bool, factor: NDArray) -> float:
+    """Multiply ``factor`` by each point's likelihood, and give the log of what was divided out."""
+    exponent, size, norm = sums[0], sums[1], sums[2]
+    if free_phase:
+        for draw in range(len(factor)):
+            size[draw] = math.sqrt(exponent[draw] ** 2 + size[draw] ** 2)
+            exponent[draw] = size[draw] if size[draw] >= BESSEL_SWITCH else 0.0
+        for draw in range(len(factor)):
+            factor[draw] *= bessel_over_exp(size[draw])
+    for draw in range(len(factor)):
+        value = exponent[draw] + log_weights[draw] - norm[draw] / 2
+        exponent[draw] = value if factor[draw] > 0 else -1e300
+    top = -1e300
+    for draw in range(len(factor)):
+        if exponent[draw] > top:
+            top = exponent[draw]
+    for draw in range(len(factor)):
+        factor[draw] *= _exp(exponent[draw] - top)
+    return top
+
+
+@kernel
 def marginalize(
     series: NDArray,
     norms: NDArray,
     shifts: NDArray,
-    times: NDArray,
+    lags: NDArray,
+    stored_times: NDArray,
     delays: NDArray,
     responses: NDArray,
     log_weights: NDArray,
@@ -219,63 +359,39 @@ def marginalize(
 ) -> NDArray:
     """Average the likelihood ratio over ``count`` extrinsic points for each binary.
 
-    All times are in samples of the series, and ``time_prior`` is a density on an even grid from
-    ``prior_start`` to ``prior_stop``. A binary's ``uniforms`` pick its first point, stagger its
-    times, and choose one point by its posterior weight. Each row of the result is the log of the
-    average, then that point and its time.
+    ``delays`` and ``responses`` have a row for each detector. All times are in samples of the
+    series, and ``time_prior`` is a density on an even grid from ``prior_start`` to ``prior_stop``.
+    A binary's ``uniforms`` pick its first point, stagger its times, and choose one point by its
+    posterior weight. Stored times are moved by its ``lags``. Each row of the result is the log of the average, that point, and its time.
     """
     binaries, detectors, length = series.shape
-    out = np.zeros((binaries, 3))
-    chance, work = np.empty((detectors, length)), np.empty((4, count))
-    exponent, size, factor, arrival = work[0], work[1], work[2], work[3]
-    table_scale = (len(time_prior) - 1) / max(prior_stop - prior_start, 1e-30)
+    out, chance = np.zeros((binaries, 3)), np.empty((detectors, length))
+    times, factor, sums = np.empty(count), np.empty(count), np.empty((3, count))
+    work = np.empty((4, count), dtype=np.complex64)
     for row in range(binaries):
+        first = int(uniforms[row, 0] * (len(stored_times) - count + 1))
+        span, start = slice(first, first + count), prior_start + shifts[row]
+        stored = stored_times[span]
+        for draw in range(count):
+            times[draw] = stored[draw] + lags[row] if mode == STORED_TIME else start
+            factor[draw] = 1.0
+            sums[0, draw] = sums[1, draw] = sums[2, draw] = 0.0
         if mode == ROAMING_TIME:
             _time_proposal(series, norms, row, chance)
-        first, top = int(uniforms[row, 0] * (len(times) - count + 1)), -np.inf
-        source, cell, below = 0, 0, 0.0
-        for draw in range(count):
-            point, weight = first + draw, 1.0
-            time = times[point] if mode == STORED_TIME else prior_start + shifts[row]
-            if mode == ROAMING_TIME:
-                target = (draw + uniforms[row, 1]) / count * (1 - 1e-12)
-                while below + chance[source, cell] < target:
-                    below += chance[source, cell]
-                    source, cell = (source, cell + 1) if cell + 1 < length else (source + 1, 0)
-                time = cell - 0.5 + (target - below) / chance[source, cell] - delays[point, source]
-                density = 1e-300
-                for detector in range(detectors):
-                    index = time + delays[point, detector] + 0.5
-                    if 0 <= index < length:
-                        density += chance[detector, int(index)]
-                weight = 1 / density
-            if mode != FIXED_TIME:
-                place = (time - shifts[row] - prior_start) * table_scale
-                if not 0 <= place < len(time_prior) - 1:
-                    exponent[draw] = -np.inf
-                    continue
-                at = int(place)
-                weight *= time_prior[at] + (place - at) * (time_prior[at + 1] - time_prior[at])
-            overlap, norm = 0j, 0.0
-            for detector in range(detectors):
-                response = responses[point, detector]
-                value = _interpolate(series, row, detector, time + delays[point, detector])
-                overlap += response * value
-                norm += (response.real**2 + response.imag**2) * norms[row, detector]
-            size[draw] = math.sqrt(overlap.real**2 + overlap.imag**2) if free_phase else 0.0
-            exponent[draw] = (size[draw] if free_phase else overlap.real) - norm / 2
-            exponent[draw] += log_weights[point]
-            factor[draw], arrival[draw], top = weight, time, max(top, exponent[draw])
-        total = 0.0
-        for draw in range(count):
-            if exponent[draw] > top - 25:
-                total += factor[draw] * math.exp(exponent[draw] - top) * _scaled_bessel(size[draw])
-            factor[draw] = total
+            _roam(chance, delays[:, span], uniforms[row, 1], times, factor)
+        if mode != FIXED_TIME:
+            _apply_time_prior(time_prior, start, prior_stop + shifts[row], times, factor)
+        for detector in range(detectors):
+            projection = delays[detector][span], responses[detector][span]
+            _add_detector(
+                series[row, detector], norms[row, detector], times, *projection, sums, work
+            )
+        top, total = _weigh(sums, log_weights[span], free_phase, factor), factor.sum()
         out[row, 0] = top + math.log(total / count) if total > 0 else -np.inf
-        chosen = 0
-        while chosen < count - 1 and factor[chosen] <= uniforms[row, 2] * total:
-            chosen += 1
-        out[row, 1], out[row, 2] = first + chosen, arrival[chosen]
+        chosen, remaining = 0, uniforms[row, 2] * total
+        while chosen < count - 1 and remaining >= factor[chosen]:
+            chosen, remaining = chosen + 1, remaining - factor[chosen]
+        out[row, 1], out[row, 2] = first + chosen, times[chosen]
     return out
 
 

@@ -17,8 +17,9 @@ from bnspe import parameters as names
 from bnspe.errors import InputError, RunError
 from bnspe.inference import marginal, search, weights
 from bnspe.inference.band import Band
+from bnspe.inference.chains import TIME
 from bnspe.inference.coordinates import Coordinates
-from bnspe.inference.extrinsic import TIME, Extrinsic
+from bnspe.inference.extrinsic import Extrinsic
 from bnspe.inference.filters import Filter, FilterBank, NearFilter, Resolution
 from bnspe.inference.marginal import Marginal
 from bnspe.inference.templates import Templates
@@ -26,7 +27,7 @@ from bnspe.prior import IntrinsicPrior
 
 __all__ = ["MarginalizedLikelihood"]
 
-_NEAR = Resolution(phase=0.5, log_frequency=0.12, time=1 / 8192)
+_NEAR = Resolution(phase=1.0, log_frequency=0.1, time=1 / 16384)
 _WHOLE = Resolution(phase=1.0, log_frequency=0.2, time=1 / 4096)
 #: The largest spread that the extrinsic average may add to ln L. Where the points differ from one
 #: binary to the next the error averages out, and only costs efficiency.
@@ -138,7 +139,7 @@ class MarginalizedLikelihood(bilby.Likelihood):
         self._build()
 
     def _build(self) -> None:
-        finding = self._finding
+        finding, self._normalization_error = self._finding, 0.0
         self.chirp_mass_range = self._prior.ranges["chirp_mass"]
         self.__dict__.pop("_everywhere", None)
         if finding.peak is None:
@@ -151,10 +152,10 @@ class MarginalizedLikelihood(bilby.Likelihood):
             self._band, self._templates, finding.binaries, window, _NEAR.refined(level)
         )
         extrinsic = Extrinsic(self.interferometers, self._priors, finding.peak.time)
-        best = matched(finding.binaries[:1])
         if extrinsic.free_phase and extrinsic.free[TIME] and np.ptp(extrinsic.times) > 0.002:
-            points = marginal.annealed_points(extrinsic, best, finding.peak, 8192, self._rng)
-            self._marginal = self._with_enough_points(Marginal(matched, extrinsic, points, 1024))
+            self._marginal = self._with_enough_points(
+                self._annealed(matched, extrinsic, finding.peak)
+            )
         else:
             snr = np.sqrt(finding.snr_squared[0])
             roaming = self._roaming(matched, extrinsic, (snr - 3, snr + 2), 2**18)
@@ -182,6 +183,27 @@ class MarginalizedLikelihood(bilby.Likelihood):
         snr = np.sqrt(max(self._finding.snr_squared.max(), 36))
         return self._roaming(bank, self._extrinsic, (0, snr + 1.5), 2**16)
 
+    def _annealed(self, matched: Filter, extrinsic: Extrinsic, peak: search.Peak) -> Marginal:
+        """Anneal two sets of points on different templates, and grow them until they agree."""
+        binaries, heights = self._finding.binaries, self._finding.snr_squared / 2
+        for size in (4096, 12288, 49152):
+            first, second = (
+                marginal.annealed_points(
+                    extrinsic, matched(binaries[guides]), heights[guides], peak, size, self._rng
+                )
+                for guides in (slice(0, 48), slice(48, 96))
+            )
+            values = [
+                Marginal(matched, extrinsic, p, size)(binaries[96:288]) for p in (first, second)
+            ]
+            offset, error = np.abs(_scatter(values[0], values[1])) / 2
+            if error <= _SMOOTH_ERROR and offset <= 0.15:
+                break
+        if error > 3 * _SMOOTH_ERROR:
+            raise _unconverged(error)
+        self._normalization_error = float(offset)
+        return Marginal(matched, extrinsic, first.interleaved(second), 1024)
+
     def _roaming(
         self, matched: Filter, extrinsic: Extrinsic, snrs: tuple[float, float], size: int
     ) -> Marginal:
@@ -194,30 +216,45 @@ class MarginalizedLikelihood(bilby.Likelihood):
     def _with_enough_points(self, likelihood: Marginal) -> Marginal:
         """Double the points until the average agrees with one over many more."""
         finding = self._finding
-        probes = finding.binaries[weights.resample(finding.snr_squared / 4, 96, self._rng)]
+        probes = finding.binaries[-128:]
+        if finding.peak is None:
+            chosen = weights.resample(search.TEMPER * finding.snr_squared / 2, 128, self._rng)
+            probes = finding.binaries[chosen]
         allowed = _SMOOTH_ERROR if likelihood.is_smooth else _ROAMING_ERROR
         available = len(likelihood.points.states)
         while True:
-            better = likelihood.with_count(8 * likelihood.count)(probes)
-            if not np.isfinite(better).any():
-                raise RunError("the loudest signal in the data lies outside the time prior")
-            near = better > better.max() - 6
-            errors = np.clip(likelihood(probes[near]) - better[near], -3, 3)
-            self._integration_error = float(errors.std())
+            offset, self._integration_error = _scatter(
+                likelihood(probes), likelihood.with_count(8 * likelihood.count)(probes)
+            )
             if self._integration_error <= allowed or 4 * likelihood.count > available:
                 break
             likelihood = likelihood.with_count(2 * likelihood.count)
         if self._integration_error > 3 * allowed:
-            raise RunError(
-                f"the integral over the extrinsic parameters scatters by "
-                f"{self._integration_error:.2f} in ln L; free the time and the phase, or set "
-                'likelihood.name = "multiband"'
-            )
+            raise _unconverged(self._integration_error)
         if not likelihood.is_smooth:
             return likelihood
         # The error that all binaries share is measured here, so the evidence need not carry it.
-        log_weights = likelihood.points.log_weights - errors.mean()
+        log_weights = likelihood.points.log_weights - offset
         return replace(likelihood, points=replace(likelihood.points, log_weights=log_weights))
+
+
+def _scatter(first: NDArray, second: NDArray) -> tuple[float, float]:
+    """Give the mean and spread of the difference of two estimates, where either is high."""
+    higher = np.maximum(first, second)
+    if not np.isfinite(higher).any():
+        raise RunError("the loudest signal in the data lies outside the time prior; widen it")
+    # The probes follow the tempered likelihood, so this power of it completes the posterior.
+    share = weights.normalized((1 - search.TEMPER) * higher)
+    differences = np.clip(np.maximum(first, -1e300) - np.maximum(second, -1e300), -3, 3)
+    mean = float(share @ differences)
+    return mean, float(np.sqrt(share @ (differences - mean) ** 2))
+
+
+def _unconverged(error: float) -> RunError:
+    return RunError(
+        f"the integral over the extrinsic parameters scatters by {error:.2f} in ln L; widen or "
+        "free the priors on time and phase"
+    )
 
 
 def noise_log_likelihood(interferometers: Sequence[Any]) -> float:

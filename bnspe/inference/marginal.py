@@ -3,7 +3,7 @@
 The idea is that of Roulet et al., arXiv:2210.16278 and 2404.02435. The points differ:
 
 - For a loud signal the extrinsic posterior hardly depends on the intrinsic parameters. One set,
-  annealed from the prior to a power of the best template's likelihood, serves every template, and
+  annealed from the prior to a power of a few good templates' likelihoods, serves them all, and
   the likelihood is smooth.
 - Otherwise the points come from the prior, spread over the SNRs that the data allow, and each
   template draws arrival times from its own SNR series. Each template takes another stretch of the
@@ -18,12 +18,14 @@ from numpy.typing import NDArray
 
 from bnspe.inference import kernels, weights
 from bnspe.inference.batches import map_batches
-from bnspe.inference.extrinsic import DISTANCE, PHASE, TIME, Chains, Extrinsic
+from bnspe.inference.chains import DISTANCE, PHASE, TIME
+from bnspe.inference.extrinsic import Chains, Extrinsic
 from bnspe.inference.filters import Filter, Overlaps
 from bnspe.inference.search import Peak
 
 _TEMPER = 0.6
 _HALF_WINDOW = 0.005
+_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -42,29 +44,48 @@ class Points:
         delays, responses = extrinsic.project(states)
         return cls(states, delays, responses / states[:, DISTANCE, None], log_weights, mode)
 
+    def interleaved(self, other: "Points") -> "Points":
+        """Join two sets of one size, so that any leading part draws on both."""
+        names = ("states", "delays", "responses", "log_weights")
+        order = np.arange(2 * len(self.states)).reshape(2, -1).T.ravel()
+        a, b, c, d = (np.concatenate([getattr(self, n), getattr(other, n)])[order] for n in names)
+        return Points(a, b, c, d, self.mode)
+
 
 def annealed_points(
-    extrinsic: Extrinsic, best: Overlaps, peak: Peak, count: int, rng: np.random.Generator
+    extrinsic: Extrinsic,
+    guides: Overlaps,
+    heights: NDArray,
+    peak: Peak,
+    count: int,
+    rng: np.random.Generator,
 ) -> Points:
-    """Carry points from the prior to the best template's tempered posterior."""
+    """Carry points from the prior to the sum of several templates' tempered posteriors.
+
+    ``heights`` are the templates' largest log likelihoods, roughly; they even out the shares.
+    """
+    guides = replace(guides, shifts=guides.lags)  # points keep time by each template's own peak
     window = (peak.time - _HALF_WINDOW, peak.time + _HALF_WINDOW)
     states = extrinsic.draw(count, rng)
     states[:, TIME] = rng.uniform(*window, count) - extrinsic.project(states)[0][:, peak.detector]
-    states[:, TIME] -= best.shifts[0]
-    chains = Chains(extrinsic, best, np.zeros(count, dtype=int), states, peak.detector, window)
+    rows = np.arange(count) % len(heights)
+    states[:, TIME] -= guides.lags[rows]
+    chains = Chains(extrinsic, guides, rows, states, peak.detector, window, heights)
     temper, log_volume = 0.0, np.log(2 * _HALF_WINDOW)
+    states, values = chains.advance(0, temper, rng)
     while temper < _TEMPER:
-        log_likelihood = chains.log_likelihood
-        reached = weights.next_temper(
-            -temper * log_likelihood, log_likelihood, temper, _TEMPER, 0.4 * count
-        )
-        log_volume += weights.log_mean((reached - temper) * log_likelihood)
-        chains.keep(weights.resample((reached - temper) * log_likelihood, count, rng))
+        reached = weights.next_temper(-temper * values, values, temper, _TEMPER, 0.6 * count)
+        log_volume += weights.log_mean((reached - temper) * values)
+        chains.keep(weights.resample((reached - temper) * values, count, rng))
         temper = max(reached, np.nextafter(temper, 1))
-        chains.advance(15 if temper >= _TEMPER else 9, temper, rng)
-    chains.states[:, TIME] += best.shifts[0]
-    log_weights = log_volume - temper * chains.log_likelihood
-    return Points.at(extrinsic, chains.states, log_weights, kernels.STORED_TIME)
+        states, values = chains.advance(_STEPS, temper, rng)
+    projection = extrinsic.project(states)
+    levelled = [
+        extrinsic.log_likelihood(guides, np.full(count, row), states, projection) - height
+        for row, height in enumerate(heights)
+    ]
+    log_density = np.logaddexp.reduce(temper * np.array(levelled)) - np.log(len(heights))
+    return Points.at(extrinsic, states, log_volume - log_density, kernels.STORED_TIME)
 
 
 def roaming_points(
@@ -97,23 +118,21 @@ class Marginal:
     count: int
 
     @cached_property
-    def _in_samples(self) -> tuple[NDArray, NDArray, NDArray, float, float]:
-        """Give the points' times and delays, and the time prior and its ends, for the kernel."""
-        start, step = self.matched.start, self.matched.step
-        low, high = self.extrinsic.times
-        density = np.ones(2)
-        if self.extrinsic.free[TIME]:
-            grid = np.clip(np.linspace(low, high, 2049), low + 5e-7, high - 5e-7)  # GPS times round
-            density = np.exp(self.extrinsic.time_density(grid))
-        if self.points.mode == kernels.ROAMING_TIME:
-            density *= step
-        times = (self.points.states[:, TIME] - start) / step
+    def _arguments(self) -> tuple:
+        """Give what the kernel takes of the points and the time prior, with times in samples."""
+        start, step, points = self.matched.start, self.matched.step, self.points
+        (low, high), density = self.extrinsic.times, self.extrinsic.tables[0][TIME]
         return (
-            times,
-            self.points.delays / step,
-            density,
+            (points.states[:, TIME] - start) / step,
+            np.ascontiguousarray(points.delays.T / step),
+            np.ascontiguousarray(points.responses.T),
+            points.log_weights + np.log(step) * (points.mode == kernels.ROAMING_TIME),
+            density if np.ptp(density) else density[:1],
             (low - start) / step,
             (high - start) / step,
+            points.mode,
+            self.extrinsic.free_phase,
+            self.count,
         )
 
     @property
@@ -141,22 +160,9 @@ class Marginal:
         return digits[:, None] * [10007.1234567, 31013.7654321, 0.0] % 1
 
     def _average(self, overlaps: Overlaps, uniforms: NDArray) -> NDArray:
-        times, delays, density, prior_start, prior_stop = self._in_samples
+        shifts = overlaps.shifts / overlaps.step, overlaps.lags / overlaps.step
         return kernels.marginalize(
-            overlaps.series,
-            overlaps.norms,
-            overlaps.shifts / overlaps.step,
-            times,
-            delays,
-            self.points.responses,
-            self.points.log_weights,
-            density,
-            prior_start,
-            prior_stop,
-            self.points.mode,
-            self.extrinsic.free_phase,
-            self.count,
-            uniforms,
+            overlaps.series, overlaps.norms, *shifts, *self._arguments, uniforms
         )
 
     def draw_extrinsic(self, binaries: NDArray, rng: np.random.Generator) -> NDArray:
@@ -169,14 +175,12 @@ class Marginal:
         uniforms = rng.random((len(binaries), 3))
         if not self.is_smooth:  # a binary owes its weight to its own stretch of points
             uniforms[:, :2] = self._uniforms(binaries)[:, :2]
-        chosen = self._average(overlaps, uniforms)
+        chosen = (self.with_count(1024) if self.is_smooth else self)._average(overlaps, uniforms)
         states = self.points.states[chosen[:, 1].astype(int)]
         if extrinsic.free[TIME]:
             states[:, TIME] = overlaps.start + overlaps.step * chosen[:, 2] - overlaps.shifts
-        loudness = np.abs(overlaps.series[:16]).max(axis=2) ** 2 / (overlaps.norms[:16] + 1e-30)
-        chains = Chains(extrinsic, overlaps, rows, states, int(loudness.sum(axis=0).argmax()))
-        chains.advance(45, 1.0, rng)  # frees the samples from the fixed points
-        states = chains.states
+        chains = Chains(extrinsic, overlaps, rows, states, int(overlaps.loudness().argmax()))
+        states = chains.advance(200, 1.0, rng)[0]  # frees the samples from the fixed points
         states[:, TIME] = (states[:, TIME] + extrinsic.trigger_time) - extrinsic.trigger_time
         overlap, norm = extrinsic.inner_products(overlaps, rows, states, extrinsic.project(states))
         if extrinsic.free_phase:

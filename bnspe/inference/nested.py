@@ -129,12 +129,12 @@ def _one_run(
         sample=Batched(),
         enlarge=_ENLARGE,
         bootstrap=0,
-        update_interval=nlive // 2,
+        update_interval=nlive,
         first_update={"min_ncall": 0, "min_eff": np.inf},
         live_points=[live, live.copy(), np.array([value for _, value in allowed[:nlive]])],
         rstate=rng,
     )
-    sampler.run_nested(dlogz=0.3, print_progress=False, save_bounds=False)
+    sampler.run_nested(dlogz=1.0, print_progress=False, save_bounds=False)
     return sampler.results
 
 

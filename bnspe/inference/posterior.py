@@ -115,7 +115,8 @@ def infer(problem: Problem, checkpoint: Checkpoint, report: Callable[[str], None
             "likelihood_calls": checkpoint.calls,
             "resumed_calls": checkpoint.reused,
         }
-    evidence = found.log_bayes_factor, found.log_bayes_factor_error
+    shared = likelihood._normalization_error if problem.likelihood == "binned" else 0.0
+    evidence = found.log_bayes_factor, float(np.hypot(found.log_bayes_factor_error, shared))
     return Posterior(samples, size, *evidence, likelihood.noise_log_likelihood(), exactness, method)
 
 

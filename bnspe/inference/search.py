@@ -24,7 +24,7 @@ EARTH_RADIUS = 0.0214
 #: A loud signal has at least this squared SNR, and this much more than anything away from it.
 _LOUD, _MARGIN = 100.0, 45.0
 _SCAN = Resolution(phase=1.6, log_frequency=0.3, time=1 / 1024)
-_FOLLOW = Resolution(phase=0.6, log_frequency=0.15, time=1 / 4096)
+_FOLLOW = Resolution(phase=1.0, log_frequency=0.15, time=1 / 4096)
 #: The search keeps binaries drawn from this power of the likelihood, to see beyond the posterior.
 TEMPER = 0.5
 

@@ -80,7 +80,7 @@ def corner_plot(
                         ax=axes,
                         range=[limits[column], limits[row]],
                         bins=40,
-                        smooth=1.1,
+                        smooth=1.7,
                         levels=(0.5, 0.9),
                         color=colour,
                         quiet=True,
