@@ -3,6 +3,7 @@
 A table of states has the columns `EXTRINSIC`, with times in seconds from the trigger.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -54,6 +55,13 @@ class Extrinsic:
         self.tensors = np.array([ifo.geometry.detector_tensor for ifo in interferometers])
         self.positions = np.array([ifo.vertex for ifo in interferometers]) / SPEED_OF_LIGHT
         self.sidereal_time = GreenwichMeanSiderealTime(self.trigger_time + instant) % (2 * np.pi)
+
+    def relaxed(self) -> "Extrinsic":
+        """Give a copy in which time and phase are free, as they must be to suit many templates."""
+        other = copy.copy(self)
+        other.free, other.free_phase, other.tables = self.free.copy(), True, self.tables
+        other.free[[TIME, PHASE]] = True, False
+        return other
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         """Draw states from the prior."""

@@ -17,7 +17,6 @@ from bnspe import parameters as names
 from bnspe.errors import InputError, RunError
 from bnspe.inference import marginal, search, weights
 from bnspe.inference.band import Band
-from bnspe.inference.chains import TIME
 from bnspe.inference.coordinates import Coordinates
 from bnspe.inference.extrinsic import Extrinsic
 from bnspe.inference.filters import Filter, FilterBank, NearFilter, Resolution
@@ -28,7 +27,7 @@ from bnspe.prior import IntrinsicPrior
 __all__ = ["MarginalizedLikelihood"]
 
 _NEAR = Resolution(phase=1.0, log_frequency=0.1, time=1 / 16384)
-_WHOLE = Resolution(phase=1.0, log_frequency=0.2, time=1 / 4096)
+_WHOLE = Resolution(phase=1.0, log_frequency=0.15, time=1 / 5120)
 #: The largest spread that the extrinsic average may add to ln L. Where the points differ from one
 #: binary to the next the error averages out, and only costs efficiency.
 _SMOOTH_ERROR, _ROAMING_ERROR = 0.03, 0.4
@@ -37,7 +36,7 @@ _SMOOTH_ERROR, _ROAMING_ERROR = 0.03, 0.4
 class MarginalizedLikelihood(bilby.Likelihood):
     """The likelihood of masses, tides and spins, with all seven extrinsic parameters integrated out.
 
-    Building it searches the data for the signal, and adapts the bins and the integration to it.
+    Building it searches the data for the signal; the first call adapts bins and integration to it.
 
     Parameters
     ----------
@@ -51,13 +50,6 @@ class MarginalizedLikelihood(bilby.Likelihood):
         In Hz.
     seed
         Fixes the search and the integration points.
-
-    Attributes
-    ----------
-    intrinsic_priors : bilby.core.prior.PriorDict
-        The part of ``priors`` that is left to sample.
-    chirp_mass_range : tuple of float
-        Holds the whole posterior. It is the prior's range unless one signal stands out.
     """
 
     def __init__(
@@ -89,8 +81,18 @@ class MarginalizedLikelihood(bilby.Likelihood):
         self._finding = search.search(
             self._band, self._prior, self._templates, self._extrinsic.times, self._rng
         )
-        self._level = 0
-        self._build()
+        self._level, self._side_seed = 0, int(self._rng.integers(2**32))
+        self._integration_error = self._normalization_error = 0.0
+
+    @cached_property
+    def chirp_mass_range(self) -> tuple[float, float]:
+        """Give a range that holds the whole posterior; the prior's unless a signal stands out."""
+        lightest, heaviest = self._prior.ranges["chirp_mass"]
+        if self._finding.peak is not None:
+            seen = names.describe(self._finding.binaries)["chirp_mass"]
+            lightest = max(lightest, seen.min() - np.ptp(seen))
+            heaviest = min(heaviest, seen.max() + np.ptp(seen))
+        return float(lightest - 1e-12), float(heaviest + 1e-12)
 
     @property
     def intrinsic_priors(self) -> bilby.core.prior.PriorDict:
@@ -131,20 +133,23 @@ class MarginalizedLikelihood(bilby.Likelihood):
     def _refine(self) -> None:
         """Halve the steps in frequency and time."""
         self._level += 1
-        self._build()
+        self._forget("_marginal", "_everywhere", "_floor")
 
     def _forget_peak(self) -> None:
         """Treat the whole prior alike, after the peak proved not to hold the posterior."""
-        self._finding = self._finding.scan or self._finding
-        self._build()
+        self._finding, self._normalization_error = self._finding.scan or self._finding, 0.0
+        self._forget("_marginal", "_everywhere", "chirp_mass_range")
 
-    def _build(self) -> None:
-        finding, self._normalization_error = self._finding, 0.0
-        self.chirp_mass_range = self._prior.ranges["chirp_mass"]
-        self.__dict__.pop("_everywhere", None)
+    def _forget(self, *cached: str) -> None:
+        for name in cached:
+            self.__dict__.pop(name, None)
+
+    @cached_property
+    def _marginal(self) -> Marginal:
+        """Give the likelihood that holds wherever the posterior is."""
+        finding = self._finding
         if finding.peak is None:
-            self._marginal = self._with_enough_points(self._everywhere)
-            return
+            return self._with_enough_points(self._everywhere)
         # The error in ln L goes as the squared SNR and, at worst, the fourth power of a step.
         level = self._level + max(np.log2(finding.snr_squared[0] / 1000) / 4, 0)
         window = search.peak_window(self._band, finding.peak)
@@ -152,36 +157,32 @@ class MarginalizedLikelihood(bilby.Likelihood):
             self._band, self._templates, finding.binaries, window, _NEAR.refined(level)
         )
         extrinsic = Extrinsic(self.interferometers, self._priors, finding.peak.time)
-        if extrinsic.free_phase and extrinsic.free[TIME] and np.ptp(extrinsic.times) > 0.002:
-            self._marginal = self._with_enough_points(
-                self._annealed(matched, extrinsic, finding.peak)
-            )
-        else:
-            snr = np.sqrt(finding.snr_squared[0])
-            roaming = self._roaming(matched, extrinsic, (snr - 3, snr + 2), 2**18)
-            self._marginal = self._with_enough_points(roaming)
-        self._floor = self._marginal(finding.binaries[:64]).max() - 25
-        chirp_masses = names.describe(finding.binaries)["chirp_mass"]
-        low, high = chirp_masses.min(), chirp_masses.max()
-        margin = high - low + 1e-12
-        self.chirp_mass_range = (
-            max(low - margin, self.chirp_mass_range[0] - 1e-12),
-            min(high + margin, self.chirp_mass_range[1] + 1e-12),
-        )
+        return self._with_enough_points(self._annealed(matched, extrinsic, finding.peak))
+
+    @cached_property
+    def _floor(self) -> float:
+        """Give the ln L below which the points of a loud peak no longer serve."""
+        return float(self._marginal(self._finding.binaries).max() - 25)
 
     @cached_property
     def _everywhere(self) -> Marginal:
         """Give the likelihood that holds over the whole prior."""
+        finding, extrinsic = self._finding, self._extrinsic
+        rng = np.random.default_rng([self._side_seed, self._level])
         bank = FilterBank(
             self._band,
             self._templates,
-            self._prior.draw(128, np.random.default_rng(0)),
+            self._prior.draw(128, rng),
             self._prior.ranges["chirp_mass"],
-            search.detector_window(self._extrinsic.times),
+            search.detector_window(extrinsic.times),
             _WHOLE.refined(self._level),
         )
-        snr = np.sqrt(max(self._finding.snr_squared.max(), 36))
-        return self._roaming(bank, self._extrinsic, (0, snr + 1.5), 2**16)
+        norms = bank(finding.binaries[[finding.snr_squared.argmax()]]).norms[0]
+        highest = np.sqrt(max(finding.snr_squared.max(), 36)) + 1.5
+        # Only a faint signal can do with few points.
+        size = (2**17 if highest < 13 or finding.peak else 2**20) if extrinsic.free.any() else 1
+        points = marginal.roaming_points(extrinsic, norms, highest, size, rng)
+        return Marginal(bank, extrinsic, points, min(2048, size), size == 1)
 
     def _annealed(self, matched: Filter, extrinsic: Extrinsic, peak: search.Peak) -> Marginal:
         """Anneal two sets of points on different templates, and grow them until they agree."""
@@ -194,7 +195,8 @@ class MarginalizedLikelihood(bilby.Likelihood):
                 for guides in (slice(0, 48), slice(48, 96))
             )
             values = [
-                Marginal(matched, extrinsic, p, size)(binaries[96:288]) for p in (first, second)
+                Marginal(matched, extrinsic, p, size, True)(binaries[96:288])
+                for p in (first, second)
             ]
             offset, error = np.abs(_scatter(values[0], values[1])) / 2
             if error <= _SMOOTH_ERROR and offset <= 0.15:
@@ -202,16 +204,7 @@ class MarginalizedLikelihood(bilby.Likelihood):
         if error > 3 * _SMOOTH_ERROR:
             raise _unconverged(error)
         self._normalization_error = float(offset)
-        return Marginal(matched, extrinsic, first.interleaved(second), 1024)
-
-    def _roaming(
-        self, matched: Filter, extrinsic: Extrinsic, snrs: tuple[float, float], size: int
-    ) -> Marginal:
-        finding = self._finding
-        norms = matched(finding.binaries[[finding.snr_squared.argmax()]]).norms[0]
-        size = size if extrinsic.free.any() else 1
-        points = marginal.roaming_points(extrinsic, norms, snrs, size, self._rng)
-        return Marginal(matched, extrinsic, points, min(2048, size))
+        return Marginal(matched, extrinsic, first.interleaved(second), 1024, True)
 
     def _with_enough_points(self, likelihood: Marginal) -> Marginal:
         """Double the points until the average agrees with one over many more."""
@@ -221,15 +214,16 @@ class MarginalizedLikelihood(bilby.Likelihood):
             chosen = weights.resample(search.TEMPER * finding.snr_squared / 2, 128, self._rng)
             probes = finding.binaries[chosen]
         allowed = _SMOOTH_ERROR if likelihood.is_smooth else _ROAMING_ERROR
-        available = len(likelihood.points.states)
+        # Stretches of points are independent only while they are a small part of them all.
+        available = len(likelihood.points.states) // (1 if likelihood.is_smooth else 8)
         while True:
             offset, self._integration_error = _scatter(
                 likelihood(probes), likelihood.with_count(8 * likelihood.count)(probes)
             )
-            if self._integration_error <= allowed or 4 * likelihood.count > available:
+            if self._integration_error <= allowed or 2 * likelihood.count > available:
                 break
             likelihood = likelihood.with_count(2 * likelihood.count)
-        if self._integration_error > 3 * allowed:
+        if self._integration_error > 2.5 * allowed:
             raise _unconverged(self._integration_error)
         if not likelihood.is_smooth:
             return likelihood
@@ -253,7 +247,7 @@ def _scatter(first: NDArray, second: NDArray) -> tuple[float, float]:
 def _unconverged(error: float) -> RunError:
     return RunError(
         f"the integral over the extrinsic parameters scatters by {error:.2f} in ln L; widen or "
-        "free the priors on time and phase"
+        'free the priors on time and phase, or set likelihood.name = "multiband"'
     )
 
 

@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import stats
 
 from bnspe.inference import kernels, weights
 from bnspe.inference.batches import map_batches
@@ -53,7 +54,7 @@ class Points:
 
 
 def annealed_points(
-    extrinsic: Extrinsic,
+    given: Extrinsic,
     guides: Overlaps,
     heights: NDArray,
     peak: Peak,
@@ -65,6 +66,7 @@ def annealed_points(
     ``heights`` are the templates' largest log likelihoods, roughly; they even out the shares.
     """
     guides = replace(guides, shifts=guides.lags)  # points keep time by each template's own peak
+    extrinsic = given.relaxed()
     window = (peak.time - _HALF_WINDOW, peak.time + _HALF_WINDOW)
     states = extrinsic.draw(count, rng)
     states[:, TIME] = rng.uniform(*window, count) - extrinsic.project(states)[0][:, peak.detector]
@@ -85,23 +87,30 @@ def annealed_points(
         for row, height in enumerate(heights)
     ]
     log_density = np.logaddexp.reduce(temper * np.array(levelled)) - np.log(len(heights))
-    return Points.at(extrinsic, states, log_volume - log_density, kernels.STORED_TIME)
+    states[:, PHASE] = given.draw(count, rng)[:, PHASE]
+    if given.free[TIME]:
+        return Points.at(given, states, log_volume - log_density, kernels.STORED_TIME)
+    # The points' own times are not needed, and any normalized density in them integrates them out.
+    arrival = states[:, TIME] + projection[0][:, peak.detector]
+    width = np.subtract(*np.quantile(arrival, [0.75, 0.25])) / 2
+    log_density -= stats.norm.logpdf(arrival, np.median(arrival), width)
+    states[:, TIME] = 0.0
+    return Points.at(given, states, log_volume - log_density, kernels.FIXED_TIME)
 
 
 def roaming_points(
     extrinsic: Extrinsic,
     norms: NDArray,
-    snrs: tuple[float, float],
+    highest_snr: float,
     count: int,
     rng: np.random.Generator,
 ) -> Points:
-    """Draw from the prior, giving each unit of optimal SNR within ``snrs`` an equal share."""
+    """Draw from the prior, giving each unit of optimal SNR up to the highest an equal share."""
     mode = kernels.ROAMING_TIME if extrinsic.free[TIME] else kernels.FIXED_TIME
     drawn = Points.at(extrinsic, extrinsic.draw(4 * count, rng), np.zeros(4 * count), mode)
     snr = np.sqrt(np.abs(drawn.responses) ** 2 @ norms)
-    bins = np.minimum(snr, 2 * snrs[1] + 10).astype(int)
-    nearest = np.clip(snrs, snr.min(), snr.max())
-    beyond = np.maximum(np.maximum(bins - nearest[1], nearest[0] - 1 - bins), 0)
+    bins = np.minimum(snr, 2 * highest_snr + 10).astype(int)
+    beyond = np.maximum(bins - max(highest_snr, snr.min()), 0)
     log_chance = np.log((np.exp(-beyond / 1.5) + 1e-3) / np.maximum(np.bincount(bins)[bins], 30))
     chosen = weights.resample(log_chance, count, rng)
     log_weights = weights.log_mean(log_chance) - log_chance[chosen]
@@ -110,12 +119,16 @@ def roaming_points(
 
 @dataclass(frozen=True)
 class Marginal:
-    """The log of the marginalized likelihood ratio, from ``count`` of the points for each binary."""
+    """The log of the marginalized likelihood ratio, from ``count`` of the points for each binary.
+
+    If ``is_smooth``, every binary is averaged over the same points.
+    """
 
     matched: Filter
     extrinsic: Extrinsic
     points: Points
     count: int
+    is_smooth: bool
 
     @cached_property
     def _arguments(self) -> tuple:
@@ -134,11 +147,6 @@ class Marginal:
             self.extrinsic.free_phase,
             self.count,
         )
-
-    @property
-    def is_smooth(self) -> bool:
-        """Tell whether every binary is averaged over the same points."""
-        return self.points.mode == kernels.STORED_TIME or len(self.points.states) == 1
 
     def with_count(self, count: int) -> "Marginal":
         """Give the same likelihood from another number of points."""
@@ -175,7 +183,7 @@ class Marginal:
         uniforms = rng.random((len(binaries), 3))
         if not self.is_smooth:  # a binary owes its weight to its own stretch of points
             uniforms[:, :2] = self._uniforms(binaries)[:, :2]
-        chosen = (self.with_count(1024) if self.is_smooth else self)._average(overlaps, uniforms)
+        chosen = self._average(overlaps, uniforms)
         states = self.points.states[chosen[:, 1].astype(int)]
         if extrinsic.free[TIME]:
             states[:, TIME] = overlaps.start + overlaps.step * chosen[:, 2] - overlaps.shifts
