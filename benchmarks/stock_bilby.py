@@ -14,7 +14,7 @@ from pathlib import Path
 
 import bilby
 import numpy as np
-from bilby.core.prior import Constraint, Cosine, Sine, Uniform
+from bilby.core.prior import Constraint, Sine, Uniform
 from scipy.spatial.distance import jensenshannon
 from scipy.stats import gaussian_kde, qmc
 

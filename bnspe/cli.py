@@ -89,7 +89,8 @@ def init(
 ) -> None:
     """Write a commented starter config.
 
-    Shipped: ms1b, noise_realizations, eos_ladder, systematics, spin_bias, pp, pp_spin, gw170817, et.
+    Shipped: ms1b, noise_realizations, eos_ladder, systematics, spin_bias, pp, pp_spin,
+    gw170817, et.
     """
     path = bnspe.init(name)
     print(f"Wrote {path}. Next: bnspe run {path}")

@@ -78,7 +78,8 @@ def show_run(summary: Mapping[str, Any], outdir: Path) -> None:
     bayes = (_number(evidence[key], ".2f") for key in ("log_bayes_factor", "error"))
     print("ln Bayes factor:", " +/- ".join(bayes))
     print(
-        f"{summary['effective_samples']:.0f} effective samples: {method['sampler']}; {method['path']}"
+        f"{summary['effective_samples']:.0f} effective samples:",
+        f"{method['sampler']}; {method['path']}",
     )
     print(f"Spread against the exact ln L: {summary['exactness']['spread']:.3f} (limit 0.1)")
     for name, detector in summary["data"]["detectors"].items():

@@ -1,6 +1,7 @@
 """The noise spectrum of real strain, from the stretches that hold neither signal nor glitch."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,7 @@ def starts_clear_of(strain: Strain, excluded: Sequence[tuple[float, float]], nam
         starts = starts[(starts + _LENGTH <= first) | (starts >= last)]
     if len(starts) < _LEAST - _LENGTH:
         raise InputError(
-            f"data.strain.{name}: fewer than {_LEAST} s are free of the signal and of glitches, too "
+            f"data.strain.{name}: fewer than {_LEAST} s are free of signal and glitches, too "
             f"few to estimate the noise from; give a longer file, or data.psd.{name}"
         )
     return starts
@@ -46,7 +47,7 @@ def estimate(
     relative = powers / np.median(powers, axis=0).clip(1e-300)
     quiet = np.ones(len(starts), dtype=bool)
     edges = np.searchsorted(frequencies, np.geomspace(*band, 6))
-    for first, last in zip(edges, edges[1:], strict=False):
+    for first, last in pairwise(edges):
         level = relative[:, first:last].mean(axis=1)
         quiet &= level < np.quantile(level, 0.3) * (1.1 + 9 / np.sqrt(last - first))
     starts = starts[quiet] if quiet.sum() >= 4 else starts

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,4 @@ class Band:
         """Share out the network's weights among ascending frequencies."""
         ends = np.searchsorted(self.frequencies, np.sqrt(nodes[1:] * nodes[:-1]))
         edges = np.concatenate([[0], ends, [len(self.frequencies)]])
-        return np.array(
-            [self.weights[:, a:b].sum() for a, b in zip(edges, edges[1:], strict=False)]
-        )
+        return np.array([self.weights[:, a:b].sum() for a, b in pairwise(edges)])

@@ -362,7 +362,8 @@ def marginalize(
     ``delays`` and ``responses`` have a row for each detector. All times are in samples of the
     series, and ``time_prior`` is a density on an even grid from ``prior_start`` to ``prior_stop``.
     A binary's ``uniforms`` pick its first point, stagger its times, and choose one point by its
-    posterior weight. Stored times are moved by its ``lags``. Each row of the result is the log of the average, that point, and its time.
+    posterior weight. Stored times are moved by its ``lags``. Each row of the result is the log of
+    the average, that point, and its time.
     """
     binaries, detectors, length = series.shape
     out, chance = np.zeros((binaries, 3)), np.empty((detectors, length))

@@ -34,7 +34,7 @@ _SMOOTH_ERROR, _ROAMING_ERROR = 0.03, 0.4
 
 
 class MarginalizedLikelihood(bilby.Likelihood):
-    """The likelihood of masses, tides and spins, with all seven extrinsic parameters integrated out.
+    """The likelihood of masses, tides and spins, with the extrinsic parameters integrated out.
 
     Building it searches the data for the signal; the first call adapts bins and integration to it.
 

@@ -47,7 +47,7 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
             )
             stack.enter_context(cluster)
         try:
-            client = Client(scheduler or cluster, timeout=20, set_as_default=False)
+            client = Client(scheduler or cluster, timeout=20)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"--scheduler {scheduler}: cannot connect ({error}); start one with "

@@ -146,8 +146,9 @@ def _reduce(
     errors = np.abs((smooth - curves) * weights).max(axis=1)
     logger.info("%d terms; largest weighted training error %.2g", len(terms), errors.max())
     if errors.max() > _OUTLIER * np.quantile(errors, 0.99):
+        worst = dict(zip(SHAPE_PARAMETERS, binaries[errors.argmax()].tolist(), strict=True))
         raise GeneratorError(
-            f"the training waveform of {dict(zip(SHAPE_PARAMETERS, binaries[errors.argmax()], strict=True))} "
+            f"the training waveform of {worst} "
             "is an outlier; check the generator's version and settings"
         )
     nodes, interpolants, coefficients = [], [], [scalar_fit]

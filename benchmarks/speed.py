@@ -1,0 +1,199 @@
+"""Time bnspe beside its peers, on one core, and print the table of docs/speed.md.
+
+    python benchmarks/speed.py [--full] [--only waveforms,calls,runs,cogwheel,et] [--core N]
+
+cogwheel's runs take ten minutes or more each. Unless ``--full`` is given, each is stopped once it
+has taken a tenth longer than its target needs, and the ratio is printed as a lower bound.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
+
+import lal
+import lalsimulation
+import numpy as np
+
+import bnspe
+import surrogate
+from bnspe.data.observation import observe
+from bnspe.pipeline import quiet_bilby
+
+HERE = Path(__file__).parent
+PAPER = HERE.parent / "configs" / "ms1b.toml"
+SPINS = [
+    "waveform.approximant=TEOBResumS",
+    "priors.chi_1=Uniform(-0.05, 0.05)",
+    "priors.chi_2=Uniform(-0.05, 0.05)",
+]
+
+
+def row(work: str, ours: str, peer: str, ratio: str, target: str) -> None:
+    print(f"| {work} | {ours} | {peer} | {ratio} | {target} |", flush=True)
+
+
+def per_call(function: Callable[[float], object], count: int, repeats: int = 5) -> float:
+    """Give the best mean seconds of a call, with a mass that changes at every call."""
+    function(1.4)
+    best = np.inf
+    for masses in np.random.default_rng(0).uniform(1.4, 1.5, (repeats, count)).tolist():
+        start = time.perf_counter()
+        for mass in masses:
+            function(mass)
+        best = min(best, (time.perf_counter() - start) / count)
+    return best
+
+
+def waveforms() -> None:
+    options, sun, far = lal.CreateDict(), lal.MSUN_SI, 1e8 * lal.PC_SI
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, 400.0)
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, 700.0)
+    nodes, grid = np.geomspace(30, 2048, 300), np.arange(2048 * 64 + 1) / 64
+    sequence = lal.CreateREAL8Sequence(300)
+    sequence.data = nodes
+
+    def ours(frequencies: np.ndarray, spin: float, count: int, **keywords: object) -> float:
+        rest = (1.3, 100.0, spin, 0.0, 0.0, spin, 0.0, 0.0, 0.3, 1.3, 400.0, 700.0)
+        return per_call(
+            lambda m: surrogate.binary_neutron_star(frequencies, m, *rest, **keywords), count
+        )
+
+    still = (0, 0, 0, 0, 0, 0)
+    peer = per_call(
+        lambda m: lalsimulation.SimInspiralChooseFDWaveformSequence(
+            1.3, m * sun, 1.3 * sun, *still, 50, far, 0.3, options, lalsimulation.TaylorF2, sequence
+        ),
+        4000,
+    )
+    for name, spin, target in (("TEOBResum", 0.0, "0.5"), ("TEOBResumS", 0.03, "1.0")):
+        own = ours(nodes, spin, 4000, frequencies=nodes, waveform_approximant=name)
+        times = f"{own * 1e6:.1f} µs", f"TaylorF2 {peer * 1e6:.1f} µs"
+        row(f"{name}, 300 frequencies", *times, f"{own / peer:.2f}", f"at most {target}")
+
+    view = (far, 0.3, 1.3, 0, 0, 0)
+    peer = per_call(
+        lambda m: lalsimulation.SimInspiralChooseFDWaveform(
+            m * sun, 1.3 * sun, *still, *view, 1 / 64, 30, 2048, 50, options, lalsimulation.TaylorF2
+        ),
+        10,
+    )
+    own = ours(grid, 0.0, 10, minimum_frequency=30)
+    times = f"{own * 1e3:.2f} ms", f"TaylorF2 {peer * 1e3:.1f} ms"
+    row("TEOBResum, 64 s grid from 30 Hz", *times, f"{own / peer:.2f}", "at most 0.2")
+
+    model, start = surrogate.load(), time.perf_counter()
+    lalsimulation.SimInspiralChooseTDWaveform(
+        1.45 * sun, 1.3 * sun, *still, *view, 1 / 4096, 10, 10, options, lalsimulation.TEOBResumS
+    )
+    peer = time.perf_counter() - start
+    own = per_call(lambda m: model.time_domain(m, 1.3, 400, 700, 100, 0.3, 1.3, 10, 4096), 3, 3)
+    times = f"{own * 1e3:.0f} ms", f"LAL TEOBResumS {peer:.1f} s"
+    row("Time domain from 10 Hz", *times, f"{peer / own:.0f} times faster", "100")
+
+
+def process(command: list, limit: float | None = None) -> tuple[float, float, str | None]:
+    """Give a command's seconds, its peak memory in GB, and its output unless it was stopped."""
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        child = subprocess.Popen(
+            [sys.executable, *map(str, command)], stdout=output, stderr=subprocess.DEVNULL
+        )
+        timer = threading.Timer(limit or 1e5, child.kill)
+        timer.start()
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - start
+        timer.cancel()
+        if status and not (limit and seconds >= limit):
+            raise RuntimeError(f"{command} failed")
+        output.seek(0)
+        return seconds, usage.ru_maxrss / 1e6, None if status else output.read()
+
+
+def whole_run(*overrides: str, config: Path = PAPER) -> tuple[float, float, dict]:
+    with tempfile.TemporaryDirectory() as folder:
+        options = ["--workers", "1", "--outdir", folder, *(f"--set={item}" for item in overrides)]
+        seconds, memory, _ = process(["-m", "bnspe", "run", config, *options])
+        return seconds, memory, json.loads(Path(folder, "summary.json").read_text())
+
+
+def calls() -> None:
+    with quiet_bilby():
+        (analysis,) = bnspe.load_config(PAPER).analyses
+        interferometers = observe(analysis, {}).interferometers
+    likelihood, truth = (
+        bnspe.MarginalizedLikelihood(interferometers, analysis.priors),
+        analysis.injection.parameters,
+    )
+    own = per_call(
+        lambda x: likelihood.log_likelihood_ratio(
+            truth | {"mass_1": 1.4 + 3e-4 * (x - 1.45), "lambda_1": 600 * x}
+        ),
+        500,
+    )
+    output = process([HERE / "cogwheel_peer.py", "calls", 0])[2]
+    peer = json.loads(output.splitlines()[-1])["seconds"]
+    times = f"{own * 1e6:.0f} µs", f"cogwheel {peer * 1e3:.1f} ms"
+    row("One marginalized likelihood", *times, f"{peer / own:.0f} times faster", "10")
+
+
+def against_cogwheel(full: bool) -> None:
+    for work, overrides, target in (
+        ("The paper's study", [], 20),
+        ("The same with spins", SPINS, 10),
+    ):
+        own, memory, _ = whole_run(*overrides)
+        command = [HERE / "cogwheel_peer.py", "run", int(bool(overrides))]
+        peer, _, output = process(command, None if full else 1.1 * target * own)
+        over = "" if output else "over "
+        times = f"{own:.1f} s, {memory:.2f} GB", f"cogwheel {over}{peer:.0f} s"
+        row(work, *times, f"{over}{peer / own:.0f} times faster", str(target))
+
+
+def runs() -> None:
+    base, base_memory, _ = whole_run()
+    for work, overrides, target in (
+        ("With spins in [-0.05, 0.05]", SPINS, 3),
+        ("From 20 Hz", ["data.minimum_frequency=20"], 1.5),
+        ("From 10 Hz", ["data.minimum_frequency=10"], 3),
+        ("Ten times the duration", ["data.duration=640"], 10),
+    ):
+        own, memory, _ = whole_run(*overrides)
+        times = (
+            f"{own:.1f} s, {memory:.2f} GB",
+            f"the paper's study {base:.1f} s, {base_memory:.2f} GB",
+        )
+        row(work, *times, f"{own / base:.2f}", f"at most {target}")
+
+
+def einstein_telescope() -> None:
+    seconds, memory, summary = whole_run(config=PAPER.with_name("et.toml"))
+    spread = f"ln L spread {summary['exactness']['spread']:.3f}"
+    row("ET from 5 Hz", f"{seconds:.0f} s, {memory:.1f} GB", "", spread, "8 GB, spread 0.1")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="let cogwheel finish")
+    parser.add_argument("--only", default="waveforms,calls,runs,cogwheel,et")
+    parser.add_argument("--core", type=int, default=min(os.sched_getaffinity(0)))
+    arguments = parser.parse_args()
+    os.sched_setaffinity(0, {arguments.core})
+    whole_run("sampler.samples=50", "sampler.nlive=50")  # fills the compile caches
+    parts = {"waveforms": waveforms, "calls": calls, "runs": runs, "et": einstein_telescope}
+    parts["cogwheel"] = lambda: against_cogwheel(arguments.full)
+    print("| Work | bnspe | Peer | Ratio | Target |\n|---|---|---|---|---|")
+    for name in arguments.only.split(","):
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
