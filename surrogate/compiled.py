@@ -1,6 +1,7 @@
 """Compilation settings, and elementary functions that the compiler can vectorize."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -8,8 +9,11 @@ from numba.extending import intrinsic
 
 # Fused multiply-add is the only liberty taken, so NaN and the order of sums keep their meaning.
 # numba caches beside the source, or in the user's cache folder where that is read-only.
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-inline = numba.njit(inline="always", error_model="numpy", fastmath={"contract"})
+kernel: Callable[..., Any] = numba.njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"contract"}
+)
+inline: Callable[..., Any] = numba.njit(inline="always", error_model="numpy", fastmath={"contract"})
+_intrinsic: Callable[..., Any] = intrinsic
 
 _SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(9))
 _COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(9))
@@ -17,7 +21,7 @@ _COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in 
 ROUNDER = 1.5 * 2.0**52
 
 
-@intrinsic
+@_intrinsic
 def bits_of(_context: Any, _value: Any) -> Any:
     """Reinterpret a float64 as an int64."""
 
@@ -27,7 +31,7 @@ def bits_of(_context: Any, _value: Any) -> Any:
     return numba.int64(numba.float64), build
 
 
-@intrinsic
+@_intrinsic
 def float_of(_context: Any, _bits: Any) -> Any:
     """Reinterpret an int64 as a float64."""
 

@@ -36,6 +36,30 @@ CHIRP = [
 ]
 
 
+def quadrature(exact, source):
+    """Integrate over time, phase and a distance prior that grows linearly from 20 to 400 Mpc."""
+    interferometers = exact.interferometers
+    polarizations = exact.waveform_generator.frequency_domain_strain(source)
+    product, norm, duration = 0, 0, int(interferometers[0].duration)
+    for ifo in interferometers:
+        signal = ifo.get_detector_response(polarizations, source)
+        product += (
+            4
+            / duration
+            * signal
+            * ifo.frequency_domain_strain.conj()
+            / ifo.power_spectral_density_array
+        )
+        norm += ifo.optimal_snr_squared(signal).real
+    reach = int(0.1 * 16384)
+    overlap = np.abs(np.fft.fft(product, duration * 16384)[np.arange(-reach, reach)])[:, None]
+    distances = np.linspace(20, 400, 2000)
+    values = (
+        overlap / distances + np.log(special.i0e(overlap / distances)) - norm / 2 / distances**2
+    )
+    return special.logsumexp(values, b=distances / distances.sum() / len(overlap))
+
+
 def samples_of(outcome):
     return bilby.read_in_result(str(outcome.outdir / "result.hdf5")).posterior
 
@@ -79,30 +103,12 @@ def test_marginal_equals_quadrature_of_bilbys_likelihood(detectors, distance):
     interferometers, truth = observe(analysis, {}).interferometers, analysis.injection.parameters
     exact = stock.transient("exact", interferometers, analysis.waveform)
     source = truth | {"lambda_1": 1000.0, "luminosity_distance": 1.0}
-    polarizations = exact.waveform_generator.frequency_domain_strain(source)
-    product, norm, duration = 0, 0, analysis.segment.duration
-    for ifo in interferometers:
-        signal = ifo.get_detector_response(polarizations, source)
-        product += (
-            4
-            / duration
-            * signal
-            * ifo.frequency_domain_strain.conj()
-            / ifo.power_spectral_density_array
-        )
-        norm += ifo.optimal_snr_squared(signal).real
-    reach = int(0.1 * 16384)
-    overlap = np.abs(np.fft.fft(product, duration * 16384)[np.arange(-reach, reach)])[:, None]
-    distances = np.linspace(20, 400, 2000)
-    values = (
-        overlap / distances + np.log(special.i0e(overlap / distances)) - norm / 2 / distances**2
-    )
-    expected = special.logsumexp(values, b=distances / distances.sum() / len(overlap))
-
+    expected = quadrature(exact, source)
     likelihood = bnspe.MarginalizedLikelihood(interferometers, analysis.priors)
     assert likelihood.log_likelihood_ratio(source) == pytest.approx(expected, abs=0.3)
     assert likelihood.noise_log_likelihood() == pytest.approx(exact.noise_log_likelihood())
-    assert likelihood.log_likelihood_ratio(source | {"mass_1": 1.55}) < 5
+    far = source | {"mass_1": 1.55}
+    assert likelihood.log_likelihood_ratio(far) == pytest.approx(quadrature(exact, far), abs=0.4)
     drawn = likelihood.draw_extrinsic(pd.DataFrame([source] * 20)[list(parameters.BINARY)])
     assert stock.log_likelihood_ratios(exact, drawn).mean() > expected
 

@@ -85,6 +85,12 @@ def test_shared_curves_are_read_and_their_kind_is_checked(shared):
         read_curve(folder / "KAGRA_design_psd.txt", "asd")
 
 
+def test_a_damaged_first_row_of_a_curve_is_no_title(tmp_path):
+    (tmp_path / "c.csv").write_text("f,asd\nn/a,1e-23\n20,2e-23\n30,3e-23\n")
+    with pytest.raises(bnspe.InputError, match="line 2"):
+        read_curve(tmp_path / "c.csv", "asd")
+
+
 def test_a_curve_must_cover_the_band(tmp_path):
     (tmp_path / "c.csv").write_text(";f;asd\n0;10;1,5e-23\n1;500;2,5e-23\n")
     with pytest.raises(bnspe.InputError, match=r"data.asd.H1.*covers 10 to 500 Hz"):

@@ -125,6 +125,7 @@ def test_event_is_fetched_once_and_offline_is_explained(tmp_path, monkeypatch):
     with h5py.File(tmp_path / "open.hdf5", "w") as file:
         attributes = dict(Xstart=START - 256, Xspacing=1 / RATE, Xunits="second", Yunits="")
         file.create_dataset("strain/Strain", data=np.tile(noise(), 5)).attrs.update(attributes)
+        file["meta/Detector"], file["meta/Observatory"] = "H1", "H"
 
     class Gwosc(BaseHTTPRequestHandler):
         def do_GET(self):

@@ -258,10 +258,11 @@ def test_model_files_are_small_and_versioned(tmp_path):
 
 
 def test_imports_stay_light():
-    code = "import sys, bnspe.cli; a = set(sys.modules); import surrogate; print(*a, '|', *sys.modules)"
+    show = "print(*sys.modules, '|')"
+    code = f"import sys, bnspe.cli; {show}; import surrogate; {show}"
     output = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    for_help, for_surrogate = (set(part.split()) for part in output.stdout.split("|"))
+    for_help, for_surrogate = (set(part.split()) for part in output.stdout.split("|")[:2])
     assert "numpy" not in for_help
     assert not for_surrogate & {"bilby", "matplotlib", "surrogate.training"}

@@ -91,6 +91,9 @@ def read_curve(path: Path, kind: str) -> Curve:
     start = next(numeric, None)
     if start is None:
         raise InputError(f"{path}: found no line with a frequency and a value")
+    # A damaged first row is no title, and must be refused like any other.
+    while start and not rows[start - 1].comment and delimited.is_number(rows[start - 1].cells[-1]):
+        start -= 1
     heading = [cell for cell in rows[start - 1].cells if cell] if start else []
     rows = [row for row in rows[start:] if not row.comment]
     delimited.require_one_decimal_mark(path, rows, delimiter)

@@ -9,7 +9,7 @@ from pathlib import Path
 from bnspe.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT_MARKS = ("#", "%", "//")
 
 
@@ -69,17 +69,17 @@ def to_number(cell: str, where: str) -> float:
 
 def require_one_decimal_mark(path: Path, rows: Iterable[Row], delimiter: str) -> None:
     """Refuse a file in which a comma or a point may be a thousands separator."""
-    point, comma, certain = None, None, delimiter == ";"
+    marks: set[str] = set()
+    doubtful, certain = None, delimiter == ";"
     for row in rows:
-        for cell in row.cells:
-            if "," in cell and is_number(cell):
-                comma = comma or (row.line, cell)
-                certain = certain or not _THOUSANDS.fullmatch(cell)
-            elif point is None and "." in cell and is_number(cell):
-                point = (row.line, cell)
-    if comma and (point or not certain):
-        other = f", as line {point[0]} has {point[1]!r}" if point else ""
+        for cell in filter(is_number, row.cells):
+            marks.update(mark for mark in ".," if mark in cell)
+            if _THOUSANDS.fullmatch(cell):
+                doubtful = doubtful or (row.line, cell)
+            else:
+                certain = certain or "," in cell
+    if doubtful and "," in marks and ("." in marks or not certain):
         raise InputError(
-            f"{path}, line {comma[0]}: {comma[1]!r} is ambiguous{other}; use one decimal mark "
-            "and no thousands separators"
+            f"{path}, line {doubtful[0]}: {doubtful[1]!r} is ambiguous; use one decimal mark and "
+            "no thousands separators"
         )

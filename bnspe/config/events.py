@@ -33,8 +33,9 @@ def _explained(what: str) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError, LookupError, ExceptionGroup) as error:
-        offline = isinstance(error, ConnectionError | Timeout)
-        cause = "cannot be reached, so you may be offline" if offline else f"says: {error}"
+        first = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
+        offline = isinstance(first, ConnectionError | Timeout)
+        cause = "cannot be reached, so you may be offline" if offline else f"says: {first}"
         raise InputError(
             f"data.event: cannot fetch {what}; {_host()} {cause}. Check the name and the "
             "connection, or download the files and list them under [data.strain]"
@@ -63,7 +64,7 @@ def event_strain(detector: str, start: float, end: float, sampling_frequency: in
     from gwpy.timeseries import TimeSeries
 
     with _explained(f"{detector}'s strain"):
-        options = {"sample_rate": rate, "host": _host(), "cache": False, "verbose": False}
+        options = {"sample_rate": rate, "host": _host(), "cache": False}
         try:
             series = TimeSeries.fetch_open_data(detector, first - _BEFORE, last + _AFTER, **options)
         except (ValueError, ExceptionGroup):  # the release may hold less

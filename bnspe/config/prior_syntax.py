@@ -162,4 +162,6 @@ def read_prior_file(path: Path) -> dict[str, tuple[str, str]]:
         entries[name], pending = (text, where), ""
     if pending:
         raise InputError(f"{where}: a bracket is never closed")
+    if not entries:
+        raise InputError(f"{path}: holds no priors")
     return entries

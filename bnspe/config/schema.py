@@ -1,6 +1,6 @@
 """The keys of a config file, and their types."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -11,10 +11,7 @@ MAXIMUM_DURATION = 65536
 MAXIMUM_SAMPLES = 2**28
 MAXIMUM_STRAIN_BYTES = 4 * 2**30
 
-T = TypeVar("T")
 Positive = Annotated[float, Field(gt=0)]
-#: One value for all detectors, or a table with one for each.
-ByDetector = T | dict[str, T]
 
 
 class _Section(BaseModel):
@@ -29,10 +26,10 @@ class Data(_Section):
     noise_curve: str | dict[str, str] = {}
     minimum_frequency: Positive | dict[str, Positive] = 40.0
     maximum_frequency: Positive | dict[str, Positive] = {}
-    sampling_frequency: int = Field(4096, ge=256, le=MAXIMUM_SAMPLING_FREQUENCY)
-    duration: int | None = Field(None, gt=0, le=MAXIMUM_DURATION)
+    sampling_frequency: int = Field(default=4096, ge=256, le=MAXIMUM_SAMPLING_FREQUENCY)
+    duration: int | None = Field(default=None, gt=0, le=MAXIMUM_DURATION)
     trigger_time: float | None = None
-    event: str | None = Field(None, pattern=r"^[\w-]+$")
+    event: str | None = Field(default=None, pattern=r"^[\w-]+$")
     strain: dict[str, str] = {}
     channels: dict[str, str] = {}
     psd: dict[str, str] = {}
@@ -58,16 +55,16 @@ class Sampler(_Section):
     """The ``[sampler]`` table."""
 
     name: str = "dynesty"
-    nlive: int = Field(512, ge=50, le=100_000)
-    samples: int = Field(2000, ge=50, le=100_000)
+    nlive: int = Field(default=512, ge=50, le=100_000)
+    samples: int = Field(default=2000, ge=50, le=100_000)
     options: dict[str, Any] = {}
 
 
 class Settings(_Section):
     """A whole config. The keys of ``injection`` and ``priors`` are checked by their readers."""
 
-    label: str = Field("run", min_length=1, max_length=200)
-    seed: int = Field(0, ge=0)
+    label: str = Field(default="run", min_length=1, max_length=200)
+    seed: int = Field(default=0, ge=0)
     data: Data = Data()
     injection: dict[str, Any] | None = None
     waveform: Waveform = Waveform()

@@ -167,9 +167,13 @@ class Coordinates:
         values |= {"ratio": np.log(ratio), "chirp": self.chirp(binaries)}
         if "tide" in self._pairs:
             a, b, _, _ = parameters.tidal_weights(1.0, ratio)
-            values["tide"], values["tide_place"] = self._pairs["tide"].join(*binaries.T[2:4], a, b)
+            values["tide"], values["tide_place"] = self._pairs["tide"].join(
+                values["lambda_1"], values["lambda_2"], a, b
+            )
         if "spin" in self._pairs:
-            total, place = self._pairs["spin"].join(*binaries.T[4:], *_spin_weights(ratio))
+            total, place = self._pairs["spin"].join(
+                values["chi_1"], values["chi_2"], *_spin_weights(ratio)
+            )
             slope, offset = self._spin_shear(values["chirp"] if self._has_chirp else None, ratio)
             values["spin"], values["spin_place"] = slope * total + offset, place
         return np.column_stack([values[name] for name in self.names])
@@ -257,8 +261,8 @@ class Coordinates:
         )
         moved = points[:, None] + np.vstack([np.zeros(len(steps)), np.diag(steps)])
         with np.errstate(all="ignore"):
-            binaries = self._unfold(moved.reshape(-1, len(steps)))[0].reshape(len(points), -1, 6)
-        binaries = np.where(np.isfinite(binaries), binaries, binaries[:, :1]).reshape(-1, 6)
+            grouped = self._unfold(moved.reshape(-1, len(steps)))[0].reshape(len(points), -1, 6)
+        binaries = np.where(np.isfinite(grouped), grouped, grouped[:, :1]).reshape(-1, 6)
         phases = self.phases(binaries, self._templates.nearest(binaries[:1]), tail)
         phases = phases.reshape(len(points), len(steps) + 1, -1)
         slopes = (phases[:, 1:] - phases[:, :1]) / steps[:, None]

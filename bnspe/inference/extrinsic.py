@@ -76,7 +76,10 @@ class Extrinsic:
         bounds = np.array([[prior.minimum, prior.maximum] for prior in self.priors], dtype=float)
         bounds[DISTANCE] = np.log(np.maximum(bounds[DISTANCE], 1e-6 * bounds[DISTANCE, 1]))
         for column in np.flatnonzero(self.free):
-            prior, grid = self.priors[column], np.linspace(*bounds[column], _TABLE)
+            prior, grid = (
+                self.priors[column],
+                np.linspace(bounds[column, 0], bounds[column, 1], _TABLE),
+            )
             grid = np.clip(
                 np.exp(grid) if column == DISTANCE else grid, prior.minimum, prior.maximum
             )

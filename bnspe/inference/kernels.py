@@ -42,7 +42,7 @@ def moments(
 @kernel
 def phasors(amplitude: NDArray, phase: NDArray) -> NDArray:
     """Give ``amplitude * exp(i phase)`` in single precision."""
-    out = np.empty(amplitude.shape, dtype=np.complex64)
+    out: NDArray = np.empty(amplitude.shape, dtype=np.complex64)
     for row in range(len(out)):
         for column in range(out.shape[1]):
             cosine, sine = cos_sin(phase[row, column])

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import bilby
@@ -98,7 +98,7 @@ class MarginalizedLikelihood(bilby.Likelihood):
     def intrinsic_priors(self) -> bilby.core.prior.PriorDict:
         """Give a copy of the priors that are left to sample."""
         kept = {name: prior for name, prior in self._priors.items() if name in names.INTRINSIC}
-        return bilby.core.prior.PriorDict(copy.deepcopy(kept), conversion_function=with_derived)
+        return constrained(kept)
 
     def log_likelihood_ratio(self, parameters: Mapping[str, float]) -> float:
         """Give the log of the marginalized likelihood over that of noise alone."""
@@ -261,9 +261,14 @@ def noise_log_likelihood(interferometers: Sequence[Any]) -> float:
     return float(total)
 
 
-def with_derived(sample: Mapping[str, Any]) -> dict[str, NDArray]:
-    """Add every derived parameter to a sample, as bilby needs for constraints."""
-    derived = names.describe(names.to_binaries(sample))
+def constrained(priors: Mapping[str, Prior]) -> bilby.core.prior.PriorDict:
+    """Give a copy of priors in which bilby can test constraints on derived parameters."""
+    conversion = partial(_with_derived, IntrinsicPrior(priors).fixed)
+    return bilby.core.prior.PriorDict(copy.deepcopy(dict(priors)), conversion_function=conversion)
+
+
+def _with_derived(fixed: Mapping[str, float], sample: Mapping[str, Any]) -> dict[str, Any]:
+    derived = names.describe(names.to_binaries({**fixed, **sample}))
     single = all(np.ndim(value) == 0 for value in sample.values())
     return {name: values[0] if single else values for name, values in derived.items()} | dict(
         sample

@@ -176,7 +176,8 @@ def _scan_points(
     if "chirp" not in coordinates.names:
         return binaries
     # Half are spread evenly in phase, to see signals where the prior is thin.
-    even = rng.uniform(*np.array(prior.ranges["chirp_mass"])[::-1] ** (-5 / 3), count // 2) ** -0.6
+    longest, shortest = np.array(prior.ranges["chirp_mass"]) ** (-5 / 3)
+    even = rng.uniform(shortest, longest, count // 2) ** -0.6
     moved = binaries[: len(even)].copy()
     moved[:, :2] *= (even / describe(moved)["chirp_mass"])[:, None]
     inside = np.isfinite(prior.log_density(moved))

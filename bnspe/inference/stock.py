@@ -1,6 +1,5 @@
 """bilby's own likelihoods and samplers, for those who ask for them."""
 
-import copy
 import inspect
 import threading
 from collections.abc import Mapping, Sequence
@@ -19,7 +18,7 @@ from bnspe.config.priors import truncated
 from bnspe.config.schema import Sampler, Waveform
 from bnspe.inference import weights
 from bnspe.inference.importance import LogLikelihood
-from bnspe.inference.likelihood import with_derived
+from bnspe.inference.likelihood import constrained
 from bnspe.prior import IntrinsicPrior
 
 # bilby's samplers share one random state and some module-level variables.
@@ -132,9 +131,9 @@ def narrowed(
     priors: Mapping[str, Prior], chirp_masses: tuple[float, float], rng: np.random.Generator
 ) -> tuple[PriorDict, float]:
     """Cut the priors to a range of chirp mass, and give the log of the share that is kept."""
-    intrinsic, kept = IntrinsicPrior(priors), copy.deepcopy(dict(priors))
+    intrinsic, kept = IntrinsicPrior(priors), dict(priors)
     drawn = parameters.describe(intrinsic.draw(2**21, rng))["chirp_mass"]
-    share = np.mean((drawn >= chirp_masses[0]) & (drawn <= chirp_masses[1]))
+    share = float(np.mean((drawn >= chirp_masses[0]) & (drawn <= chirp_masses[1])))
     if 0 < share < 0.99 and "chirp_mass" in intrinsic.free:
         kept["chirp_mass"] = truncated(kept["chirp_mass"], *chirp_masses)
     elif 0 < share < 0.99:
@@ -142,7 +141,7 @@ def narrowed(
         kept["chirp_mass"] = Constraint(max(low, chirp_masses[0]), min(high, chirp_masses[1]))
     else:
         share = 1.0
-    return PriorDict(kept, conversion_function=with_derived), float(np.log(share))
+    return constrained(kept), float(np.log(share))
 
 
 def log_likelihood_ratios(likelihood: Any, samples: pd.DataFrame) -> NDArray:

@@ -4,6 +4,7 @@ import io
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Literal
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -28,7 +29,9 @@ _DRAWING = threading.Lock()
 
 
 @contextmanager
-def figure(width: float, height: float, layout: str | None = "constrained") -> Iterator[Figure]:
+def figure(
+    width: float, height: float, layout: Literal["constrained"] | None = "constrained"
+) -> Iterator[Figure]:
     """Give a figure, in inches, that needs no display; call `png` before leaving."""
     with _DRAWING, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         canvas = Figure(figsize=(width, height), layout=layout)

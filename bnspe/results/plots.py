@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from numpy.typing import NDArray
@@ -120,7 +120,7 @@ def _ticks(axis: Axis, label: str, outer: bool, limits: tuple[float, float]) -> 
     axis.set_major_formatter(ScalarFormatter(useOffset=False))
     axis.set_tick_params(labelrotation=45, labelsize=9.5)
     axis.set_label_text(label, fontsize=12.5)
-    axis.set_label_coords(*((0.5, -0.42) if axis.axis_name == "x" else (-0.42, 0.5)))
+    axis.set_label_coords(*((0.5, -0.42) if isinstance(axis, XAxis) else (-0.42, 0.5)))
 
 
 def smooth_density(

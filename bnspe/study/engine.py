@@ -73,7 +73,8 @@ def execute(client: Any, tasks: Iterable[Task]) -> Iterator[tuple[int, dict[str,
     """
     from distributed import KilledWorker, wait
 
-    waiting, running = iter(tasks), {}
+    waiting = iter(tasks)
+    running: dict[Any, int] = {}
     while True:
         if client.status != "running":
             raise RunError("the connection to the scheduler was lost; run the command again")
