@@ -4,7 +4,7 @@ import bilby
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import small
+from conftest import ROOT, small
 from scipy import special, stats
 
 import bnspe
@@ -171,3 +171,19 @@ def test_bilbys_likelihood_and_sampler_agree_with_ours(tmp_path):
             ours["evidence"]["log_bayes_factor"], abs=0.8
         )
         assert other["parameters"]["lambda_2"]["median"] == pytest.approx(1286, abs=width / 4)
+
+
+def test_search_keeps_a_peak_that_one_scan_point_found():
+    """Row 37 of the P-P study is loud, and lies where the scan is thin."""
+    analysis = bnspe.load_config(ROOT / "configs" / "pp.toml", ["injection.draw=37"]).analyses[-1]
+    interferometers, seed = (
+        observe(analysis, {}).interferometers,
+        np.random.SeedSequence([analysis.seed, 1]),
+    )
+    low, high = bnspe.MarginalizedLikelihood(
+        interferometers, analysis.priors, seed=seed
+    ).chirp_mass_range
+    truth = parameters.describe(parameters.to_binaries(analysis.injection.parameters))[
+        "chirp_mass"
+    ][0]
+    assert low < truth < high < low + 0.005

@@ -104,13 +104,31 @@ def climb(
     count: int = 1000,
 ) -> Draws:
     """Raise the likelihood's power to ``temper``, until the proposal fits that distribution."""
+    for level in (_clipped, np.asarray):
+        top = _climb(coordinates, draws, log_likelihood, snr_squared, temper, rng, count, level)
+        # Levelling can lose a peak that only a point or two had found; the plain weights keep it.
+        if temper * (draws.log_likelihood.max() - top.log_likelihood.max(initial=-np.inf)) < 2:
+            break
+    return top
+
+
+def _climb(
+    coordinates: Coordinates,
+    draws: Draws,
+    log_likelihood: LogLikelihood,
+    snr_squared: float,
+    temper: float,
+    rng: np.random.Generator,
+    count: int,
+    level: Callable[[NDArray], NDArray],
+) -> Draws:
     power, best, settled = 0.0, -np.inf, 0
     for _ in range(60):
         if not np.isfinite(draws.log_likelihood).any():
             raise RunError("the likelihood is zero wherever it was tried; widen the time prior")
         # Halving the base keeps a few stray tail points from holding the power down.
         power = weights.next_temper(draws.log_base / 2, draws.log_likelihood, power, temper, 40)
-        centres = draws.points[weights.resample(_clipped(draws.log_weights(power)), 128, rng)]
+        centres = draws.points[weights.resample(level(draws.log_weights(power)), 128, rng)]
         snr_squared = max(snr_squared, 2 * draws.log_likelihood.max())
         draws = Proposal(coordinates, centres, power * snr_squared).draw(count, log_likelihood, rng)
         top = draws.log_likelihood.max(initial=-np.inf)
@@ -142,9 +160,10 @@ def sample(
     """
 
     def adapt(source: Draws, temper: float, gaussians: int) -> Proposal:
-        centres = source.points[
-            weights.resample(_clipped(source.log_weights(temper)), gaussians, rng)
-        ]
+        # The plain weights keep a peak that few points have found, and the levelled ones the rest.
+        plain = source.log_weights(temper)
+        chosen = [weights.resample(w, gaussians // 2, rng) for w in (plain, _clipped(plain))]
+        centres = source.points[rng.permutation(np.concatenate(chosen))]
         return Proposal(coordinates, centres, temper * snr_squared, prior_share)
 
     pool = adapt(draws, 0.5, 2048).draw(6000, log_likelihood, rng)

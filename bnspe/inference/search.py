@@ -148,9 +148,10 @@ def _scan(
     # A signal's own side lobes reach a few radians beyond its peak.
     away = (scanned < chirps.min() - 3) | (scanned > chirps.max() + 3)
     rival = faint.snr_squared[away].max(initial=0.0)
+    lost = temper * (best - triggers[0, 0]) > 8
     both = scan + top
     whole = Finding(both.binaries, 2 * both.log_likelihood)
-    if triggers[0, 0] < max(_LOUD, rival + _MARGIN) or np.ptp(chirps) > 20:
+    if triggers[0, 0] < max(_LOUD, rival + _MARGIN) or np.ptp(chirps) > 20 or lost:
         return whole
     return Finding(near, triggers[:, 0], Peak(int(triggers[0, 1]), triggers[0, 2]), rival, whole)
 

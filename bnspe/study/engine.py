@@ -2,10 +2,10 @@
 
 import logging
 import os
+import pickle
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from typing import Any
 from uuid import uuid4
 
@@ -30,6 +30,8 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
     with ExitStack() as stack:
+        # Dask's debugging log would keep the last thousand messages, data included.
+        stack.enter_context(dask.config.set({"distributed.admin.low-level-log-length": 0}))
         if scheduler is None:
             settings = {
                 "distributed.nanny.pre-spawn-environ": _ONE_THREAD,
@@ -56,9 +58,9 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
         yield stack.enter_context(client)
 
 
-def _attempt(analysis: Analysis, strains: Mapping[str, Strain]) -> dict[str, bytes] | str:
+def _attempt(payload: bytes) -> dict[str, bytes] | str:
     try:
-        return analyse(analysis, strains)
+        return analyse(*pickle.loads(payload))
     except (InputError, RunError) as error:
         return str(error)
     except Exception as error:  # one injection's fault must not end the others
@@ -80,8 +82,9 @@ def execute(client: Any, tasks: Iterable[Task]) -> Iterator[tuple[int, dict[str,
             raise RunError("the connection to the scheduler was lost; run the command again")
         capacity = 2 * max(sum(client.nthreads().values()), 1)
         while len(running) < capacity and (task := next(waiting, None)) is not None:
-            # The partial keeps Dask from taking the task's dataclasses apart.
-            future = client.submit(partial(_attempt, *task[1:]), key=f"run-{task[0]}-{uuid4().hex}")
+            # As bytes, because Dask would take the dataclasses apart.
+            payload = pickle.dumps(task[1:])
+            future = client.submit(_attempt, payload, key=f"run-{task[0]}-{uuid4().hex}")
             running[future] = task[0]
         if not running:
             return
