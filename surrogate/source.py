@@ -30,11 +30,12 @@ _KEYWORDS = frozenset(
     }
 )
 # bilby_pipe always passes these. Their defaults ask for the whole model, which is all there is.
-_DEFAULT_ONLY = {
+_DEFAULT_ONLY: dict[str, tuple] = {
     "pn_spin_order": (-1,),
     "pn_tidal_order": (-1,),
     "pn_phase_order": (-1,),
     "pn_amplitude_order": (0, -1),
+    "numerical_relativity_file": (None,),
 }
 _shipped: dict[str, Model] = {}
 
@@ -106,10 +107,11 @@ def binary_neutron_star(
     reference = float(kwargs.get("reference_frequency", 50.0)) or low
 
     try:
+        # A zero spin has no direction, and bilby's conversion gives it a tilt of NaN.
         chi_1 = _aligned_spin(a_1, tilt_1, 1) if a_1 else 0.0
         chi_2 = _aligned_spin(a_2, tilt_2, 2) if a_2 else 0.0
-        if math.isnan(tilt_1 + tilt_2 + phi_12 + phi_jl + low + high + reference):
-            raise DomainError("a frequency, tilt_1, tilt_2, phi_12 or phi_jl is NaN")
+        if math.isnan(phi_12 + phi_jl + low + high + reference):
+            raise DomainError("a frequency, phi_12 or phi_jl is NaN")
         total_mass, mass_ratio, lambda_1, lambda_2, chi_1, chi_2 = model._order(
             mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, low if low < reference else reference
         )
@@ -171,6 +173,6 @@ def _check_keywords(kwargs: dict[str, Any]) -> None:
             raise ValueError(f"unknown waveform argument {key!r}; known: {sorted(_KEYWORDS)}")
         elif value not in _DEFAULT_ONLY[key]:
             raise ValueError(
-                f"{key} = {value}: the surrogate has no post-Newtonian orders to choose from; "
+                f"{key} = {value}: the surrogate has no such choice; "
                 f"leave it at {_DEFAULT_ONLY[key][0]}"
             )

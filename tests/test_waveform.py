@@ -239,6 +239,10 @@ def test_bilbys_likelihoods_agree(tmp_path, monkeypatch):
     )
 
 
+def test_a_zero_spin_needs_no_direction():
+    np.testing.assert_array_equal(strain(tilt_1=np.nan)["plus"], strain()["plus"])
+
+
 def test_roq_keywords_select_nodes():
     nodes = strain(
         frequency_nodes=GRID[[100, 900, 2000]], linear_indices=[0, 2], quadratic_indices=[1]
