@@ -48,7 +48,7 @@ def recovery_plot(rows: Sequence[Mapping[str, Any]]) -> bytes:
     truth, median, lower, upper = (
         np.array([[row[key] for key in keys] for row in rows]).reshape(-1, 4).T
     )
-    errors, labelled = [median - lower, upper - median], 0 < len(rows) <= _LABELLED
+    errors, labelled = np.array([median - lower, upper - median]), 0 < len(rows) <= _LABELLED
     with figure(11 if labelled else 6.8, 5.2 if labelled else 5.6) as canvas:
         axes, *others = canvas.subplots(1, 1 + labelled, squeeze=False)[0]
         top = 1.04 * max(upper.max(initial=1), truth.max(initial=1))
