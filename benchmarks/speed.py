@@ -61,11 +61,9 @@ def waveforms() -> None:
     sequence = lal.CreateREAL8Sequence(300)
     sequence.data = nodes
 
-    def ours(frequencies: np.ndarray, spin: float, count: int, **keywords: object) -> float:
+    def ours(array: np.ndarray, spin: float, count: int, **keywords: object) -> float:
         rest = (1.3, 100.0, spin, 0.0, 0.0, spin, 0.0, 0.0, 0.3, 1.3, 400.0, 700.0)
-        return per_call(
-            lambda m: surrogate.binary_neutron_star(frequencies, m, *rest, **keywords), count
-        )
+        return per_call(lambda m: surrogate.binary_neutron_star(array, m, *rest, **keywords), count)
 
     still = (0, 0, 0, 0, 0, 0)
     peer = per_call(
