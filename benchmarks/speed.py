@@ -53,10 +53,15 @@ def per_call(function: Callable[[float], object], count: int, repeats: int = 5) 
     return best
 
 
-def waveforms() -> None:
-    options, sun, far = lal.CreateDict(), lal.MSUN_SI, 1e8 * lal.PC_SI
+def tidal_options() -> lal.Dict:
+    options = lal.CreateDict()
     lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, 400.0)
     lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, 700.0)
+    return options
+
+
+def waveforms() -> None:
+    options, sun, far = tidal_options(), lal.MSUN_SI, 1e8 * lal.PC_SI
     nodes, grid = np.geomspace(30, 2048, 300), np.arange(2048 * 64 + 1) / 64
     sequence = lal.CreateREAL8Sequence(300)
     sequence.data = nodes
@@ -88,6 +93,7 @@ def waveforms() -> None:
     times = f"{own * 1e3:.2f} ms", f"TaylorF2 {peer * 1e3:.1f} ms"
     row("TEOBResum, 64 s grid from 30 Hz", *times, f"{own / peer:.2f}", "at most 0.2")
 
+    options = tidal_options()  # TaylorF2 wrote into the first
     model, start = surrogate.load(), time.perf_counter()
     lalsimulation.SimInspiralChooseTDWaveform(
         1.45 * sun, 1.3 * sun, *still, *view, 1 / 4096, 10, 10, options, lalsimulation.TEOBResumS
