@@ -384,6 +384,12 @@ def inspiral(table: NDArray, first_cell: int, before: NDArray, out: NDArray) -> 
 
 
 @kernel
+def _within_cell(coefficients: NDArray, cell: int, x: NDArray, out: NDArray) -> None:
+    for index in range(len(x)):
+        out[index] = _polynomial(coefficients, cell, _place(x[index]))
+
+
+@kernel
 def inspiral_strain(
     table: NDArray,
     first_cell: int,
@@ -402,7 +408,13 @@ def inspiral_strain(
         size = min(_BLOCK, len(plus) - start)
         for index in range(size):
             before[index] = first - (start + index) * step
-        _look_up(table, first_cell, 1.0, before[:size], 0.0, np.inf, amplitude, phase)
+        cell = _cell(before[0], first_cell)
+        if cell == _cell(before[size - 1], first_cell):
+            # Nearly every block lies in one cell, where the loop can be vectorized.
+            _within_cell(table[0], cell, before[:size], amplitude)
+            _within_cell(table[1], cell, before[:size], phase)
+        else:
+            _look_up(table, first_cell, 1.0, before[:size], 0.0, np.inf, amplitude, phase)
         plus_block, cross_block = plus[start:], cross[start:]
         for index in range(size):
             cosine, sine = cos_sin(phase[index] + offset)
