@@ -13,6 +13,7 @@ from bnspe.data.observation import observe
 from bnspe.inference import posterior, stock, weights
 from bnspe.inference.band import Band
 from bnspe.inference.coordinates import Coordinates
+from bnspe.inference.likelihood import _error_of
 from bnspe.inference.templates import Templates
 from bnspe.prior import IntrinsicPrior
 from surrogate import load
@@ -28,6 +29,7 @@ TILDES = [
     "priors.lambda_tilde=Uniform(50, 3000)",
     "priors.delta_lambda_tilde=Uniform(-500, 500)",
 ]
+FAR = "priors.luminosity_distance=PowerLaw(2, 20, 400)"
 CHIRP = [
     "priors.mass_1=",
     "priors.mass_2=",
@@ -187,3 +189,13 @@ def test_search_keeps_a_peak_that_one_scan_point_found():
         "chirp_mass"
     ][0]
     assert low < truth < high < low + 0.005
+
+
+def test_the_scatter_of_a_faint_signal_shows_on_a_single_probe():
+    (analysis,) = small("injection.luminosity_distance=300", FAR).analyses
+    likelihood = bnspe.MarginalizedLikelihood(
+        observe(analysis, {}).interferometers, analysis.priors
+    )
+    probe, rng = parameters.to_binaries(analysis.injection.parameters), np.random.default_rng(0)
+    few, many = (likelihood._everywhere.with_count(count) for count in (64, 8192))
+    assert _error_of(few, probe, rng)[1] > 3 * _error_of(many, probe, rng)[1] > 0

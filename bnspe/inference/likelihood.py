@@ -217,9 +217,7 @@ class MarginalizedLikelihood(bilby.Likelihood):
         # Stretches of points are independent only while they are a small part of them all.
         available = len(likelihood.points.states) // (1 if likelihood.is_smooth else 8)
         while True:
-            offset, self._integration_error = _scatter(
-                likelihood(probes), likelihood.with_count(8 * likelihood.count)(probes)
-            )
+            offset, self._integration_error = _error_of(likelihood, probes, self._rng)
             if self._integration_error <= allowed or 2 * likelihood.count > available:
                 break
             likelihood = likelihood.with_count(2 * likelihood.count)
@@ -230,6 +228,17 @@ class MarginalizedLikelihood(bilby.Likelihood):
         # The error that all binaries share is measured here, so the evidence need not carry it.
         log_weights = likelihood.points.log_weights - offset
         return replace(likelihood, points=replace(likelihood.points, log_weights=log_weights))
+
+
+def _error_of(
+    likelihood: Marginal, probes: NDArray, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Give the mean and spread of the likelihood's difference from one with many more points."""
+    precise = likelihood.with_count(8 * likelihood.count)(probes)
+    if likelihood.is_smooth:
+        return _scatter(likelihood(probes), precise)
+    # One probe may outweigh all others, and a single value of it would show no spread.
+    return _scatter(likelihood.redrawn(np.repeat(probes, 6, axis=0), rng), np.repeat(precise, 6))
 
 
 def _scatter(first: NDArray, second: NDArray) -> tuple[float, float]:

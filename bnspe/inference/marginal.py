@@ -160,6 +160,10 @@ class Marginal:
 
         return map_batches(batch, binaries) if len(binaries) else np.empty(0)
 
+    def redrawn(self, binaries: NDArray, rng: np.random.Generator) -> NDArray:
+        """Evaluate on random stretches of the points, so that repeats show the noise."""
+        return self._average(self.matched(binaries), rng.random((len(binaries), 3)))[:, 0]
+
     def _uniforms(self, binaries: NDArray) -> NDArray:
         if self.is_smooth:
             return np.zeros((len(binaries), 3))
