@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-import matplotlib
+from matplotlib import style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -33,7 +33,8 @@ def figure(
     width: float, height: float, layout: Literal["constrained"] | None = "constrained"
 ) -> Iterator[Figure]:
     """Give a figure, in inches, that needs no display; call `png` before leaving."""
-    with _DRAWING, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+    # Importing gwpy changes matplotlib's settings, so the style starts from the defaults.
+    with _DRAWING, style.context(["default", _STYLE]):
         canvas = Figure(figsize=(width, height), layout=layout)
         FigureCanvasAgg(canvas)
         yield canvas

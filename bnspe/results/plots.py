@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.transforms import Bbox, TransformedBbox
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
@@ -52,8 +54,6 @@ def corner_plot(
     truths: Mapping[str, float],
 ) -> bytes:
     """Draw marginal densities and 50% and 90% contours of labelled posteriors."""
-    from corner import hist2d
-
     # GPS times have too many digits for a tick.
     origins = {n: np.floor(posteriors[0][1][n].min()) * (n == "geocent_time") for n in names}
     labels = [LABELS.get(n, plain(n)) + f" $-$ {origins[n]:.0f}" * bool(origins[n]) for n in names]
@@ -71,25 +71,9 @@ def corner_plot(
             for index, table in enumerate(tables):
                 colour = COLOURS[index % len(COLOURS)]
                 if row == column:
-                    density, edges = np.histogram(table[row], 36, limits[row], density=True)
-                    axes.stairs(density, edges, color=colour, linewidth=1.4)
+                    _histogram(axes, table[row], colour)
                 elif varies(table[row]) and varies(table[column]):
-                    hist2d(
-                        table[column].to_numpy(),
-                        table[row].to_numpy(),
-                        ax=axes,
-                        range=[limits[column], limits[row]],
-                        bins=40,
-                        smooth=1.7,
-                        levels=(0.5, 0.9),
-                        color=colour,
-                        quiet=True,
-                        plot_datapoints=False,
-                        plot_density=False,
-                        fill_contours=single,
-                        no_fill_contours=True,
-                        contour_kwargs={"linewidths": 1.1},
-                    )
+                    _contours(axes, table[column], table[row], colour, single)
             for mark, line in ((marks[column], axes.axvline), (marks[row], axes.axhline)):
                 if mark is not None and (row != column or line == axes.axvline):
                     line(mark, color=TRUTH, linewidth=1)
@@ -110,6 +94,46 @@ def corner_plot(
         return png(canvas)
 
 
+def _support(values: pd.Series) -> tuple[float, float]:
+    """Give the range to bin, which ends with the samples, so that a prior's edge shows no dip."""
+    low, high = _limits([values], None)
+    return max(low, values.min()), min(high, values.max())
+
+
+def _histogram(axes: Axes, values: pd.Series, colour: str) -> None:
+    if varies(values):
+        density, edges = np.histogram(values, 30, _support(values), density=True)
+        axes.stairs(density, edges, color=colour, linewidth=1.4)
+    else:
+        axes.axvline(values.median(), color=colour, linewidth=1.4)
+
+
+def _contours(axes: Axes, x: pd.Series, y: pd.Series, colour: str, filled: bool) -> None:
+    from corner import hist2d
+
+    ranges, earlier = [_support(x), _support(y)], len(axes.collections)
+    hist2d(
+        x.to_numpy(),
+        y.to_numpy(),
+        ax=axes,
+        range=ranges,
+        bins=40,
+        smooth=1.6,
+        levels=(0.5, 0.9),
+        color=colour,
+        quiet=True,
+        plot_datapoints=False,
+        plot_density=False,
+        fill_contours=filled,
+        no_fill_contours=True,
+        contour_kwargs={"linewidths": 1.1},
+    )
+    # corner closes its contours beyond the range, where the prior may be zero.
+    box = TransformedBbox(Bbox(np.transpose(ranges)), axes.transData)
+    for contours in axes.collections[earlier:]:
+        contours.set_clip_box(box)
+
+
 def _ticks(axis: Axis, label: str, outer: bool, limits: tuple[float, float]) -> None:
     if not outer:  # ticks are most of the cost of drawing
         axis.set_ticks([])
@@ -126,14 +150,17 @@ def _ticks(axis: Axis, label: str, outer: bool, limits: tuple[float, float]) -> 
 def smooth_density(
     values: NDArray | pd.Series, limits: tuple[float, float]
 ) -> tuple[NDArray, NDArray]:
-    """Give a Gaussian kernel density on a grid, reflected at the ends of the samples."""
+    """Give a Gaussian kernel density on a grid, reflected where the samples end at a hard edge."""
+    lower, upper = np.quantile(values, [0.25, 0.75])
+    width = (upper - lower) / 1.35 * min(len(values), 20000) ** -0.2
     low, high = np.min(values), np.max(values)
+    # A tail that thins out by itself is given room to fade.
+    low -= 3 * width * (np.mean(values < low + width) < 0.01)
+    high += 3 * width * (np.mean(values > high - width) < 0.01)
     density, edges = np.histogram(values, 600, (low, high), density=True)
-    spread = np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.35
-    width = max(spread * min(len(values), 20000) ** -0.2 / (edges[1] - edges[0]), 0.5)
+    smoothed = ndimage.gaussian_filter1d(density, max(width / (edges[1] - edges[0]), 0.5))
     grid = np.linspace(*limits, 500)
-    centres = (edges[1:] + edges[:-1]) / 2
-    return grid, np.interp(grid, centres, ndimage.gaussian_filter1d(density, width), 0, 0)
+    return grid, np.interp(grid, (edges[1:] + edges[:-1]) / 2, smoothed, 0, 0)
 
 
 def tides_plot(
