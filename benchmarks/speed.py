@@ -9,10 +9,10 @@ has taken a tenth longer than its target needs, and the ratio is printed as a lo
 import argparse
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -104,6 +104,12 @@ def waveforms() -> None:
     row("Time domain from 10 Hz", *times, f"{peer / own:.0f} times faster", "100")
 
 
+def peak_memory(pid: int) -> float:
+    """Give a running process's peak in GB; getrusage would count that of its parent too."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024 / 1e9 if found else 0.0
+
+
 def process(command: list, limit: float | None = None) -> tuple[float, float, str | None]:
     """Give a command's seconds, its peak memory in GB, and its output unless it was stopped."""
     with tempfile.TemporaryFile("w+") as output:
@@ -111,15 +117,17 @@ def process(command: list, limit: float | None = None) -> tuple[float, float, st
         child = subprocess.Popen(
             [sys.executable, *map(str, command)], stdout=output, stderr=subprocess.DEVNULL
         )
-        timer = threading.Timer(limit or 1e5, child.kill)
-        timer.start()
-        _, status, usage = os.wait4(child.pid, 0)
+        memory = 0.0
+        while child.poll() is None:
+            memory = max(memory, peak_memory(child.pid))
+            if limit and time.perf_counter() - start > limit:
+                child.kill()
+            time.sleep(0.02)
         seconds = time.perf_counter() - start
-        timer.cancel()
-        if status and not (limit and seconds >= limit):
+        if child.returncode and not (limit and seconds >= limit):
             raise RuntimeError(f"{command} failed")
         output.seek(0)
-        return seconds, usage.ru_maxrss / 1e6, None if status else output.read()
+        return seconds, memory, None if child.returncode else output.read()
 
 
 def whole_run(*overrides: str, config: Path = PAPER) -> tuple[float, float, dict]:
