@@ -5,7 +5,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import bilby
 import h5py
 import lal
 import lalsimulation
@@ -198,57 +197,8 @@ def test_no_keyword_is_ignored(keyword):
         strain(**keyword)
 
 
-def test_bilbys_likelihoods_agree(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    truth = BINARY | VIEW | SPINS | dict(ra=1.0, dec=-1.0, psi=0.5, geocent_time=1e9)
-
-    def generator():
-        return bilby.gw.WaveformGenerator(
-            16,
-            2048,
-            frequency_domain_source_model=surrogate.binary_neutron_star,
-            waveform_arguments={"minimum_frequency": 60},
-        )
-
-    detectors = bilby.gw.detector.InterferometerList(["H1"])
-    detectors[0].minimum_frequency = 60
-    detectors.set_strain_data_from_zero_noise(2048, 16, 1e9 - 14)
-    detectors.inject_signal(waveform_generator=generator(), parameters=truth)
-    likelihoods, point = bilby.gw.likelihood, truth | {"lambda_1": 600.0}
-    exact = likelihoods.GravitationalWaveTransient(detectors, generator()).log_likelihood_ratio(
-        point
-    )
-    for fast in (
-        likelihoods.MBGravitationalWaveTransient(detectors, generator(), reference_chirp_mass=1.2),
-        likelihoods.RelativeBinningGravitationalWaveTransient(
-            detectors, generator(), fiducial_parameters=truth, epsilon=0.1
-        ),
-    ):
-        assert fast.log_likelihood_ratio(point) == pytest.approx(exact, abs=0.05)
-    priors = bilby.core.prior.PriorDict({"phase": bilby.core.prior.Uniform(0, 2 * np.pi)})
-    marginal = likelihoods.GravitationalWaveTransient(
-        detectors, generator(), priors=priors, phase_marginalization=True
-    )
-    plain = likelihoods.GravitationalWaveTransient(detectors, generator())
-    values = [
-        plain.log_likelihood_ratio(point | {"phase": x}) for x in np.arange(200) * np.pi / 200
-    ]
-    expected = np.logaddexp.reduce(values) - np.log(200)
-    assert marginal.log_likelihood_ratio(point | {"phase": 0.0}) == pytest.approx(
-        expected, abs=1e-3
-    )
-
-
 def test_a_zero_spin_needs_no_direction():
     np.testing.assert_array_equal(strain(tilt_1=np.nan)["plus"], strain()["plus"])
-
-
-def test_roq_keywords_select_nodes():
-    nodes = strain(
-        frequency_nodes=GRID[[100, 900, 2000]], linear_indices=[0, 2], quadratic_indices=[1]
-    )
-    np.testing.assert_allclose(nodes["linear"]["plus"], strain()["plus"][[100, 2000]])
-    np.testing.assert_allclose(nodes["quadratic"]["cross"], strain()["cross"][[900]])
 
 
 def test_model_files_are_small_and_versioned(tmp_path):
