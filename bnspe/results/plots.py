@@ -61,6 +61,7 @@ def corner_plot(
     tables = [[samples[name] - origins[name] for name in names] for _, samples in posteriors]
     limits = [_limits([t[i] for t in tables], marks[i]) for i in range(len(names))]
     size, single = 1.75 * len(names) + 1.7, len(tables) == 1
+    truth_colour = TRUTH if single else "0.2"  # an overlay has an orange of its own
     with figure(size, size, None) as canvas:
         margins = {"left": 1.15 / size, "bottom": 1.15 / size, "right": 1 - 0.25 / size}
         grid = canvas.add_gridspec(
@@ -76,7 +77,7 @@ def corner_plot(
                     _contours(axes, table[column], table[row], colour, single)
             for mark, line in ((marks[column], axes.axvline), (marks[row], axes.axhline)):
                 if mark is not None and (row != column or line == axes.axvline):
-                    line(mark, color=TRUTH, linewidth=1)
+                    line(mark, color=truth_colour, linewidth=1)
             axes.set_xlim(limits[column])
             _ticks(axes.xaxis, labels[column], row == len(names) - 1, limits[column])
             if row == column:
@@ -89,7 +90,7 @@ def corner_plot(
         handles = [Line2D([], [], color=COLOURS[i % len(COLOURS)]) for i in range(len(tables))]
         texts = [plain(label) for label, _ in posteriors]
         if any(mark is not None for mark in marks):
-            handles, texts = [*handles, Line2D([], [], color=TRUTH)], [*texts, "injected"]
+            handles, texts = [*handles, Line2D([], [], color=truth_colour)], [*texts, "injected"]
         canvas.legend(handles, texts, loc="upper right", fontsize=9 + len(names) * 0.7)
         return png(canvas)
 

@@ -16,7 +16,7 @@ _LABELLED = 16
 
 def pp_plot(calibration: Calibration, count: int, follows_prior: bool) -> bytes:
     """Draw each parameter's curve, with bands of 1, 2 and 3 standard deviations."""
-    with figure(6.2, 6.2) as canvas:
+    with figure(7.4, 5.9) as canvas:
         axes, grid = canvas.subplots(), np.linspace(0, 1, 1001)
         for share in (0.6827, 0.9545, 0.9973) if count else ():
             low, high = np.array(stats.binom.interval(share, count, grid[1:-1])) / count
@@ -33,7 +33,7 @@ def pp_plot(calibration: Calibration, count: int, follows_prior: bool) -> bytes:
         title = f"{count} injections"
         if calibration.combined is not None:
             title += f", combined $p$ = {calibration.combined:.3f}"
-            axes.legend(title="KS $p$-value", fontsize=9.5, title_fontsize=9.5, loc="upper left")
+            canvas.legend(title="KS $p$-value", fontsize=10, loc="outside right center")
         if not follows_prior:
             title += "\nNot drawn from the prior, so not a test of calibration"
         axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xlabel="Credible level")
