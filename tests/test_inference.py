@@ -199,3 +199,18 @@ def test_the_scatter_of_a_faint_signal_shows_on_a_single_probe():
     probe, rng = parameters.to_binaries(analysis.injection.parameters), np.random.default_rng(0)
     few, many = (likelihood._everywhere.with_count(count) for count in (64, 8192))
     assert _error_of(few, probe, rng)[1] > 3 * _error_of(many, probe, rng)[1] > 0
+
+
+def test_steered_and_annealed_points_agree_for_three_detectors():
+    """Just above the threshold of a loud signal, both ways of integrating apply."""
+    weak = ["injection.luminosity_distance=", "injection.snr=12.5", "data.noise=zero", FAR]
+    (analysis,) = small("data.detectors=[H1,L1,V1]", *weak).analyses
+    likelihood = bnspe.MarginalizedLikelihood(
+        observe(analysis, {}).interferometers, analysis.priors
+    )
+    probe, rng = parameters.to_binaries(analysis.injection.parameters), np.random.default_rng(0)
+    annealed, steered = likelihood._marginal, likelihood._everywhere.with_count(8192)
+    assert annealed.is_smooth
+    values = steered.redrawn(np.repeat(probe, 32, axis=0), rng)
+    assert values.std() < 0.4
+    assert weights.log_mean(values) == pytest.approx(annealed(probe)[0], abs=0.2)

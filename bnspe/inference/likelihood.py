@@ -31,6 +31,12 @@ _WHOLE = Resolution(phase=1.0, log_frequency=0.15, time=1 / 5120)
 #: The largest spread that the extrinsic average may add to ln L. Where the points differ from one
 #: binary to the next the error averages out, and only costs efficiency.
 _SMOOTH_ERROR, _ROAMING_ERROR = 0.03, 0.4
+#: Up to this squared SNR, the whole-prior path takes over where a peak's own points fail.
+_LOUDEST_ROAMING = 400.0
+
+
+class _Unconverged(RunError):
+    """The average over the extrinsic parameters is too noisy."""
 
 
 class MarginalizedLikelihood(bilby.Likelihood):
@@ -147,17 +153,28 @@ class MarginalizedLikelihood(bilby.Likelihood):
     @cached_property
     def _marginal(self) -> Marginal:
         """Give the likelihood that holds wherever the posterior is."""
+        if self._finding.peak is not None:
+            try:
+                return self._around(self._finding.peak)
+            except _Unconverged:
+                if self._finding.snr_squared[0] > _LOUDEST_ROAMING:
+                    raise
+                self._forget_peak()
+        likelihood = self._with_enough_points(self._everywhere)
+        if self._integration_error > 2 * _ROAMING_ERROR:
+            likelihood = self._with_enough_points(self._roaming(2**20))
+        return self._converged(likelihood)
+
+    def _around(self, peak: search.Peak) -> Marginal:
         finding = self._finding
-        if finding.peak is None:
-            return self._with_enough_points(self._everywhere)
         # The error in ln L goes as the squared SNR and, at worst, the fourth power of a step.
         level = self._level + max(np.log2(finding.snr_squared[0] / 1000) / 4, 0)
-        window = search.peak_window(self._band, finding.peak)
+        window = search.peak_window(self._band, peak)
         matched = NearFilter(
             self._band, self._templates, finding.binaries, window, _NEAR.refined(level)
         )
-        extrinsic = Extrinsic(self.interferometers, self._priors, finding.peak.time)
-        return self._with_enough_points(self._annealed(matched, extrinsic, finding.peak))
+        extrinsic = Extrinsic(self.interferometers, self._priors, peak.time)
+        return self._converged(self._with_enough_points(self._annealed(matched, extrinsic, peak)))
 
     @cached_property
     def _floor(self) -> float:
@@ -167,6 +184,9 @@ class MarginalizedLikelihood(bilby.Likelihood):
     @cached_property
     def _everywhere(self) -> Marginal:
         """Give the likelihood that holds over the whole prior."""
+        return self._roaming(2**17)
+
+    def _roaming(self, size: int) -> Marginal:
         finding, extrinsic = self._finding, self._extrinsic
         rng = np.random.default_rng([self._side_seed, self._level])
         bank = FilterBank(
@@ -177,17 +197,18 @@ class MarginalizedLikelihood(bilby.Likelihood):
             search.detector_window(extrinsic.times),
             _WHOLE.refined(self._level),
         )
-        norms = bank(finding.binaries[[finding.snr_squared.argmax()]]).norms[0]
+        guides = bank((finding.scan or finding).likely(64, rng))
         highest = np.sqrt(max(finding.snr_squared.max(), 36)) + 1.5
-        # Only a faint signal can do with few points.
-        size = (2**17 if highest < 13 or finding.peak else 2**20) if extrinsic.free.any() else 1
-        points = marginal.roaming_points(extrinsic, norms, highest, size, rng)
-        return Marginal(bank, extrinsic, points, min(2048, size), size == 1)
+        size = size if extrinsic.free.any() else 1
+        points = marginal.roaming_points(extrinsic, guides, highest, size, rng)
+        # Beside a loud peak the points span more SNRs, and no check raises their count.
+        count = 2048 if finding.peak is None else 8192
+        return Marginal(bank, extrinsic, points, min(count, size), size == 1)
 
     def _annealed(self, matched: Filter, extrinsic: Extrinsic, peak: search.Peak) -> Marginal:
         """Anneal two sets of points on different templates, and grow them until they agree."""
         binaries, heights = self._finding.binaries, self._finding.snr_squared / 2
-        for size in (4096, 12288, 49152):
+        for size in (4096, 12288, 49152, 196608):
             first, second = (
                 marginal.annealed_points(
                     extrinsic, matched(binaries[guides]), heights[guides], peak, size, self._rng
@@ -201,6 +222,8 @@ class MarginalizedLikelihood(bilby.Likelihood):
             offset, error = np.abs(_scatter(values[0], values[1])) / 2
             if error <= _SMOOTH_ERROR and offset <= 0.15:
                 break
+            if size >= 49152 and error <= 2.5 * _SMOOTH_ERROR:
+                break  # the last size takes minutes
         if error > 3 * _SMOOTH_ERROR:
             raise _unconverged(error)
         self._normalization_error = float(offset)
@@ -209,10 +232,7 @@ class MarginalizedLikelihood(bilby.Likelihood):
     def _with_enough_points(self, likelihood: Marginal) -> Marginal:
         """Double the points until the average agrees with one over many more."""
         finding = self._finding
-        probes = finding.binaries[-128:]
-        if finding.peak is None:
-            chosen = weights.resample(search.TEMPER * finding.snr_squared / 2, 128, self._rng)
-            probes = finding.binaries[chosen]
+        probes = finding.binaries[-128:] if finding.peak else finding.likely(128, self._rng)
         allowed = _SMOOTH_ERROR if likelihood.is_smooth else _ROAMING_ERROR
         # Stretches of points are independent only while they are a small part of them all.
         available = len(likelihood.points.states) // (1 if likelihood.is_smooth else 8)
@@ -221,13 +241,19 @@ class MarginalizedLikelihood(bilby.Likelihood):
             if self._integration_error <= allowed or 2 * likelihood.count > available:
                 break
             likelihood = likelihood.with_count(2 * likelihood.count)
-        if self._integration_error > 2.5 * allowed:
-            raise _unconverged(self._integration_error)
         if not likelihood.is_smooth:
+            share = likelihood.count / len(likelihood.points.states)
+            self._normalization_error = self._integration_error * share**0.5
             return likelihood
         # The error that all binaries share is measured here, so the evidence need not carry it.
         log_weights = likelihood.points.log_weights - offset
         return replace(likelihood, points=replace(likelihood.points, log_weights=log_weights))
+
+    def _converged(self, likelihood: Marginal) -> Marginal:
+        allowed = _SMOOTH_ERROR if likelihood.is_smooth else _ROAMING_ERROR
+        if self._integration_error > 2.5 * allowed:
+            raise _unconverged(self._integration_error)
+        return likelihood
 
 
 def _error_of(
@@ -254,7 +280,7 @@ def _scatter(first: NDArray, second: NDArray) -> tuple[float, float]:
 
 
 def _unconverged(error: float) -> RunError:
-    return RunError(
+    return _Unconverged(
         f"the integral over the extrinsic parameters scatters by {error:.2f} in ln L; widen or "
         'free the priors on time and phase, or set likelihood.name = "multiband"'
     )

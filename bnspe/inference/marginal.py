@@ -5,9 +5,9 @@ The idea is that of Roulet et al., arXiv:2210.16278 and 2404.02435. The points d
 - For a loud signal the extrinsic posterior hardly depends on the intrinsic parameters. One set,
   annealed from the prior to a power of a few good templates' likelihoods, serves them all, and
   the likelihood is smooth.
-- Otherwise the points come from the prior, spread over the SNRs that the data allow, and each
-  template draws arrival times from its own SNR series. Each template takes another stretch of the
-  points, so the error is independent noise of zero mean, which biases no posterior.
+- Otherwise the points come from the prior, spread over the SNRs that the data allow and gathered
+  where `sky` points, and each template draws arrival times from its own SNR series. Each takes
+  another stretch of the points, so the error is noise of zero mean, which biases no posterior.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from bnspe.inference import kernels, weights
+from bnspe.inference import kernels, sky, weights
 from bnspe.inference.batches import map_batches
 from bnspe.inference.chains import DISTANCE, PHASE, TIME
 from bnspe.inference.extrinsic import Chains, Extrinsic
@@ -100,20 +100,21 @@ def annealed_points(
 
 def roaming_points(
     extrinsic: Extrinsic,
-    norms: NDArray,
+    guides: Overlaps,
     highest_snr: float,
     count: int,
     rng: np.random.Generator,
 ) -> Points:
-    """Draw from the prior, giving each unit of optimal SNR up to the highest an equal share."""
+    """Draw around the guides' sky, giving each unit of SNR up to the highest an equal share."""
     mode = kernels.ROAMING_TIME if extrinsic.free[TIME] else kernels.FIXED_TIME
-    drawn = Points.at(extrinsic, extrinsic.draw(4 * count, rng), np.zeros(4 * count), mode)
-    snr = np.sqrt(np.abs(drawn.responses) ** 2 @ norms)
+    states = extrinsic.draw(4 * count, rng)
+    drawn = Points.at(extrinsic, states, sky.steered(extrinsic, guides, states, rng), mode)
+    snr = np.sqrt(np.abs(drawn.responses) ** 2 @ np.median(guides.norms, axis=0))
     bins = np.minimum(snr, 2 * highest_snr + 10).astype(int)
     beyond = np.maximum(bins - max(highest_snr, snr.min()), 0)
     log_chance = np.log((np.exp(-beyond / 1.5) + 1e-3) / np.maximum(np.bincount(bins)[bins], 30))
     chosen = weights.resample(log_chance, count, rng)
-    log_weights = weights.log_mean(log_chance) - log_chance[chosen]
+    log_weights = drawn.log_weights[chosen] + weights.log_mean(log_chance) - log_chance[chosen]
     return Points.at(extrinsic, drawn.states[chosen], log_weights, mode)
 
 

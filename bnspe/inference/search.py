@@ -61,6 +61,10 @@ class Finding:
     rival: float = 0.0
     scan: "Finding | None" = None
 
+    def likely(self, count: int, rng: np.random.Generator) -> NDArray:
+        """Draw binaries of a scan by the power `TEMPER` of the bound on their likelihood."""
+        return self.binaries[weights.resample(TEMPER * self.snr_squared / 2, count, rng)]
+
 
 class _Statistic:
     """Half the squared SNR of coincident triggers, a bound on the log likelihood ratio."""
