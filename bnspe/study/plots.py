@@ -36,7 +36,7 @@ def pp_plot(calibration: Calibration, count: int, follows_prior: bool) -> bytes:
             canvas.legend(title="KS $p$-value", fontsize=10, loc="outside right center")
         if not follows_prior:
             title += "\nNot drawn from the prior, so not a test of calibration"
-        axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xlabel="Credible level")
+        axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Credible level")
         axes.set_ylabel("Fraction of injections below that level")
         axes.set_title(title, fontsize=11)
         return png(canvas)
