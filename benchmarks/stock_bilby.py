@@ -3,7 +3,7 @@
     python benchmarks/stock_bilby.py [FOLDER]
 
 The stock side uses bilby's detectors, relative-binning likelihood and dynesty, and samples sky,
-time, polarization and inclination. It takes about half an hour, resumes, and is reused once done.
+time, polarization and inclination. It takes about 40 minutes, resumes, and is reused once done.
 To keep it that short it is given a window in chirp mass and arrival time; the windows' share of the
 prior is added to its evidence. bnspe gets the paper's whole prior.
 """
