@@ -214,3 +214,8 @@ def test_steered_and_annealed_points_agree_for_three_detectors():
     values = steered.redrawn(np.repeat(probe, 32, axis=0), rng)
     assert values.std() < 0.4
     assert weights.log_mean(values) == pytest.approx(annealed(probe)[0], abs=0.2)
+
+
+def test_an_absurdly_loud_signal_is_refused_before_memory_is_taken(tmp_path):
+    with pytest.raises(bnspe.RunError, match="too loud for the binned likelihood"):
+        bnspe.run(small("injection.luminosity_distance=0.05"), tmp_path)

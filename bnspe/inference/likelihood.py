@@ -33,6 +33,8 @@ _WHOLE = Resolution(phase=1.0, log_frequency=0.15, time=1 / 5120)
 _SMOOTH_ERROR, _ROAMING_ERROR = 0.03, 0.4
 #: Up to this squared SNR, the whole-prior path takes over where a peak's own points fail.
 _LOUDEST_ROAMING = 400.0
+#: Rounding in the single-precision filters fails the exactness check well below this SNR.
+_HIGHEST_SNR = 2000.0
 
 
 class _Unconverged(RunError):
@@ -167,6 +169,12 @@ class MarginalizedLikelihood(bilby.Likelihood):
 
     def _around(self, peak: search.Peak) -> Marginal:
         finding = self._finding
+        if finding.snr_squared[0] > _HIGHEST_SNR**2:
+            raise RunError(
+                f"the data hold an SNR of {finding.snr_squared[0] ** 0.5:.0f}, too loud for the "
+                "binned likelihood; check the distance (Mpc) and the noise curve, or set "
+                'likelihood.name = "exact"'
+            )
         # The error in ln L goes as the squared SNR and, at worst, the fourth power of a step.
         level = self._level + max(np.log2(finding.snr_squared[0] / 1000) / 4, 0)
         window = search.peak_window(self._band, peak)
