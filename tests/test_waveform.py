@@ -201,6 +201,14 @@ def test_a_zero_spin_needs_no_direction():
     np.testing.assert_array_equal(strain(tilt_1=np.nan)["plus"], strain()["plus"])
 
 
+def test_roq_keywords_select_nodes():
+    nodes = strain(
+        frequency_nodes=GRID[[100, 900, 2000]], linear_indices=[0, 2], quadratic_indices=[1]
+    )
+    np.testing.assert_allclose(nodes["linear"]["plus"], strain()["plus"][[100, 2000]])
+    np.testing.assert_allclose(nodes["quadratic"]["cross"], strain()["cross"][[900]])
+
+
 def test_model_files_are_small_and_versioned(tmp_path):
     data = Path(surrogate.__file__).parent / "data"
     assert all((data / f"{name}.hdf5").stat().st_size < 5e6 for name in surrogate.MODELS)
