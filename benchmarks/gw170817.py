@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.stats import gaussian_kde
 
 import bnspe
-from bnspe import parameters
+from bnspe.physics import parameters
 from bnspe.results.plots import corner_plot
 
 CONFIG = Path(__file__).parents[1] / "configs" / "gw170817.toml"

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 from bnspe.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from bnspe.commands import Outcome, check, plot, run
-    from bnspe.config.load import load_config
+    from bnspe.commands.check import check
+    from bnspe.commands.init import init
+    from bnspe.commands.load import load_config
+    from bnspe.commands.plot import plot
+    from bnspe.commands.run import Outcome, run
+    from bnspe.commands.surrogates import build_surrogate, validate_surrogate
     from bnspe.config.plan import Config
     from bnspe.inference.likelihood import MarginalizedLikelihood
-    from bnspe.models import build_surrogate, validate_surrogate
-    from bnspe.starter import init
 
 __all__ = [
     "Config",
@@ -33,12 +35,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "commands": ("Outcome", "check", "plot", "run"),
-    "config.load": ("load_config",),
+    "commands.check": ("check",),
+    "commands.init": ("init",),
+    "commands.load": ("load_config",),
+    "commands.plot": ("plot",),
+    "commands.run": ("Outcome", "run"),
+    "commands.surrogates": ("build_surrogate", "validate_surrogate"),
     "config.plan": ("Config",),
     "inference.likelihood": ("MarginalizedLikelihood",),
-    "models": ("build_surrogate", "validate_surrogate"),
-    "starter": ("init",),
 }
 
 

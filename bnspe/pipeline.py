@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bnspe import parameters
 from bnspe.config.plan import Analysis
 from bnspe.data.observation import observe
-from bnspe.data.strain import Strain
 from bnspe.inference import batches
 from bnspe.inference.checkpoint import Checkpoint
 from bnspe.inference.posterior import Problem, infer
-from bnspe.prior import IntrinsicPrior
+from bnspe.physics import parameters
+from bnspe.physics.prior import IntrinsicPrior
+from bnspe.readers.strain import Strain
 from bnspe.results import derived, folder, plots, result_file, summary
 
 

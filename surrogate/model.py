@@ -3,47 +3,26 @@
 import math
 import os
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from surrogate import ending, kernels, storage
+from surrogate import ending, kernels
 from surrogate.domain import (
     MEGAPARSEC_SECONDS,
-    SHAPE_PARAMETERS,
     SOLAR_MASS_SECONDS,
     Domain,
     DomainError,
 )
+from surrogate.packed import CACHED_MODELS, Packed, check_view, load_packed, reference_error
 
-__all__ = ["MODELS", "Model", "load"]
+__all__ = ["Model", "load"]
 
-#: The names of the shipped models.
-MODELS = ("TEOBResum", "TEOBResumS")
 
 #: The time-domain cells count backwards from this many M after the peak.
 TIME_ORIGIN = 8.0
 #: The time-domain fit starts with the peak's log frequency and chirp.
 TIME_SCALARS = 2
-# Conversions between parameters round, so a value this far past an edge counts as on it.
-_ROUNDING = 1e-9
-
-
-def pn_functions(x: NDArray) -> NDArray:
-    """Give the functions that `kernels.post_newtonian` supplies the coefficients of."""
-    return np.array([*(x ** (power / 3) for power in kernels.PN_POWERS), np.log(x)])
-
-
-def _recursion(degrees: NDArray) -> NDArray:
-    """Write each term as an earlier term times one Chebyshev polynomial."""
-    index = {tuple(row): position for position, row in enumerate(degrees.tolist())}
-    links = np.zeros((len(degrees), 2), dtype=np.uint32)
-    for position, row in enumerate(degrees[1:].tolist(), start=1):
-        axis = max(axis for axis, degree in enumerate(row) if degree)
-        parent = (*row[:axis], *[0] * (len(row) - axis))
-        links[position] = index[parent], axis * kernels.DEGREES + row[axis]
-    return links
 
 
 class Model:
@@ -60,34 +39,11 @@ class Model:
         The generator's version and settings.
     """
 
-    def __init__(self, trained: storage.Trained) -> None:
-        self.name: str = trained.name
-        self.domain: Domain = trained.domain
-        self.provenance: dict = trained.provenance
-        self._time_cells = trained.time.cells
-        axes = np.array([axis.as_row() for axis in trained.axes], dtype=float)
-        x = trained.frequency.cells.points
-        self._time = self._pack(axes, trained.time, trained.time.cells.points ** (-1 / 4), [])
-        self._frequency = self._pack(axes, trained.frequency, x ** (-7 / 6), pn_functions(x))
-        self._limits = (
-            self.domain.minimum_mass_ratio - _ROUNDING,
-            self.domain.minimum_lambda - _ROUNDING,
-            self.domain.maximum_lambda + _ROUNDING,
-            self.domain.maximum_spin + _ROUNDING,
-            self.domain.minimum_mass_frequency - _ROUNDING,
-        )
-
-    @staticmethod
-    def _pack(axes: NDArray, form: storage.Form, envelope: NDArray, series: ArrayLike) -> NDArray:
-        phases = np.vstack([form.phase_interpolants, np.reshape(series, (-1, len(envelope)))])
-        return kernels.pack(
-            axes,
-            _recursion(form.degrees),
-            form.coefficients,
-            form.cells.polynomials(form.amplitude_interpolants * envelope),
-            form.cells.polynomials(phases),
-            form.cells.first,
-        )
+    def __init__(self, packed: Packed) -> None:
+        self.name: str = packed.name
+        self.domain: Domain = packed.domain
+        self.provenance: dict = packed.provenance
+        self._packed = packed
 
     def amplitude_phase(
         self,
@@ -108,14 +64,16 @@ class Model:
         """
         if not mass_ratio > 0:
             raise DomainError(f"mass_ratio = {mass_ratio} must be positive")
-        _, *binary = self._order(1.0, mass_ratio, lambda_1, lambda_2, chi_1, chi_2, math.inf)
+        _, *binary = self._packed.order(1.0, mass_ratio, lambda_1, lambda_2, chi_1, chi_2, math.inf)
         table, peak = self._time_table(binary)
         flat = np.ravel(np.asarray(times, dtype=float))
-        earliest = TIME_ORIGIN - self._time_cells.edges[-1]
+        earliest = TIME_ORIGIN - self._packed.time_cells.edges[-1]
         if not np.all((flat > earliest) & np.isfinite(flat)):
             raise DomainError(f"times must be finite and later than {earliest:.6g} M")
         out = np.empty((2, flat.size))
-        kernels.inspiral(table, self._time_cells.first, TIME_ORIGIN - np.minimum(flat, 0), out)
+        kernels.inspiral(
+            table, self._packed.time_cells.first, TIME_ORIGIN - np.minimum(flat, 0), out
+        )
         out[:, flat > 0] = ending.ending(flat[flat > 0], *peak)
         return out[0].reshape(np.shape(times)), out[1].reshape(np.shape(times))
 
@@ -144,8 +102,10 @@ class Model:
             If a parameter lies outside the model.
         """
         lowest = min(minimum_frequency, reference_frequency)
-        total_mass, *binary = self._order(mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, lowest)
-        self._check_view(luminosity_distance, theta_jn, phase)
+        total_mass, *binary = self._packed.order(
+            mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, lowest
+        )
+        check_view(luminosity_distance, theta_jn, phase)
         if not 0 < sampling_frequency < math.inf:
             raise DomainError(f"sampling_frequency = {sampling_frequency} must be positive")
         table, peak = self._time_table(binary)
@@ -163,7 +123,7 @@ class Model:
         offset = 2 * phase - reference
         first = TIME_ORIGIN + before * step
         kernels.inspiral_strain(
-            table, self._time_cells.first, first, step, offset, plus[:before], cross, *sizes
+            table, self._packed.time_cells.first, first, step, offset, plus[:before], cross, *sizes
         )
         amplitude, angle = ending.ending(times[before:] / seconds, *peak)
         plus[before:] = sizes[0] * amplitude * np.cos(angle + offset)
@@ -192,72 +152,23 @@ class Model:
         rows = np.ascontiguousarray(binaries, dtype=float).reshape(-1, 6)
         out = np.empty((2, len(rows), len(grid)))
         reference = float(reference_frequency)
-        failed = kernels.spectra(self._frequency, self._limits, grid, rows, reference, out)
+        failed = kernels.spectra(
+            self._packed.frequency, self._packed.limits, grid, rows, reference, out
+        )
         if failed >= 0:
-            self._order(*[*rows[failed].tolist(), float(grid.min(initial=reference))])
-            raise self._reference_error(reference)
+            self._packed.order(*[*rows[failed].tolist(), float(grid.min(initial=reference))])
+            raise reference_error(reference)
         return out[0], out[1]
-
-    def _order(
-        self,
-        mass_1: float,
-        mass_2: float,
-        lambda_1: float,
-        lambda_2: float,
-        chi_1: float,
-        chi_2: float,
-        frequency: float,
-    ) -> tuple[float, float, float, float, float, float]:
-        """Check a binary, and give its total mass and shape parameters, heavier star first."""
-        total = mass_1 + mass_2
-        if kernels.inside(
-            self._limits, mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, frequency
-        ):
-            if mass_1 >= mass_2:
-                return total, mass_2 / mass_1, lambda_1, lambda_2, chi_1, chi_2
-            return total, mass_1 / mass_2, lambda_2, lambda_1, chi_2, chi_1
-
-        for name, mass in (("mass_1", mass_1), ("mass_2", mass_2)):
-            if not 0 < mass < math.inf:
-                raise DomainError(f"{name} = {mass} must be positive and finite")
-        shape = (min(mass_1, mass_2) / max(mass_1, mass_2), lambda_1, lambda_2, chi_1, chi_2)
-        for name, value in zip(SHAPE_PARAMETERS, shape, strict=True):
-            low, high = self.domain.bounds[name]
-            if not low - _ROUNDING <= value <= high + _ROUNDING:
-                hint = "; TEOBResumS has aligned spins" if low == high else ""
-                raise DomainError(
-                    f"{name} = {value:.6g} is outside {self.name}'s range "
-                    f"[{low:.6g}, {high:.6g}]{hint}"
-                )
-        raise DomainError(
-            f"the lowest of minimum_frequency and reference_frequency, {frequency:.6g} Hz, is "
-            f"outside {self.name}'s range: for a total mass of {total:.6g} it starts at "
-            f"{self.domain.minimum_mass_frequency / total:.6g} Hz"
-        )
-
-    @staticmethod
-    def _check_view(luminosity_distance: float, theta_jn: float, phase: float) -> None:
-        if not 0 < luminosity_distance < math.inf:
-            raise DomainError(
-                f"luminosity_distance = {luminosity_distance} must be positive and finite"
-            )
-        if not math.isfinite(theta_jn + phase):
-            raise DomainError(f"theta_jn = {theta_jn} and phase = {phase} must be finite")
-
-    @staticmethod
-    def _reference_error(reference_frequency: float) -> DomainError:
-        return DomainError(
-            f"reference_frequency = {reference_frequency:.6g} Hz must lie in the inspiral, below "
-            "half the frequency at the peak"
-        )
 
     def _time_table(self, binary: list[float]) -> tuple[NDArray, tuple[float, float, float]]:
         """Give the polynomials before the peak, and its amplitude, frequency and chirp."""
-        values = kernels.node_values(self._time, np.array(binary, dtype=float))
-        table = kernels.tabulate(self._time, values[TIME_SCALARS:], 0, self._time_cells.count - 1)
+        values = kernels.node_values(self._packed.time, np.array(binary, dtype=float))
+        table = kernels.tabulate(
+            self._packed.time, values[TIME_SCALARS:], 0, self._packed.time_cells.count - 1
+        )
         eta = binary[0] / (1 + binary[0]) ** 2
         table *= [[eta ** (3 / 4)], [eta ** (-3 / 8)]]
-        first = self._time_cells.first
+        first = self._packed.time_cells.first
         table[1, :: kernels.ORDER] -= kernels.value_and_slope(table[1], first, TIME_ORIGIN)[0]
         amplitude = kernels.value_and_slope(table[0], first, TIME_ORIGIN)[0]
         return table, (amplitude, math.exp(values[0]), values[1])
@@ -266,8 +177,8 @@ class Model:
         self, table: NDArray, name: str, frequency: float, seconds: float
     ) -> tuple[float, float]:
         """Find the time before the origin, and the phase, at which a frequency is reached."""
-        target, first = 2 * math.pi * frequency * seconds, self._time_cells.first
-        late, early = TIME_ORIGIN, float(np.nextafter(self._time_cells.edges[-1], 0))
+        target, first = 2 * math.pi * frequency * seconds, self._packed.time_cells.first
+        late, early = TIME_ORIGIN, float(np.nextafter(self._packed.time_cells.edges[-1], 0))
         highest = -kernels.value_and_slope(table[1], first, late)[1]
         if not 0 < target < highest:
             raise DomainError(
@@ -289,15 +200,7 @@ def load(name: str | os.PathLike = "TEOBResum") -> Model:
     ValueError
         If ``name`` is neither, or the file cannot be read.
     """
-    path = Path(__file__).parent / "data" / f"{name}.hdf5" if name in MODELS else Path(name)
-    if not path.is_file():
-        raise ValueError(
-            f"waveform_approximant {str(name)!r} is neither one of {', '.join(MODELS)} nor the "
-            "path of a model file"
-        )
-    return _read(path.resolve(), path.stat().st_mtime_ns)
+    return _model_of(load_packed(name))
 
 
-@lru_cache(maxsize=8)
-def _read(path: Path, _modified: int) -> Model:
-    return Model(storage.read(path))
+_model_of = lru_cache(maxsize=CACHED_MODELS)(Model)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from surrogate import kernels
 from surrogate.domain import DomainError
-from surrogate.model import MODELS, Model, load
+from surrogate.packed import MODELS, Packed, check_view, load_packed, reference_error
 
 __all__ = ["binary_neutron_star"]
 
@@ -37,7 +37,7 @@ _DEFAULT_ONLY: dict[str, tuple] = {
     "pn_amplitude_order": (0, -1),
     "numerical_relativity_file": (None,),
 }
-_shipped: dict[str, Model] = {}
+_shipped: dict[str, Packed] = {}
 
 
 def binary_neutron_star(
@@ -112,13 +112,13 @@ def binary_neutron_star(
         chi_2 = _aligned_spin(a_2, tilt_2, 2) if a_2 else 0.0
         if math.isnan(phi_12 + phi_jl + low + high + reference):
             raise DomainError("a frequency, phi_12 or phi_jl is NaN")
-        total_mass, mass_ratio, lambda_1, lambda_2, chi_1, chi_2 = model._order(
+        total_mass, mass_ratio, lambda_1, lambda_2, chi_1, chi_2 = model.order(
             mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, low if low < reference else reference
         )
-        model._check_view(luminosity_distance, theta_jn, phase)
+        check_view(luminosity_distance, theta_jn, phase)
         out = np.empty((2, len(frequencies)), dtype=complex)
         if kernels.polarizations(
-            model._frequency,
+            model.frequency,
             frequencies,
             out,
             float(total_mass),
@@ -134,7 +134,7 @@ def binary_neutron_star(
             low,
             high,
         ):
-            raise model._reference_error(reference)
+            raise reference_error(reference)
     except DomainError:
         if kwargs.get("catch_waveform_errors"):
             return None
@@ -147,8 +147,8 @@ def binary_neutron_star(
     }
 
 
-def _load(name: str) -> Model:
-    model = load(name)
+def _load(name: str) -> Packed:
+    model = load_packed(name)
     if name in MODELS:
         _shipped[name] = model
     return model

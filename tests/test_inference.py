@@ -8,14 +8,14 @@ from conftest import ROOT, small
 from scipy import special, stats
 
 import bnspe
-from bnspe import parameters
 from bnspe.data.observation import observe
 from bnspe.inference import posterior, stock, weights
 from bnspe.inference.band import Band
 from bnspe.inference.coordinates import Coordinates
 from bnspe.inference.likelihood import _error_of
 from bnspe.inference.templates import Templates
-from bnspe.prior import IntrinsicPrior
+from bnspe.physics import parameters
+from bnspe.physics.prior import IntrinsicPrior
 from surrogate import load
 
 SPIN = [

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bnspe
-from bnspe.config.curves import read_curve
-from bnspe.config.prior_syntax import parse_prior
-from bnspe.config.tables import read_table
+from bnspe.readers.curves import read_curve
+from bnspe.readers.prior_syntax import parse_prior
+from bnspe.readers.tables import read_table
 
 NUMBERS = st.floats(1e-3, 1e4)
 

@@ -15,7 +15,7 @@ import pytest
 from conftest import PAPER, SMALL, small
 
 import bnspe
-from bnspe.config.load import load_config
+from bnspe.commands.load import load_config
 from bnspe.results import folder
 from bnspe.study import engine, table
 

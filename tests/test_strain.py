@@ -14,7 +14,8 @@ from gwpy.timeseries import TimeSeries
 
 import bnspe
 from bnspe.data.observation import observe
-from bnspe.data.strain import StrainFiles, read_strain
+from bnspe.data.strain import StrainFiles
+from bnspe.readers.strain import read_strain
 
 TIME, START, RATE = 1126259642.413, 1126259580, 4096
 

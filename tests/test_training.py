@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import surrogate
-from bnspe import waveforms
+from bnspe.physics.waveforms import signals
 from surrogate.training import basis, fit, generator, validate
 from surrogate.training.build import build
 from surrogate.training.precondition import Waveform
@@ -95,7 +95,7 @@ def test_injected_generator_equals_the_surrogate():
     source = dict(mass_1=1.3, mass_2=1.5, lambda_1=900, lambda_2=400, chi_1=0.1, chi_2=-0.2)
     source |= dict(luminosity_distance=50, theta_jn=1.0, phase=0.4)
     a, b = (
-        waveforms.polarizations(name, np.arange(2049.0), source, 40, 50)["cross"]
+        signals.polarizations(name, np.arange(2049.0), source, 40, 50)["cross"]
         for name in ("TEOBResumS", "EOB:TEOBResumS")
     )
     assert np.linalg.norm(a - b) < 0.02 * np.linalg.norm(b)

@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-import bilby
-
-from bnspe.config import curves
 from bnspe.config.plan import Detector
 from bnspe.config.schema import Data
 from bnspe.errors import InputError, suggestion
+from bnspe.physics import noise
+from bnspe.physics.detectors import TRIANGLE
+from bnspe.readers.curves import read_curve
 
-_TRIANGLE = ("ET1", "ET2", "ET3")
 _TABLES = (
     "noise_curve",
     "minimum_frequency",
@@ -27,13 +26,6 @@ _USABLE = 0.8
 MAXIMUM_HOLE = 2.0
 
 
-def interferometer(name: str) -> Any:
-    """Give an empty bilby interferometer; ET1 to ET3 are the arms of the triangle."""
-    if name in _TRIANGLE:
-        return bilby.gw.detector.get_empty_interferometer("ET")[_TRIANGLE.index(name)]
-    return bilby.gw.detector.get_empty_interferometer(name)
-
-
 def is_real(data: Data) -> bool:
     """Tell whether the strain is read rather than simulated."""
     return bool(data.strain or data.event)
@@ -42,13 +34,13 @@ def is_real(data: Data) -> bool:
 def read_detectors(data: Data, folder: Path) -> tuple[Detector, ...]:
     """Resolve every key of ``[data]`` that may differ between detectors."""
     listed = data.detectors if data.detectors is not None else list(data.strain) or ["H1", "L1"]
-    known = (*curves.DEFAULTS, *_TRIANGLE)
+    known = (*noise.DEFAULTS, *TRIANGLE)
     for name in listed:
         if name not in known:
             raise InputError(
                 f"data.detectors: unknown detector {name!r}; {suggestion(name, known)}"
             )
-    names = [arm for name in listed for arm in (_TRIANGLE if name == "ET" else [name])]
+    names = [arm for name in listed for arm in (TRIANGLE if name == "ET" else [name])]
     if not names or len(set(names)) < len(names):
         raise InputError("data.detectors: list at least one detector, and each only once")
     for key in _TABLES:
@@ -56,8 +48,6 @@ def read_detectors(data: Data, folder: Path) -> tuple[Detector, ...]:
         for name in table if isinstance(table, dict) else ():
             if name not in (*listed, *names):
                 raise InputError(f"data.{key}.{name}: is not in data.detectors, {listed}; add it")
-    if data.strain and data.event:
-        raise InputError("data.event: give either an event or [data.strain], not both")
     if is_real(data) and data.noise:
         raise InputError("data.noise: real strain brings its own noise; remove the key")
     for key in ("channels", "glitches", "find_glitches"):
@@ -67,7 +57,7 @@ def read_detectors(data: Data, folder: Path) -> tuple[Detector, ...]:
 
 
 def _detector(name: str, data: Data, folder: Path) -> Detector:
-    site = "ET" if name in _TRIANGLE else name
+    site = "ET" if name in TRIANGLE else name
 
     def pick(key: str, default: Any = None) -> Any:
         value = getattr(data, key)
@@ -93,9 +83,9 @@ def _detector(name: str, data: Data, folder: Path) -> Detector:
         raise InputError(f"data.{files[0]}.{name}: {name} has two noise curves; keep one")
     curve, key = None, f"data.{files[0]}.{name}" if files else "data.noise_curve"
     if files:
-        curve = curves.read_curve(folder / pick(files[0]), files[0])
+        curve = read_curve(folder / pick(files[0]), files[0])
     elif pick("noise_curve") or not is_real(data):
-        curve = curves.named_curve(pick("noise_curve") or curves.DEFAULTS[site])
+        curve = noise.named_curve(pick("noise_curve") or noise.DEFAULTS[site])
     if curve is not None:
         curve.require_band(low, high, key)
 

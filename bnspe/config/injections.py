@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +9,18 @@ import numpy as np
 from bilby.core.prior import Prior
 
 import surrogate
-from bnspe import parameters, waveforms
-from bnspe.config import eos, tables
-from bnspe.config.detectors import interferometer
 from bnspe.config.plan import Detector, Injection
 from bnspe.config.priors import PHYSICAL, read_population
-from bnspe.config.tables import Entry
 from bnspe.errors import InputError, suggestion
-from bnspe.parameters import BINARY, EXTRINSIC, MASS_PAIRS, MASSES, TIDE_PAIRS, TIDES
-from bnspe.prior import IntrinsicPrior, rescale
+from bnspe.physics import parameters
+from bnspe.physics.cosmology import redshift
+from bnspe.physics.parameters import BINARY, EXTRINSIC, MASS_PAIRS, MASSES, TIDE_PAIRS, TIDES
+from bnspe.physics.prior import IntrinsicPrior, rescale
+from bnspe.physics.snr import snr_squared_at_1_mpc
+from bnspe.physics.stars import deformability
+from bnspe.physics.waveforms import signals
+from bnspe.readers import tables
+from bnspe.readers.tables import Entry
 
 _SOURCES = ("file", "draw", "population")
 _SOURCE_MASSES = ("mass_1_source", "mass_2_source")
@@ -135,9 +137,9 @@ def complete(
     )
     # Other people's models are slow, so they are only tried on the last part of the signal.
     lowest = min(detector.minimum_frequency for detector in detectors)
-    band = (lowest, reference_frequency) if waveforms.is_surrogate(approximant) else (200.0, 200.0)
+    band = (lowest, reference_frequency) if signals.is_surrogate(approximant) else (200.0, 200.0)
     try:
-        waveforms.polarizations(approximant, np.arange(0.0, 1025, 4), injection.parameters, *band)
+        signals.polarizations(approximant, np.arange(0.0, 1025, 4), injection.parameters, *band)
     except InputError as error:
         raise InputError(f"{entry.where}: {error}; change it, or injection.approximant") from error
     return injection
@@ -190,7 +192,7 @@ def _stars(
     """Give the detector-frame masses and the deformabilities."""
 
     def stretch() -> float:
-        return 1 + float(parameters.redshift(distance))
+        return 1 + float(redshift(distance))
 
     if any(values.keys() >= set(pair) for pair in MASS_PAIRS):
         masses = parameters.masses(values)
@@ -206,7 +208,7 @@ def _stars(
         if source is not None and not math.isclose(source * stretch(), mass, rel_tol=1e-3):
             raise InputError(f"{at(f'{name}_source')}: disagrees with {name}; remove one")
     if "eos" in values:
-        tides = [eos.deformability(values["eos"], mass / stretch(), at("eos")) for mass in masses]
+        tides = [deformability(values["eos"], mass / stretch(), at("eos")) for mass in masses]
     elif any(values.keys() >= set(pair) for pair in TIDE_PAIRS):
         tides = list(parameters.tides(values, *masses))
     else:
@@ -222,29 +224,15 @@ def _stars(
     return {name: float(value) for name, value in zip(BINARY, stars, strict=False)}
 
 
-_geometry = cache(interferometer)
-
-
 def _snr_at_1_mpc(values: Mapping[str, Any], detectors: Sequence[Detector], where: str) -> float:
     """Estimate the SNR, to well within a percent; the injection itself is scaled exactly."""
-    model = surrogate.load("TEOBResumS")
-    binary = parameters.to_binaries(values)
-    binary[:, :2] = np.maximum(binary[:, :2], binary[:, 1::-1] / 3)
-    binary[:, 2:] = np.clip(binary[:, 2:], [0, 0, -0.5, -0.5], [5000, 5000, 0.5, 0.5])
-    cosine, total = math.cos(values["theta_jn"]), 0.0
+    total = 0.0
     for detector in detectors:
         if detector.curve is None:
             raise InputError(f"{where}: needs a noise curve; give [data.psd], or a distance")
-        frequencies = np.geomspace(detector.minimum_frequency, detector.maximum_frequency, 4000)
+        band = detector.minimum_frequency, detector.maximum_frequency
         try:
-            amplitude = model.spectra(frequencies, binary, frequencies[0])[0][0]
+            total += snr_squared_at_1_mpc(values, detector.name, detector.curve, band)
         except surrogate.DomainError as error:
             raise InputError(f"{where}: {error}") from error
-        power = np.interp(frequencies, detector.curve.frequencies, detector.curve.power)
-        angles = [values[name] for name in ("ra", "dec", "geocent_time", "psi")]
-        plus, cross = (
-            _geometry(detector.name).antenna_response(*angles, m) for m in ("plus", "cross")
-        )
-        response = (plus * (1 + cosine**2) / 2) ** 2 + (cross * cosine) ** 2
-        total += 4 * response * np.gradient(frequencies) @ (amplitude**2 / power)
     return math.sqrt(total)

@@ -6,8 +6,8 @@ from typing import Any
 
 from bilby.core.prior import Prior
 
-from bnspe.config.curves import Curve
 from bnspe.config.schema import Sampler, Waveform
+from bnspe.physics.noise import Curve
 
 __all__ = ["Config"]
 

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from bilby.core.prior import Constraint, DeltaFunction, Interped, Prior, Uniform
-from bilby.gw.prior import AlignedSpin
+from bilby.core.prior import Constraint, DeltaFunction, Prior
 
-from bnspe.config.prior_syntax import parse_prior, read_prior_file
-from bnspe.config.tables import SPIN_COLUMNS
 from bnspe.errors import InputError, suggestion
-from bnspe.parameters import EXTRINSIC, INTRINSIC, MASS_PAIRS, MASSES, TIDE_PAIRS, TIDES
-from bnspe.prior import IntrinsicPrior, is_free, sampled_pair
+from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, MASS_PAIRS, MASSES, TIDE_PAIRS, TIDES
+from bnspe.physics.prior import IntrinsicPrior, is_free, sampled_pair, truncated
+from bnspe.physics.spins import aligned_prior
+from bnspe.readers.prior_syntax import parse_prior, read_prior_file
+from bnspe.readers.tables import SPIN_COLUMNS
 from surrogate import Model
 
 _NAMES = (*INTRINSIC, *EXTRINSIC, *SPIN_COLUMNS)
@@ -195,35 +194,6 @@ def _align_spins(priors: dict[str, Prior]) -> Iterator[tuple[str, str, str]]:
                 "only the aligned part is kept",
             )
         limit = priors.get(name)
-        priors[name] = _aligned_part(name, size, tilt)
+        priors[name] = aligned_prior(name, size, tilt)
         if limit is not None and is_free(priors[name]):
             priors[name] = truncated(priors[name], limit.minimum, limit.maximum)
-
-
-def _aligned_part(name: str, size: Prior, tilt: Prior) -> Prior:
-    if not is_free(tilt):
-        cosine = math.cos(tilt.peak)
-        if not is_free(size) or abs(cosine) < 1e-7:
-            return DeltaFunction(size.maximum * round(cosine, 7), name=name)
-        grid = np.linspace(size.minimum, size.maximum, 2001)[:: 1 if cosine > 0 else -1]
-        return Interped(grid * cosine, size.prob(grid), name=name)
-    if type(tilt).__name__ != "Sine" or tilt.maximum - tilt.minimum < math.pi - 1e-6:
-        raise InputError(f"priors.tilt_{name[-1]}: in-plane spin is not modelled; give {name}")
-    if not is_free(size):
-        return Uniform(-size.peak, size.peak, name=name)
-    if type(size) is Uniform and size.minimum == 0:
-        return AlignedSpin(a_prior=size, name=name)
-    # With isotropic tilts, p(chi) is the integral of p(a) / 2a over a > |chi|.
-    edges = np.linspace(0, size.maximum, 4001)
-    middles = (edges[1:] + edges[:-1]) / 2
-    density = np.append(np.cumsum((size.prob(middles) / middles)[::-1])[::-1], 0)
-    return Interped(np.append(-edges[:0:-1], edges), np.append(density[:0:-1], density), name=name)
-
-
-def truncated(prior: Prior, low: float, high: float) -> Prior:
-    """Give a prior of the same shape on a narrower range."""
-    low, high = max(low, prior.minimum), min(high, prior.maximum)
-    if type(prior) is Uniform:
-        return Uniform(low, high, name=prior.name)
-    grid = np.linspace(low, high, 10000)
-    return Interped(grid, prior.prob(grid), name=prior.name)

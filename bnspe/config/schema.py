@@ -5,11 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bnspe.errors import InputError, suggestion
+from bnspe.readers.strain import MAXIMUM_SAMPLING_FREQUENCY
 
-MAXIMUM_SAMPLING_FREQUENCY = 65536
 MAXIMUM_DURATION = 65536
-MAXIMUM_SAMPLES = 2**28
-MAXIMUM_STRAIN_BYTES = 4 * 2**30
 
 Positive = Annotated[float, Field(gt=0)]
 
@@ -76,7 +74,7 @@ class Settings(_Section):
 def validate(content: dict[str, Any]) -> Settings:
     """Check the keys and types of a parsed config, reporting every fault at once."""
     try:
-        return Settings.model_validate(content)
+        settings = Settings.model_validate(content)
     except ValidationError as error:
         faults: dict[str, str] = {}
         for fault in error.errors():
@@ -88,3 +86,6 @@ def validate(content: dict[str, Any]) -> Settings:
             else:
                 faults.setdefault(key, f"{fault['msg'].lower()}, not {fault['input']!r}")
         raise InputError("\n".join(f"{key}: {text}" for key, text in faults.items())) from None
+    if settings.data.strain and settings.data.event:
+        raise InputError("data.event: give either an event or [data.strain], not both")
+    return settings

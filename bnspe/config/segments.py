@@ -8,7 +8,8 @@ from bilby.core.prior import Prior, Uniform
 from bnspe.config import schema
 from bnspe.config.plan import Injection, Segment
 from bnspe.errors import InputError
-from bnspe.parameters import describe, signal_duration, to_binaries
+from bnspe.physics.parameters import describe, signal_duration, to_binaries
+from bnspe.readers.strain import MAXIMUM_SAMPLES
 
 #: Half the default time prior, and the widest that is allowed, in seconds.
 HALF_WINDOW, MAXIMUM_WINDOW = 0.1, 4.0
@@ -57,13 +58,10 @@ def choose_segment(
             f"{lowest:g} Hz; use at least {needed}, remove the key, or raise "
             f"data.minimum_frequency to {frequency_that_fits(longest, duration - padding)}"
         )
-    if (
-        duration > schema.MAXIMUM_DURATION
-        or duration * data.sampling_frequency > schema.MAXIMUM_SAMPLES
-    ):
+    if duration > schema.MAXIMUM_DURATION or duration * data.sampling_frequency > MAXIMUM_SAMPLES:
         raise InputError(
             f"data.duration: {duration} s at {data.sampling_frequency} Hz is beyond the limits of "
-            f"{schema.MAXIMUM_DURATION} s and {schema.MAXIMUM_SAMPLES} samples; raise "
+            f"{schema.MAXIMUM_DURATION} s and {MAXIMUM_SAMPLES} samples; raise "
             "data.minimum_frequency, or lower data.sampling_frequency"
         )
     return Segment(end - duration, duration, data.sampling_frequency, times.minimum, longest)

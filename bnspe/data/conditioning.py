@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, signal
 
-from bnspe.config.curves import Curve
 from bnspe.config.detectors import MAXIMUM_HOLE
 from bnspe.config.plan import Detector, Segment
-from bnspe.data.strain import Strain
 from bnspe.errors import InputError
+from bnspe.physics.noise import Curve
+from bnspe.readers.strain import Strain
 
 #: A glitch is a whitened sample beyond this many standard deviations.
 THRESHOLD = 7.0

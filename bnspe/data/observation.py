@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bnspe import waveforms
-from bnspe.config.curves import Curve
-from bnspe.config.detectors import interferometer
 from bnspe.config.plan import Analysis, Detector, Segment
 from bnspe.data import conditioning, spectrum
 from bnspe.data.conditioning import Cleaning
-from bnspe.data.strain import Strain
-from bnspe.parameters import signal_duration
+from bnspe.physics.detectors import interferometer
+from bnspe.physics.noise import Curve
+from bnspe.physics.parameters import signal_duration
+from bnspe.physics.waveforms.signals import polarizations as injected_polarizations
+from bnspe.readers.strain import Strain
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def _injection(analysis: Analysis, interferometers: list[Any]) -> tuple[dict | N
         return None, [np.zeros(len(frequencies), dtype=complex) for _ in interferometers]
     injected = dict(injection.parameters)
     lowest = min(detector.minimum_frequency for detector in analysis.detectors)
-    polarizations = waveforms.polarizations(
+    polarizations = injected_polarizations(
         injection.approximant, frequencies, injected, lowest, analysis.waveform.reference_frequency
     )
     signals = [ifo.get_detector_response(polarizations, injected) for ifo in interferometers]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal, stats
 
-from bnspe.config.curves import Curve
-from bnspe.data.strain import Strain
 from bnspe.errors import InputError
+from bnspe.physics.noise import Curve
+from bnspe.readers.strain import Strain
 
 #: The length of each periodogram, and the least data that will do, in seconds.
 _LENGTH, _LEAST = 4, 12

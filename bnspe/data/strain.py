@@ -1,47 +1,16 @@
-"""Real strain from GWOSC's HDF5, GWF frames, and gwpy's own HDF5 and text."""
+"""The stretch of real strain that an analysis uses."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import h5py
 import numpy as np
-from numpy.typing import NDArray
 
-from bnspe.config import delimited, schema, segments
+from bnspe.config import segments
 from bnspe.config.plan import Analysis, Detector, Segment
-from bnspe.config.text import read_lines
 from bnspe.errors import InputError
+from bnspe.readers.strain import Strain, read_strain
 
 #: Seconds kept before and after a segment, to estimate the noise from.
 _BEFORE, _AFTER = 256, 64
-_MAXIMUM_TEXT_BYTES = 512 * 2**20
-
-
-@dataclass(frozen=True)
-class Strain:
-    """Evenly sampled strain from the GPS time ``start``."""
-
-    start: float
-    rate: int
-    values: NDArray
-
-    @property
-    def end(self) -> float:
-        """Give the time just after the last sample."""
-        return self.start + len(self.values) / self.rate
-
-    def index(self, time: float) -> int:
-        """Give the nearest sample, within the data."""
-        return int(np.clip(round((time - self.start) * self.rate), 0, len(self.values)))
-
-    def between(self, start: float, end: float) -> "Strain":
-        """Give the part within two times."""
-        first = self.index(start)
-        return Strain(
-            self.start + first / self.rate, self.rate, self.values[first : self.index(end)]
-        )
 
 
 class StrainFiles:
@@ -60,101 +29,6 @@ class StrainFiles:
                     self._read[key] = read_strain(*key, detector.name)
                 stretches[detector.name] = _stretch(self._read[key], detector, analysis.segment)
         return stretches
-
-
-def read_strain(path: Path, channel: str | None, detector: str) -> Strain:
-    """Read a strain file; its content, not its name, tells the format."""
-    with path.open("rb") as file:
-        is_frame = file.read(4) == b"IGWD"
-    try:
-        if is_frame:
-            series = _from_frame(path, channel, detector)
-        elif h5py.is_hdf5(path):
-            series = _from_hdf5(path, channel, detector)
-        else:
-            return _from_text(path)
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
-        raise InputError(f"{path}: cannot be read as strain ({error}); is it whole?") from error
-    rate = _whole_rate(series.sample_rate.value, path, 1e-9)
-    return Strain(float(series.t0.value), rate, np.asarray(series.value, dtype=float))
-
-
-def _whole_rate(rate: float, path: Path, tolerance: float) -> int:
-    if (
-        not 16 <= rate <= schema.MAXIMUM_SAMPLING_FREQUENCY
-        or abs(rate / round(rate) - 1) > tolerance
-    ):
-        raise InputError(
-            f"{path}: is sampled at {rate:.9g} Hz; it must be a whole number from 16 to "
-            f"{schema.MAXIMUM_SAMPLING_FREQUENCY}"
-        )
-    return round(rate)
-
-
-def _choose(channels: Sequence[str], channel: str | None, path: Path, detector: str) -> str:
-    if channel in channels:
-        return str(channel)
-    problem = "missing" if channel is None else f"{channel!r} is not in the file"
-    raise InputError(
-        f"data.channels.{detector}: {problem}; {path} has {', '.join(channels[:10]) or 'no series'}"
-    )
-
-
-def _from_frame(path: Path, channel: str | None, detector: str) -> Any:
-    from gwpy.io.gwf import get_channel_names
-    from gwpy.timeseries import TimeSeries
-
-    chosen = _choose(get_channel_names(str(path)), channel, path, detector)
-    return TimeSeries.read(str(path), chosen, format="gwf")
-
-
-def _from_hdf5(path: Path, channel: str | None, detector: str) -> Any:
-    from gwpy.timeseries import TimeSeries
-
-    with h5py.File(path, "r") as file:
-        is_gwosc = "strain/Strain" in file and "Xspacing" in file["strain/Strain"].attrs
-        names: list[str] = []
-        file.visititems(lambda name, item: names.append(name) if "dx" in item.attrs else None)
-        if is_gwosc:
-            chosen = "strain/Strain"
-            recorded = file["meta/Detector"][()].decode() if "meta/Detector" in file else detector
-            if recorded != detector:
-                raise InputError(f"data.strain.{detector}: {path} holds {recorded}'s strain")
-        else:
-            only = names[0] if len(names) == 1 and channel is None else channel
-            chosen = _choose(names, only, path, detector)
-        if file[chosen].size > schema.MAXIMUM_SAMPLES:
-            raise InputError(f"{path}: has more than the limit of {schema.MAXIMUM_SAMPLES} samples")
-    return TimeSeries.read(str(path), path=chosen, format="hdf5.gwosc" if is_gwosc else "hdf5")
-
-
-def _from_text(path: Path) -> Strain:
-    rows, delimiter = delimited.split_rows(path, read_lines(path, _MAXIMUM_TEXT_BYTES))
-    rows = [row for row in rows if not row.comment]
-    rows = rows[next((n for n, row in enumerate(rows) if delimited.is_number(row.cells[0])), 0) :]
-    delimited.require_one_decimal_mark(path, rows[:100], delimiter)
-    table = np.empty((len(rows), 2))
-    for index, row in enumerate(rows):
-        try:
-            time, value = (float(cell.replace(",", ".")) for cell in row.cells if cell)
-        except ValueError:
-            raise InputError(
-                f"{path}, line {row.line}: expected two numbers, GPS time and strain"
-            ) from None
-        table[index] = time, value
-    steps = np.diff(table[:, 0])
-    if len(steps) < 16 or not np.median(steps) > 0:
-        raise InputError(
-            f"{path}: the GPS times must ascend, with all their digits, over many rows"
-        )
-    uneven = ~(np.abs(steps / np.median(steps) - 1) < 0.1)
-    if uneven.any():
-        raise InputError(
-            f"{path}, line {rows[uneven.argmax() + 1].line}: the times have a gap here"
-        )
-    return Strain(table[0, 0], _whole_rate(1 / steps.mean(), path, 1e-5), table[:, 1].copy())
 
 
 def _stretch(strain: Strain, detector: Detector, segment: Segment) -> Strain:

@@ -18,14 +18,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe import parameters
 from bnspe.inference import kernels
 from bnspe.inference.band import Band
 from bnspe.inference.templates import Templates
-from bnspe.prior import IntrinsicPrior
+from bnspe.physics import parameters
+from bnspe.physics.prior import IntrinsicPrior
 from surrogate.domain import SOLAR_MASS_SECONDS
 from surrogate.kernels import PN_POWERS
-from surrogate.model import pn_functions
+from surrogate.packed import pn_functions
 
 _POWERS = np.array([*PN_POWERS, 0]) / 3
 _NOT_TIDAL = _POWERS < 1

@@ -19,8 +19,8 @@ from bnspe.inference import chains, kernels
 from bnspe.inference.band import SPEED_OF_LIGHT
 from bnspe.inference.chains import DISTANCE, PHASE, RA, THETA_JN, TIME
 from bnspe.inference.filters import Overlaps
-from bnspe.parameters import EXTRINSIC
-from bnspe.prior import is_free, log_probability, rescale
+from bnspe.physics.parameters import EXTRINSIC
+from bnspe.physics.prior import is_free, log_probability, rescale
 
 _TABLE = 16385
 

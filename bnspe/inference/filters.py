@@ -16,7 +16,7 @@ from bnspe.errors import RunError
 from bnspe.inference import kernels
 from bnspe.inference.band import Band
 from bnspe.inference.templates import Templates
-from bnspe.parameters import describe
+from bnspe.physics.parameters import describe
 from surrogate.domain import SOLAR_MASS_SECONDS
 
 _GAUSS = np.polynomial.legendre.leggauss(kernels.MOMENTS)[0]

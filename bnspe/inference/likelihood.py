@@ -1,9 +1,8 @@
 """The binned, marginalized likelihood as a bilby `Likelihood`."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import bilby
@@ -13,7 +12,6 @@ from bilby.core.prior import Constraint, DeltaFunction, Prior
 from numpy.typing import NDArray
 
 import surrogate
-from bnspe import parameters as names
 from bnspe.errors import InputError, RunError
 from bnspe.inference import marginal, search, weights
 from bnspe.inference.band import Band
@@ -22,7 +20,8 @@ from bnspe.inference.extrinsic import Extrinsic
 from bnspe.inference.filters import Filter, FilterBank, NearFilter, Resolution
 from bnspe.inference.marginal import Marginal
 from bnspe.inference.templates import Templates
-from bnspe.prior import IntrinsicPrior
+from bnspe.physics import parameters as names
+from bnspe.physics.prior import IntrinsicPrior, constrained
 
 __all__ = ["MarginalizedLikelihood"]
 
@@ -302,17 +301,3 @@ def noise_log_likelihood(interferometers: Sequence[Any]) -> float:
         power = strain.real**2 + strain.imag**2
         total -= 2 / ifo.duration * np.sum(power / ifo.power_spectral_density_array, where=mask)
     return float(total)
-
-
-def constrained(priors: Mapping[str, Prior]) -> bilby.core.prior.PriorDict:
-    """Give a copy of priors in which bilby can test constraints on derived parameters."""
-    conversion = partial(_with_derived, IntrinsicPrior(priors).fixed)
-    return bilby.core.prior.PriorDict(copy.deepcopy(dict(priors)), conversion_function=conversion)
-
-
-def _with_derived(fixed: Mapping[str, float], sample: Mapping[str, Any]) -> dict[str, Any]:
-    derived = names.describe(names.to_binaries({**fixed, **sample}))
-    single = all(np.ndim(value) == 0 for value in sample.values())
-    return {name: values[0] if single else values for name, values in derived.items()} | dict(
-        sample
-    )

@@ -10,13 +10,13 @@ import pandas as pd
 from bilby.core.prior import Prior
 from numpy.typing import NDArray
 
-from bnspe import parameters
 from bnspe.config.schema import Sampler, Waveform
 from bnspe.errors import RunError
 from bnspe.inference import importance, nested, search, stock, weights
 from bnspe.inference.checkpoint import Checkpoint
 from bnspe.inference.likelihood import MarginalizedLikelihood
-from bnspe.prior import IntrinsicPrior
+from bnspe.physics import parameters
+from bnspe.physics.prior import IntrinsicPrior
 
 #: The largest standard deviation of the fast less the exact ln L that a result may have.
 EXACTNESS_LIMIT = 0.1

@@ -16,8 +16,8 @@ from bnspe.inference.batches import map_batches
 from bnspe.inference.coordinates import Coordinates
 from bnspe.inference.filters import Filter, FilterBank, NearFilter, Resolution
 from bnspe.inference.templates import Templates
-from bnspe.parameters import describe, signal_duration
-from bnspe.prior import IntrinsicPrior
+from bnspe.physics.parameters import describe, signal_duration
+from bnspe.physics.prior import IntrinsicPrior
 
 #: No detector is further than this from the Earth's centre, in light seconds.
 EARTH_RADIUS = 0.0214

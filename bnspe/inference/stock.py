@@ -13,13 +13,11 @@ from bilby.core.prior import Constraint, Prior, PriorDict, Uniform
 from numpy.typing import NDArray
 
 import surrogate
-from bnspe import parameters
-from bnspe.config.priors import truncated
 from bnspe.config.schema import Sampler, Waveform
 from bnspe.inference import weights
 from bnspe.inference.importance import LogLikelihood
-from bnspe.inference.likelihood import constrained
-from bnspe.prior import IntrinsicPrior
+from bnspe.physics import parameters
+from bnspe.physics.prior import IntrinsicPrior, constrained, truncated
 
 # bilby's samplers share one random state and some module-level variables.
 _ONE_AT_A_TIME = threading.Lock()

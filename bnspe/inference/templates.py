@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.parameters import describe
+from bnspe.physics.parameters import describe
 from surrogate import Model
 
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from bnspe import parameters
+from bnspe.physics import parameters
+from bnspe.physics.cosmology import redshift
 
 LABELS = {
     "chirp_mass": r"$\mathcal{M}$ [$M_\odot$]",
@@ -34,7 +35,7 @@ def with_derived(samples: pd.DataFrame) -> pd.DataFrame:
     binaries = parameters.heavier_first(samples[list(parameters.BINARY)].to_numpy())
     values = parameters.describe(binaries)
     values |= parameters.source_arguments(values)
-    values["redshift"] = parameters.redshift(samples["luminosity_distance"])
+    values["redshift"] = redshift(samples["luminosity_distance"])
     for name in ("mass_1", "mass_2", "chirp_mass", "total_mass"):
         values[f"{name}_source"] = values[name] / (1 + values["redshift"])
     return samples.assign(**values)

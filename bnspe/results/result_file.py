@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from bilby.core.prior import Constraint, DeltaFunction, Prior, PriorDict
 
-from bnspe import parameters
 from bnspe.config.plan import Analysis
 from bnspe.errors import InputError
-from bnspe.prior import IntrinsicPrior, is_free, log_probability
+from bnspe.physics import parameters
+from bnspe.physics.prior import IntrinsicPrior, is_free, log_probability
 from bnspe.results.derived import LABELS
 from bnspe.results.summary import FORMAT_VERSION
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from bilby.core.prior import Constraint, Prior
 
-from bnspe import parameters
 from bnspe.config.plan import Analysis
 from bnspe.data.observation import Observation
 from bnspe.inference.posterior import Posterior
 from bnspe.inference.search import EARTH_RADIUS
-from bnspe.prior import IntrinsicPrior
+from bnspe.physics import parameters
+from bnspe.physics.prior import IntrinsicPrior
 from bnspe.results.derived import LABELS
 
 #: Of a run's folder: the summary's keys, and the columns and metadata of the result.

@@ -10,9 +10,9 @@ from typing import Any
 from uuid import uuid4
 
 from bnspe.config.plan import Analysis
-from bnspe.data.strain import Strain
 from bnspe.errors import InputError, RunError
 from bnspe.pipeline import analyse
+from bnspe.readers.strain import Strain
 
 Task = tuple[int, Analysis, Mapping[str, Strain]]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -9,7 +9,8 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.special import expit, ndtr
 
 from surrogate import ending, kernels
-from surrogate.model import TIME_ORIGIN, pn_functions
+from surrogate.model import TIME_ORIGIN
+from surrogate.packed import pn_functions
 from surrogate.training.generator import Mode
 
 # Stationary phase serves below the first angular frequency, and an FFT above the second. The

@@ -1,11 +1,5 @@
-"""From a config file to validated analyses."""
+"""From a config's settings to validated analyses."""
 
-import hashlib
-import json
-import os
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -14,40 +8,23 @@ import bilby
 import numpy as np
 
 import surrogate
-from bnspe import waveforms
-from bnspe.config import events, injections, schema, segments
+from bnspe.config import digest, injections, schema, segments
 from bnspe.config.detectors import is_real, read_detectors
-from bnspe.config.document import read_document
-from bnspe.config.plan import Analysis, Config, Detector, Injection
+from bnspe.config.plan import Analysis, Config, Injection
 from bnspe.config.priors import read_priors
-from bnspe.config.tables import Entry
 from bnspe.errors import InputError, suggestion
-from bnspe.prior import IntrinsicPrior
-
-__all__ = ["load_config"]
+from bnspe.physics.prior import IntrinsicPrior
+from bnspe.physics.waveforms import signals
+from bnspe.readers.tables import Entry
 
 #: The GPS time of a simulation that names none.
 _DEFAULT_TIME = 1126259642.413
 _FAULTS_SHOWN = 10
 
 
-def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Config:
-    """Read and validate a config, and every table, prior file and noise curve that it names.
-
-    Parameters
-    ----------
-    path
-        A TOML file. Paths inside it are relative to it.
-    overrides
-        Strings such as ``"data.noise=zero"``; nothing after the ``=`` removes the key.
-
-    Raises
-    ------
-    InputError
-        With the key, or the file and line, at fault, and the fix.
-    """
-    planner = _Planner(schema.validate(read_document(Path(path), overrides)), Path(path).parent)
-    settings = planner.settings
+def plan(settings: schema.Settings, folder: Path, trigger_time: float | None) -> Config:
+    """Validate every analysis of a config in ``folder``; an event's strain is left to fetch."""
+    planner = _Planner(settings, folder, trigger_time)
     section = settings.injection or {}
     is_study = "file" in section or "draw" in section
     analyses, faults = [], []
@@ -67,7 +44,7 @@ def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Confi
 class _Planner:
     """What all the analyses of a config share."""
 
-    def __init__(self, settings: schema.Settings, folder: Path) -> None:
+    def __init__(self, settings: schema.Settings, folder: Path, trigger_time: float | None) -> None:
         self.settings, self.folder, data = settings, folder, settings.data
         self.detectors = read_detectors(data, folder)
         self.lowest = min(detector.minimum_frequency for detector in self.detectors)
@@ -84,9 +61,7 @@ class _Planner:
         ratios = np.array(intrinsic.ranges["mass_ratio"])
         self.longest = intrinsic.ranges["chirp_mass"][0], float(min(ratios[0], 1 / ratios[1]))
 
-        self.trigger_time = data.trigger_time
-        if self.trigger_time is None and data.event:
-            self.trigger_time = events.event_time(data.event)
+        self.trigger_time = trigger_time
         given = self.priors.by_name.get("geocent_time")
         if given is not None:
             if (
@@ -104,7 +79,7 @@ class _Planner:
             raise InputError("data.trigger_time: missing; give it, or an [injection] table")
 
     def _located(self, approximant: str) -> str:
-        is_file = waveforms.is_surrogate(approximant) and approximant not in surrogate.MODELS
+        is_file = signals.is_surrogate(approximant) and approximant not in surrogate.MODELS
         return str((self.folder / approximant).resolve()) if is_file else approximant
 
     def _require_evaluable(self, intrinsic: IntrinsicPrior, model: surrogate.Model) -> None:
@@ -179,21 +154,11 @@ class _Planner:
         segment = segments.choose_segment(
             data, is_real(data), self.lowest, self.longest, times, injection
         )
-        detectors = self.detectors
-        if data.event:
-            span = (
-                segment.start_time,
-                segment.start_time + segment.duration,
-                data.sampling_frequency,
-            )
-            detectors = tuple(
-                replace(d, strain=events.event_strain(d.name, *span)) for d in detectors
-            )
         resolved = self._resolved(label, seed, trigger_time, segment.duration, injection)
         return Analysis(
             label=label,
             seed=seed,
-            detectors=detectors,
+            detectors=self.detectors,
             segment=segment,
             noise="real" if is_real(data) else data.noise or "gaussian",
             find_glitches=data.find_glitches,
@@ -204,7 +169,7 @@ class _Planner:
             likelihood=settings.likelihood.name,
             sampler=settings.sampler,
             resolved=resolved,
-            identity=_identity(resolved, detectors),
+            identity=digest.identity(resolved, self.detectors),
         )
 
     def _resolved(
@@ -266,30 +231,3 @@ def _require_sampler(sampler: schema.Sampler, likelihood: str) -> None:
             "save",
         }:
             raise InputError(f"sampler.options.{key}: bnspe sets this; remove it")
-
-
-def _identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
-    """Digest a run's config, with the content of its files in place of their paths."""
-    portable = json.loads(json.dumps(resolved, default=str))
-    for key in portable["data"].keys() & {"psd", "asd"}:
-        portable["data"][key] = {n: _digest(Path(p)) for n, p in portable["data"][key].items()}
-    portable["data"]["strain"] = [_digest(d.strain) for d in detectors if d.strain]
-    for section in (portable["waveform"], portable.get("injection", {})):
-        if Path(section.get("approximant", "")).is_absolute():
-            section["approximant"] = _digest(Path(section["approximant"]))
-    return hashlib.sha256(json.dumps(portable, sort_keys=True).encode()).hexdigest()[:32]
-
-
-def _digest(path: Path) -> str:
-    status = path.stat()
-    if status.st_size > schema.MAXIMUM_STRAIN_BYTES:
-        raise InputError(
-            f"{path}: larger than the limit of 4 GiB; cut it to the time around the event"
-        )
-    return _digest_once(path, status.st_mtime_ns, status.st_size)
-
-
-@lru_cache(maxsize=64)
-def _digest_once(path: Path, _modified: int, _size: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import surrogate
-from bnspe.config.curves import named_curve
 from bnspe.errors import InputError, RunError, suggestion
 from bnspe.files import cache_folder, write_atomically
+from bnspe.physics.noise import named_curve
 from bnspe.results.figures import COLOURS, TRUTH, figure, png
 from surrogate.training import validate as validation
 from surrogate.training.build import build

@@ -13,8 +13,8 @@ from typing import Any
 import bilby
 from bilby.core.prior import DeltaFunction, Prior
 
-from bnspe.config.text import MAXIMUM_CONFIG_BYTES, read_lines
 from bnspe.errors import InputError, suggestion
+from bnspe.readers.text import MAXIMUM_CONFIG_BYTES, read_lines
 
 _CORE = """Beta Constraint Cosine DeltaFunction Gaussian HalfGaussian HalfNormal Interped LogNormal
 LogUniform Normal PowerLaw Sine SymmetricLogUniform Triangular TruncatedGaussian TruncatedNormal

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from bnspe.config.text import MAXIMUM_CONFIG_BYTES, read_lines, require_decoded
 from bnspe.errors import InputError
+from bnspe.readers.text import MAXIMUM_CONFIG_BYTES, read_lines, require_decoded
 
 
 def read_document(path: Path, overrides: Iterable[str]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 import surrogate
 from bnspe.errors import InputError, suggestion
-from bnspe.parameters import BINARY, heavier_first, source_arguments
+from bnspe.physics.parameters import BINARY, heavier_first, source_arguments
 from surrogate.domain import MEGAPARSEC_SECONDS, SOLAR_MASS_SECONDS
 from surrogate.kernels import FACE_ON
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from bnspe.config import delimited
-from bnspe.config.text import MAXIMUM_TABLE_BYTES, read_lines, require_decoded
 from bnspe.errors import InputError, suggestion
-from bnspe.parameters import EXTRINSIC, INTRINSIC
+from bnspe.physics.parameters import EXTRINSIC, INTRINSIC
+from bnspe.readers import delimited
+from bnspe.readers.text import MAXIMUM_TABLE_BYTES, read_lines, require_decoded
 
 MAXIMUM_ROWS = 100_000
 TEXT_COLUMNS = ("label", "eos", "approximant")

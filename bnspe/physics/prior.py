@@ -1,16 +1,18 @@
 """The user's prior on masses, tides and spins, for many binaries at once."""
 
+import copy
 import itertools
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
-from bilby.core.prior import Constraint, DeltaFunction, Prior
+from bilby.core.prior import Constraint, DeltaFunction, Interped, Prior, PriorDict, Uniform
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from bnspe.errors import InputError
-from bnspe.parameters import INTRINSIC, MASS_PAIRS, TIDE_PAIRS, describe, to_binaries
+from bnspe.physics.parameters import INTRINSIC, MASS_PAIRS, TIDE_PAIRS, describe, to_binaries
 
 
 def is_free(prior: Prior) -> bool:
@@ -147,3 +149,26 @@ class IntrinsicPrior:
                 float(np.nanmin([high + margin, *limits[:, 1]])),
             )
         return ranges
+
+
+def truncated(prior: Prior, low: float, high: float) -> Prior:
+    """Give a prior of the same shape on a narrower range."""
+    low, high = max(low, prior.minimum), min(high, prior.maximum)
+    if type(prior) is Uniform:
+        return Uniform(low, high, name=prior.name)
+    grid = np.linspace(low, high, 10000)
+    return Interped(grid, prior.prob(grid), name=prior.name)
+
+
+def constrained(priors: Mapping[str, Prior]) -> PriorDict:
+    """Give a copy of priors in which bilby can test constraints on derived parameters."""
+    conversion = partial(_with_derived, IntrinsicPrior(priors).fixed)
+    return PriorDict(copy.deepcopy(dict(priors)), conversion_function=conversion)
+
+
+def _with_derived(fixed: Mapping[str, float], sample: Mapping[str, Any]) -> dict[str, Any]:
+    derived = describe(to_binaries({**fixed, **sample}))
+    single = all(np.ndim(value) == 0 for value in sample.values())
+    return {name: values[0] if single else values for name, values in derived.items()} | dict(
+        sample
+    )

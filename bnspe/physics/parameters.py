@@ -1,19 +1,26 @@
 """Conversions between the names that bilby gives to a binary's parameters.
 
-A table of binaries has the columns `BINARY`. Either star may be the heavier in it.
+A table of binaries has the columns `BINARY`, and either star may be the heavier in it. A table of
+states has the columns `EXTRINSIC`.
 """
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from surrogate.domain import SOLAR_MASS_SECONDS
 
 BINARY = ("mass_1", "mass_2", "lambda_1", "lambda_2", "chi_1", "chi_2")
 EXTRINSIC = ("geocent_time", "ra", "dec", "psi", "theta_jn", "luminosity_distance", "phase")
+MASS_1, MASS_2, LAMBDA_1, LAMBDA_2, CHI_1, CHI_2 = range(len(BINARY))
+TIME, RA, DEC, PSI, THETA_JN, DISTANCE, PHASE = range(len(EXTRINSIC))
+BOTH_MASSES = slice(MASS_1, MASS_2 + 1)
+BOTH_TIDES = slice(LAMBDA_1, LAMBDA_2 + 1)
+BOTH_SPINS = slice(CHI_1, CHI_2 + 1)
+#: The columns that exchange the stars' labels.
+SWAP = [MASS_2, MASS_1, LAMBDA_2, LAMBDA_1, CHI_2, CHI_1]
 #: The pairs of parameters that can state the masses, and the tides.
 MASS_PAIRS = (
     ("mass_1", "mass_2"),
@@ -25,7 +32,6 @@ TIDE_PAIRS = (("lambda_1", "lambda_2"), ("lambda_tilde", "delta_lambda_tilde"))
 MASSES = ("mass_1", "mass_2", "chirp_mass", "total_mass", "mass_ratio", "symmetric_mass_ratio")
 TIDES = (*TIDE_PAIRS[0], *TIDE_PAIRS[1])
 INTRINSIC = (*MASSES, *TIDES, "chi_1", "chi_2", "chi_eff")
-SWAP = [1, 0, 3, 2, 5, 4]
 
 
 def tidal_weights(mass_1: Any, mass_2: Any) -> tuple[Any, Any, Any, Any]:
@@ -92,9 +98,21 @@ def describe(binaries: NDArray) -> dict[str, NDArray]:
     }
 
 
+def total_mass(binaries: NDArray) -> NDArray:
+    """Give the sum of each binary's masses."""
+    return binaries[:, MASS_1] + binaries[:, MASS_2]
+
+
+def with_chirp_mass(binaries: NDArray, chirp_mass: float | NDArray) -> NDArray:
+    """Scale the masses of binaries to a chirp mass."""
+    scaled = binaries.copy()
+    scaled[:, BOTH_MASSES] *= (chirp_mass / describe(binaries)["chirp_mass"])[:, None]
+    return scaled
+
+
 def heavier_first(binaries: NDArray) -> NDArray:
     """Relabel the stars so that mass_1 is at least mass_2."""
-    return np.where(binaries[:, 1:2] > binaries[:, :1], binaries[:, SWAP], binaries)
+    return np.where(binaries[:, [MASS_2]] > binaries[:, [MASS_1]], binaries[:, SWAP], binaries)
 
 
 def source_arguments(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -113,17 +131,3 @@ def signal_duration(chirp_mass: Any, mass_ratio: Any, frequency: Any) -> Any:
     v = (np.pi * seconds * frequency) ** (1 / 3)
     # The first post-Newtonian term lengthens the signal, and the sum of the later ones shortens it.
     return 5 * seconds / (256 * eta * v**8) * (1 + (743 / 252 + 11 / 3 * eta) * v**2)
-
-
-@cache
-def _redshift_spline() -> Any:
-    from astropy.cosmology import Planck15
-    from scipy.interpolate import CubicSpline
-
-    redshifts = np.geomspace(1e-7, 100, 200)
-    return CubicSpline(np.log(Planck15.luminosity_distance(redshifts).value), np.log(redshifts))
-
-
-def redshift(luminosity_distance: ArrayLike) -> NDArray:
-    """Give the redshift at a distance in Mpc in bilby's default cosmology, Planck15."""
-    return np.exp(_redshift_spline()(np.log(luminosity_distance)))

@@ -1,0 +1,58 @@
+"""The function behind ``bnspe check``."""
+
+from typing import Any
+
+from bnspe.config.plan import Config
+from bnspe.data import spectrum
+from bnspe.data.observation import signal_times
+from bnspe.data.strain import StrainFiles
+
+__all__ = ["check"]
+
+
+def checked_strain(config: Config) -> StrainFiles:
+    """Read real strain, and make sure that it serves every analysis."""
+    files = StrainFiles()
+    for analysis in config.analyses:
+        stretches = files.around(analysis)
+        for detector in analysis.detectors:
+            if detector.curve is None:
+                excluded = [signal_times(detector, analysis.segment), *detector.glitches]
+                spectrum.starts_clear_of(stretches[detector.name], excluded, detector.name)
+    return files
+
+
+def check(config: Config) -> dict[str, Any]:
+    """Check any real strain, and give the plan; its "injections" are a list of rows.
+
+    Raises
+    ------
+    InputError
+        If the strain cannot be read or does not cover a segment.
+    """
+    checked_strain(config)
+    first = config.analyses[0]
+    return {
+        "label": config.label,
+        "runs": len(config.analyses),
+        "noise": first.noise,
+        "detectors": {
+            detector.name: {
+                "band": [detector.minimum_frequency, detector.maximum_frequency],
+                "noise_curve": detector.curve.source if detector.curve else "estimated",
+            }
+            for detector in first.detectors
+        },
+        "duration": max(analysis.segment.duration for analysis in config.analyses),
+        "sampling_frequency": first.segment.sampling_frequency,
+        "waveform": first.waveform.approximant,
+        "priors": {k: v for k, v in first.resolved["priors"].items() if isinstance(v, str)},
+        "prior_restrictions": list(first.restrictions),
+        "likelihood": first.likelihood,
+        "sampler": first.sampler.name,
+        "injections": [
+            {"label": analysis.label, "approximant": injection.approximant} | injection.parameters
+            for analysis in config.analyses
+            if (injection := analysis.injection) is not None
+        ],
+    }

@@ -1,0 +1,42 @@
+"""The digest that tells one config's output from another's.
+
+Stored folders are recognized by it. A new key must therefore stay out of the resolved config for
+as long as it has its default.
+"""
+
+import hashlib
+import json
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from bnspe.config.plan import Detector
+from bnspe.errors import InputError
+from bnspe.readers.strain import MAXIMUM_STRAIN_BYTES
+
+
+def identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
+    """Digest a run's config, with the content of its files in place of their paths."""
+    portable = json.loads(json.dumps(resolved, default=str))
+    for key in portable["data"].keys() & {"psd", "asd"}:
+        portable["data"][key] = {n: _digest(Path(p)) for n, p in portable["data"][key].items()}
+    portable["data"]["strain"] = [_digest(d.strain) for d in detectors if d.strain]
+    for section in (portable["waveform"], portable.get("injection", {})):
+        if Path(section.get("approximant", "")).is_absolute():
+            section["approximant"] = _digest(Path(section["approximant"]))
+    return hashlib.sha256(json.dumps(portable, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _digest(path: Path) -> str:
+    status = path.stat()
+    if status.st_size > MAXIMUM_STRAIN_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of 4 GiB; cut it to the time around the event"
+        )
+    return _digest_once(path, status.st_mtime_ns, status.st_size)
+
+
+@lru_cache(maxsize=64)
+def _digest_once(path: Path, _modified: int, _size: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,1 @@
+"""Parameters, priors, waveforms, detectors and neutron stars; nothing here reads a file."""

@@ -1,0 +1,17 @@
+"""The detectors' sites and arms."""
+
+from typing import Any
+
+import bilby
+
+SPEED_OF_LIGHT = 299792458.0
+#: No detector is further than this from the Earth's centre, in light seconds.
+EARTH_RADIUS = 0.0214
+TRIANGLE = ("ET1", "ET2", "ET3")
+
+
+def interferometer(name: str) -> Any:
+    """Give an empty bilby interferometer; ET1 to ET3 are the arms of the triangle."""
+    if name in TRIANGLE:
+        return bilby.gw.detector.get_empty_interferometer("ET")[TRIANGLE.index(name)]
+    return bilby.gw.detector.get_empty_interferometer(name)

@@ -1,0 +1,74 @@
+"""Noise curves, and those that have a name."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import bilby
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.errors import InputError, suggestion
+
+NAMED = {
+    "aLIGO_design": "aLIGO_ZERO_DET_high_P_psd.txt",
+    "design": "aLIGO_ZERO_DET_high_P_psd.txt",
+    "O4": "aLIGO_O4_high_asd.txt",
+    "A+": "Aplus_asd.txt",
+    "Virgo": "AdV_psd.txt",
+    "KAGRA": "KAGRA_design_psd.txt",
+    "ET": "ET_D_psd.txt",
+    "CE": "CE_psd.txt",
+    "GEO600": "GEO600_S6e_asd.txt",
+    "NEMO": "NEMO_psd.txt",
+}
+#: bilby's detectors and their default curves. bilby's own default for H1 and L1 is O4.
+DEFAULTS = {
+    "H1": "aLIGO_design",
+    "L1": "aLIGO_design",
+    "V1": "Virgo",
+    "K1": "KAGRA",
+    "A1": "A+",
+    "ET": "ET",
+    "CE": "CE",
+    "GEO600": "GEO600",
+    "NEMO": "NEMO",
+}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A one-sided noise power spectrum in 1/Hz, at ascending frequencies in Hz."""
+
+    source: str
+    frequencies: NDArray
+    power: NDArray
+
+    def require_band(self, low: float, high: float, key: str) -> None:
+        """Refuse a curve that does not cover a band, or is not positive in it."""
+        first, last = self.frequencies[[0, -1]]
+        if first > low or last < high:
+            raise InputError(
+                f"{key}: {self.source} covers {first:.6g} to {last:.6g} Hz, but the band is "
+                f"{low:.6g} to {high:.6g} Hz; use a wider curve, or set data.minimum_frequency "
+                "and data.maximum_frequency inside it"
+            )
+        start = np.searchsorted(self.frequencies, low, side="right") - 1
+        inside = slice(start, np.searchsorted(self.frequencies, high) + 1)
+        if np.any(self.power[inside] <= 0):
+            frequency = self.frequencies[inside][self.power[inside].argmin()]
+            raise InputError(
+                f"{key}: {self.source} is zero at {frequency:.6g} Hz, inside the band; mend the "
+                "curve or narrow the band"
+            )
+
+
+def named_curve(name: str, key: str = "data.noise_curve") -> Curve:
+    """Give one of the curves in `NAMED`, from the copy that bilby ships."""
+    if name not in NAMED:
+        raise InputError(
+            f"{key}: unknown curve {name!r}; {suggestion(name, NAMED)} (a file goes under "
+            "[data.psd] or [data.asd])"
+        )
+    path = Path(bilby.__file__).parent / "gw" / "detector" / "noise_curves" / NAMED[name]
+    frequencies, values = np.loadtxt(path).T
+    return Curve(name, frequencies, values**2 if "asd" in path.name else values)

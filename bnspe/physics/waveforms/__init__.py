@@ -1,0 +1,1 @@
+"""The models that recover a signal, and those that can be injected."""
