@@ -15,9 +15,9 @@ from bnspe.config.plan import Analysis
 from bnspe.data.observation import observe
 from bnspe.inference import batches
 from bnspe.inference.checkpoint import Checkpoint
-from bnspe.inference.posterior import Problem, infer
+from bnspe.inference.posterior import infer
+from bnspe.inference.problem import Method, Problem
 from bnspe.physics import parameters
-from bnspe.physics.prior import IntrinsicPrior
 from bnspe.readers.strain import Strain
 from bnspe.results import derived, folder, plots, result_file, summary
 
@@ -47,25 +47,25 @@ def analyse(
     with quiet_bilby(), batches.threads(threads), tempfile.TemporaryDirectory() as temporary:
         report("Preparing the data")
         observation = observe(analysis, strains)
-        problem = Problem(
+        waveform = analysis.waveform
+        problem = Problem.of(
             observation.interferometers,
             analysis.priors,
-            analysis.waveform,
-            analysis.likelihood,
-            analysis.sampler,
-            analysis.seed,
-            (scratch or Path(temporary)) / identity,
+            waveform.approximant,
+            waveform.reference_frequency,
         )
+        own_scratch = (scratch or Path(temporary)) / identity
+        method = Method(analysis.likelihood, analysis.sampler, analysis.seed, own_scratch)
         checkpoint = Checkpoint(scratch and scratch / "likelihoods", identity)
-        posterior = infer(problem, checkpoint, report)
+        posterior = infer(problem, method, checkpoint, report)
 
         report("Drawing the plots")
         samples, truths = (
-            derived.with_derived(posterior.samples),
+            derived.with_derived(posterior.samples.table),
             derived.truths(observation.injected),
         )
         names = [name for name in plots.CORNER if plots.varies(samples[name])]
-        prior = IntrinsicPrior(analysis.priors).draw(100_000, np.random.default_rng(0))
+        prior = problem.intrinsic.draw(100_000, np.random.default_rng(0))
         files = {
             "config.toml": folder.config_text(analysis),
             "corner.png": plots.corner_plot([(analysis.label, samples)], names, truths),

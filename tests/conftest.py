@@ -1,25 +1,12 @@
 import logging
 import os
-from pathlib import Path
 
 import bilby
 import pytest
 from hypothesis import HealthCheck, settings
 
 import bnspe
-
-ROOT = Path(__file__).parents[1]
-PAPER = ROOT / "configs" / "ms1b.toml"
-#: The paper's study, cut down to 8 s of data and a few hundred samples.
-SMALL = [
-    "data.minimum_frequency=80",
-    "data.sampling_frequency=2048",
-    "injection.luminosity_distance=60",
-    "priors.mass_1=Uniform(1.3, 1.6)",
-    "priors.mass_2=Uniform(1.3, 1.6)",
-    "sampler.nlive=100",
-    "sampler.samples=300",
-]
+from helpers import ROOT, small
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 bilby.core.utils.logger.setLevel(logging.ERROR)
@@ -32,10 +19,6 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
-
-
-def small(*overrides):
-    return bnspe.load_config(PAPER, [*SMALL, *overrides])
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,8 @@ from pathlib import Path
 import bilby
 import numpy as np
 import pytest
-from conftest import ROOT
+
+from helpers import ROOT
 
 pytestmark = pytest.mark.ecosystem
 

@@ -14,7 +14,7 @@ from bnspe.config.plan import Analysis, Config, Injection
 from bnspe.config.priors import read_priors
 from bnspe.errors import InputError, suggestion
 from bnspe.physics.prior import IntrinsicPrior
-from bnspe.physics.waveforms import signals
+from bnspe.physics.waveforms.surrogates import is_surrogate
 from bnspe.readers.tables import Entry
 
 #: The GPS time of a simulation that names none.
@@ -79,7 +79,7 @@ class _Planner:
             raise InputError("data.trigger_time: missing; give it, or an [injection] table")
 
     def _located(self, approximant: str) -> str:
-        is_file = signals.is_surrogate(approximant) and approximant not in surrogate.MODELS
+        is_file = is_surrogate(approximant) and approximant not in surrogate.MODELS
         return str((self.folder / approximant).resolve()) if is_file else approximant
 
     def _require_evaluable(self, intrinsic: IntrinsicPrior, model: surrogate.Model) -> None:

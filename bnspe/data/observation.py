@@ -15,6 +15,7 @@ from bnspe.data.conditioning import Cleaning
 from bnspe.physics.detectors import interferometer
 from bnspe.physics.noise import Curve
 from bnspe.physics.parameters import signal_duration
+from bnspe.physics.response import Response
 from bnspe.physics.waveforms.signals import polarizations as injected_polarizations
 from bnspe.readers.strain import Strain
 
@@ -100,7 +101,7 @@ def _injection(analysis: Analysis, interferometers: list[Any]) -> tuple[dict | N
     polarizations = injected_polarizations(
         injection.approximant, frequencies, injected, lowest, analysis.waveform.reference_frequency
     )
-    signals = [ifo.get_detector_response(polarizations, injected) for ifo in interferometers]
+    signals = Response(interferometers, injected["geocent_time"]).strains(polarizations, injected)
     if injection.snr is not None:
         pairs = zip(interferometers, signals, strict=True)
         scale = injection.snr / np.sqrt(sum(ifo.optimal_snr_squared(s).real for ifo, s in pairs))

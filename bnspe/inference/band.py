@@ -11,7 +11,10 @@ from scipy import fft
 
 from bnspe.errors import InputError
 
-SPEED_OF_LIGHT = 299792458.0
+#: A signal's amplitude goes as this power of the frequency, to leading order.
+NEWTONIAN_SLOPE = -7 / 6
+#: Zeros after the data, which keep the two ends of the band from mixing when it is shortened.
+_PADDING = 64
 
 
 @dataclass(frozen=True)
@@ -24,14 +27,11 @@ class Band:
         For each detector, the conjugate strain over the noise, with times counted from the trigger.
     weights
         For each detector, the summand of the template's own norm.
-    positions
-        Of the detectors, in light seconds.
     """
 
     frequencies: NDArray
     data: NDArray
     weights: NDArray
-    positions: NDArray
 
     @classmethod
     def from_interferometers(cls, interferometers: Sequence[Any], trigger_time: float) -> "Band":
@@ -41,7 +41,7 @@ class Band:
         used = np.flatnonzero(np.any([ifo.frequency_mask for ifo in interferometers], axis=0))
         span = slice(used[0], used[-1] + 1)
         frequencies = interferometers[0].frequency_array[span]
-        envelope = frequencies ** (-7 / 6)
+        envelope = frequencies**NEWTONIAN_SLOPE
         data = np.empty((len(interferometers), len(frequencies)), dtype=complex)
         weights = np.empty(data.shape)
         turn: dict[float, NDArray] = {}
@@ -55,20 +55,12 @@ class Band:
             data[row] *= weights[row]
             data[row] *= turn[delay]
             weights[row] *= envelope
-        positions = np.array([ifo.vertex for ifo in interferometers]) / SPEED_OF_LIGHT
-        return cls(frequencies, data, weights, positions)
-
-    @property
-    def light_travel(self) -> NDArray:
-        """Give the seconds between each pair of detectors."""
-        return np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
+        return cls(frequencies, data, weights)
 
     def between(self, low: float, high: float) -> "Band":
         """Give a view of a narrower band."""
         span = slice(*np.searchsorted(self.frequencies, [low, np.nextafter(high, np.inf)]))
-        return Band(
-            self.frequencies[span], self.data[:, span], self.weights[:, span], self.positions
-        )
+        return Band(self.frequencies[span], self.data[:, span], self.weights[:, span])
 
     def shortened(self, before: float, after: float) -> "Band":
         """Keep only the seconds around the trigger, on a grid that is coarser in proportion."""
@@ -77,12 +69,12 @@ class Band:
         if factor == 1:
             return self
         count = len(self.frequencies[::factor])
-        size = fft.next_fast_len(count + 64)
+        size = fft.next_fast_len(count + _PADDING)
         later = int(after * step * factor * size)
         times = fft.fft(self.data, size * factor)
         kept = np.concatenate([times[:, :later], times[:, later - size :]], axis=1)
         weights = np.add.reduceat(self.weights, np.arange(count) * factor, axis=1)
-        return Band(self.frequencies[::factor], fft.ifft(kept)[:, :count], weights, self.positions)
+        return Band(self.frequencies[::factor], fft.ifft(kept)[:, :count], weights)
 
     def quadrature(self, nodes: NDArray) -> NDArray:
         """Share out the network's weights among ascending frequencies."""

@@ -12,6 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from bnspe.physics.parameters import MASS_1, MASS_2, total_mass
+
+#: Enough rows to hide Python's overhead, and few enough for their series to stay in the cache.
 _BATCH = 192
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
@@ -28,11 +31,11 @@ def threads(count: int) -> Iterator[None]:
 
 
 def map_batches(function: Callable[[NDArray], NDArray], binaries: NDArray) -> NDArray:
-    """Apply a function that gives a row for each row; the first two columns are the masses."""
+    """Apply a function that gives a row for each binary."""
     if len(binaries) <= _BATCH:
         return function(binaries)
     # Binaries of like chirp mass share a reference waveform.
-    order = np.argsort((binaries[:, 0] * binaries[:, 1]) ** 3 / (binaries[:, 0] + binaries[:, 1]))
+    order = np.argsort((binaries[:, MASS_1] * binaries[:, MASS_2]) ** 3 / total_mass(binaries))
     parts = np.array_split(binaries[order], -(-len(order) // _BATCH))
     pool = _pool.get()
     values = np.concatenate(list(pool.map(function, parts) if pool else map(function, parts)))

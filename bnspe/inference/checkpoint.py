@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.inference.importance import LogLikelihood
+from bnspe.inference.sampling.proposal import LogLikelihood
 
 FORMAT_VERSION = 1
 _HEADER = struct.Struct("<16s16sQ")

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+#: Resampling changes the effective size by about its square root; this many of those are spare.
+_MARGIN = 2.5
+#: A power of the likelihood is sought above this, to a part in a thousand by so many bisections.
+_LEAST_TEMPER, _BISECTIONS = 1e-9, 16
+
 
 @dataclass(frozen=True)
 class Weighted:
@@ -36,6 +41,11 @@ def effective_size(log_weights: NDArray) -> float:
     return float(1 / np.sum(normalized(log_weights) ** 2))
 
 
+def distinct_size(binaries: NDArray) -> float:
+    """Give the effective number of samples, counting repeats of a binary as one heavier one."""
+    return effective_size(np.log(np.unique(binaries, axis=0, return_counts=True)[1]))
+
+
 def resample(log_weights: NDArray, count: int, rng: np.random.Generator) -> NDArray:
     """Give shuffled indices by systematic resampling, which repeats as few as it can."""
     cumulative = np.cumsum(normalized(log_weights))
@@ -55,7 +65,7 @@ def is_enough(log_weights: NDArray, samples: int) -> bool:
     expected = rows_for(samples) * normalized(log_weights)
     odd = expected % 1
     size = rows_for(samples) ** 2 / np.sum(expected**2 + odd * (1 - odd))
-    return bool(size >= samples + 2.5 * np.sqrt(samples))
+    return bool(size >= samples + _MARGIN * np.sqrt(samples))
 
 
 def next_temper(
@@ -64,8 +74,8 @@ def next_temper(
     """Give the largest power, up to ``high``, of the likelihood that leaves ``size`` samples."""
     if effective_size(log_base + high * log_likelihood) >= size:
         return high
-    low = max(low, 1e-9)
-    for _ in range(16):
+    low = max(low, _LEAST_TEMPER)
+    for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
         if effective_size(log_base + middle * log_likelihood) >= size:
             low = middle

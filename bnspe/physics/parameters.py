@@ -76,9 +76,17 @@ def tides(values: Mapping[str, Any], mass_1: Any, mass_2: Any) -> tuple[Any, Any
 
 def to_binaries(values: Mapping[str, Any]) -> NDArray:
     """Give a table of binaries from named numbers or arrays; absent spins are 0."""
+    return np.column_stack(np.broadcast_arrays(*_columns(values))).astype(float)
+
+
+def to_binary(values: Mapping[str, float]) -> NDArray:
+    """Give what `to_binaries` does for numbers alone, in a tenth of the time."""
+    return np.array([_columns(values)], dtype=float)
+
+
+def _columns(values: Mapping[str, Any]) -> tuple[Any, ...]:
     pair = masses(values)
-    columns = (*pair, *tides(values, *pair), values.get("chi_1", 0.0), values.get("chi_2", 0.0))
-    return np.column_stack(np.broadcast_arrays(*columns)).astype(float)
+    return *pair, *tides(values, *pair), values.get("chi_1", 0.0), values.get("chi_2", 0.0)
 
 
 def describe(binaries: NDArray) -> dict[str, NDArray]:
@@ -101,6 +109,12 @@ def describe(binaries: NDArray) -> dict[str, NDArray]:
 def total_mass(binaries: NDArray) -> NDArray:
     """Give the sum of each binary's masses."""
     return binaries[:, MASS_1] + binaries[:, MASS_2]
+
+
+def has_chirp_mass_in(limits: tuple[float, float], binary: NDArray) -> bool:
+    """Tell, at the least cost, whether the one binary of a table lies in a range of chirp mass."""
+    mass_1, mass_2 = binary[0, BOTH_MASSES].tolist()
+    return limits[0] <= (mass_1 * mass_2) ** 0.6 / (mass_1 + mass_2) ** 0.2 <= limits[1]
 
 
 def with_chirp_mass(binaries: NDArray, chirp_mass: float | NDArray) -> NDArray:

@@ -12,16 +12,17 @@ from bilby.core.prior import Constraint, Prior
 
 from bnspe.config.plan import Analysis
 from bnspe.data.observation import Observation
+from bnspe.inference import checks
+from bnspe.inference.exact import noise_log_likelihood
 from bnspe.inference.posterior import Posterior
-from bnspe.inference.search import EARTH_RADIUS
 from bnspe.physics import parameters
+from bnspe.physics.neglected import rotation_snr
 from bnspe.physics.prior import IntrinsicPrior
 from bnspe.results.derived import LABELS
 
 #: Of a run's folder: the summary's keys, and the columns and metadata of the result.
 FORMAT_VERSION = 1
 _PERIODS = {"ra": 2 * np.pi, "psi": np.pi, "phase": 2 * np.pi}
-_SIDEREAL_RATE = 7.2921159e-5
 
 
 @cache
@@ -41,7 +42,8 @@ def summarize(
     """Gather medians, 90% intervals, SNRs, the evidence, and how they were reached."""
     snrs = observation.optimal_snrs
     best = samples.iloc[int(samples["log_likelihood"].to_numpy().argmax())]
-    injection = analysis.injection
+    injection, found = analysis.injection, posterior.samples
+    noise_evidence = noise_log_likelihood(observation.interferometers)
     cleanings = {cleaning.detector: cleaning.holes for cleaning in observation.cleanings}
     return {
         "format_version": FORMAT_VERSION,
@@ -61,15 +63,21 @@ def summarize(
             "matched_filter": float(best["network_matched_filter_snr"]),
         },
         "evidence": {
-            "log_bayes_factor": posterior.log_bayes_factor,
-            "log_evidence": posterior.log_bayes_factor + posterior.log_noise_evidence,
-            "log_noise_evidence": posterior.log_noise_evidence,
-            "error": posterior.log_bayes_factor_error,
+            "log_bayes_factor": found.log_bayes_factor,
+            "log_evidence": found.log_bayes_factor + noise_evidence,
+            "log_noise_evidence": noise_evidence,
+            "error": found.log_bayes_factor_error,
         },
         "samples": len(samples),
-        "effective_samples": posterior.effective_samples,
+        "effective_samples": found.effective_size,
         "exactness": asdict(posterior.exactness),
-        "method": posterior.method,
+        "method": {
+            "likelihood": analysis.likelihood,
+            "sampler": found.sampler,
+            "path": found.path.name,
+            "search_snr": float(np.sqrt(found.path.templates.best_snr_squared)),
+            **found.details,
+        },
         "data": {
             "noise": analysis.noise,
             "start_time": analysis.segment.start_time,
@@ -124,25 +132,14 @@ def _warnings(
         outside = _outside_prior(observation.injected, analysis.priors)
         if outside:
             warnings.append(f"The injection lies outside the prior in {', '.join(outside)}.")
-    effect = _rotation_effect(observation.interferometers, best)
-    if effect > 0.5:
-        warnings.append(
-            f"The Earth's rotation is neglected. Over this signal it changes the strain by an SNR "
-            f"of up to {effect:.1f}, so real data could be biased by as many standard deviations."
-        )
+    warnings += checks.rotation_warnings(rotation_snr(observation.interferometers, best))
     times = analysis.priors["geocent_time"]
     for cleaning in observation.cleanings:
-        if any(a < times.maximum and b > times.minimum - 0.2 for a, b in cleaning.holes):
-            warnings.append(
-                f"An inpainted hole in {cleaning.detector} touches the last 0.2 s of the signal, "
-                "where the tides are measured."
-            )
-    if posterior.effective_samples < analysis.sampler.samples:
-        warnings.append(
-            f"The sampler gave {posterior.effective_samples:.0f} effective samples, fewer than "
-            "sampler.samples; raise sampler.nlive."
-        )
-    return warnings
+        mergers = times.minimum, times.maximum
+        warnings += checks.hole_warnings(cleaning.detector, cleaning.holes, mergers)
+    return warnings + checks.sample_warnings(
+        posterior.samples.effective_size, analysis.sampler.samples
+    )
 
 
 def _outside_prior(injected: Mapping[str, float], priors: Mapping[str, Prior]) -> list[str]:
@@ -157,18 +154,3 @@ def _outside_prior(injected: Mapping[str, float], priors: Mapping[str, Prior]) -
         values |= {name: _wrapped(name, injected, priors) for name in _PERIODS}
         options.append([n for n, (a, b) in ranges.items() if not a - 1e-6 <= values[n] <= b + 1e-6])
     return min(options, key=len)
-
-
-def _rotation_effect(interferometers: Any, best: pd.Series) -> float:
-    """Bound the SNR of the change that the turning antenna pattern and its Doppler shift make."""
-    lowest = min(ifo.minimum_frequency for ifo in interferometers)
-    frequencies = np.geomspace(lowest, max(ifo.maximum_frequency for ifo in interferometers), 200)
-    weights = np.zeros(len(frequencies))
-    for ifo in interferometers:
-        power = ifo.power_spectral_density.power_spectral_density_interpolated(frequencies)
-        weights += (frequencies >= ifo.minimum_frequency) * frequencies ** (-4 / 3) / power
-    turn = _SIDEREAL_RATE * parameters.signal_duration(
-        best["chirp_mass"], best["mass_ratio"], frequencies
-    )
-    change = turn**2 * (1 + (2 * np.pi * frequencies * EARTH_RADIUS) ** 2)
-    return float(best["network_optimal_snr"] * np.sqrt(np.average(change, weights=weights)))

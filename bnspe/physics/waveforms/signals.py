@@ -7,7 +7,6 @@ same name.
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +14,13 @@ from numpy.typing import NDArray
 import surrogate
 from bnspe.errors import InputError, suggestion
 from bnspe.physics.parameters import BINARY, heavier_first, source_arguments
+from bnspe.physics.waveforms.surrogates import is_surrogate
 from surrogate.domain import MEGAPARSEC_SECONDS, SOLAR_MASS_SECONDS
 from surrogate.kernels import FACE_ON
 
 _TIDAL = re.compile(r".*NRTidal.*|(Spin)?Taylor(F2|T[1-5])|TEOBResum.*|SEOBNRv\dT(_surrogate)?")
 #: Time-domain models are made at this rate at least, which holds any merger.
 _RATE = 16384
-
-
-def is_surrogate(name: str) -> bool:
-    """Tell whether a name is that of one of our models or of a model file."""
-    return name in surrogate.MODELS or Path(name).suffix in (".hdf5", ".h5")
 
 
 def polarizations(

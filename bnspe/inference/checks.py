@@ -1,0 +1,218 @@
+"""Every check that a run makes of itself: its limit, and what follows from failing it.
+
+The steps measure and this module judges. docs/method.md has the same checks as a table.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.errors import RunError
+
+# The fast likelihood against the exact one.
+
+#: A spread of 0.1 in ln L costs a reweighting 1% of its samples. The mean moves only the evidence.
+EXACTNESS_SPREAD, EXACTNESS_MEAN = 0.1, 0.3
+#: Each refinement quadruples the filters, and beyond two the rounding is what is left.
+REFINEMENTS = 2
+
+
+@dataclass(frozen=True)
+class Exactness:
+    """The sampled less the exact ln L over some posterior samples."""
+
+    samples: int
+    mean: float
+    spread: float
+
+
+def is_exact(exactness: Exactness) -> bool:
+    """Tell whether a posterior may be given out; if not, see `next_refinement`."""
+    return exactness.spread <= EXACTNESS_SPREAD and abs(exactness.mean) <= EXACTNESS_MEAN
+
+
+def next_refinement(exactness: Exactness, level: int, likelihood: str) -> int:
+    """Give the level of finer bins at which to sample again, or fail the run if there is none."""
+    if level < REFINEMENTS and likelihood == "binned":
+        return level + 1
+    raise RunError(
+        f"the {likelihood} likelihood differs from the exact one by {exactness.mean:.2f} +/- "
+        f"{exactness.spread:.2f} in ln L, beyond the limit of {EXACTNESS_SPREAD} on the spread; "
+        'set likelihood.name = "exact"'
+    )
+
+
+# The trigger.
+
+#: In ln L. Peaks that lie this far below the best sample hold a share of about 1e-5 each.
+PEAK_LEAD = 12.0
+
+
+def peak_holds_posterior(best_log_likelihood: float, runner_up_snr_squared: float) -> bool:
+    """Tell whether the priors let a loud peak keep its lead; if not, the whole prior is sampled."""
+    return best_log_likelihood >= runner_up_snr_squared / 2 + PEAK_LEAD
+
+
+# The size of the filters. Each of these fails the run before memory is taken.
+
+#: Rounding in the single-precision filters fails the exactness check well below this SNR.
+HIGHEST_SNR = 2000.0
+#: The splines' matrices grow as the square of this.
+MOST_NODES = 4000
+#: Two workers of this size fit on a machine of 16 GB.
+LARGEST_BANK_BYTES = 6 * 2**30
+
+
+def require_binnable(snr_squared: float) -> None:
+    """Fail the run if a signal is too loud."""
+    if snr_squared > HIGHEST_SNR**2:
+        raise RunError(
+            f"the data hold an SNR of {snr_squared**0.5:.0f}, too loud for the binned likelihood; "
+            'check the distance (Mpc) and the noise curve, or set likelihood.name = "exact"'
+        )
+
+
+def require_few_nodes(count: int) -> None:
+    """Fail the run if the templates differ too much from their reference."""
+    if count > MOST_NODES:
+        raise RunError(f"the binned likelihood would need {count} bins; narrow the priors")
+
+
+def require_bank_fits(size: float, lowest_frequency: float) -> None:
+    """Fail the run if the references for the whole prior would take too many bytes."""
+    if size > LARGEST_BANK_BYTES:
+        raise RunError(
+            f"no loud signal was found, and covering the whole prior from {lowest_frequency:g} Hz "
+            f"would take {size / 2**30:.0f} GiB; narrow the prior on chirp mass or time, or raise "
+            "data.minimum_frequency"
+        )
+
+
+# The integral over the extrinsic parameters. Errors are in ln L.
+
+#: On points that all binaries share the error is a bias, so it is kept well within the exactness.
+SHARED_POINTS_ERROR = 0.03
+#: On points of each binary's own the error averages out, and only costs efficiency.
+OWN_POINTS_ERROR = 0.4
+#: Where more points are not to be had, this multiple of either error is still accepted.
+SLACK = 2.5
+#: An offset that all binaries share moves only the evidence, and is added to its error.
+ANNEALING_OFFSET = 0.15
+#: Sets of more points than this take minutes to anneal, so from here on `SLACK` applies.
+COSTLY_ANNEALING = 49152
+#: The most by which the two largest annealed sets may differ.
+ANNEALING_ERROR = 3 * SHARED_POINTS_ERROR
+#: Points from the prior hardly ever reach a signal that is louder than this.
+LOUDEST_ON_WHOLE_PRIOR = 20.0
+
+
+class Unconverged(RunError):
+    """The average over the extrinsic parameters is too noisy; see `may_leave_peak`."""
+
+    def __init__(self, error: float) -> None:
+        super().__init__(
+            f"the integral over the extrinsic parameters scatters by {error:.2f} in ln L; widen or "
+            'free the priors on time and phase, or set likelihood.name = "multiband"'
+        )
+
+
+def annealed_sets_agree(offset: float, error: float, size: int) -> bool:
+    """Tell whether two sets of ``size`` points agree; if not, larger ones are annealed."""
+    if size >= COSTLY_ANNEALING and error <= SLACK * SHARED_POINTS_ERROR:
+        return True
+    return error <= SHARED_POINTS_ERROR and offset <= ANNEALING_OFFSET
+
+
+def require_annealed(error: float) -> None:
+    """Raise `Unconverged` if the last two annealed sets differ too much."""
+    if error > ANNEALING_ERROR:
+        raise Unconverged(error)
+
+
+def needs_larger_pool(error: float) -> bool:
+    """Tell whether a faint signal's points ran out so early that a larger pool is drawn."""
+    return error > 2 * OWN_POINTS_ERROR
+
+
+def require_converged(error: float, allowed: float) -> None:
+    """Raise `Unconverged` if all the points that there are leave too large an error."""
+    if error > SLACK * allowed:
+        raise Unconverged(error)
+
+
+def may_leave_peak(snr_squared: float) -> bool:
+    """Tell whether the whole-prior path takes over an unconverged peak; if not, the run fails."""
+    return snr_squared <= LOUDEST_ON_WHOLE_PRIOR**2
+
+
+def require_within_time_prior(log_likelihoods: NDArray) -> None:
+    """Fail the run if no point of the best templates arrives within the time prior."""
+    if not np.isfinite(log_likelihoods).any():
+        raise RunError("the loudest signal in the data lies outside the time prior; widen it")
+
+
+# The samplers.
+
+#: Two evidences may differ by this in ln Z, which covers dynesty's bias, plus so many errors.
+EVIDENCE_BIAS, EVIDENCE_ERRORS = 0.2, 4.0
+#: Some minutes of importance sampling, and a gigabyte of draws.
+MOST_DRAWS = 4_000_000
+
+
+def evidences_agree(nested: tuple[float, float], importance: tuple[float, float]) -> bool:
+    """Compare two ln Z with their errors; a difference hands over to importance sampling.
+
+    The estimates are independent, so this exposes a mode that nested sampling has lost.
+    """
+    allowed = EVIDENCE_BIAS + EVIDENCE_ERRORS * np.hypot(nested[1], importance[1])
+    return bool(abs(nested[0] - importance[0]) < allowed)
+
+
+def require_some_likelihood(log_likelihoods: NDArray) -> None:
+    """Fail the run if there is nothing to climb."""
+    if not np.isfinite(log_likelihoods).any():
+        raise RunError("the likelihood is zero wherever it was tried; widen the time prior")
+
+
+def require_draws_left(tried: int, samples: int) -> None:
+    """Fail the run if importance sampling is getting nowhere."""
+    if tried >= MOST_DRAWS:
+        raise RunError(
+            f"importance sampling did not reach {samples} effective samples in {tried} draws; "
+            "narrow the priors or lower sampler.samples"
+        )
+
+
+# What the model leaves out, and the finished posterior. Each of these gives warnings or none.
+
+#: A neglected effect of SNR x can bias a parameter by up to x standard deviations.
+ROTATION_SNR = 0.5
+#: The last seconds of a signal, from about 300 Hz, hold what is known of the tides.
+TIDAL_SECONDS = 0.2
+
+
+def rotation_warnings(snr: float) -> list[str]:
+    """Warn if the Earth's rotation may change the strain by much."""
+    return [
+        "The Earth's rotation is neglected. Over this signal it changes the strain by an SNR of "
+        f"up to {snr:.1f}, so real data could be biased by as many standard deviations."
+    ] * (snr > ROTATION_SNR)
+
+
+def hole_warnings(
+    detector: str, holes: tuple[tuple[float, float], ...], mergers: tuple[float, float]
+) -> list[str]:
+    """Warn of an inpainted hole near the GPS times within which the merger lies."""
+    return [
+        f"An inpainted hole in {detector} touches the last {TIDAL_SECONDS} s of the signal, where "
+        "the tides are measured."
+    ] * any(start < mergers[1] and end > mergers[0] - TIDAL_SECONDS for start, end in holes)
+
+
+def sample_warnings(effective_samples: float, wanted: int) -> list[str]:
+    """Warn if one of bilby's samplers gave too few samples."""
+    return [
+        f"The sampler gave {effective_samples:.0f} effective samples, fewer than sampler.samples; "
+        "raise sampler.nlive."
+    ] * (effective_samples < wanted)

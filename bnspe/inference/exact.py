@@ -1,0 +1,95 @@
+"""bilby's own likelihoods, which share no approximation with the fast one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import bilby
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bnspe.inference.checks import Exactness
+from bnspe.inference.problem import Problem
+from bnspe.physics import parameters
+
+#: Samples in the exactness check: this many frequencies' worth, as a call costs by the data, but
+#: between these two counts, which measure a spread to 27% and to 13%.
+_CHECKED_FREQUENCIES, _FEWEST_CHECKED, _MOST_CHECKED = 2**22, 8, 32
+#: Seconds by which a detector may precede or follow the Earth's centre, rounded up.
+_LIGHT_TRAVEL = 0.022
+#: The multiband window's flank in Hz, times the seconds after the merger; bilby's own choice.
+_FLANK = 100
+
+
+def exact_likelihood(problem: Problem) -> Any:
+    """Build the likelihood on the whole frequency grid."""
+    generator = _generator(problem, problem.waveform.source_model)
+    return bilby.gw.GravitationalWaveTransient(problem.interferometers, generator)
+
+
+def multiband_likelihood(problem: Problem) -> Any:
+    """Build the multiband likelihood, for the prior's longest signal."""
+    first, times = problem.interferometers[0], problem.priors["geocent_time"]
+    end = first.start_time + first.duration
+    return bilby.gw.likelihood.MBGravitationalWaveTransient(
+        problem.interferometers,
+        _generator(problem, problem.waveform.multiband_source_model),
+        reference_chirp_mass=problem.intrinsic.ranges["chirp_mass"][0],
+        time_offset=end - times.minimum + _LIGHT_TRAVEL,
+        delta_f_end=_FLANK / (end - times.maximum - _LIGHT_TRAVEL),
+    )
+
+
+def _generator(problem: Problem, source_model: Callable[..., Any]) -> Any:
+    first = problem.interferometers[0]
+    return bilby.gw.WaveformGenerator(
+        duration=first.duration,
+        sampling_frequency=first.sampling_frequency,
+        frequency_domain_source_model=source_model,
+        parameter_conversion=_to_source,
+        waveform_arguments=problem.waveform.source_arguments,
+    )
+
+
+def _to_source(sample: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    # bilby's own conversion is wrong for Λ̃ when the second star is the heavier.
+    (row,) = parameters.heavier_first(parameters.to_binaries(sample))
+    binary = dict(zip(parameters.BINARY, row.tolist(), strict=True))
+    converted = {**sample, **binary, **parameters.source_arguments(binary)}
+    return converted, [key for key in converted if key not in sample]
+
+
+def measure_exactness(problem: Problem, samples: pd.DataFrame) -> Exactness:
+    """Compare the ln L of the first of some shuffled samples with the exact one."""
+    affordable = _CHECKED_FREQUENCIES // (len(problem.interferometers[0].frequency_array) - 1)
+    chosen = samples.iloc[: int(np.clip(affordable, _FEWEST_CHECKED, _MOST_CHECKED))]
+    exact = log_likelihood_ratios(exact_likelihood(problem), chosen)
+    differences = chosen["log_likelihood"].to_numpy() - exact
+    return Exactness(len(chosen), float(differences.mean()), float(differences.std(ddof=1)))
+
+
+def log_likelihood_ratios(likelihood: Any, samples: pd.DataFrame) -> NDArray:
+    """Evaluate a bilby likelihood on posterior samples."""
+    rows = samples[[*parameters.BINARY, *parameters.EXTRINSIC]].to_dict("records")
+    return np.array([likelihood.log_likelihood_ratio(parameters=row) for row in rows])
+
+
+def inner_products(likelihood: Any, samples: pd.DataFrame) -> NDArray:
+    """Give the network's real <d|h> and its <h|h> for posterior samples."""
+    out = np.zeros((2, len(samples)))
+    for index, row in enumerate(samples.to_dict("records")):
+        polarizations = likelihood.waveform_generator.frequency_domain_strain(row)
+        for ifo in likelihood.interferometers:
+            snrs = likelihood.calculate_snrs(polarizations, ifo, parameters=row)
+            out[:, index] += snrs.d_inner_h.real, snrs.optimal_snr_squared.real
+    return out
+
+
+def noise_log_likelihood(interferometers: Sequence[Any]) -> float:
+    """Give bilby's log likelihood of the data as noise alone."""
+    total = 0.0
+    for ifo in interferometers:
+        strain, mask = ifo.frequency_domain_strain, ifo.frequency_mask
+        power = strain.real**2 + strain.imag**2
+        total -= 2 / ifo.duration * np.sum(power / ifo.power_spectral_density_array, where=mask)
+    return float(total)

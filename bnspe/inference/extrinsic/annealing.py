@@ -1,0 +1,114 @@
+"""Extrinsic points for a loud signal.
+
+Its extrinsic posterior hardly depends on the intrinsic parameters. One set of points, annealed from
+the prior to a power of a few good templates' likelihoods, therefore serves all templates.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from bnspe.inference import checks, weights
+from bnspe.inference.binning.overlaps import Filter, Overlaps
+from bnspe.inference.extrinsic.average import FIXED_TIME, STORED_TIME
+from bnspe.inference.extrinsic.chains import Chains
+from bnspe.inference.extrinsic.convergence import scatter
+from bnspe.inference.extrinsic.marginal import Marginal, Points
+from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.search.trigger import Peak
+from bnspe.physics.parameters import PHASE, TIME
+
+#: The points follow this power of the likelihood, so that they cover other templates' tails too.
+_TEMPER = 0.6
+#: Seconds either side of the peak in which they arrive, ten standard deviations at an SNR of 10.
+_HALF_WINDOW = 0.005
+#: Each rise in the power keeps this share of the points effective, and is followed by these steps.
+_KEPT, _STEPS = 0.6, 40
+#: Points in each of the two sets, tried in turn; the first takes half a second.
+_SIZES = (4096, 12288, 49152, 196608)
+#: Of a peak's templates, those on which each set is annealed, and those that compare the sets.
+_FIRST, _SECOND, _COMPARED = slice(0, 48), slice(48, 96), slice(96, 288)
+#: Points in the average at first, which is enough for two detectors.
+_FIRST_COUNT = 1024
+
+
+def annealed_marginal(
+    matched: Filter, extrinsic: Extrinsic, peak: Peak, rng: np.random.Generator
+) -> tuple[Marginal, float]:
+    """Anneal two sets until they agree, and give their average and its error in the evidence."""
+    binaries, levels = peak.templates.binaries, peak.templates.snr_squared / 2
+    for size in _SIZES:
+        first, second = (
+            _annealed_points(extrinsic, matched(binaries[rows]), levels[rows], peak, size, rng)
+            for rows in (_FIRST, _SECOND)
+        )
+        values = [
+            Marginal(matched, extrinsic, points, size, shares_points=True)(binaries[_COMPARED])
+            for points in (first, second)
+        ]
+        # The mean of two sets errs by half their difference.
+        offset, error = np.abs(scatter(*values)) / 2
+        if checks.annealed_sets_agree(offset, error, size):
+            break
+    checks.require_annealed(error)
+    both = first.interleaved(second)
+    return Marginal(matched, extrinsic, both, _FIRST_COUNT, shares_points=True), float(offset)
+
+
+def _annealed_points(
+    given: Extrinsic,
+    templates: Overlaps,
+    levels: NDArray,
+    peak: Peak,
+    count: int,
+    rng: np.random.Generator,
+) -> Points:
+    """Carry points from the prior to the sum of several templates' tempered posteriors.
+
+    ``levels`` are the templates' largest log likelihoods, roughly; they even out the shares.
+    """
+    templates = replace(templates, shifts=templates.lags)  # time is kept by each one's own peak
+    extrinsic = given.relaxed()
+    states, temper, log_volume = _anneal(extrinsic, templates, levels, peak, count, rng)
+    projection = extrinsic.project(states)
+    levelled = [
+        extrinsic.log_likelihood(templates, np.full(count, row), states, projection) - level
+        for row, level in enumerate(levels)
+    ]
+    log_density = np.logaddexp.reduce(temper * np.array(levelled)) - np.log(len(levels))
+    states[:, PHASE] = given.draw(count, rng)[:, PHASE]
+    if given.free[TIME]:
+        return Points.at(given, states, log_volume - log_density, STORED_TIME)
+    # The points' own times are not needed, and any normalized density in them integrates them out.
+    arrival = states[:, TIME] + projection.delays[:, peak.detector]
+    width = np.subtract(*np.quantile(arrival, [0.75, 0.25])) / 2
+    log_density -= stats.norm.logpdf(arrival, np.median(arrival), width)
+    states[:, TIME] = 0.0
+    return Points.at(given, states, log_volume - log_density, FIXED_TIME)
+
+
+def _anneal(
+    extrinsic: Extrinsic,
+    templates: Overlaps,
+    levels: NDArray,
+    peak: Peak,
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[NDArray, float, float]:
+    """Give states by sequential Monte Carlo, the power reached, and the log of its integral."""
+    window = (peak.time - _HALF_WINDOW, peak.time + _HALF_WINDOW)
+    states, rows = extrinsic.draw(count, rng), np.arange(count) % len(levels)
+    delays = extrinsic.project(states).delays[:, peak.detector]
+    states[:, TIME] = rng.uniform(*window, count) - delays - templates.lags[rows]
+    chains = Chains.start(extrinsic, templates, rows, states, peak.detector)
+    temper, log_volume = 0.0, np.log(2 * _HALF_WINDOW)
+    chains, states, values = chains.annealing(window, levels).advanced(0, temper, rng)
+    while temper < _TEMPER:
+        reached = weights.next_temper(-temper * values, values, temper, _TEMPER, _KEPT * count)
+        log_volume += weights.log_mean((reached - temper) * values)
+        chains = chains.resampled(weights.resample((reached - temper) * values, count, rng))
+        temper = max(reached, np.nextafter(temper, 1))
+        chains, states, values = chains.advanced(_STEPS, temper, rng)
+    return states, temper, log_volume

@@ -1,0 +1,72 @@
+"""How far an average over extrinsic points is from the integral, and how many points it needs."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference import checks, weights
+from bnspe.inference.extrinsic.marginal import Marginal
+from bnspe.inference.search.trigger import TEMPER
+
+#: An average is measured against one over this many times the points.
+_MORE = 8
+#: Each probe is redrawn so often, because one may outweigh all others and alone shows no spread.
+_REDRAWS = 6
+#: A difference in ln L beyond this fails any check, and an infinite one would spoil the mean.
+_LARGEST_DIFFERENCE = 3
+
+
+class Scatter(NamedTuple):
+    """The mean and the spread over the posterior of the difference of two estimates of ln L."""
+
+    offset: float
+    error: float
+
+
+def scatter(first: NDArray, second: NDArray) -> Scatter:
+    """Compare two estimates on probes that follow the power `TEMPER` of the likelihood."""
+    higher = np.maximum(first, second)
+    checks.require_within_time_prior(higher)
+    share = weights.normalized((1 - TEMPER) * higher)
+    differences = np.maximum(first, -1e300) - np.maximum(second, -1e300)
+    differences = np.clip(differences, -_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE)
+    mean = float(share @ differences)
+    return Scatter(mean, float(np.sqrt(share @ (differences - mean) ** 2)))
+
+
+def redrawn_scatter(marginal: Marginal, probes: NDArray, rng: np.random.Generator) -> Scatter:
+    """Measure the noise of a likelihood in which each binary has points of its own."""
+    precise = marginal.with_count(_MORE * marginal.count)(probes)
+    redrawn = marginal.redrawn(np.repeat(probes, _REDRAWS, axis=0), rng)
+    return scatter(redrawn, np.repeat(precise, _REDRAWS))
+
+
+def grow_shared(marginal: Marginal, probes: NDArray) -> tuple[Marginal, Scatter]:
+    """Double the points that all binaries share, until there are enough or no more."""
+
+    def measure(tried: Marginal) -> Scatter:
+        precise = tried.with_count(_MORE * tried.count)(probes)
+        return scatter(tried(probes), precise)
+
+    return _grow(marginal, measure, checks.SHARED_POINTS_ERROR, len(marginal.points))
+
+
+def grow_own(
+    marginal: Marginal, probes: NDArray, rng: np.random.Generator
+) -> tuple[Marginal, Scatter]:
+    """Double each binary's stretch of points, until it is long enough or too large a part."""
+    # Stretches are independent only while they are a small part of all the points.
+    most = len(marginal.points) // _MORE
+    return _grow(
+        marginal, lambda tried: redrawn_scatter(tried, probes, rng), checks.OWN_POINTS_ERROR, most
+    )
+
+
+def _grow(
+    marginal: Marginal, measure: Callable[[Marginal], Scatter], allowed: float, most: int
+) -> tuple[Marginal, Scatter]:
+    while (found := measure(marginal)).error > allowed and 2 * marginal.count <= most:
+        marginal = marginal.with_count(2 * marginal.count)
+    return marginal, found

@@ -1,0 +1,125 @@
+"""The likelihood of masses, tides and spins, averaged over fixed extrinsic points."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.batches import map_batches
+from bnspe.inference.binning.overlaps import Filter, Overlaps
+from bnspe.inference.extrinsic.average import DRAWN_TIME, LOG_AVERAGE, marginalize
+from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.physics.parameters import (
+    CHI_1,
+    CHI_2,
+    DISTANCE,
+    LAMBDA_1,
+    LAMBDA_2,
+    MASS_1,
+    MASS_2,
+    TIME,
+)
+
+#: Unrelated large factors, which turn the low digits of a binary into its stretch and stagger.
+_SCRAMBLERS = np.array([10007.1234567, 31013.7654321, 0.0])
+
+
+@dataclass(frozen=True)
+class Points:
+    """States, their projection at their own distance, and the log of prior over proposal.
+
+    ``timing`` is one of the ways in which `average` sets a point's arrival time.
+    """
+
+    states: NDArray
+    delays: NDArray
+    factors: NDArray
+    log_weights: NDArray
+    timing: int
+
+    @classmethod
+    def at(
+        cls, extrinsic: Extrinsic, states: NDArray, log_weights: NDArray, timing: int
+    ) -> "Points":
+        """Project states onto the detectors."""
+        delays, factors = extrinsic.project(states)
+        return cls(states, delays, factors / states[:, DISTANCE, None], log_weights, timing)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def interleaved(self, other: "Points") -> "Points":
+        """Join two sets of one size, so that any leading part draws on both."""
+        names = ("states", "delays", "factors", "log_weights")
+        order = np.arange(2 * len(self)).reshape(2, -1).T.ravel()
+        joined = {n: np.concatenate([getattr(self, n), getattr(other, n)])[order] for n in names}
+        return replace(self, **joined)
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """The log of the marginalized likelihood ratio, from ``count`` of the points for each binary.
+
+    If it ``shares_points``, every binary takes the first of them, and the likelihood is smooth.
+    Otherwise each takes a stretch of its own, so the error is noise of zero mean, which biases no
+    posterior.
+    """
+
+    matched: Filter
+    extrinsic: Extrinsic
+    points: Points
+    count: int
+    shares_points: bool
+
+    def with_count(self, count: int) -> "Marginal":
+        """Give the same likelihood from another number of points."""
+        return replace(self, count=min(count, len(self.points)))
+
+    def lowered(self, offset: float) -> "Marginal":
+        """Take a constant off the log likelihood."""
+        points = replace(self.points, log_weights=self.points.log_weights - offset)
+        return replace(self, points=points)
+
+    def __call__(self, binaries: NDArray) -> NDArray:
+        """Evaluate a table of binaries; the same binary always gives the same value."""
+
+        def batch(rows: NDArray) -> NDArray:
+            return self.average(self.matched(rows), self.own_uniforms(rows))[:, LOG_AVERAGE]
+
+        return map_batches(batch, binaries) if len(binaries) else np.empty(0)
+
+    def redrawn(self, binaries: NDArray, rng: np.random.Generator) -> NDArray:
+        """Evaluate on random stretches of the points, so that repeats show the noise."""
+        uniforms = rng.random((len(binaries), len(_SCRAMBLERS)))
+        return self.average(self.matched(binaries), uniforms)[:, LOG_AVERAGE]
+
+    def own_uniforms(self, binaries: NDArray) -> NDArray:
+        """Give the numbers that choose each binary's points."""
+        if self.shares_points:
+            return np.zeros((len(binaries), len(_SCRAMBLERS)))
+        sums = binaries[:, [MASS_1, LAMBDA_1, CHI_1]] + binaries[:, [MASS_2, LAMBDA_2, CHI_2]]
+        return sums.sum(axis=1)[:, None] * _SCRAMBLERS % 1
+
+    def average(self, overlaps: Overlaps, uniforms: NDArray) -> NDArray:
+        """Apply `marginalize` to a filter's output."""
+        shifts = overlaps.shifts / overlaps.step, overlaps.lags / overlaps.step
+        return marginalize(overlaps.series, overlaps.norms, *shifts, *self._arguments, uniforms)
+
+    @cached_property
+    def _arguments(self) -> tuple:
+        """Give what the kernel takes of the points and the time prior, with times in samples."""
+        start, step, points = self.matched.start, self.matched.step, self.points
+        (low, high), density = self.extrinsic.times, self.extrinsic.densities[TIME]
+        return (
+            (points.states[:, TIME] - start) / step,
+            np.ascontiguousarray(points.delays.T / step),
+            np.ascontiguousarray(points.factors.T),
+            points.log_weights + np.log(step) * (points.timing == DRAWN_TIME),
+            density if np.ptp(density) else density[:1],
+            (low - start) / step,
+            (high - start) / step,
+            points.timing,
+            self.extrinsic.free_phase,
+            self.count,
+        )

@@ -1,0 +1,151 @@
+"""The extrinsic parameters: their prior, and the likelihood at given values of them.
+
+A table of states has the columns `EXTRINSIC`, with times in seconds from the trigger time.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from bilby.core.prior import Prior, Uniform
+from numpy.typing import NDArray
+from scipy.special import i0e
+
+from bnspe.errors import InputError
+from bnspe.inference.binning.overlaps import Overlaps, cubic
+from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, TIME
+from bnspe.physics.prior import is_free, log_probability, rescale
+from bnspe.physics.response import Projection, Response
+from surrogate.compiled import kernel
+
+#: Entries in the table of a prior, whose linear interpolation then holds to about 1e-6.
+_TABLE = 16385
+#: A distance prior from 0 is tabulated, in its logarithm, from this share of its maximum.
+_NEAREST = 1e-6
+#: A phase prior within this of whole periods counts as whole, as when 2 pi is typed as 6.2832.
+_PERIOD_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True)
+class Extrinsic:
+    """The prior of the extrinsic parameters, and the detectors' response.
+
+    Attributes
+    ----------
+    priors
+        One for each column.
+    trigger_time, times
+        The GPS time in the middle of the time prior, and the seconds from there to its ends.
+    free_phase
+        Whether the phase is uniform over whole periods, and so integrates to a Bessel function.
+    free
+        Which columns are sampled; the phase is not, if it is integrated.
+    densities, bounds
+        Each free prior's density on an even grid, and its ends; the distance's is in its log.
+    """
+
+    priors: tuple[Prior, ...]
+    response: Response
+    trigger_time: float
+    times: tuple[float, float]
+    free_phase: bool
+    free: NDArray
+    densities: NDArray
+    bounds: NDArray
+
+    @classmethod
+    def of(cls, interferometers: Sequence[Any], priors: Mapping[str, Prior]) -> "Extrinsic":
+        """Take bilby's priors, with the detectors as they lie at the trigger time."""
+        missing = [name for name in EXTRINSIC if name not in priors]
+        if missing:
+            raise InputError(f"the priors lack {', '.join(missing)}")
+        own = tuple(priors[name] for name in EXTRINSIC)
+        time, phase = own[TIME], own[PHASE]
+        trigger_time = (time.minimum + time.maximum) / 2
+        times = (time.minimum - trigger_time, time.maximum - trigger_time)
+        periods = (phase.maximum - phase.minimum) / np.pi
+        is_whole = abs(periods - max(round(periods), 1)) < _PERIOD_ROUNDING
+        free_phase = bool(type(phase) is Uniform and is_whole)
+        free = np.array([is_free(prior) for prior in own])
+        free[PHASE] &= not free_phase
+        densities, bounds = _tabulate(own, free)
+        bounds[TIME] = times
+        response = Response(interferometers, trigger_time)
+        return cls(own, response, trigger_time, times, free_phase, free, densities, bounds)
+
+    def at(self, seconds: float) -> "Extrinsic":
+        """Turn the detectors to so many seconds after the trigger time."""
+        return replace(self, response=self.response.at(self.trigger_time + seconds))
+
+    def relaxed(self) -> "Extrinsic":
+        """Free the time and the phase, as they must be to suit many templates."""
+        free = self.free.copy()
+        free[[TIME, PHASE]] = True, False
+        return replace(self, free=free, free_phase=True)
+
+    def draw(self, count: int, rng: np.random.Generator) -> NDArray:
+        """Draw states from the prior."""
+        states = np.column_stack([rescale(prior, rng.random(count)) for prior in self.priors])
+        states[:, TIME] -= self.trigger_time
+        return states
+
+    def project(self, states: NDArray) -> Projection:
+        """Give the response at 1 Mpc, with the states' phases unless those are integrated."""
+        delays, factors = self.response.project(states)
+        if not self.free_phase:
+            factors *= np.exp(2j * states[:, PHASE, None])
+        return Projection(delays, factors)
+
+    def log_likelihood(
+        self, overlaps: Overlaps, rows: NDArray, states: NDArray, projection: Projection
+    ) -> NDArray:
+        """Give the log likelihood ratio, averaged over the phase if that is free."""
+        overlap, norm = inner_products(overlaps, rows, states, projection)
+        if not self.free_phase:
+            return overlap.real - norm / 2
+        size = np.abs(overlap)
+        return size + np.log(i0e(size)) - norm / 2
+
+
+def _tabulate(priors: Sequence[Prior], free: NDArray) -> tuple[NDArray, NDArray]:
+    densities = np.ones((len(priors), _TABLE))
+    bounds = np.array([[prior.minimum, prior.maximum] for prior in priors], dtype=float)
+    bounds[DISTANCE] = np.log(np.maximum(bounds[DISTANCE], _NEAREST * bounds[DISTANCE].max()))
+    for column in np.flatnonzero(free):
+        prior, (low, high) = priors[column], bounds[column]
+        grid = np.linspace(low, high, _TABLE)
+        grid = np.clip(np.exp(grid) if column == DISTANCE else grid, prior.minimum, prior.maximum)
+        density = np.nan_to_num(np.exp(log_probability(prior, grid)), posinf=0.0)
+        densities[column] = density * grid if column == DISTANCE else density
+    return densities, bounds
+
+
+def inner_products(
+    overlaps: Overlaps, rows: NDArray, states: NDArray, projection: Projection
+) -> tuple[NDArray, NDArray]:
+    """Give the complex <d|h> and the <h|h> of each state with the binary in its ``rows`` entry."""
+    times = states[:, TIME] + overlaps.shifts[rows] - overlaps.start
+    indices = (times[:, None] + projection.delays) / overlaps.step
+    overlap = _coherent_sums(overlaps.series, rows, indices, projection.factors)
+    norm = network_norm(projection.factors, overlaps.norms[rows])
+    return overlap / states[:, DISTANCE], norm / states[:, DISTANCE] ** 2
+
+
+def network_norm(factors: NDArray, norms: NDArray) -> NDArray:
+    """Give <h|h> at 1 Mpc, summed over the detectors."""
+    return np.einsum("nd,nd->n", factors.real**2 + factors.imag**2, norms)
+
+
+@kernel
+def _coherent_sums(series: NDArray, rows: NDArray, indices: NDArray, factors: NDArray) -> NDArray:
+    """Give the network's complex overlap for each extrinsic point with the binary in ``rows``."""
+    out = np.zeros(len(rows), dtype=np.complex128)
+    for point in range(len(rows)):
+        for detector in range(series.shape[1]):
+            index = indices[point, detector]
+            if 1 <= index < series.shape[2] - 2:
+                near = series[rows[point], detector, int(index) - 1 :]
+                value = cubic(near[0], near[1], near[2], near[3], index - int(index))
+                out[point] += factors[point, detector] * value
+    return out

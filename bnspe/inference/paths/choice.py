@@ -1,0 +1,15 @@
+"""The one place where a signal is taken as loud or as faint."""
+
+import numpy as np
+
+from bnspe.inference.paths.faint import FaintPath
+from bnspe.inference.paths.loud import LoudPath
+from bnspe.inference.paths.path import InferencePath
+from bnspe.inference.problem import Problem
+from bnspe.inference.search.trigger import Trigger
+
+
+def choose_path(problem: Problem, trigger: Trigger, rng: np.random.Generator) -> InferencePath:
+    """Give the path that suits what the search found."""
+    whole_prior = FaintPath(problem, trigger.scan, int(rng.integers(2**32)))
+    return whole_prior if trigger.peak is None else LoudPath(problem, trigger.peak, whole_prior)

@@ -1,0 +1,114 @@
+"""The path of a faint signal, or of noise alone, on which the whole prior stays in play."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference import checks
+from bnspe.inference.binning.bank import SHAPES, FilterBank
+from bnspe.inference.binning.nodes import Resolution
+from bnspe.inference.extrinsic.convergence import grow_own
+from bnspe.inference.extrinsic.marginal import Marginal
+from bnspe.inference.extrinsic.steering import steered_points
+from bnspe.inference.paths.path import FastLikelihood, InferencePath
+from bnspe.inference.problem import Method, Problem
+from bnspe.inference.sampling import importance
+from bnspe.inference.sampling.proposal import LogLikelihood, seeded
+from bnspe.inference.search.trigger import Templates, detector_window
+from bnspe.inference.weights import Weighted
+from bnspe.physics.parameters import has_chirp_mass_in
+
+#: Passes the exactness check up to the SNR at which a signal counts as loud.
+_RESOLUTION = Resolution(phase=1.0, log_frequency=0.15, time=1 / 5120)
+#: Extrinsic points in all: enough for three detectors, and then for the hardest cases.
+_POOL, _LARGE_POOL = 2**17, 2**20
+#: Points in each binary's average at first, which is enough for two detectors.
+_FIRST_COUNT = 2048
+#: So many of the scan's likely templates steer the points, and so many measure their error.
+_STEERING, _PROBES = 64, 128
+#: The points span SNRs up to the search's best, or what noise reaches, plus the likelihood's width.
+_NOISE_SNR_SQUARED, _SNR_WIDTH = 36, 1.5
+#: The share of the proposal that is the prior itself, which covers every peak that the scan missed.
+_PRIOR_SHARE = 0.25
+#: Widens a range, in solar masses, so that a fixed chirp mass lies within it after rounding.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class FaintPath:
+    """An `InferencePath`; ``seed`` fixes its references and its extrinsic points."""
+
+    problem: Problem
+    templates: Templates
+    seed: int
+    name, key = "whole prior (no loud signal)", "whole"
+
+    @property
+    def chirp_mass_range(self) -> tuple[float, float]:
+        lightest, heaviest = self.problem.intrinsic.ranges["chirp_mass"]
+        return lightest - ROUNDING, heaviest + ROUNDING
+
+    def likelihood(self, level: int, rng: np.random.Generator) -> FastLikelihood:
+        points_rng = np.random.default_rng([self.seed, level])
+        bank, best = self._bank(level, points_rng), self.templates.best_snr_squared
+        for pool in (_POOL, _LARGE_POOL):
+            marginal = self._marginal(bank, best, pool, _FIRST_COUNT, copy.deepcopy(points_rng))
+            marginal, (_, error) = grow_own(marginal, self.templates.likely(_PROBES, rng), rng)
+            if not checks.needs_larger_pool(error):
+                break
+        checks.require_converged(error, checks.OWN_POINTS_ERROR)
+        error_of_pool = error * (marginal.count / len(marginal.points)) ** 0.5
+        return FastLikelihood(marginal, self, level, error, error_of_pool)
+
+    def unchecked_marginal(self, level: int, best_snr_squared: float, count: int) -> Marginal:
+        """Give the average over ``count`` points, for where no posterior is to be measured."""
+        rng = np.random.default_rng([self.seed, level])
+        return self._marginal(self._bank(level, rng), best_snr_squared, _POOL, count, rng)
+
+    def sample(
+        self,
+        likelihood: FastLikelihood,
+        remembered: LogLikelihood,
+        method: Method,
+        rng: np.random.Generator,
+    ) -> Weighted:
+        # A few hundred live points would miss narrow peaks that hold much of the posterior.
+        coordinates, scan = self.problem.coordinates, self.templates
+        start = seeded(coordinates, scan.binaries, lambda _: scan.snr_squared / 2)
+        best, samples = scan.best_snr_squared, method.sampler.samples
+        return importance.sample(coordinates, start, remembered, best, _PRIOR_SHARE, samples, rng)
+
+    def after(self, best_log_likelihood: float) -> InferencePath:
+        return self
+
+    def extended(self, likelihood: FastLikelihood) -> Callable[[NDArray], float]:
+        return partial(_within, self.chirp_mass_range, likelihood.marginal)
+
+    def _bank(self, level: int, rng: np.random.Generator) -> FilterBank:
+        problem = self.problem
+        return FilterBank(
+            problem.band,
+            problem.waveform,
+            problem.intrinsic.draw(SHAPES, rng),
+            problem.intrinsic.ranges["chirp_mass"],
+            detector_window(problem.extrinsic.times),
+            _RESOLUTION.refined(level),
+        )
+
+    def _marginal(
+        self, bank: FilterBank, snr_squared: float, pool: int, count: int, rng: np.random.Generator
+    ) -> Marginal:
+        extrinsic = self.problem.extrinsic
+        pool = pool if extrinsic.free.any() else 1
+        highest_snr = np.sqrt(max(snr_squared, _NOISE_SNR_SQUARED)) + _SNR_WIDTH
+        steering = bank(self.templates.likely(_STEERING, rng))
+        points = steered_points(extrinsic, steering, highest_snr, pool, rng)
+        return Marginal(bank, extrinsic, points, min(count, pool), shares_points=False)
+
+
+def _within(chirp_masses: tuple[float, float], marginal: Marginal, binary: NDArray) -> float:
+    return float(marginal(binary)[0]) if has_chirp_mass_in(chirp_masses, binary) else -np.inf

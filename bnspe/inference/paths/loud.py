@@ -1,0 +1,147 @@
+"""The path of a signal that stands far above all else."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference import checks, weights
+from bnspe.inference.binning.near import NearFilter
+from bnspe.inference.binning.nodes import Resolution
+from bnspe.inference.extrinsic.annealing import annealed_marginal
+from bnspe.inference.extrinsic.convergence import grow_shared
+from bnspe.inference.extrinsic.marginal import Marginal
+from bnspe.inference.paths.faint import ROUNDING, FaintPath
+from bnspe.inference.paths.path import FastLikelihood, InferencePath
+from bnspe.inference.problem import Method, Problem
+from bnspe.inference.sampling import importance, nested, stock
+from bnspe.inference.sampling.cube import Cube
+from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
+from bnspe.inference.search.trigger import TEMPER, Peak, Templates
+from bnspe.physics.parameters import describe, has_chirp_mass_in
+
+#: Passes the exactness check up to this squared SNR. The error in ln L goes as the squared SNR
+#: and, at worst, as this power of a step, which tells how much finer a louder signal needs them.
+_RESOLUTION = Resolution(phase=1.0, log_frequency=0.1, time=1 / 16384)
+_RESOLVED_SNR_SQUARED, _ERROR_ORDER = 1000, 4
+#: The peak's templates that measure the error of the points; no set was annealed on them.
+_PROBES = slice(-128, None)
+#: The pilot's Gaussians and draws, which give the evidence to about 0.1.
+_PILOT_GAUSSIANS, _PILOT_DRAWS = 256, 1500
+#: With fewer effective draws than this the cube cannot be fitted, so the pilot climbs with more.
+_PILOT_EFFECTIVE, _PILOT_CLIMB_DRAWS = 100, 3000
+#: This far below the best ln L, the peak's points no longer cover a binary's extrinsic posterior.
+_DEPTH = 25
+#: Points in each average out there, more than a faint signal's as they span more SNRs.
+_FAR_COUNT = 8192
+
+
+@dataclass(frozen=True)
+class LoudPath:
+    """An `InferencePath`; it hands over to ``whole_prior`` where `checks` says so."""
+
+    problem: Problem
+    peak: Peak
+    whole_prior: FaintPath
+    name, key = "one loud peak", "peak"
+
+    @property
+    def templates(self) -> Templates:
+        return self.peak.templates
+
+    @cached_property
+    def chirp_mass_range(self) -> tuple[float, float]:
+        lightest, heaviest = self.problem.intrinsic.ranges["chirp_mass"]
+        seen = describe(self.templates.binaries)["chirp_mass"]
+        lightest = max(lightest, seen.min() - np.ptp(seen))
+        heaviest = min(heaviest, seen.max() + np.ptp(seen))
+        return float(lightest - ROUNDING), float(heaviest + ROUNDING)
+
+    def likelihood(self, level: int, rng: np.random.Generator) -> FastLikelihood:
+        try:
+            return self._around_peak(level, rng)
+        except checks.Unconverged:
+            if not checks.may_leave_peak(self.peak.snr_squared):
+                raise
+        return self.whole_prior.likelihood(level, rng)
+
+    def _around_peak(self, level: int, rng: np.random.Generator) -> FastLikelihood:
+        problem, peak, binaries = self.problem, self.peak, self.templates.binaries
+        checks.require_binnable(peak.snr_squared)
+        for_loudness = max(np.log2(peak.snr_squared / _RESOLVED_SNR_SQUARED) / _ERROR_ORDER, 0)
+        window, resolution = (
+            peak.window(problem.extrinsic.response),
+            _RESOLUTION.refined(level + for_loudness),
+        )
+        matched = NearFilter(problem.band, problem.waveform, binaries, window, resolution)
+        extrinsic = problem.extrinsic.at(peak.time)
+        marginal, evidence_error = annealed_marginal(matched, extrinsic, peak, rng)
+        marginal, (offset, error) = grow_shared(marginal, binaries[_PROBES])
+        checks.require_converged(error, checks.SHARED_POINTS_ERROR)
+        # The error that all binaries share is measured here, so the evidence need not carry it.
+        return FastLikelihood(marginal.lowered(offset), self, level, error, evidence_error)
+
+    def sample(
+        self,
+        likelihood: FastLikelihood,
+        remembered: LogLikelihood,
+        method: Method,
+        rng: np.random.Generator,
+    ) -> weights.Weighted:
+        coordinates, sampler = self.problem.coordinates, method.sampler
+        pilot = self._pilot(remembered, rng)
+        if sampler.name != "importance":
+            cube = Cube(coordinates, pilot.points, pilot.log_weights(TEMPER))
+            if sampler.name != "dynesty" or sampler.options:
+                folder = method.scratch / f"level-{likelihood.level}"  # bilby keeps its own
+                return stock.sample_cube(cube, likelihood.marginal, sampler, method.seed, folder)
+            found = nested.sample(cube, remembered, sampler.nlive, sampler.samples, rng)
+            evidence = found.log_bayes_factor, found.log_bayes_factor_error
+            if checks.evidences_agree(evidence, pilot.evidence()):
+                return found
+        best = self.templates.best_snr_squared
+        return importance.sample(coordinates, pilot, remembered, best, 0.0, sampler.samples, rng)
+
+    def _pilot(self, log_likelihood: LogLikelihood, rng: np.random.Generator) -> Draws:
+        """Draw weighted points around the peak, which shape the sampler's proposal."""
+        coordinates, best = self.problem.coordinates, self.templates.best_snr_squared
+        points = coordinates.to_points(self.templates.binaries)
+        centres = points[rng.integers(len(points), size=_PILOT_GAUSSIANS)]
+        pilot = Proposal(coordinates, centres, TEMPER * best).draw(
+            _PILOT_DRAWS, log_likelihood, rng
+        )
+        if weights.effective_size(pilot.log_weights(TEMPER)) >= _PILOT_EFFECTIVE:
+            return pilot
+        return importance.climb(
+            coordinates, pilot, log_likelihood, best, TEMPER, rng, _PILOT_CLIMB_DRAWS
+        )
+
+    def after(self, best_log_likelihood: float) -> InferencePath:
+        holds = checks.peak_holds_posterior(best_log_likelihood, self.peak.runner_up)
+        return self if holds else self.whole_prior
+
+    def extended(self, likelihood: FastLikelihood) -> Callable[[NDArray], float]:
+        floor = float(likelihood.marginal(self.templates.binaries).max() - _DEPTH)
+        return _Extended(self, likelihood, floor)
+
+
+@dataclass(frozen=True)
+class _Extended:
+    """The peak's likelihood down to a floor, and that of the whole prior below it and elsewhere."""
+
+    path: LoudPath
+    near: FastLikelihood
+    floor: float
+
+    @cached_property
+    def _far(self) -> Marginal:
+        best = self.path.templates.best_snr_squared
+        return self.path.whole_prior.unchecked_marginal(self.near.level, best, _FAR_COUNT)
+
+    def __call__(self, binary: NDArray) -> float:
+        if not has_chirp_mass_in(self.path.chirp_mass_range, binary):
+            return float(self._far(binary)[0])
+        value = self.near.marginal(binary)[0]
+        return float(value if value >= self.floor else min(self._far(binary)[0], self.floor))

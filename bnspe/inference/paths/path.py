@@ -1,0 +1,73 @@
+"""What the rest of the inference asks of a path."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.extrinsic.marginal import Marginal
+from bnspe.inference.problem import Method
+from bnspe.inference.sampling.proposal import LogLikelihood
+from bnspe.inference.search.trigger import Templates
+from bnspe.inference.weights import Weighted
+
+
+@dataclass(frozen=True)
+class FastLikelihood:
+    """A likelihood of the intrinsic parameters that holds wherever the posterior is.
+
+    Attributes
+    ----------
+    path
+        The path that built it, which is not the one asked if that had to hand over.
+    level
+        How often the steps in frequency and time were halved.
+    integration_error, evidence_error
+        What the extrinsic average adds to the spread of ln L, and to the error of ln Z.
+    """
+
+    marginal: Marginal
+    path: "InferencePath"
+    level: int
+    integration_error: float
+    evidence_error: float
+
+
+class InferencePath(Protocol):
+    """Everything that differs between a loud signal and a faint one."""
+
+    @property
+    def name(self) -> str:
+        """Give the summary's words for it."""
+
+    @property
+    def key(self) -> str:
+        """Give the name of its folder among bilby's checkpoints."""
+
+    @property
+    def templates(self) -> Templates:
+        """Give the search's templates, from which it starts."""
+
+    @property
+    def chirp_mass_range(self) -> tuple[float, float]:
+        """Give a range that holds the whole posterior."""
+
+    def likelihood(self, level: int, rng: np.random.Generator) -> FastLikelihood:
+        """Bin the data and choose the extrinsic points."""
+
+    def sample(
+        self,
+        likelihood: FastLikelihood,
+        remembered: LogLikelihood,
+        method: Method,
+        rng: np.random.Generator,
+    ) -> Weighted:
+        """Sample the intrinsic parameters; ``remembered`` is the likelihood with a checkpoint."""
+
+    def after(self, best_log_likelihood: float) -> "InferencePath":
+        """Give this path if its samples stand, or else the one on which to sample again."""
+
+    def extended(self, likelihood: FastLikelihood) -> Callable[[NDArray], float]:
+        """Give the ln L of a table of one binary, which may lie far from the posterior."""

@@ -1,0 +1,126 @@
+"""Adaptive importance sampling of the intrinsic parameters.
+
+It both climbs to a loud signal and samples the forest of peaks that a faint one leaves.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference import checks, weights
+from bnspe.inference.sampling.coordinates import Coordinates
+from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
+
+#: Draws in each step of a climb, the Gaussians behind them, and the most steps; ten is usual.
+_CLIMB_DRAWS, _CLIMB_GAUSSIANS, _CLIMB_STEPS = 1000, 128, 60
+#: The power rises only so far that this many draws stay effective, a third of the Gaussians.
+_CLIMB_EFFECTIVE = 40
+#: A climb has settled if its best tempered ln L gains less than this, and lost a peak if it ends
+#: this far below where it began.
+_SETTLED, _LOST = 1, 2
+#: It ends when one draw in so many is effective, or fewer the longer that it has been settled.
+_DRAWS_PER_EFFECTIVE = 6
+#: So many of the largest weights are levelled, so that no single point takes all the Gaussians.
+_LEVELLED = 8
+#: The power of the likelihood, the Gaussians and the draws of each stage of adaptation. The first
+#: is broadest, to find the peaks.
+_STAGES = ((0.5, 2048, 6000), (0.7, 1024, 4000), (0.85, 1024, 4000))
+#: The last proposal stays a little wider than the posterior, which bounds its weights.
+_FINAL_TEMPER, _FINAL_GAUSSIANS = 0.9, 2048
+#: It is drawn from so often at first, and then in steps of this share of the total, or this many.
+_FIRST_DRAWS, _GROWTH, _LEAST_GROWTH = 4000, 8, 2000
+#: It is adapted anew after so many draws for each sample, counting at least this many samples.
+_PATIENCE, _LEAST_SAMPLES = 40, 1000
+
+
+def climb(
+    coordinates: Coordinates,
+    draws: Draws,
+    log_likelihood: LogLikelihood,
+    snr_squared: float,
+    temper: float,
+    rng: np.random.Generator,
+    count: int = _CLIMB_DRAWS,
+) -> Draws:
+    """Raise the likelihood's power to ``temper``, until the proposal fits that distribution."""
+    for level in (_levelled, np.asarray):
+        top = _climb(coordinates, draws, log_likelihood, snr_squared, temper, rng, count, level)
+        # Levelling can lose a peak that only a point or two had found; the plain weights keep it.
+        if temper * (draws.log_likelihood.max() - top.log_likelihood.max(initial=-np.inf)) < _LOST:
+            break
+    return top
+
+
+def _climb(
+    coordinates: Coordinates,
+    draws: Draws,
+    log_likelihood: LogLikelihood,
+    snr_squared: float,
+    temper: float,
+    rng: np.random.Generator,
+    count: int,
+    level: Callable[[NDArray], NDArray],
+) -> Draws:
+    power, best, settled = 0.0, -np.inf, 0
+    for _ in range(_CLIMB_STEPS):
+        checks.require_some_likelihood(draws.log_likelihood)
+        # Halving the base keeps a few stray tail points from holding the power down.
+        power = weights.next_temper(
+            draws.log_base / 2, draws.log_likelihood, power, temper, _CLIMB_EFFECTIVE
+        )
+        chosen = weights.resample(level(draws.log_weights(power)), _CLIMB_GAUSSIANS, rng)
+        snr_squared = max(snr_squared, 2 * draws.log_likelihood.max())
+        proposal = Proposal(coordinates, draws.points[chosen], power * snr_squared)
+        draws = proposal.draw(count, log_likelihood, rng)
+        top = draws.log_likelihood.max(initial=-np.inf)
+        settled = settled + 1 if power == temper and temper * (top - best) < _SETTLED else 0
+        best = max(best, top)
+        effective = weights.effective_size(draws.log_weights(temper))
+        if settled and effective > count / _DRAWS_PER_EFFECTIVE / settled:
+            break
+    return draws
+
+
+def _levelled(log_weights: NDArray) -> NDArray:
+    finite = np.sort(log_weights[np.isfinite(log_weights)])
+    return np.minimum(log_weights, finite[-min(_LEVELLED, len(finite))])
+
+
+def sample(
+    coordinates: Coordinates,
+    draws: Draws,
+    log_likelihood: LogLikelihood,
+    snr_squared: float,
+    prior_share: float,
+    samples: int,
+    rng: np.random.Generator,
+) -> weights.Weighted:
+    """Adapt a proposal from ``draws``, then draw from it afresh until there are enough samples.
+
+    Only draws from the last, frozen proposal count, so the adaptation biases nothing.
+    """
+
+    def adapt(source: Draws, temper: float, gaussians: int) -> Proposal:
+        # The plain weights keep a peak that few points have found, and the levelled ones the rest.
+        plain = source.log_weights(temper)
+        chosen = [weights.resample(w, gaussians // 2, rng) for w in (plain, _levelled(plain))]
+        centres = source.points[rng.permutation(np.concatenate(chosen))]
+        return Proposal(coordinates, centres, temper * snr_squared, prior_share)
+
+    pool = draws
+    for temper, gaussians, count in _STAGES:
+        drawn = adapt(pool, temper, gaussians).draw(count, log_likelihood, rng)
+        pool = drawn if pool is draws else pool + drawn  # the seeds' own density is unknown
+    budget = _PATIENCE * max(samples, _LEAST_SAMPLES)
+    while True:
+        checks.require_draws_left(pool.tried, samples)
+        proposal = adapt(pool, _FINAL_TEMPER, _FINAL_GAUSSIANS)
+        final = proposal.draw(_FIRST_DRAWS, log_likelihood, rng)
+        while final.tried < budget and not weights.is_enough(final.log_weights(), samples):
+            final += proposal.draw(max(_LEAST_GROWTH, final.tried // _GROWTH), log_likelihood, rng)
+        if weights.is_enough(final.log_weights(), samples):
+            return weights.Weighted(
+                final.binaries, final.log_weights(), *final.evidence(), "importance sampling"
+            )
+        pool, budget = pool + final, 2 * budget

@@ -1,0 +1,126 @@
+"""A proposal for the intrinsic parameters, and weighted draws from it.
+
+It is a sum of Gaussians on earlier samples, each shaped by the Fisher matrix there, so it follows
+curved ridges and any number of peaks.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference import weights
+from bnspe.inference.sampling.coordinates import Coordinates
+from surrogate.compiled import kernel
+
+LogLikelihood = Callable[[NDArray], NDArray]
+#: The squared SNR at the top of the band that each half of the Gaussians disregards. That faint end
+#: turns by many radians, so it confines the tides far less than the Fisher matrix says.
+_IGNORED_SNR_SQUARED = (1, 12)
+#: Never more than this share of the signal's power is disregarded.
+_LARGEST_TAIL = 0.2
+#: Below this squared SNR the prior sets the widths, and a lower one would change nothing.
+_LEAST_SNR_SQUARED = 2.0
+#: Added to each precision, in units of the prior's, so that no Gaussian is wider than the prior.
+_PRIOR_PRECISION = 2.0
+#: Added too, as a share of the largest precision, so that rounding leaves the matrix positive.
+_RIDGE = 1e-12
+#: Several sizes give the sum the heavy tails that keep weights bounded.
+_SIZES = (0.7, 1.0, 0.7, 2.0)
+#: At this squared distance a Gaussian has fallen to 4e-18, and is left out.
+_NEGLIGIBLE = 80
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Points with their binaries, log of prior over proposal, and log likelihood.
+
+    Points outside the prior are left out, but are counted in ``tried``.
+    """
+
+    points: NDArray
+    binaries: NDArray
+    log_base: NDArray
+    log_likelihood: NDArray
+    tried: int
+
+    def __add__(self, other: "Draws") -> "Draws":
+        names = ("points", "binaries", "log_base", "log_likelihood")
+        a, b, c, d = (np.concatenate([getattr(self, n), getattr(other, n)]) for n in names)
+        return Draws(a, b, c, d, self.tried + other.tried)
+
+    def log_weights(self, temper: float = 1.0) -> NDArray:
+        """Give the weights under the prior times a power of the likelihood."""
+        return self.log_base + temper * self.log_likelihood
+
+    def evidence(self) -> tuple[float, float]:
+        """Give the log of the mean weight, and its standard error."""
+        log_weights = self.log_weights()
+        variance = max(1 / weights.effective_size(log_weights) - 1 / self.tried, 0)
+        return weights.log_mean(log_weights) + np.log(len(log_weights) / self.tried), variance**0.5
+
+
+def seeded(coordinates: Coordinates, binaries: NDArray, log_likelihood: LogLikelihood) -> Draws:
+    """Start from binaries of unknown density, which only ever place the first proposal."""
+    points = coordinates.to_points(binaries)
+    return Draws(points, binaries, np.zeros(len(points)), log_likelihood(binaries), len(points))
+
+
+class Proposal:
+    """Gaussians on ``centres`` for a signal of this squared SNR, and a share of the prior."""
+
+    def __init__(
+        self, coordinates: Coordinates, centres: NDArray, snr_squared: float, prior_share: float = 0
+    ) -> None:
+        self._coordinates, self._centres, self._prior_share = coordinates, centres, prior_share
+        scale = coordinates.widths
+        snr_squared, half = max(snr_squared, _LEAST_SNR_SQUARED), len(centres) // 2
+        tails = (min(ignored / snr_squared, _LARGEST_TAIL) for ignored in _IGNORED_SNR_SQUARED)
+        metric = np.vstack(list(map(coordinates.metric, np.split(centres, [half]), tails)))
+        precision = snr_squared * metric * np.outer(scale, scale)
+        precision += np.eye(len(scale)) * (_PRIOR_PRECISION + _RIDGE * precision.max())
+        sizes = np.resize(_SIZES, len(centres))[:, None, None]
+        self._roots = np.ascontiguousarray(
+            np.linalg.cholesky(precision).transpose(0, 2, 1) / scale / sizes
+        )
+        self._spreads = np.linalg.inv(self._roots)
+        peaks = np.prod(np.diagonal(self._roots, axis1=1, axis2=2) / np.sqrt(2 * np.pi), axis=1)
+        self._peaks = peaks * (1 - prior_share) / len(centres)
+
+    def draw(self, count: int, log_likelihood: LogLikelihood, rng: np.random.Generator) -> Draws:
+        """Draw and weigh points."""
+        from_prior = rng.binomial(count, self._prior_share)
+        chosen = rng.integers(len(self._centres), size=count - from_prior)
+        steps = rng.standard_normal((len(chosen), self._centres.shape[1]))
+        points = self._centres[chosen] + np.einsum("nij,nj->ni", self._spreads[chosen], steps)
+        if from_prior:
+            points = np.vstack([points, self._coordinates.draw(from_prior, rng)])
+        binaries, log_prior = self._coordinates.to_binaries(points)
+        inside = np.isfinite(log_prior)
+        points, binaries, log_prior = points[inside], binaries[inside], log_prior[inside]
+        density = _mixture_density(points, self._centres, self._roots, self._peaks)
+        log_base = log_prior - np.log(density + self._prior_share * np.exp(log_prior))
+        return Draws(points, binaries, log_base, log_likelihood(binaries), count)
+
+
+@kernel
+def _mixture_density(points: NDArray, centres: NDArray, roots: NDArray, peaks: NDArray) -> NDArray:
+    """Sum Gaussians, each given by the upper-triangular root of its precision and by its peak."""
+    size = points.shape[1]
+    out = np.zeros(len(points))
+    for point in range(len(points)):
+        for centre in range(len(centres)):
+            distance = 0.0
+            # The last coordinate is the narrowest, so most Gaussians are dismissed at once.
+            for i in range(size - 1, -1, -1):
+                along = 0.0
+                for j in range(i, size):
+                    along += roots[centre, i, j] * (points[point, j] - centres[centre, j])
+                distance += along * along
+                if distance > _NEGLIGIBLE:
+                    break
+            if distance <= _NEGLIGIBLE:
+                out[point] += peaks[centre] * math.exp(-distance / 2)
+    return out

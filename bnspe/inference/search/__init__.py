@@ -1,0 +1,1 @@
+"""From data to a trigger: one loud peak, or none."""

@@ -1,0 +1,46 @@
+"""The templates of a scan: enough for any signal in the prior to match one of them well."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.sampling.coordinates import Coordinates
+from bnspe.physics.parameters import with_chirp_mass
+from bnspe.physics.waveforms.waveform import Waveform
+
+#: Random templates in each cell of 1 rad; three leave a twentieth of the cells empty.
+_PER_CELL = 3
+#: The fewest that seed a proposal well, and the most that a scan gets through in a minute.
+_FEWEST, _MOST = 2000, 600_000
+
+
+def place_templates(
+    coordinates: Coordinates, waveform: Waveform, shapes: NDArray, rng: np.random.Generator
+) -> NDArray:
+    """Draw binaries; ``shapes`` are a few from the prior, whose phases measure its volume."""
+    prior = coordinates.prior
+    count = int(np.clip(_PER_CELL * _cells(coordinates, waveform, shapes), _FEWEST, _MOST))
+    binaries = prior.draw(count, rng)
+    if "chirp" not in coordinates.names:
+        return binaries
+    # Half are spread evenly in phase, to see signals where the prior is thin.
+    longest, shortest = np.array(prior.ranges["chirp_mass"]) ** (-5 / 3)
+    chirp_masses = rng.uniform(shortest, longest, count // 2) ** -0.6
+    moved = with_chirp_mass(binaries[: len(chirp_masses)], chirp_masses)
+    inside = np.isfinite(prior.log_density(moved))
+    binaries[: len(moved)][inside] = moved[inside]
+    return binaries
+
+
+def _cells(coordinates: Coordinates, waveform: Waveform, shapes: NDArray) -> float:
+    """Count the prior's cells: its length in chirp mass times its extents across that."""
+    chirp_masses = coordinates.prior.ranges["chirp_mass"]
+    ends = np.vstack([waveform.with_chirp_mass(shapes[:1], mass) for mass in chirp_masses])
+    phases = coordinates.phases(waveform.with_chirp_mass(shapes, chirp_masses[0]), ends)
+    along = np.diff(coordinates.phases(ends, ends), axis=0)[0]
+    length = np.linalg.norm(along)
+    phases -= phases.mean(axis=0)
+    if length > 1e-6:
+        phases -= np.outer(phases @ along, along) / length**2
+    # A uniform distribution is the root of 12 standard deviations wide.
+    extents = np.sqrt(12 / len(phases)) * np.linalg.svd(phases, compute_uv=False)
+    return float(max(length, 1) * np.prod(np.maximum(extents, 1)))

@@ -1,0 +1,131 @@
+"""Finding the signal in the data, with no help from an injection.
+
+The whole prior is scanned from 40 Hz, where signals are short. A signal that stands far above all
+else is then followed down in frequency. If none does, the scan is repeated in wider bands, and if
+there is still none the whole prior stays in play.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference import weights
+from bnspe.inference.binning.bank import SHAPES, FilterBank
+from bnspe.inference.binning.near import NearFilter
+from bnspe.inference.binning.nodes import Resolution
+from bnspe.inference.problem import Problem
+from bnspe.inference.sampling import importance
+from bnspe.inference.sampling.coordinates import Coordinates
+from bnspe.inference.sampling.proposal import Draws, seeded
+from bnspe.inference.search.placement import place_templates
+from bnspe.inference.search.statistic import Statistic
+from bnspe.inference.search.trigger import TEMPER, Peak, Templates, Trigger, detector_window
+from bnspe.physics.parameters import signal_duration
+
+#: Where the bands start, in Hz. Each halving makes a signal six times as long.
+_STARTS = (40, 20, 10, 5)
+#: A start less than this factor above the data's own would save too little to be worth a stage.
+_WORTHWHILE = 1.3
+#: A scan spans at least this factor, and reaches this frequency in Hz, which holds 97% of the SNR.
+_SCAN_SPAN, _SCAN_TOP = 4, 512
+#: Seconds kept either side of the longest signal, for the ringing of the whitening filter.
+_RINGING = 2
+#: The mass ratio at which that signal is timed; another changes it by less than `_RINGING`.
+_TIMED_MASS_RATIO = 1 / 3
+#: Scanning needs the squared SNR to a few percent, and following it to a few units.
+_SCAN = Resolution(phase=1.6, log_frequency=0.3, time=1 / 1024)
+_FOLLOW = Resolution(phase=1.0, log_frequency=0.15, time=1 / 4096)
+#: Seconds by which a peak may move when the band widens.
+_DRIFT = 0.02
+
+#: Noise reaches a squared SNR of about 60 in a scan; a loud signal has this, and this lead.
+_LOUD, _LEAD = 100.0, 45.0
+#: The nearest template of a scan recovers at least this share of a signal's squared SNR.
+_RECOVERED = 0.6
+#: A scan climbs as if the squared SNR were at most this, as its coarse bins show no finer detail.
+_CLIMBED_SNR_SQUARED = 200
+#: Draws in each step of that climb, which only has to find the peak.
+_CLIMB_DRAWS = 600
+#: Radians along the chirp that a signal's own side lobes reach, and the most that one peak spans.
+_SIDE_LOBES, _WIDEST_PEAK = 3, 20
+#: A climb that ends this far, in tempered squared SNR, below the scan's best has lost the peak.
+_LOST = 8
+#: Templates kept around a peak: enough for `paths` to anneal on some and test on others.
+_NEIGHBOURS = 400
+
+
+def search(problem: Problem, rng: np.random.Generator) -> Trigger:
+    """Look for a signal that merges within the time prior."""
+    lowest, highest = problem.band.frequencies[[0, -1]]
+    starts = [low for low in _STARTS if _WORTHWHILE * lowest < low < highest / _SCAN_SPAN] + [
+        lowest
+    ]
+    for stage, start in enumerate(starts):
+        trigger = _scan(problem, start, rng)
+        if (peak := trigger.peak) is not None:
+            for low in starts[stage + 1 :] or [lowest]:
+                peak = _follow(problem, low, peak, rng)
+            return replace(trigger, peak=peak)
+    return trigger
+
+
+def _scan(problem: Problem, low: float, rng: np.random.Generator) -> Trigger:
+    """Filter the data from ``low`` Hz with templates all over the prior."""
+    prior, waveform, times = problem.intrinsic, problem.waveform, problem.extrinsic.times
+    chirp_masses = prior.ranges["chirp_mass"]
+    longest = signal_duration(chirp_masses[0], _TIMED_MASS_RATIO, low)
+    margin = _RINGING + times[1] - times[0]
+    band = problem.band.between(low, max(_SCAN_TOP, _SCAN_SPAN * low))
+    band = band.shortened(longest + margin, margin)
+    coordinates, shapes = Coordinates(prior, waveform, band), prior.draw(SHAPES, rng)
+    bank = FilterBank(band, waveform, shapes, chirp_masses, detector_window(times), _SCAN)
+    statistic = Statistic(bank, problem.extrinsic.response)
+    scan = seeded(coordinates, place_templates(coordinates, waveform, shapes, rng), statistic)
+    if _templates(scan).best_snr_squared < _RECOVERED * _LOUD:
+        return Trigger(_templates(scan))
+    return _climb_from(scan, coordinates, statistic, rng)
+
+
+def _climb_from(
+    scan: Draws, coordinates: Coordinates, statistic: Statistic, rng: np.random.Generator
+) -> Trigger:
+    """Climb from a scan's best templates, and see whether they lead to one loud peak."""
+    scanned = _templates(scan)
+    best = scanned.best_snr_squared
+    temper = min(TEMPER, _CLIMBED_SNR_SQUARED / best)
+    top = importance.climb(coordinates, scan, statistic, best, temper, rng, _CLIMB_DRAWS)
+    near = _neighbours(top, temper, rng)
+    found, everything = statistic.coincidences(near), _templates(scan + top)
+    chirps, others = coordinates.chirp(near), coordinates.chirp(scan.binaries)
+    away = (others < chirps.min() - _SIDE_LOBES) | (others > chirps.max() + _SIDE_LOBES)
+    runner_up, reached = scanned.snr_squared[away].max(initial=0.0), found.snr_squared[0]
+    is_lost = temper * (best - reached) > _LOST
+    if reached < max(_LOUD, runner_up + _LEAD) or np.ptp(chirps) > _WIDEST_PEAK or is_lost:
+        return Trigger(everything)
+    templates = Templates(near, found.snr_squared)
+    return Trigger(everything, Peak(templates, int(found.detector[0]), found.time[0], runner_up))
+
+
+def _follow(problem: Problem, low: float, peak: Peak, rng: np.random.Generator) -> Peak:
+    """Climb to the same signal's peak in the band from ``low`` Hz."""
+    band, response = problem.band.between(low, np.inf), problem.extrinsic.response
+    coordinates = Coordinates(problem.intrinsic, problem.waveform, band)
+    (earliest, latest), binaries = peak.window(response), peak.templates.binaries
+    window = earliest - _DRIFT, latest + _DRIFT
+    statistic = Statistic(NearFilter(band, problem.waveform, binaries, window, _FOLLOW), response)
+    start = seeded(coordinates, binaries, statistic)
+    top = importance.climb(coordinates, start, statistic, peak.snr_squared, TEMPER, rng)
+    near = _neighbours(top, TEMPER, rng)
+    found = statistic.coincidences(near)
+    detector, time = int(found.detector[0]), found.time[0] - found.shift[0]
+    return Peak(Templates(near, found.snr_squared), detector, time, peak.runner_up)
+
+
+def _templates(draws: Draws) -> Templates:
+    return Templates(draws.binaries, 2 * draws.log_likelihood)
+
+
+def _neighbours(draws: Draws, temper: float, rng: np.random.Generator) -> NDArray:
+    chosen = weights.resample(draws.log_weights(temper), _NEIGHBOURS, rng)
+    return draws.binaries[np.append(draws.log_likelihood.argmax(), chosen)]

@@ -1,0 +1,96 @@
+"""The statistic by which the search ranks templates."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.batches import map_batches
+from bnspe.inference.binning.overlaps import LEAST_NORM, Filter
+from bnspe.physics.response import Response
+from surrogate.compiled import kernel
+
+_SNR_SQUARED, _DETECTOR, _TIME = range(3)
+
+
+class Coincidences(NamedTuple):
+    """Each template's squared SNR, its loudest detector, the time there, and its own shift."""
+
+    snr_squared: NDArray
+    detector: NDArray
+    time: NDArray
+    shift: NDArray
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """Half the squared SNR of coincident triggers, a bound on the log likelihood ratio."""
+
+    matched: Filter
+    response: Response
+
+    def coincidences(self, binaries: NDArray) -> Coincidences:
+        """Find each template's loudest coincidence."""
+        light_travel = self.response.light_travel(0)
+
+        def batch(rows: NDArray) -> NDArray:
+            overlaps = self.matched(rows)
+            reach = np.ceil(light_travel / overlaps.step).astype(np.int64)
+            found = _coincidences(overlaps.series, overlaps.norms, reach)
+            found[:, _TIME] = overlaps.start + overlaps.step * found[:, _TIME]
+            return np.column_stack([found, overlaps.shifts])
+
+        return Coincidences(*map_batches(batch, binaries).T)
+
+    def __call__(self, binaries: NDArray) -> NDArray:
+        """Rank a table of binaries."""
+        return self.coincidences(binaries).snr_squared / 2
+
+
+@kernel
+def _coincidences(series: NDArray, norms: NDArray, reach: NDArray) -> NDArray:
+    """Give the largest summed squared SNR within light travel of the first detector's time.
+
+    Each row holds that sum, then the loudest detector and its time index.
+    """
+    count, detectors, length = series.shape
+    out = np.empty((count, 3))
+    power = np.empty((detectors, length), dtype=np.float32)
+    total, near = np.empty(length, dtype=np.float32), np.empty(length, dtype=np.float32)
+    for row in range(count):
+        for detector in range(detectors):
+            scale = np.float32(1 / max(norms[row, detector], LEAST_NORM))
+            for time in range(length):
+                value = series[row, detector, time]
+                power[detector, time] = (value.real**2 + value.imag**2) * scale
+        for time in range(length):
+            total[time] = 0
+        for detector in range(detectors):
+            own = power[detector]
+            for time in range(length):
+                near[time] = own[time]
+            for lag in range(1, min(reach[detector], length - 1) + 1):
+                later_own, later_near = own[lag:], near[lag:]
+                for time in range(length - lag):
+                    near[time] = near[time] if near[time] > later_own[time] else later_own[time]
+                for time in range(length - lag):
+                    later_near[time] = (
+                        later_near[time] if later_near[time] > own[time] else own[time]
+                    )
+            for time in range(length):
+                total[time] += near[time]
+        centre, loudest = np.argmax(total), -1.0
+        out[row, _SNR_SQUARED] = 0.0
+        for detector in range(detectors):
+            first = max(centre - reach[detector], 0)
+            at = first + np.argmax(power[detector, first : centre + reach[detector] + 1])
+            peak = float(power[detector, at])
+            if 0 < at < length - 1:  # a parabola finds the top between the samples
+                left, right = power[detector, at - 1], power[detector, at + 1]
+                if peak > left and peak > right:
+                    peak += (right - left) ** 2 / (8 * (2 * peak - left - right))
+            out[row, _SNR_SQUARED] += peak
+            if peak > loudest:
+                loudest, out[row, _DETECTOR], out[row, _TIME] = peak, detector, at
+    return out

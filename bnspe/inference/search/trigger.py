@@ -1,0 +1,75 @@
+"""What a search finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference import weights
+from bnspe.physics.detectors import EARTH_RADIUS
+from bnspe.physics.response import Response
+
+#: The search keeps templates drawn from this power of the likelihood, to see beyond the posterior.
+TEMPER = 0.5
+#: Seconds by which the good templates' peaks differ, once each is shifted onto the reference.
+_PEAK_SPREAD = 0.006
+
+
+@dataclass(frozen=True)
+class Templates:
+    """Binaries, and the squared SNR of each, summed over detectors."""
+
+    binaries: NDArray
+    snr_squared: NDArray
+
+    @property
+    def best_snr_squared(self) -> float:
+        """Give the largest squared SNR."""
+        return float(self.snr_squared.max())
+
+    def likely(self, count: int, rng: np.random.Generator) -> NDArray:
+        """Draw binaries by the power `TEMPER` of the bound on their likelihood."""
+        return self.binaries[weights.resample(TEMPER * self.snr_squared / 2, count, rng)]
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A signal that stands far above all else.
+
+    Attributes
+    ----------
+    templates
+        The best, and then others drawn by the power `TEMPER` of the likelihood.
+    detector, time
+        The loudest detector, and the seconds from the trigger time to the merger there.
+    runner_up
+        The largest squared SNR away from the peak.
+    """
+
+    templates: Templates
+    detector: int
+    time: float
+    runner_up: float
+
+    @property
+    def snr_squared(self) -> float:
+        """Give that of the best template."""
+        return float(self.templates.snr_squared[0])
+
+    def window(self, response: Response) -> tuple[float, float]:
+        """Give the arrival times at the other detectors that go with the peak."""
+        reach = response.light_travel(self.detector).max() + _PEAK_SPREAD
+        return self.time - reach, self.time + reach
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """The templates of a scan of the whole prior, and the loud peak among them if there is one."""
+
+    scan: Templates
+    peak: Peak | None = None
+
+
+def detector_window(times: tuple[float, float]) -> tuple[float, float]:
+    """Give the arrival times at the detectors that a range at the Earth's centre allows."""
+    return times[0] - EARTH_RADIUS, times[1] + EARTH_RADIUS

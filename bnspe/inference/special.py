@@ -1,0 +1,32 @@
+"""The exponential and the Bessel function I0, in forms that the compiler vectorizes."""
+
+import math
+
+from surrogate.compiled import ROUNDER, bits_of, float_of, inline
+
+#: Where the two polynomials for I0 meet.
+BESSEL_SWITCH = 3.75
+
+
+@inline
+def falling_exp(x: float) -> float:
+    """Give exp(x) for x up to 0, to 1e-8."""
+    doublings = (x if x > -700 else -700.0) * (1 / math.log(2))
+    rounded = doublings + ROUNDER
+    r = (doublings - (rounded - ROUNDER)) * math.log(2)
+    tail = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040)))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * tail)))
+    return series * float_of((bits_of(rounded) + 1023) << 52)
+
+
+@inline
+def bessel_over_exp(x: float) -> float:
+    """Give I0(x), over exp(x) from `BESSEL_SWITCH` on (Abramowitz and Stegun 9.8.1 and 9.8.2)."""
+    t = x * x * (1 / BESSEL_SWITCH**2)
+    tail = 1.2067492 + t * (0.2659732 + t * (0.0360768 + t * 0.0045813))
+    small = 1 + t * (3.5156229 + t * (3.0899424 + t * tail))
+    inverse = 1 / (x + 1e-30)
+    t = BESSEL_SWITCH * inverse
+    tail = 0.00916281 + t * (-0.02057706 + t * (0.02635537 + t * (-0.01647633 + t * 0.00392377)))
+    head = 0.39894228 + t * (0.01328592 + t * (0.00225319 + t * (-0.00157565 + t * tail)))
+    return small if x < BESSEL_SWITCH else head * math.sqrt(inverse)

@@ -1,0 +1,30 @@
+"""The post-Newtonian phase of a binary, as a series in (pi M f)^(1/3)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.physics.parameters import BOTH_SPINS, BOTH_TIDES, MASS_1, MASS_2
+from surrogate.compiled import kernel
+from surrogate.kernels import PN_POWERS, PN_TERMS, post_newtonian
+
+#: The power of the total mass in each term; the last term is a logarithm.
+MASS_POWERS = np.array([*PN_POWERS, 0]) / 3
+
+
+def coefficients(mass_ratio: NDArray, *tides_and_spins: NDArray | float) -> NDArray:
+    """Give a row of coefficients for each mass_2 / mass_1, pair of Λ and pair of spins."""
+    return _coefficients(np.column_stack(np.broadcast_arrays(mass_ratio, *tides_and_spins)))
+
+
+def coefficients_of(binaries: NDArray) -> NDArray:
+    """Give `coefficients` for a table of binaries."""
+    ratio = binaries[:, MASS_2] / binaries[:, MASS_1]
+    return coefficients(ratio, *binaries[:, BOTH_TIDES].T, *binaries[:, BOTH_SPINS].T)
+
+
+@kernel
+def _coefficients(shapes: NDArray) -> NDArray:
+    out = np.empty((len(shapes), PN_TERMS))
+    for row in range(len(shapes)):
+        post_newtonian(shapes[row], 2.0, out[row])
+    return out

@@ -1,0 +1,36 @@
+"""Our own surrogates as recovery models."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+import surrogate
+from bnspe.physics.waveforms.waveform import Frequencies, Waveform
+
+
+def is_surrogate(name: str) -> bool:
+    """Tell whether a name is that of one of our models or of a model file."""
+    return name in surrogate.MODELS or Path(name).suffix in (".hdf5", ".h5")
+
+
+@dataclass(frozen=True)
+class SurrogateWaveform(Waveform):
+    """A shipped surrogate, or one from a model file."""
+
+    model: surrogate.Model
+
+    @classmethod
+    def load(cls, approximant: str, frequencies: Frequencies) -> "SurrogateWaveform":
+        """Read a model by its name or path, or raise ValueError."""
+        model = surrogate.load(approximant)
+        return cls(approximant, model.name, model.domain, frequencies, model)
+
+    def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
+        return self.model.spectra(frequencies, binaries, self.frequencies.reference)
+
+    @property
+    def source_model(self) -> Callable[..., Any]:
+        return surrogate.binary_neutron_star

@@ -1,0 +1,89 @@
+"""What the inference knows of a recovery model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.physics import parameters
+from bnspe.physics.parameters import BOTH_MASSES, BOTH_SPINS, BOTH_TIDES, SWAP
+from surrogate import Domain
+
+
+@dataclass(frozen=True)
+class Frequencies:
+    """In Hz: where ``phase`` is defined, where the band starts, and where bilby's grid ends."""
+
+    reference: float
+    minimum: float
+    nyquist: float
+
+
+@dataclass(frozen=True)
+class Waveform(ABC):
+    """One mode of a model, so far always the (2,2); a model with more is a list of these.
+
+    Attributes
+    ----------
+    approximant
+        What the source models take as ``waveform_approximant``.
+    name
+        What messages call it.
+    """
+
+    approximant: str
+    name: str
+    domain: Domain
+    frequencies: Frequencies
+
+    @abstractmethod
+    def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
+        """Give the amplitude (1/Hz) and unwrapped phase, with a row for each binary.
+
+        ``amplitude * exp(1j * phase)`` is the plus polarization of `source_model`, face on from
+        1 Mpc at a ``phase`` of 0. The frequencies may come in any order. Past the signal's end the
+        amplitude is 0, and the phase any continuation that is one function within a call.
+
+        Raises
+        ------
+        surrogate.DomainError
+            If the model cannot make one of the binaries.
+        """
+
+    @property
+    @abstractmethod
+    def source_model(self) -> Callable[..., Any]:
+        """Give bilby's source model for the whole frequency grid."""
+
+    @property
+    def multiband_source_model(self) -> Callable[..., Any]:
+        """Give bilby's source model for the frequencies in the keyword ``frequencies``."""
+        return self.source_model
+
+    @property
+    def source_arguments(self) -> dict[str, Any]:
+        """Give the keywords of the source models."""
+        return {
+            "waveform_approximant": self.approximant,
+            "reference_frequency": self.frequencies.reference,
+            "minimum_frequency": self.frequencies.minimum,
+        }
+
+    def nearest(self, binaries: NDArray) -> NDArray:
+        """Move binaries onto the domain; this serves references and metrics, never samples."""
+        domain, moved = self.domain, binaries.copy()
+        lightest = domain.minimum_mass_ratio * moved[:, SWAP[BOTH_MASSES]]
+        moved[:, BOTH_MASSES] = np.maximum(moved[:, BOTH_MASSES], lightest)
+        lowest = min(self.frequencies.minimum, self.frequencies.reference)
+        shortfall = domain.minimum_mass_frequency / (lowest * parameters.total_mass(moved))
+        moved[:, BOTH_MASSES] *= np.maximum(shortfall, 1)[:, None]
+        moved[:, BOTH_TIDES] = np.clip(moved[:, BOTH_TIDES], *domain.bounds["lambda_1"])
+        moved[:, BOTH_SPINS] = np.clip(moved[:, BOTH_SPINS], *domain.bounds["chi_1"])
+        return moved
+
+    def with_chirp_mass(self, binaries: NDArray, chirp_mass: float | NDArray) -> NDArray:
+        """Scale the masses of binaries to a chirp mass, or as near as the domain allows."""
+        return self.nearest(parameters.with_chirp_mass(binaries, chirp_mass))

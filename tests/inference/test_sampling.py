@@ -1,0 +1,84 @@
+"""The coordinates and the samplers, against the prior and against each other."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bnspe
+from bnspe.inference import weights
+from helpers import FIXED, problem_of, samples_of, small
+
+SPIN = [
+    "waveform.approximant=TEOBResumS",
+    "priors.chi_1=Uniform(-0.1, 0.1)",
+    "priors.chi_2=Uniform(-0.05, 0.2)",
+]
+TILDES = [
+    "priors.lambda_1=Constraint(50, 5000)",
+    "priors.lambda_2=Constraint(50, 5000)",
+    "priors.lambda_tilde=Uniform(50, 3000)",
+    "priors.delta_lambda_tilde=Uniform(-500, 500)",
+]
+CHIRP = [
+    "priors.mass_1=",
+    "priors.mass_2=",
+    "priors.chirp_mass=Uniform(1.15, 1.3)",
+    "priors.mass_ratio=Uniform(0.6, 1)",
+]
+
+
+@pytest.mark.parametrize(
+    "overrides", [[], SPIN, TILDES, CHIRP, ["priors.mass_1=1.4", "priors.lambda_1=900"]]
+)
+def test_prior_integrates_to_one_in_sampling_coordinates(overrides):
+    (analysis,) = small(*overrides).analyses
+    coordinates, rng = problem_of(analysis).coordinates, np.random.default_rng(0)
+    drawn = coordinates.draw(20000, rng)
+    low, high = drawn.min(axis=0), drawn.max(axis=0)
+    low, high = low - 0.02 * (high - low), high + 0.02 * (high - low)
+    points = low + stats.qmc.Sobol(len(low), rng=0).random_base2(16) * (high - low)
+    log_density = coordinates.to_binaries(points)[1]
+    assert np.exp(log_density).mean() * np.prod(high - low) == pytest.approx(1, abs=0.02)
+    means = weights.normalized(log_density) @ points
+    assert np.all(np.abs(means - drawn.mean(axis=0)) < 0.04 * drawn.std(axis=0))
+
+
+def test_dynesty_and_importance_sampling_agree(finished, tmp_path):
+    other = bnspe.run(small("data.noise=zero", "sampler.name=importance"), tmp_path)
+    assert finished.summary["method"]["sampler"].startswith("dynesty")
+    first, second = (run.summary["evidence"] for run in (finished, other))
+    assert abs(first["log_bayes_factor"] - second["log_bayes_factor"]) < 3 * np.hypot(
+        first["error"], second["error"]
+    )
+    for name in ("chirp_mass", "lambda_tilde", "luminosity_distance"):
+        assert stats.ks_2samp(samples_of(finished)[name], samples_of(other)[name]).statistic < 0.13
+        values = finished.summary["parameters"][name]
+        assert values["lower"] < values["truth"] < values["upper"]
+
+
+def test_without_information_the_posterior_is_the_prior(tmp_path):
+    far = "priors.luminosity_distance=Uniform(20000, 30000)"
+    outcome = bnspe.run(small("injection=", "data.trigger_time=1126259642", far), tmp_path)
+    assert outcome.summary["method"]["path"].startswith("whole prior")
+    assert outcome.summary["evidence"]["log_bayes_factor"] == pytest.approx(0, abs=0.08)
+    samples = samples_of(outcome)
+    assert stats.kstest(samples["mass_1"], stats.triang(1, 1.3, 0.3).cdf).statistic < 0.08
+    assert stats.kstest(np.cos(samples["theta_jn"]), stats.uniform(-1, 2).cdf).statistic < 0.08
+
+
+def test_bilbys_likelihood_and_sampler_agree_with_ours(tmp_path):
+    common = ["data.noise=zero", *FIXED]
+    through_bilby = ["sampler.options.sample=unif", "sampler.nlive=50"]
+    ours, *others = (
+        bnspe.run(small(*common, *extra), tmp_path / str(index)).summary
+        for index, extra in enumerate(
+            [[], through_bilby, [*through_bilby, "likelihood.name=multiband"]]
+        )
+    )
+    width = ours["parameters"]["lambda_2"]["upper"] - ours["parameters"]["lambda_2"]["lower"]
+    for other in others:
+        assert other["method"]["sampler"] == "bilby's dynesty"
+        assert other["evidence"]["log_bayes_factor"] == pytest.approx(
+            ours["evidence"]["log_bayes_factor"], abs=0.8
+        )
+        assert other["parameters"]["lambda_2"]["median"] == pytest.approx(1286, abs=width / 4)

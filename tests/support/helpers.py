@@ -1,0 +1,65 @@
+"""Small analyses that many tests share."""
+
+import csv
+import sys
+from pathlib import Path
+
+import bilby
+
+import bnspe
+from bnspe.data.observation import observe
+from bnspe.inference.problem import Problem
+
+ROOT = Path(__file__).parents[2]
+PAPER = ROOT / "configs" / "ms1b.toml"
+#: The paper's study, cut down to 8 s of data and a few hundred samples.
+SMALL = [
+    "data.minimum_frequency=80",
+    "data.sampling_frequency=2048",
+    "injection.luminosity_distance=60",
+    "priors.mass_1=Uniform(1.3, 1.6)",
+    "priors.mass_2=Uniform(1.3, 1.6)",
+    "sampler.nlive=100",
+    "sampler.samples=300",
+]
+FAR = "priors.luminosity_distance=PowerLaw(2, 20, 400)"
+#: Leaves only lambda_2 to sample.
+FIXED = [
+    f"priors.{name}={value}"
+    for name, value in dict(
+        **dict(
+            ra=1.375, dec=-1.2108, psi=2.659, theta_jn=0.2947, phase=1.3, luminosity_distance=60
+        ),
+        **dict(geocent_time=1126259642.413, mass_1=1.4, mass_2=1.4, lambda_1=1286),
+    ).items()
+]
+
+
+def small(*overrides):
+    return bnspe.load_config(PAPER, [*SMALL, *overrides])
+
+
+def problem_of(analysis):
+    interferometers, waveform = observe(analysis, {}).interferometers, analysis.waveform
+    return Problem.of(
+        interferometers, analysis.priors, waveform.approximant, waveform.reference_frequency
+    )
+
+
+def samples_of(outcome):
+    return bilby.read_in_result(str(outcome.outdir / "result.hdf5")).posterior
+
+
+def command(*arguments):
+    return [
+        sys.executable,
+        "-m",
+        "bnspe",
+        *map(str, arguments),
+        *(f"--set={item}" for item in SMALL),
+    ]
+
+
+def rows_of(outdir):
+    with (outdir / "table.csv").open(newline="", encoding="utf-8") as file:
+        return [row | {"seconds": None} for row in csv.DictReader(file)]
