@@ -12,10 +12,13 @@ from bnspe.inference.band import NEWTONIAN_SLOPE, Band
 _SURVEY_SIZE = 400
 #: Below this share of its Newtonian amplitude a template has ended, and its phase is of no matter.
 _ENDED = 0.02
-#: Half the running mean, in survey steps, that keeps neighbouring steps alike, as splines need.
+#: Half the running mean, in survey steps, that evens out the kinks between templates.
 _SMOOTHING = 10
 #: A quintic spline needs six nodes, and two more keep it from swinging at the ends.
 _FEWEST_NODES = 8
+#: The largest ratio of neighbouring steps. Beyond it a quintic spline amplifies whatever the nodes
+#: do not resolve, and a template unlike the surveyed ones can seem to match far too well.
+_GROWTH = 1.4
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,15 @@ def place_nodes(
     turning = (np.abs(np.diff(relative_phase)) * present).max(axis=0) / resolution.phase
     window = np.ones(2 * _SMOOTHING + 1) / (2 * _SMOOTHING + 1)
     turning = np.convolve(np.pad(turning, _SMOOTHING, "edge"), window, "valid")
-    steps = np.append(0, np.cumsum(turning + np.diff(np.log(grid)) / resolution.log_frequency))
+    density = _graded(turning + np.diff(np.log(grid)) / resolution.log_frequency)
+    steps = np.append(0, np.cumsum(density))
     count = max(int(steps[-1]) + 2, _FEWEST_NODES)
     checks.require_few_nodes(count)
     return np.interp(np.linspace(0, steps[-1], count), steps, grid)
+
+
+def _graded(density: NDArray) -> NDArray:
+    """Raise the nodes per survey step wherever their spacing would change faster than `_GROWTH`."""
+    spacing, ramp = 1 / density, np.log(_GROWTH) * np.arange(len(density))
+    allowed = np.min(spacing + np.abs(ramp - ramp[:, None]), axis=1)
+    return np.where(allowed < spacing, 1 / allowed, density)
