@@ -26,7 +26,7 @@ import numpy as np
 import bnspe
 import surrogate
 from bnspe.data.observation import observe
-from bnspe.pipeline import quiet_bilby
+from bnspe.quiet import quiet_bilby
 
 HERE = Path(__file__).parent
 PAPER = HERE.parent / "configs" / "ms1b.toml"

@@ -1,6 +1,8 @@
 """Writing files so that a reader, or a crash, never sees half of one."""
 
+import json
 import os
+import re
 from pathlib import Path
 
 import platformdirs
@@ -22,3 +24,14 @@ def write_atomically(path: Path, content: bytes) -> None:
 def cache_folder() -> Path:
     """Give the folder for downloads and training waveforms: ``BNSPE_CACHE``, or the user's."""
     return Path(os.environ.get("BNSPE_CACHE") or platformdirs.user_cache_dir("bnspe"))
+
+
+def safe_name(label: str) -> str:
+    """Keep the letters and digits of a label, so that it can name a folder on any system."""
+    return re.sub(r"[^A-Za-z0-9_.+-]+", "-", label)[:60].strip("-.") or "run"
+
+
+def to_json(content: object) -> bytes:
+    """Give strict JSON, with null for the evidence that some samplers do not estimate."""
+    strict = json.loads(json.dumps(content), parse_constant=lambda _: None)
+    return json.dumps(strict, indent=2).encode() + b"\n"

@@ -1,37 +1,26 @@
 """One analysis from end to end: data, inference, results."""
 
 import hashlib
-import json
-import logging
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from bnspe.config.plan import Analysis
 from bnspe.data.observation import observe
+from bnspe.errors import RunError
+from bnspe.files import to_json
 from bnspe.inference import batches
 from bnspe.inference.checkpoint import Checkpoint
 from bnspe.inference.posterior import infer
 from bnspe.inference.problem import Method, Problem
 from bnspe.physics import parameters
+from bnspe.quiet import quiet_bilby
 from bnspe.readers.strain import Strain
-from bnspe.results import derived, folder, plots, result_file, summary
-
-
-@contextmanager
-def quiet_bilby() -> Iterator[None]:
-    """Hold back bilby's progress messages, though not its errors."""
-    logger = logging.getLogger("bilby")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+from bnspe.results import derived, folder, plots, result_file, summary, tides
+from surrogate import DomainError
 
 
 def analyse(
@@ -57,7 +46,10 @@ def analyse(
         own_scratch = (scratch or Path(temporary)) / identity
         method = Method(analysis.likelihood, analysis.sampler, analysis.seed, own_scratch)
         checkpoint = Checkpoint(scratch and scratch / "likelihoods", identity)
-        posterior = infer(problem, method, checkpoint, report)
+        try:
+            posterior = infer(problem, method, checkpoint, report)
+        except DomainError as error:  # LAL's models have corners that a config's trial misses
+            raise RunError(f"{error}; narrow the priors to leave it out") from error
 
         report("Drawing the plots")
         samples, truths = (
@@ -69,7 +61,7 @@ def analyse(
         files = {
             "config.toml": folder.config_text(analysis),
             "corner.png": plots.corner_plot([(analysis.label, samples)], names, truths),
-            "tides.png": plots.tides_plot(samples, parameters.describe(prior), truths),
+            "tides.png": tides.tides_plot(samples, parameters.describe(prior), truths),
         }
         if observation.cleanings:
             first, times = analysis.detectors[0], analysis.priors["geocent_time"]
@@ -82,9 +74,3 @@ def analyse(
         numbers["seconds"] = time.perf_counter() - started
         files["result.hdf5"] = result_file.encode(analysis, samples, truths, numbers)
     return files | {"summary.json": to_json(numbers)}
-
-
-def to_json(content: object) -> bytes:
-    """Give strict JSON, with null for the evidence that some samplers do not estimate."""
-    strict = json.loads(json.dumps(content), parse_constant=lambda _: None)
-    return json.dumps(strict, indent=2).encode() + b"\n"

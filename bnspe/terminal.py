@@ -82,14 +82,35 @@ def show_run(summary: Mapping[str, Any], outdir: Path) -> None:
         f"{method['sampler']}; {method['path']}",
     )
     print(f"Spread against the exact ln L: {summary['exactness']['spread']:.3f} (limit 0.1)")
+    if "comparison" in summary:
+        _show_comparison(summary["comparison"])
     for name, detector in summary["data"]["detectors"].items():
         for start, end in detector["inpainted"]:
             print(f"Inpainted {name} from GPS {start:.3f} to {end:.3f}")
     for line in summary["prior_restrictions"]:
         print(f"Prior restricted: {line}")
     for line in summary["warnings"]:
-        print(f"Warning: {line}")
+        print(printable(f"Warning: {line}"))
     print(f"Results and plots are in {outdir}")
+
+
+def _show_comparison(comparison: Mapping[str, Any]) -> None:
+    print("\nAbove is the average by evidence of these models:")
+    rows = (
+        [
+            name,
+            *(f"{model['lambda_tilde'][key]:.0f}" for key in ("median", "lower", "upper")),
+            f"{model['log_bayes_factor_to_best']:.2f} +/- {model['error']:.2f}",
+            f"{model['weight']:.2f}",
+        ]
+        for name, model in comparison["models"].items()
+    )
+    _table(("model", "lambda_tilde", "5%", "95%", "ln Bayes factor", "weight"), rows)
+    spreads = (
+        f"{name} {_number(comparison['spread'][name], '.2f')}"
+        for name in ("lambda_tilde", "delta_lambda_tilde")
+    )
+    print(f"Range of the medians, in standard deviations: {', '.join(spreads)}\n")
 
 
 def show_study(summary: Mapping[str, Any], outdir: Path) -> None:
@@ -109,10 +130,11 @@ def show_study(summary: Mapping[str, Any], outdir: Path) -> None:
 
 def show_plan(plan: Mapping[str, Any]) -> None:
     """Print what a config would run."""
+    models = plan["waveform"] if isinstance(plan["waveform"], list) else [plan["waveform"]]
     lines = [
         f"{plan['label']}: {plan['runs']} run(s), {plan['noise']} noise, {plan['duration']} s at "
         f"{plan['sampling_frequency']} Hz",
-        f"{plan['waveform']}, {plan['likelihood']} likelihood, {plan['sampler']}",
+        f"{', '.join(models)}, {plan['likelihood']} likelihood, {plan['sampler']}",
     ]
     for name, detector in plan["detectors"].items():
         low, high = detector["band"]

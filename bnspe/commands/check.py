@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bnspe.config.plan import Config
+from bnspe.config.plan import Config, analyses_of
 from bnspe.data import spectrum
 from bnspe.data.observation import signal_times
 from bnspe.data.strain import StrainFiles
@@ -45,14 +45,14 @@ def check(config: Config) -> dict[str, Any]:
         },
         "duration": max(analysis.segment.duration for analysis in config.analyses),
         "sampling_frequency": first.segment.sampling_frequency,
-        "waveform": first.waveform.approximant,
+        "waveform": config.runs[0].resolved["waveform"]["approximant"],
         "priors": {k: v for k, v in first.resolved["priors"].items() if isinstance(v, str)},
         "prior_restrictions": list(first.restrictions),
         "likelihood": first.likelihood,
         "sampler": first.sampler.name,
         "injections": [
-            {"label": analysis.label, "approximant": injection.approximant} | injection.parameters
-            for analysis in config.analyses
-            if (injection := analysis.injection) is not None
+            {"label": run.label, "approximant": injection.model.approximant} | injection.parameters
+            for run in config.runs
+            if (injection := analyses_of(run)[0].injection) is not None
         ],
     }

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bnspe.config import digest, schema
-from bnspe.config.plan import Analysis, Config
+from bnspe.config.plan import Analysis, Comparison, Config, Run
 from bnspe.config.planner import plan
 from bnspe.readers import gwosc
 from bnspe.readers.document import read_document
@@ -35,10 +35,18 @@ def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Confi
         return plan(settings, folder, data.trigger_time)
     trigger_time = gwosc.event_time(data.event) if data.trigger_time is None else data.trigger_time
     config = plan(settings, folder, trigger_time)
-    return replace(config, analyses=tuple(map(_with_open_strain, config.analyses)))
+    return replace(config, runs=tuple(map(_with_open_strain, config.runs)))
 
 
-def _with_open_strain(analysis: Analysis) -> Analysis:
+def _with_open_strain(run: Run) -> Run:
+    if not isinstance(run, Comparison):
+        return _fetched(run)
+    analyses = tuple(map(_fetched, run.analyses))
+    identity = digest.identity(run.resolved, analyses[0].detectors)
+    return replace(run, analyses=analyses, identity=identity)
+
+
+def _fetched(analysis: Analysis) -> Analysis:
     segment = analysis.segment
     span = segment.start_time, segment.start_time + segment.duration, segment.sampling_frequency
     detectors = tuple(

@@ -9,7 +9,7 @@ import pandas as pd
 from bnspe.errors import InputError, suggestion
 from bnspe.files import write_atomically
 from bnspe.physics import parameters as names
-from bnspe.pipeline import quiet_bilby
+from bnspe.quiet import quiet_bilby
 from bnspe.results import plots, result_file
 
 __all__ = ["plot"]

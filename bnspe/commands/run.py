@@ -1,22 +1,26 @@
 """The function behind ``bnspe run``."""
 
-import json
 import os
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bnspe.commands.check import checked_strain
-from bnspe.config.plan import Config
+from bnspe.config.plan import Analysis, Comparison, Config
 from bnspe.data.strain import StrainFiles
 from bnspe.errors import InputError, RunError
+from bnspe.files import safe_name
 from bnspe.pipeline import analyse
-from bnspe.results import folder
+from bnspe.results import comparison, folder
 from bnspe.study import driver, engine
 
 __all__ = ["Outcome", "run"]
+
+#: One run's batches of likelihoods keep no more threads than this busy.
+_MOST_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ def run(
         If a single run fails or the output cannot be written. A study's failed injections are
         listed in the summary instead.
     """
-    target = Path("outdir", folder.safe_name(config.label)) if outdir is None else Path(outdir)
+    target = Path("outdir", safe_name(config.label)) if outdir is None else Path(outdir)
     if workers is not None and workers < 1:
         raise InputError(f"--workers: give at least 1, not {workers}")
     workers = workers or engine.available_cores()
@@ -100,24 +104,56 @@ def _run_one(
     overwrite: bool,
     progress: Callable[[str], None],
 ) -> dict[str, Any]:
-    (analysis,) = config.analyses
-    summary = folder.finished(outdir, analysis)
-    if summary is not None:
-        return summary
-    if not overwrite:
-        folder.require_ours(outdir, analysis)
+    (planned,) = config.runs
+    if not overwrite and folder.finished(outdir, planned) is None:
+        folder.require_ours(outdir, planned)
         if (outdir / driver.MARKER).exists():
             raise folder.refuse_to_overwrite(outdir)
-    scratch = outdir / ".checkpoint"
+    if not isinstance(planned, Comparison):
+        return _finish(planned, strains, outdir, threads, scheduler, progress)
+
+    failures = []
+    for place, analysis in folder.analyses_in(outdir, planned):
+        name = analysis.waveform.name
+        try:
+            _finish(analysis, strains, place, threads, scheduler, partial(_named, progress, name))
+        except RunError as error:
+            failures.append(f"{name}: {error}")
+    if failures:
+        raise RunError(
+            "\n".join([*failures, f"Finished models are kept in {outdir / folder.MODELS}"])
+        )
+    if (summary := folder.finished(outdir, planned)) is not None:
+        return summary
+    progress("Comparing the models")
+    return folder.store(outdir, comparison.combine(outdir, planned))
+
+
+def _named(progress: Callable[[str], None], name: str, message: str) -> None:
+    progress(f"{safe_name(name)} - {message}")
+
+
+def _finish(
+    analysis: Analysis,
+    strains: StrainFiles,
+    outdir: Path,
+    threads: int,
+    scheduler: str | None,
+    progress: Callable[[str], None],
+) -> dict[str, Any]:
+    """Give the summary of an analysis, running it first unless its folder is whole."""
+    if (summary := folder.finished(outdir, analysis)) is not None:
+        return summary
+    scratch, stretches = outdir / ".checkpoint", strains.around(analysis)
     if scheduler is None:
-        scratch.mkdir(exist_ok=True)
-        files = analyse(analysis, strains.around(analysis), scratch, min(threads, 4), progress)
+        scratch.mkdir(parents=True, exist_ok=True)
+        files = analyse(analysis, stretches, scratch, min(threads, _MOST_THREADS), progress)
     else:
         with engine.connect(scheduler, 1) as client:
-            ((_, outcome),) = engine.execute(client, [(0, analysis, strains.around(analysis))])
+            ((_, outcome),) = engine.execute(client, [(0, analysis, stretches)])
         if isinstance(outcome, str):
             raise RunError(outcome)
         files = outcome
-    folder.store(outdir, files)
+    summary = folder.store(outdir, files)
     shutil.rmtree(scratch, ignore_errors=True)
-    return json.loads(files["summary.json"])
+    return summary

@@ -12,7 +12,14 @@ from typing import Any
 
 from bnspe.config.plan import Detector
 from bnspe.errors import InputError
+from bnspe.physics.waveforms.signals import MODE_FILE
 from bnspe.readers.strain import MAXIMUM_STRAIN_BYTES
+
+_MODEL_KEYS = (
+    ("waveform", "approximant"),
+    ("injection", "approximant"),
+    ("priors", "restrict_to_domain"),
+)
 
 
 def identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
@@ -21,10 +28,18 @@ def identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
     for key in portable["data"].keys() & {"psd", "asd"}:
         portable["data"][key] = {n: _digest(Path(p)) for n, p in portable["data"][key].items()}
     portable["data"]["strain"] = [_digest(d.strain) for d in detectors if d.strain]
-    for section in (portable["waveform"], portable.get("injection", {})):
-        if Path(section.get("approximant", "")).is_absolute():
-            section["approximant"] = _digest(Path(section["approximant"]))
+    for table, key in _MODEL_KEYS:
+        if key in portable.get(table, {}):
+            portable[table][key] = _models_digested(portable[table][key])
     return hashlib.sha256(json.dumps(portable, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _models_digested(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_models_digested(item) for item in value]
+    if isinstance(value, str) and (path := Path(value.removeprefix(MODE_FILE))).is_absolute():
+        return _digest(path)
+    return value
 
 
 def _digest(path: Path) -> str:

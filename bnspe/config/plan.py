@@ -6,8 +6,9 @@ from typing import Any
 
 from bilby.core.prior import Prior
 
-from bnspe.config.schema import Sampler, Waveform
+from bnspe.config.schema import Sampler
 from bnspe.physics.noise import Curve
+from bnspe.physics.waveforms.signals import SignalModel
 
 __all__ = ["Config"]
 
@@ -42,12 +43,25 @@ class Segment:
 
 @dataclass(frozen=True)
 class Injection:
-    """A signal to add: all of `BINARY` and `EXTRINSIC`, and the SNR that set its distance."""
+    """A signal to add, and the SNR that set its distance; see `SignalModel.polarizations`."""
 
     parameters: dict[str, float]
-    approximant: str
+    model: SignalModel
     snr: float | None = None
     eos: str | None = None
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """The model that a run recovers with, and the frequency in Hz at which its phase is defined."""
+
+    approximant: str
+    reference_frequency: float
+
+    @property
+    def name(self) -> str:
+        """Give the approximant, or the name of its file without folder and ending."""
+        return Path(self.approximant).stem
 
 
 @dataclass(frozen=True)
@@ -64,13 +78,33 @@ class Analysis:
     noise: str
     find_glitches: bool
     injection: Injection | None
-    waveform: Waveform
+    waveform: Recovery
     priors: dict[str, Prior]
     restrictions: tuple[str, ...]
     likelihood: str
     sampler: Sampler
     resolved: dict[str, Any]
     identity: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Analyses that differ in their recovery model alone; see `Analysis` for the other fields."""
+
+    label: str
+    seed: int
+    analyses: tuple[Analysis, ...]
+    resolved: dict[str, Any]
+    identity: str
+
+
+#: What fills one folder: a single run, or one row of a study.
+Run = Analysis | Comparison
+
+
+def analyses_of(run: Run) -> tuple[Analysis, ...]:
+    """Give a run's analysis with each model."""
+    return run.analyses if isinstance(run, Comparison) else (run,)
 
 
 @dataclass(frozen=True)
@@ -87,6 +121,11 @@ class Config:
     """
 
     label: str
-    analyses: tuple[Analysis, ...]
+    runs: tuple[Run, ...]
     is_study: bool
     follows_prior: bool
+
+    @property
+    def analyses(self) -> tuple[Analysis, ...]:
+        """Give the analyses of all runs."""
+        return tuple(analysis for run in self.runs for analysis in analyses_of(run))

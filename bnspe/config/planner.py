@@ -1,20 +1,20 @@
 """From a config's settings to validated analyses."""
 
-from importlib.util import find_spec
+from dataclasses import asdict, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import bilby
 import numpy as np
 
-import surrogate
-from bnspe.config import digest, injections, schema, segments
+from bnspe.config import digest, injections, models, rows, schema, segments
 from bnspe.config.detectors import is_real, read_detectors
-from bnspe.config.plan import Analysis, Config, Injection
+from bnspe.config.plan import Analysis, Comparison, Config, Injection, Run
 from bnspe.config.priors import read_priors
-from bnspe.errors import InputError, suggestion
+from bnspe.config.sampler import require_sampler
+from bnspe.errors import InputError
 from bnspe.physics.prior import IntrinsicPrior
-from bnspe.physics.waveforms.surrogates import is_surrogate
+from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 from bnspe.readers.tables import Entry
 
 #: The GPS time of a simulation that names none.
@@ -27,18 +27,18 @@ def plan(settings: schema.Settings, folder: Path, trigger_time: float | None) ->
     planner = _Planner(settings, folder, trigger_time)
     section = settings.injection or {}
     is_study = "file" in section or "draw" in section
-    analyses, faults = [], []
+    runs, faults = [], []
     for row, entry in enumerate(planner.entries()):
         try:
-            analyses.append(planner.analysis(entry, row if is_study else None))
+            runs.append(planner.run(entry, row if is_study else None))
         except InputError as error:
             faults.append(str(error))
     if faults:
         distinct = list(dict.fromkeys(faults))
         more = [f"and {len(distinct) - _FAULTS_SHOWN} more"] * (len(distinct) > _FAULTS_SHOWN)
         raise InputError("\n".join(distinct[:_FAULTS_SHOWN] + more))
-    follows_prior = section.keys() == {"draw"} and analyses[0].noise == "gaussian"
-    return Config(settings.label, tuple(analyses), is_study, follows_prior)
+    is_gaussian = isinstance(runs[0], Analysis) and runs[0].noise == "gaussian"
+    return Config(settings.label, tuple(runs), is_study, section.keys() == {"draw"} and is_gaussian)
 
 
 class _Planner:
@@ -48,64 +48,51 @@ class _Planner:
         self.settings, self.folder, data = settings, folder, settings.data
         self.detectors = read_detectors(data, folder)
         self.lowest = min(detector.minimum_frequency for detector in self.detectors)
-        approximant = self._located(settings.waveform.approximant)
-        self.waveform = settings.waveform.model_copy(update={"approximant": approximant})
-        try:
-            model = surrogate.load(approximant)
-        except ValueError as error:
-            raise InputError(f"waveform.approximant: {error}") from error
-        self.priors = read_priors(settings.priors, folder, model)
+        self.signal_model = cache(partial(models.signal_model, folder=folder))
+        self.models, self.limiting = self._read_models()
+        self.domain = models.shared_domain(self.limiting)
+        whose = " and ".join(model.name for model in self.limiting)
+        self.priors = read_priors(settings.priors, folder, self.domain, whose)
         intrinsic = IntrinsicPrior(self.priors.by_name)
-        self._require_evaluable(intrinsic, model)
-        _require_sampler(settings.sampler, settings.likelihood.name)
+        if not intrinsic.free:
+            raise InputError("priors: masses, tides and spins are all fixed; free at least one")
+        for model in self.models:
+            models.require_evaluable(model, intrinsic)
+        require_sampler(settings.sampler, settings.likelihood.name, len(self.models) > 1)
         ratios = np.array(intrinsic.ranges["mass_ratio"])
         self.longest = intrinsic.ranges["chirp_mass"][0], float(min(ratios[0], 1 / ratios[1]))
+        self.trigger_time = self._checked_time(trigger_time)
 
-        self.trigger_time = trigger_time
+    def _read_models(self) -> tuple[list[Waveform], list[Waveform]]:
+        """Give the recovery models, and all those whose domains limit the prior."""
+        settings = self.settings
+        # The step of the grid is not yet known, and decides nothing that is checked here.
+        nyquist, step = settings.data.sampling_frequency / 2, 1.0
+        frequencies = Frequencies(settings.waveform.reference_frequency, self.lowest, nyquist, step)
+        load = partial(models.recovery_models, folder=self.folder, frequencies=frequencies)
+        own = load(settings.waveform.approximant, key="waveform.approximant")
+        listed = settings.priors.get("restrict_to_domain")
+        others = load(listed, key="priors.restrict_to_domain") if isinstance(listed, list) else []
+        return own, own + others
+
+    def _checked_time(self, trigger_time: float | None) -> float | None:
+        """Give the middle of the time prior, unless each injection has its own."""
         given = self.priors.by_name.get("geocent_time")
         if given is not None:
             if (
-                self.trigger_time is not None
-                and not given.minimum - 1 < self.trigger_time < given.maximum + 1
+                trigger_time is not None
+                and not given.minimum - 1 < trigger_time < given.maximum + 1
             ):
                 raise InputError(
                     f"priors.geocent_time: [{given.minimum}, {given.maximum}] is far from "
-                    f"data.trigger_time, {self.trigger_time}; give it in GPS seconds, or remove it"
+                    f"data.trigger_time, {trigger_time}; give it in GPS seconds, or remove it"
                 )
-            self.trigger_time = (given.minimum + given.maximum) / 2
-        if self.trigger_time is not None and not 0 <= self.trigger_time < 2e9:
-            raise InputError(f"data.trigger_time: {self.trigger_time} is no GPS time in seconds")
-        if self.trigger_time is None and settings.injection is None:
+            trigger_time = (given.minimum + given.maximum) / 2
+        if trigger_time is not None and not 0 <= trigger_time < 2e9:
+            raise InputError(f"data.trigger_time: {trigger_time} is no GPS time in seconds")
+        if trigger_time is None and self.settings.injection is None:
             raise InputError("data.trigger_time: missing; give it, or an [injection] table")
-
-    def _located(self, approximant: str) -> str:
-        is_file = is_surrogate(approximant) and approximant not in surrogate.MODELS
-        return str((self.folder / approximant).resolve()) if is_file else approximant
-
-    def _require_evaluable(self, intrinsic: IntrinsicPrior, model: surrogate.Model) -> None:
-        if not intrinsic.free:
-            raise InputError("priors: masses, tides and spins are all fixed; free at least one")
-        lightest = intrinsic.ranges["total_mass"][0]
-        first = model.domain.minimum_mass_frequency / lightest
-        reference = self.waveform.reference_frequency
-        for key, value in (
-            ("data.minimum_frequency", self.lowest),
-            ("waveform.reference_frequency", reference),
-        ):
-            if value < first * (1 - 1e-9):
-                raise InputError(
-                    f"{key}: {value:g} Hz is below {model.name}'s range, which starts at "
-                    f"{first:.4g} Hz for the prior's lightest binary; raise it, or the masses"
-                )
-        try:
-            model.spectra(
-                [self.lowest], intrinsic.draw(2000, np.random.default_rng(0)), 1.3 * reference
-            )
-        except surrogate.DomainError as error:
-            raise InputError(
-                f"waveform.reference_frequency: {reference:g} Hz is too near the merger of the "
-                "prior's heaviest binaries; lower it, or the masses"
-            ) from error
+        return trigger_time
 
     def entries(self) -> list[Entry | None]:
         """Give the row of each analysis, or None for data without an injection."""
@@ -117,13 +104,30 @@ class _Planner:
             time = self.trigger_time = _DEFAULT_TIME
         priors = self.priors.by_name
         priors = priors | {"geocent_time": segments.time_prior(priors, time or _DEFAULT_TIME)}
-        entries = injections.read_entries(section, self.folder, priors, self.settings.seed)
+        entries = rows.read_entries(section, self.folder, priors, self.settings.seed)
         for entry in entries:
             entry.values.setdefault("geocent_time", _DEFAULT_TIME if time is None else time)
         return list(entries)
 
-    def analysis(self, entry: Entry | None, row: int | None) -> Analysis:
-        """Plan one run; ``row`` counts from 0 in a study."""
+    def run(self, entry: Entry | None, row: int | None) -> Run:
+        """Plan one run with every model; ``row`` counts from 0 in a study."""
+        first = self._analysis(entry, row)
+        if len(self.models) == 1:
+            return first
+        analyses = []
+        for model in self.models:
+            own = first.resolved | self._model_tables([model])
+            identity = digest.identity(own, self.detectors)
+            analyses.append(
+                replace(first, waveform=models.recovery(model), resolved=own, identity=identity)
+            )
+        resolved = first.resolved | self._model_tables(self.models)
+        identity = digest.identity(resolved, self.detectors)
+        return Comparison(first.label, first.seed, tuple(analyses), resolved, identity)
+
+    def _analysis(self, entry: Entry | None, row: int | None) -> Analysis:
+        """Plan one run with the first model, which is also that of an injection that names none."""
+        waveform = models.recovery(self.models[0])
         settings, data = self.settings, self.settings.data
         label, seed, injection, trigger_time = (
             settings.label,
@@ -136,11 +140,10 @@ class _Planner:
             seed = int(np.random.SeedSequence([seed, row]).generate_state(1, np.uint64)[0] >> 11)
         if entry is not None:
             label = entry.values.get("label", label)
-            approximant = self._located(
-                entry.values.get("approximant", settings.waveform.approximant)
+            model = self.signal_model(entry.values.get("approximant", waveform.approximant))
+            injection = injections.complete(
+                entry, model, self.detectors, waveform.reference_frequency
             )
-            reference = self.waveform.reference_frequency
-            injection = injections.complete(entry, approximant, self.detectors, reference)
             if trigger_time is None:
                 trigger_time = injection.parameters["geocent_time"]
         assert trigger_time is not None
@@ -163,7 +166,7 @@ class _Planner:
             noise="real" if is_real(data) else data.noise or "gaussian",
             find_glitches=data.find_glitches,
             injection=injection,
-            waveform=self.waveform,
+            waveform=waveform,
             priors=self.priors.by_name | {"geocent_time": times},
             restrictions=self.priors.restrictions,
             likelihood=settings.likelihood.name,
@@ -193,41 +196,28 @@ class _Planner:
             }
         resolved: dict[str, Any] = {"label": label, "seed": seed, "data": data}
         if injection is not None:
-            resolved["injection"] = injection.parameters | {"approximant": injection.approximant}
+            resolved["injection"] = injection.parameters | {
+                "approximant": injection.model.approximant
+            }
             if injection.snr is not None:
                 del resolved["injection"]["luminosity_distance"]
                 resolved["injection"]["snr"] = injection.snr
-        restriction = {"restrict_to_domain": True} if self.priors.restrictions else {}
         return resolved | {
-            "waveform": self.waveform.model_dump(),
-            "priors": self.priors.texts | restriction,
+            **self._model_tables(self.models[:1]),
             "likelihood": settings.likelihood.model_dump(),
             "sampler": settings.sampler.model_dump(),
         }
 
-
-def _require_sampler(sampler: schema.Sampler, likelihood: str) -> None:
-    if sampler.name == "importance":
-        if likelihood != "binned" or sampler.options:
-            raise InputError(
-                'sampler.name: "importance" needs the binned likelihood and no options'
-            )
-    elif sampler.name != "dynesty" or sampler.options or likelihood != "binned":
-        known = [*bilby.core.sampler.get_implemented_samplers(), "importance"]
-        if sampler.name not in known:
-            raise InputError(
-                f"sampler.name: unknown {sampler.name!r}; {suggestion(sampler.name, known)}"
-            )
-        sampler_class = bilby.core.sampler.get_sampler_class(sampler.name)
-        package = sampler_class.__name__.lower()
-        if sampler_class.__module__.startswith("bilby.core.sampler") and not find_spec(package):
-            raise InputError(f"sampler.name: {package} is not installed; `pip install {package}`")
-        for key in sampler.options.keys() & {
-            "outdir",
-            "label",
-            "likelihood",
-            "priors",
-            "sampler",
-            "save",
-        }:
-            raise InputError(f"sampler.options.{key}: bnspe sets this; remove it")
+    def _model_tables(self, chosen: list[Waveform]) -> dict[str, Any]:
+        """Write out ``[waveform]`` and ``[priors]`` for a config of some of the models."""
+        waveform = asdict(models.recovery(chosen[0]))
+        if len(chosen) > 1:
+            waveform["approximant"] = [model.approximant for model in chosen]
+        priors: dict[str, Any] = dict(self.priors.texts)
+        if self.priors.restrictions:
+            others = {model.approximant for model in self.limiting} - {
+                m.approximant for m in chosen
+            }
+            is_own = models.shared_domain(chosen).bounds == self.domain.bounds
+            priors["restrict_to_domain"] = is_own or sorted(others)
+        return {"waveform": waveform, "priors": priors}

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bilby.core.prior import Constraint, DeltaFunction, Prior
+import numpy as np
+from bilby.core.prior import Constraint, DeltaFunction, Prior, Uniform
 
 from bnspe.errors import InputError, suggestion
 from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, MASS_PAIRS, MASSES, TIDE_PAIRS, TIDES
 from bnspe.physics.prior import IntrinsicPrior, is_free, sampled_pair, truncated
-from bnspe.physics.spins import aligned_prior
+from bnspe.physics.spins import ANGLES, aligned_prior
 from bnspe.readers.prior_syntax import parse_prior, read_prior_file
-from bnspe.readers.tables import SPIN_COLUMNS
-from surrogate import Model
+from surrogate import Domain
 
-_NAMES = (*INTRINSIC, *EXTRINSIC, *SPIN_COLUMNS)
+_NAMES = (*INTRINSIC, *EXTRINSIC, *ANGLES)
 _ISOTROPIC = {
     "ra": "Uniform(0, 2 * np.pi, boundary='periodic')",
     "dec": "Cosine()",
@@ -46,24 +46,27 @@ class Priors:
     restrictions: tuple[str, ...]
 
 
-def read_priors(section: Mapping[str, Any], folder: Path, model: Model) -> Priors:
-    """Build the priors of the ``[priors]`` table, all but a default time prior."""
+def read_priors(section: Mapping[str, Any], folder: Path, domain: Domain, whose: str) -> Priors:
+    """Build the priors of the ``[priors]`` table, all but a default time prior.
+
+    ``whose`` names the models that have this domain.
+    """
     key, restrict = "priors", section.get("restrict_to_domain", False)
-    if not isinstance(restrict, bool):
-        raise InputError("priors.restrict_to_domain: give true or false")
+    if not isinstance(restrict, bool | list):
+        raise InputError("priors.restrict_to_domain: give true or false, or a list of models")
     defaults = {name: (text, f"{key}.{name}") for name, text in _ISOTROPIC.items()}
     entries = defaults | _entries(section, folder, key)
     priors = {name: parse_prior(name, text, where) for name, (text, where) in entries.items()}
     _require_complete(priors, entries, key)
 
-    excesses = list(_fit_to_domain(priors, model))
+    excesses = list(_fit_to_domain(priors, domain))
     if excesses and not restrict:
         lines = [
             f"  {entries[name][1] if name in entries else key}: {name} {fault}"
             for name, fault, _ in excesses
         ]
         raise InputError(
-            f"the prior reaches beyond the domain of {model.name}:\n" + "\n".join(lines) + "\n"
+            f"the prior reaches beyond the domain of {whose}:\n" + "\n".join(lines) + "\n"
             f"Narrow these, or set {key}.restrict_to_domain = true to cut the prior to the domain."
         )
     return Priors(
@@ -85,9 +88,18 @@ def read_population(section: Any, folder: Path, priors: Mapping[str, Prior]) -> 
         replaced.update(group if sampled_pair(own, pairs) else ())
     population = {name: prior for name, prior in priors.items() if name not in replaced} | own
     _require_complete(population, {name: ("", f"priors.{name}") for name in priors} | entries, key)
-    for name, fault, _ in _align_spins(population):
-        raise InputError(f"{entries[name][1]}: {name} {fault}, which is not modelled")
-    return population
+    if not any(_is_tilted(population, star) for star in "12"):
+        list(_align_spins(population))
+        return population
+    for name in sorted(population.keys() & {"chi_1", "chi_2", "chi_eff"}):
+        if isinstance(population[name], Constraint):
+            raise InputError(f"{key}: tilted spins cannot meet a Constraint on {name}; remove it")
+    return {name: Uniform(0, 2 * np.pi, name) for name in ("phi_12", "phi_jl")} | population
+
+
+def _is_tilted(priors: Mapping[str, Prior], star: str) -> bool:
+    size, tilt = (priors.get(f"{kind}_{star}", DeltaFunction(0.0)) for kind in ("a", "tilt"))
+    return size.maximum > 0 and (is_free(tilt) or abs(math.sin(tilt.peak)) > 1e-7)
 
 
 def _entries(section: Mapping[str, Any], folder: Path, key: str) -> dict[str, tuple[str, str]]:
@@ -116,7 +128,7 @@ def _require_complete(
     priors: dict[str, Prior], entries: dict[str, tuple[str, str]], key: str
 ) -> None:
     sampled = {name for name, prior in priors.items() if not isinstance(prior, Constraint)}
-    used = {*EXTRINSIC, *SPIN_COLUMNS, "chi_1", "chi_2"}
+    used = {*EXTRINSIC, *ANGLES, "chi_1", "chi_2"}
     for what, pairs in (("masses", MASS_PAIRS), ("tides", TIDE_PAIRS)):
         pair = sampled_pair(priors, pairs)
         if pair is None:
@@ -147,10 +159,10 @@ def _require_complete(
             raise InputError(f"{where}: give either {name} or chi{name[1:]}, not both")
 
 
-def _fit_to_domain(priors: dict[str, Prior], model: Model) -> Iterator[tuple[str, str, str]]:
+def _fit_to_domain(priors: dict[str, Prior], domain: Domain) -> Iterator[tuple[str, str, str]]:
     """Cut ``priors`` to the domain in place, yielding each name, its fault and the remedy."""
     yield from _align_spins(priors)
-    bounds = model.domain.bounds
+    bounds = domain.bounds
     bounds["mass_ratio"] = (bounds["mass_ratio"][0], 1 / bounds["mass_ratio"][0])
     for direct in (True, False):
         reached = {} if direct else IntrinsicPrior(priors).ranges
@@ -180,6 +192,7 @@ def _align_spins(priors: dict[str, Prior]) -> Iterator[tuple[str, str, str]]:
     for name in ("phi_12", "phi_jl"):
         priors.pop(name, None)
     for star in "12":
+        is_tilted = _is_tilted(priors, star)
         name, size = f"chi_{star}", priors.pop(f"a_{star}", DeltaFunction(0.0))
         tilt = priors.pop(f"tilt_{star}", DeltaFunction(0.0))
         if size.maximum == 0:
@@ -187,7 +200,7 @@ def _align_spins(priors: dict[str, Prior]) -> Iterator[tuple[str, str, str]]:
             if isinstance(priors[name], Constraint):
                 raise InputError(f"priors.{name}: a Constraint needs a spin; give {name} a prior")
             continue
-        if is_free(tilt) or abs(math.sin(tilt.peak)) > 1e-7:
+        if is_tilted:
             yield (
                 f"tilt_{star}",
                 f"gives a_{star} an in-plane spin",

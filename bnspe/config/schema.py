@@ -39,7 +39,7 @@ class Data(_Section):
 class Waveform(_Section):
     """The ``[waveform]`` table."""
 
-    approximant: str = "TEOBResum"
+    approximant: str | list[str] = "TEOBResum"
     reference_frequency: Positive = 50.0
 
 

@@ -16,7 +16,6 @@ from bnspe.physics.detectors import interferometer
 from bnspe.physics.noise import Curve
 from bnspe.physics.parameters import signal_duration
 from bnspe.physics.response import Response
-from bnspe.physics.waveforms.signals import polarizations as injected_polarizations
 from bnspe.readers.strain import Strain
 
 
@@ -98,8 +97,8 @@ def _injection(analysis: Analysis, interferometers: list[Any]) -> tuple[dict | N
         return None, [np.zeros(len(frequencies), dtype=complex) for _ in interferometers]
     injected = dict(injection.parameters)
     lowest = min(detector.minimum_frequency for detector in analysis.detectors)
-    polarizations = injected_polarizations(
-        injection.approximant, frequencies, injected, lowest, analysis.waveform.reference_frequency
+    polarizations = injection.model.polarizations(
+        frequencies, injected, lowest, analysis.waveform.reference_frequency
     )
     signals = Response(interferometers, injected["geocent_time"]).strains(polarizations, injected)
     if injection.snr is not None:

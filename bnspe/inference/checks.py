@@ -156,8 +156,20 @@ def require_within_time_prior(log_likelihoods: NDArray) -> None:
 
 #: Two evidences may differ by this in ln Z, which covers dynesty's bias, plus so many errors.
 EVIDENCE_BIAS, EVIDENCE_ERRORS = 0.2, 4.0
+#: Proposals for each live point of one run of dynesty; the paper's study needs a fifth of them.
+MOST_PROPOSALS = 150
 #: Some minutes of importance sampling, and a gigabyte of draws.
 MOST_DRAWS = 4_000_000
+
+
+class Stalled(RunError):
+    """Ellipsoids fit a curved posterior so badly that importance sampling replaces dynesty."""
+
+
+def require_progress(proposed: int, nlive: int) -> None:
+    """Raise `Stalled` if one run of dynesty has needed too many proposals."""
+    if proposed > MOST_PROPOSALS * nlive:
+        raise Stalled
 
 
 def evidences_agree(nested: tuple[float, float], importance: tuple[float, float]) -> bool:
@@ -188,6 +200,8 @@ def require_draws_left(tried: int, samples: int) -> None:
 
 #: A neglected effect of SNR x can bias a parameter by up to x standard deviations.
 ROTATION_SNR = 0.5
+#: Most of the higher modes' SNR is orthogonal to every template, so they bias less than that.
+HIGHER_MODE_SNR = 2.0
 #: The last seconds of a signal, from about 300 Hz, hold what is known of the tides.
 TIDAL_SECONDS = 0.2
 
@@ -198,6 +212,14 @@ def rotation_warnings(snr: float) -> list[str]:
         "The Earth's rotation is neglected. Over this signal it changes the strain by an SNR of "
         f"up to {snr:.1f}, so real data could be biased by as many standard deviations."
     ] * (snr > ROTATION_SNR)
+
+
+def higher_mode_warnings(snr: float) -> list[str]:
+    """Warn if the posterior implies that the modes which no template has are audible."""
+    return [
+        f"The higher modes are neglected. By this posterior they have an SNR of {snr:.1f}, so the "
+        "mass ratio, the inclination and the distance could be measured better, or be biased."
+    ] * (snr > HIGHER_MODE_SNR)
 
 
 def hole_warnings(

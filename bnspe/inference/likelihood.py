@@ -34,7 +34,7 @@ class MarginalizedLikelihood(bilby.Likelihood):
     priors
         bilby priors of all parameters, with spins as ``chi_1`` and ``chi_2``. They are not changed.
     waveform_approximant
-        A name or a path for `surrogate.load`.
+        A surrogate's name or path, or one of LAL's frequency-domain tidal models.
     reference_frequency
         In Hz.
     seed

@@ -1,5 +1,6 @@
 """What every step of the inference is given."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,9 +49,12 @@ class Problem:
                 raise InputError(f"the marginalized likelihood cannot honour the prior on {name}")
         intrinsic, extrinsic = IntrinsicPrior(given), Extrinsic.of(interferometers, given)
         lowest = min(ifo.minimum_frequency for ifo in interferometers)
-        nyquist = interferometers[0].sampling_frequency / 2
-        waveform = load_waveform(approximant, Frequencies(reference_frequency, lowest, nyquist))
+        grid = interferometers[0].sampling_frequency / 2, 1 / interferometers[0].duration
+        waveform = load_waveform(
+            os.fspath(approximant), Frequencies(reference_frequency, lowest, *grid)
+        )
         band = Band.from_interferometers(interferometers, extrinsic.trigger_time)
+        band = band.between(0, waveform.maximum_frequency)
         coordinates = Coordinates(intrinsic, waveform, band)
         return cls(interferometers, given, waveform, band, intrinsic, extrinsic, coordinates)
 

@@ -1,32 +1,81 @@
 """The signal-to-noise ratio of what the recovery models leave out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bnspe.physics import parameters
 from bnspe.physics.detectors import EARTH_RADIUS
+from bnspe.physics.parameters import EXTRINSIC
+from bnspe.physics.response import Response
+from bnspe.physics.waveforms.harmonics import angular_weights
+from surrogate.domain import SOLAR_MASS_SECONDS
 
 #: The Earth's rotation, in rad/s.
 _SIDEREAL_RATE = 7.2921159e-5
 #: These estimates need the noise curve only to a few percent.
 _FREQUENCIES = 200
+#: The post-Newtonian amplitudes are used up to this orbital speed, where neutron stars merge.
+_MERGER_SPEED = 0.4
+#: So many samples give a median to about a tenth.
+_SAMPLES = 100
 
 
 def rotation_snr(interferometers: Sequence[Any], best: pd.Series) -> float:
     """Bound the SNR of the change that the turning antenna pattern and its Doppler shift make."""
-    lowest = min(ifo.minimum_frequency for ifo in interferometers)
-    frequencies = np.geomspace(
-        lowest, max(ifo.maximum_frequency for ifo in interferometers), _FREQUENCIES
-    )
-    weights = np.zeros(len(frequencies))
-    for ifo in interferometers:
-        power = ifo.power_spectral_density.power_spectral_density_interpolated(frequencies)
-        weights += (frequencies >= ifo.minimum_frequency) * frequencies ** (-4 / 3) / power
+    frequencies, by_detector = _newtonian_weights(interferometers)
+    weights = by_detector.sum(axis=0)
     turn = _SIDEREAL_RATE * parameters.signal_duration(
         best["chirp_mass"], best["mass_ratio"], frequencies
     )
     change = turn**2 * (1 + (2 * np.pi * frequencies * EARTH_RADIUS) ** 2)
     return float(best["network_optimal_snr"] * np.sqrt(np.average(change, weights=weights)))
+
+
+def higher_mode_snr(interferometers: Sequence[Any], samples: pd.DataFrame) -> float:
+    """Give the median SNR of the (2,1), (3,3) and (4,4) modes over some shuffled samples.
+
+    Each mode is the (2,2) mode times its post-Newtonian amplitude (Kidder, arXiv:0710.0614; the
+    spins' term from Arun et al., arXiv:0810.5336), in the stationary-phase approximation.
+    """
+    samples = samples.iloc[:_SAMPLES]
+    frequencies, weights = _newtonian_weights(interferometers)
+    overhead = samples[list(EXTRINSIC)].assign(theta_jn=0.0).to_numpy()
+    patterns = Response(interferometers, samples["geocent_time"].iloc[0]).project(overhead).factors
+    mass_1, mass_2, chi_1, chi_2 = (
+        samples[name].to_numpy()[:, None] for name in ("mass_1", "mass_2", "chi_1", "chi_2")
+    )
+    total = mass_1 + mass_2
+    delta, eta = (mass_1 - mass_2) / total, mass_1 * mass_2 / total**2
+    spin = (mass_1 * chi_1 - mass_2 * chi_2) / total
+    amplitudes: dict[tuple[int, int], Callable[[NDArray], NDArray]] = {
+        (2, 2): np.ones_like,
+        (2, 1): lambda v: delta * v / 3 - spin * v**2 / 2,
+        (3, 3): lambda v: 3 / 4 * np.sqrt(15 / 14) * delta * v,
+        (4, 4): lambda v: 8 / 9 * np.sqrt(5 / 7) * (1 - 3 * eta) * v**2,
+    }
+    powers = []
+    for (ell, m), amplitude in amplitudes.items():
+        speed = np.cbrt(2 * np.pi / m * total * SOLAR_MASS_SECONDS * frequencies)
+        spectrum = (m / 2) ** (4 / 3) * amplitude(speed) ** 2 * (speed < _MERGER_SPEED)
+        plus, cross = np.transpose([angular_weights(ell, m, x) for x in samples["theta_jn"]])
+        seen = (patterns.real * plus[:, None]) ** 2 + (patterns.imag * cross[:, None]) ** 2
+        powers.append(np.sum(seen * (spectrum @ weights.T), axis=1))
+    dominant, *higher = powers
+    share = np.sum(higher, axis=0) / np.maximum(dominant, np.finfo(float).tiny)
+    return float(np.median(samples["network_optimal_snr"] * np.sqrt(share)))
+
+
+def _newtonian_weights(interferometers: Sequence[Any]) -> tuple[NDArray, NDArray]:
+    """Give frequencies even in their log, and an inspiral's squared SNR at each, by detector."""
+    lowest = min(ifo.minimum_frequency for ifo in interferometers)
+    highest = max(ifo.maximum_frequency for ifo in interferometers)
+    frequencies, weights = np.geomspace(lowest, highest, _FREQUENCIES), []
+    for ifo in interferometers:
+        power = ifo.power_spectral_density.power_spectral_density_interpolated(frequencies)
+        inside = (frequencies >= ifo.minimum_frequency) & (frequencies <= ifo.maximum_frequency)
+        weights.append(inside * frequencies ** (-4 / 3) / power)
+    return frequencies, np.array(weights)

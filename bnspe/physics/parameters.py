@@ -28,6 +28,7 @@ MASS_PAIRS = (
     ("total_mass", "mass_ratio"),
     ("mass_1", "mass_ratio"),
 )
+SOURCE_MASSES = ("mass_1_source", "mass_2_source")
 TIDE_PAIRS = (("lambda_1", "lambda_2"), ("lambda_tilde", "delta_lambda_tilde"))
 MASSES = ("mass_1", "mass_2", "chirp_mass", "total_mass", "mass_ratio", "symmetric_mass_ratio")
 TIDES = (*TIDE_PAIRS[0], *TIDE_PAIRS[1])

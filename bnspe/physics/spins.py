@@ -1,13 +1,86 @@
-"""Spins as bilby states them, by size and tilt, and their aligned parts."""
+"""Spins by size and angles, as bilby states them, and by components, as LAL does.
+
+Both hold at the reference frequency. bilby's angle of view, ``theta_jn``, is from the total angular
+momentum, and LAL's, ``iota``, is from the orbital one; they are equal only for aligned spins.
+"""
 
 import math
+from collections.abc import Mapping
 
+import lal
+import lalsimulation
 import numpy as np
 from bilby.core.prior import DeltaFunction, Interped, Prior, Uniform
+from bilby.gw.conversion import bilby_to_lalsimulation_spins
 from bilby.gw.prior import AlignedSpin
 
 from bnspe.errors import InputError
 from bnspe.physics.prior import is_free
+
+ANGLES = ("a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl")
+COMPONENTS = ("spin_1x", "spin_1y", "chi_1", "spin_2x", "spin_2y", "chi_2")
+IN_PLANE = ("spin_1x", "spin_1y", "spin_2x", "spin_2y")
+#: The order in which LAL gives the angles.
+_LAL_ANGLES = ("theta_jn", "phi_jl", "tilt_1", "tilt_2", "phi_12", "a_1", "a_2")
+
+
+def precesses(source: Mapping[str, float]) -> bool:
+    """Tell whether an injection has in-plane spin, as only then does it carry `ANGLES`."""
+    return "tilt_1" in source
+
+
+def to_components(
+    source: Mapping[str, float], reference_frequency: float
+) -> tuple[float, dict[str, float]]:
+    """Give iota and `COMPONENTS` from masses, phase, theta_jn and `ANGLES`."""
+    iota, *components = bilby_to_lalsimulation_spins(
+        **{name: float(source[name]) for name in (*_LAL_ANGLES, "phase")},
+        mass_1=source["mass_1"] * lal.MSUN_SI,
+        mass_2=source["mass_2"] * lal.MSUN_SI,
+        reference_frequency=reference_frequency,
+    )
+    return float(iota), dict(zip(COMPONENTS, map(float, components), strict=True))
+
+
+def to_angles(
+    source: Mapping[str, float], iota: float, reference_frequency: float
+) -> dict[str, float]:
+    """Give theta_jn and `ANGLES` from masses, phase and `COMPONENTS`."""
+    angles = lalsimulation.SimInspiralTransformPrecessingWvf2PE(
+        iota,
+        *(source[name] for name in (*COMPONENTS, "mass_1", "mass_2")),
+        reference_frequency,
+        source["phase"],
+    )
+    return dict(zip(_LAL_ANGLES, angles, strict=True))
+
+
+def inclination_for(source: Mapping[str, float], reference_frequency: float) -> float | None:
+    """Give the iota at which `COMPONENTS` are seen from the source's theta_jn, if there is one."""
+    # cos(theta_jn) is a sinusoid in iota, which two values fix.
+    along, across = (
+        math.cos(to_angles(source, iota, reference_frequency)["theta_jn"])
+        for iota in (0.0, math.pi / 2)
+    )
+    cosine = math.cos(source["theta_jn"]) / math.hypot(along, across)
+    if abs(cosine) > 1:
+        return None
+    centre, swing = math.atan2(across, along), math.acos(cosine)
+    solutions = [iota for iota in (centre + swing, centre - swing) if 0 <= iota <= math.pi]
+    return min(solutions, key=lambda iota: abs(iota - source["theta_jn"]), default=None)
+
+
+def heavier_first(source: Mapping[str, float]) -> dict[str, float]:
+    """Give a source's `ANGLES` for the labelling in which mass_1 is at least mass_2."""
+    angles = {name: source[name] for name in ANGLES}
+    if source["mass_1"] >= source["mass_2"]:
+        return angles
+    swapped = {
+        f"{kind}_{a}": angles[f"{kind}_{b}"]
+        for kind in ("a", "tilt")
+        for a, b in (("1", "2"), ("2", "1"))
+    }
+    return angles | swapped | {"phi_12": -angles["phi_12"] % (2 * math.pi)}
 
 
 def aligned_prior(name: str, size: Prior, tilt: Prior) -> Prior:

@@ -12,19 +12,19 @@ from xml.etree import ElementTree
 
 from bnspe.errors import InputError, suggestion
 from bnspe.physics.parameters import EXTRINSIC, INTRINSIC
+from bnspe.physics.spins import ANGLES, IN_PLANE
 from bnspe.readers import delimited
 from bnspe.readers.text import MAXIMUM_TABLE_BYTES, read_lines, require_decoded
 
 MAXIMUM_ROWS = 100_000
 TEXT_COLUMNS = ("label", "eos", "approximant")
-SPIN_COLUMNS = ("a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl")
-IN_PLANE_COLUMNS = ("spin_1x", "spin_1y", "spin_2x", "spin_2y")
 COLUMNS = (
     *TEXT_COLUMNS,
     *INTRINSIC,
     *EXTRINSIC,
-    *SPIN_COLUMNS,
-    *IN_PLANE_COLUMNS,
+    *ANGLES,
+    *IN_PLANE,
+    "iota",
     "mass_1_source",
     "mass_2_source",
     "geocent_time_ns",
@@ -32,7 +32,7 @@ COLUMNS = (
 )
 #: PyCBC's, LAL's and older bilby's names.
 ALIASES = {
-    **{name.replace("_", ""): name for name in (*INTRINSIC[:2], *IN_PLANE_COLUMNS)},
+    **{name.replace("_", ""): name for name in (*INTRINSIC[:2], *IN_PLANE)},
     "lambda1": "lambda_1",
     "lambda2": "lambda_2",
     "m1": "mass_1",
@@ -45,8 +45,7 @@ ALIASES = {
     "spin_1z": "chi_1",
     "spin_2z": "chi_2",
     "distance": "luminosity_distance",
-    "inclination": "theta_jn",
-    "iota": "theta_jn",
+    "inclination": "iota",
     "polarization": "psi",
     "coa_phase": "phase",
     "longitude": "ra",

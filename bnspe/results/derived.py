@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from bnspe.physics import parameters
+from bnspe.physics import parameters, spins
 from bnspe.physics.cosmology import redshift
 
 LABELS = {
@@ -45,4 +45,5 @@ def truths(injected: Mapping[str, float] | None) -> dict[str, float]:
     """Give an injection's parameters as `with_derived` gives a sample's."""
     if injected is None:
         return {}
-    return {str(k): float(v) for k, v in with_derived(pd.DataFrame([injected])).iloc[0].items()}
+    values = {str(k): float(v) for k, v in with_derived(pd.DataFrame([injected])).iloc[0].items()}
+    return values | (spins.heavier_first(injected) if spins.precesses(injected) else {})

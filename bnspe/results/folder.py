@@ -1,7 +1,6 @@
 """A run's folder: who may write to it, and whether it is finished."""
 
 import json
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,25 +9,29 @@ from typing import Any
 import filelock
 import tomli_w
 
-from bnspe.config.plan import Analysis
+from bnspe.config.plan import Analysis, Comparison, Run
 from bnspe.errors import InputError
-from bnspe.files import write_atomically
+from bnspe.files import safe_name, write_atomically
 from bnspe.results.summary import FORMAT_VERSION
 
 #: In the order of writing: the config says whose folder it is, and the summary that it is whole.
 FILES = ("config.toml", "result.hdf5", "corner.png", "tides.png", "summary.json")
 SPECTROGRAMS = "spectrograms.png"
+#: Holds the run with each model, where several are compared.
+MODELS = "models"
 _HEADER = "# The resolved config of the run in this folder. Digest: "
 
 
-def safe_name(label: str) -> str:
-    """Keep the letters and digits of a label, so that it can name a folder on any system."""
-    return re.sub(r"[^A-Za-z0-9_.+-]+", "-", label)[:60].strip("-.") or "run"
+def analyses_in(folder: Path, run: Run) -> list[tuple[Path, Analysis]]:
+    """Give each analysis of a run with its own folder."""
+    if not isinstance(run, Comparison):
+        return [(folder, run)]
+    return [(folder / MODELS / safe_name(each.waveform.name), each) for each in run.analyses]
 
 
-def config_text(analysis: Analysis) -> bytes:
+def config_text(run: Run) -> bytes:
     """Give the content of ``config.toml``."""
-    return f"{_HEADER}{analysis.identity}\n{tomli_w.dumps(analysis.resolved)}".encode()
+    return f"{_HEADER}{run.identity}\n{tomli_w.dumps(run.resolved)}".encode()
 
 
 @contextmanager
@@ -48,8 +51,9 @@ def locked(folder: Path) -> Iterator[None]:
             f"{folder}: cannot be written to ({error}); choose another --outdir"
         ) from error
     try:
-        for leftover in (*folder.glob(".*.part"), *folder.glob("[0-9]*/.*.part")):
-            leftover.unlink()
+        for place in ("", "[0-9]*/", f"{MODELS}/*/", f"[0-9]*/{MODELS}/*/"):
+            for leftover in folder.glob(f"{place}.*.part"):
+                leftover.unlink()
         yield
     finally:
         lock.release()
@@ -70,15 +74,16 @@ def refuse_to_overwrite(path: Path) -> InputError:
     )
 
 
-def require_ours(folder: Path, analysis: Analysis) -> None:
+def require_ours(folder: Path, run: Run) -> None:
     """Refuse a folder whose files another config wrote."""
-    if _owner(folder) != analysis.identity and any((folder / name).exists() for name in FILES):
-        raise refuse_to_overwrite(folder)
+    for place, owner in ((folder, run), *analyses_in(folder, run)):
+        if _owner(place) != owner.identity and any((place / name).exists() for name in FILES):
+            raise refuse_to_overwrite(place)
 
 
-def finished(folder: Path, analysis: Analysis) -> dict[str, Any] | None:
-    """Give the summary, if this very analysis is complete in the folder."""
-    if _owner(folder) != analysis.identity or not all((folder / name).exists() for name in FILES):
+def finished(folder: Path, run: Run) -> dict[str, Any] | None:
+    """Give the summary, if this very run is complete in the folder."""
+    if _owner(folder) != run.identity or not all((folder / name).exists() for name in FILES):
         return None
     try:
         summary = json.loads((folder / FILES[-1]).read_text())
@@ -89,11 +94,12 @@ def finished(folder: Path, analysis: Analysis) -> dict[str, Any] | None:
     return summary
 
 
-def store(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Write a run's files, so that at no moment does the folder mix two runs and look whole."""
-    folder.mkdir(exist_ok=True)
+def store(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
+    """Write a run's files and give its summary; the folder never mixes two runs and looks whole."""
+    folder.mkdir(parents=True, exist_ok=True)
     for name in (*FILES[:0:-1], SPECTROGRAMS):
         (folder / name).unlink(missing_ok=True)
     for name in (*FILES[:-1], SPECTROGRAMS, FILES[-1]):
         if name in files:
             write_atomically(folder / name, files[name])
+    return json.loads(files[FILES[-1]])

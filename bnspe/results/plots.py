@@ -1,4 +1,4 @@
-"""The figures of one run, and overlays of several."""
+"""Corner plots of one run or of several, and spectrograms."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import Bbox, TransformedBbox
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import signal
 
 from bnspe.data.conditioning import Cleaning
 from bnspe.results.derived import LABELS
@@ -41,7 +41,8 @@ def interval_text(values: NDArray | pd.Series) -> str:
     )
 
 
-def _limits(columns: Sequence[pd.Series], truth: float | None) -> tuple[float, float]:
+def axis_limits(columns: Sequence[pd.Series], truth: float | None) -> tuple[float, float]:
+    """Give a range that shows all of some samples but their furthest tails, and the truth."""
     ends = [end for values in columns for end in np.quantile(values, [0.001, 0.999])]
     ends += [] if truth is None else [truth]
     margin = 0.04 * np.ptp(ends) or 0.5
@@ -59,7 +60,7 @@ def corner_plot(
     labels = [LABELS.get(n, plain(n)) + f" $-$ {origins[n]:.0f}" * bool(origins[n]) for n in names]
     marks = [truths[name] - origins[name] if name in truths else None for name in names]
     tables = [[samples[name] - origins[name] for name in names] for _, samples in posteriors]
-    limits = [_limits([t[i] for t in tables], marks[i]) for i in range(len(names))]
+    limits = [axis_limits([t[i] for t in tables], marks[i]) for i in range(len(names))]
     size, single = 1.75 * len(names) + 1.7, len(tables) == 1
     truth_colour = TRUTH if single else "0.2"  # an overlay has an orange of its own
     with figure(size, size, None) as canvas:
@@ -97,7 +98,7 @@ def corner_plot(
 
 def _support(values: pd.Series) -> tuple[float, float]:
     """Give the range to bin, which ends with the samples, so that a prior's edge shows no dip."""
-    low, high = _limits([values], None)
+    low, high = axis_limits([values], None)
     return max(low, values.min()), min(high, values.max())
 
 
@@ -146,62 +147,6 @@ def _ticks(axis: Axis, label: str, outer: bool, limits: tuple[float, float]) -> 
     axis.set_tick_params(labelrotation=45, labelsize=9.5)
     axis.set_label_text(label, fontsize=12.5)
     axis.set_label_coords(*((0.5, -0.42) if isinstance(axis, XAxis) else (-0.42, 0.5)))
-
-
-def smooth_density(
-    values: NDArray | pd.Series, limits: tuple[float, float]
-) -> tuple[NDArray, NDArray]:
-    """Give a Gaussian kernel density on a grid, reflected where the samples end at a hard edge."""
-    lower, upper = np.quantile(values, [0.25, 0.75])
-    width = (upper - lower) / 1.35 * min(len(values), 20000) ** -0.2
-    low, high = np.min(values), np.max(values)
-    # A tail that thins out by itself is given room to fade.
-    low -= 3 * width * (np.mean(values < low + width) < 0.01)
-    high += 3 * width * (np.mean(values > high - width) < 0.01)
-    density, edges = np.histogram(values, 600, (low, high), density=True)
-    smoothed = ndimage.gaussian_filter1d(density, max(width / (edges[1] - edges[0]), 0.5))
-    grid = np.linspace(*limits, 500)
-    return grid, np.interp(grid, (edges[1:] + edges[:-1]) / 2, smoothed, 0, 0)
-
-
-def tides_plot(
-    samples: pd.DataFrame, prior: Mapping[str, NDArray], truths: Mapping[str, float]
-) -> bytes:
-    """Draw the paper's figure: the posteriors of Λ̃ and δΛ̃, with the prior and the truth."""
-    with figure(9, 3.8, None) as canvas:
-        canvas.subplots_adjust(left=0.1, right=0.98, bottom=0.15, top=0.89, wspace=0.3)
-        for axes, name in zip(
-            canvas.subplots(1, 2), ("lambda_tilde", "delta_lambda_tilde"), strict=True
-        ):
-            low, high = _limits([samples[name]], truths.get(name))
-            limits = low - 0.3 * (high - low), high + 0.45 * (high - low)
-            if name == "lambda_tilde":
-                limits = max(limits[0], 0), limits[1]
-            if varies(samples[name]):
-                grid, density = smooth_density(samples[name], limits)
-                lower, upper = np.quantile(samples[name], [0.05, 0.95])
-                inside = (grid >= lower) & (grid <= upper)
-                axes.plot(grid, density, color=COLOURS[0], label="posterior")
-                axes.fill_between(
-                    grid[inside],
-                    density[inside],
-                    color=COLOURS[0],
-                    alpha=0.2,
-                    lw=0,
-                    label="90% interval",
-                )
-                axes.plot(
-                    *smooth_density(prior[name], limits), color="0.4", linestyle="--", label="prior"
-                )
-            else:
-                axes.axvline(samples[name].median(), color=COLOURS[0], label="fixed")
-            if name in truths:
-                axes.axvline(truths[name], color=TRUTH, label="injected")
-            axes.set(xlim=limits, ylim=(0, None), xlabel=LABELS[name], ylabel="Probability density")
-            axes.set_title(f"{LABELS[name]} = {interval_text(samples[name])}", fontsize=12, y=1.01)
-            axes.locator_params(nbins=5)
-        canvas.axes[0].legend(loc="upper right", fontsize=9.5)
-        return png(canvas, 200)
 
 
 def spectrograms(

@@ -16,6 +16,7 @@ from bnspe.config.plan import Analysis
 from bnspe.errors import InputError
 from bnspe.physics import parameters
 from bnspe.physics.prior import IntrinsicPrior, is_free, log_probability
+from bnspe.physics.waveforms.catalogue import source_model_path
 from bnspe.results.derived import LABELS
 from bnspe.results.summary import FORMAT_VERSION
 
@@ -69,7 +70,7 @@ def encode(
                     "reference_frequency": analysis.waveform.reference_frequency,
                     "minimum_frequency": min(d.minimum_frequency for d in analysis.detectors),
                 },
-                "frequency_domain_source_model": "surrogate.binary_neutron_star",
+                "frequency_domain_source_model": source_model_path(analysis.waveform.approximant),
                 "interferometers": {
                     detector.name: {"name": detector.name} for detector in analysis.detectors
                 },

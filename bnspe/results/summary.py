@@ -16,7 +16,7 @@ from bnspe.inference import checks
 from bnspe.inference.exact import noise_log_likelihood
 from bnspe.inference.posterior import Posterior
 from bnspe.physics import parameters
-from bnspe.physics.neglected import rotation_snr
+from bnspe.physics.neglected import higher_mode_snr, rotation_snr
 from bnspe.physics.prior import IntrinsicPrior
 from bnspe.results.derived import LABELS
 
@@ -44,6 +44,7 @@ def summarize(
     best = samples.iloc[int(samples["log_likelihood"].to_numpy().argmax())]
     injection, found = analysis.injection, posterior.samples
     noise_evidence = noise_log_likelihood(observation.interferometers)
+    higher_modes = higher_mode_snr(observation.interferometers, samples)
     cleanings = {cleaning.detector: cleaning.holes for cleaning in observation.cleanings}
     return {
         "format_version": FORMAT_VERSION,
@@ -51,9 +52,10 @@ def summarize(
         "seed": analysis.seed,
         "config_digest": analysis.identity,
         "waveform": analysis.waveform.approximant,
-        "injection": injection and {"approximant": injection.approximant, "eos": injection.eos},
+        "injection": injection
+        and {"approximant": injection.model.approximant, "eos": injection.eos},
         "parameters": {
-            name: _statistics(samples[name].to_numpy(), _wrapped(name, truths, analysis.priors))
+            name: statistics(samples[name].to_numpy(), _wrapped(name, truths, analysis.priors))
             for name in LABELS
         },
         "snr": {
@@ -61,6 +63,7 @@ def summarize(
             if snrs
             else None,
             "matched_filter": float(best["network_matched_filter_snr"]),
+            "higher_modes": higher_modes,
         },
         "evidence": {
             "log_bayes_factor": found.log_bayes_factor,
@@ -94,7 +97,8 @@ def summarize(
             },
         },
         "prior_restrictions": list(analysis.restrictions),
-        "warnings": _warnings(analysis, observation, posterior, best),
+        "warnings": _warnings(analysis, observation, posterior, best)
+        + checks.higher_mode_warnings(higher_modes),
         "versions": versions(),
     }
 
@@ -111,7 +115,8 @@ def _wrapped(name: str, truths: Mapping[str, float], priors: Mapping[str, Prior]
     return priors[name].minimum + (truth - priors[name].minimum) % _PERIODS[name]
 
 
-def _statistics(values: np.ndarray, truth: float | None) -> dict[str, float | None]:
+def statistics(values: np.ndarray, truth: float | None) -> dict[str, float | None]:
+    """Give the median, the 90% interval, and the share of the samples below the truth."""
     lower, median, upper = np.quantile(values, [0.05, 0.5, 0.95]).tolist()
     sampled = np.ptp(values) > 4 * np.spacing(abs(median))
     level = float(np.mean(values < truth)) if truth is not None and sampled else None

@@ -2,27 +2,36 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from bnspe.config.plan import Config
+from bnspe.config.plan import Analysis, Comparison, Config, Run
 from bnspe.data.strain import StrainFiles
 from bnspe.errors import InputError
-from bnspe.files import write_atomically
-from bnspe.pipeline import to_json
+from bnspe.files import safe_name, to_json, write_atomically
+from bnspe.results import comparison
 from bnspe.results import folder as run_folder
 from bnspe.study import engine, report, table
 
-#: Of ``study.json``, ``table.csv`` and the names of the runs' folders.
+#: Of ``study.json``, ``table.csv``, ``models.csv`` and the names of the runs' folders.
 FORMAT_VERSION = 1
 MARKER = "study.json"
 
 
+class _Job(NamedTuple):
+    """An analysis that is left to run, its folder, and its row counted from 0."""
+
+    row: int
+    folder: Path
+    analysis: Analysis
+
+
 def folder_name(row: int, label: str) -> str:
     """Name a run's folder by its row, counted from 1, and the safe part of its label."""
-    return f"{row:04d}_{run_folder.safe_name(label)}"
+    return f"{row:04d}_{safe_name(label)}"
 
 
 def run_study(
@@ -35,47 +44,38 @@ def run_study(
     progress: Callable[[str], None],
 ) -> dict[str, Any]:
     """Finish every run that is not yet in ``outdir``, and give the content of ``study.json``."""
-    analyses = config.analyses
-    folders = [outdir / folder_name(row + 1, item.label) for row, item in enumerate(analyses)]
+    folders = [outdir / folder_name(row + 1, run.label) for row, run in enumerate(config.runs)]
     if not overwrite:
         _require_ours(outdir, config, folders)
     left = [
-        row for row, item in enumerate(analyses) if run_folder.finished(folders[row], item) is None
+        _Job(row, place, analysis)
+        for row, run in enumerate(config.runs)
+        for place, analysis in run_folder.analyses_in(folders[row], run)
+        if run_folder.finished(place, analysis) is None
     ]
     overview: dict[str, Any] = {"format_version": FORMAT_VERSION, "label": config.label}
-    errors: dict[int, str] = {}
+    errors: dict[int, list[str]] = {}
     if left:
         write_atomically(outdir / MARKER, to_json(overview))
         for name in report.FILES:  # they would describe other runs than those in the folder
             (outdir / name).unlink(missing_ok=True)
-        done = len(analyses) - len(left)
-        progress(f"{done} of {len(analyses)} injections done")
-        tasks = ((row, analyses[row], strains.around(analyses[row])) for row in left)
-        with engine.connect(scheduler, min(workers, len(left))) as client:
-            for row, outcome in engine.execute(client, tasks):
-                if isinstance(outcome, str):
-                    errors[row] = outcome
-                else:
-                    run_folder.store(folders[row], outcome)
-                    done += 1
-                failed = f", {len(errors)} failed" if errors else ""
-                progress(f"{done} of {len(analyses)} injections done{failed}")
+        errors = _execute(config, left, strains, min(workers, len(left)), scheduler, progress)
 
     progress("Writing the report")
-    rows = []
-    for row, analysis in enumerate(analyses):
-        summary = run_folder.finished(folders[row], analysis)
-        entry = {"row": row + 1, "label": analysis.label, "seed": analysis.seed}
+    rows, model_rows = [], []
+    for row, (folder, run) in enumerate(zip(folders, config.runs, strict=True)):
+        entry = {"row": row + 1, "label": run.label, "seed": run.seed}
+        summary = None if row in errors else _summary_of(folder, run)
         if summary is None:
-            rows.append(
-                entry | {"status": "failed", "error": errors.get(row, "its files vanished")}
-            )
-        else:
-            rows.append(entry | {"folder": folders[row].name} | table.finished_row(summary))
-    calibration = asdict(report.write(outdir, config, rows))
+            error = "; ".join(sorted(errors.get(row, ["its files vanished"])))
+            rows.append(entry | {"status": "failed", "error": error})
+            continue
+        rows.append(entry | {"folder": folder.name} | table.finished_row(summary))
+        model_rows += [entry | own for own in _model_rows(folder, run, summary)]
+    calibration = asdict(report.write(outdir, config, rows, model_rows))
     overview |= {
         "injections": len(rows),
-        "reused": len(rows) - len(left),
+        "reused": len(rows) - len({job.row for job in left}),
         "failures": [row for row in rows if row["status"] == "failed"],
         "follows_prior": config.follows_prior,
         "p_values": calibration["p_values"],
@@ -83,6 +83,54 @@ def run_study(
     }
     write_atomically(outdir / MARKER, to_json(overview))
     return overview
+
+
+def _execute(
+    config: Config,
+    jobs: list[_Job],
+    strains: StrainFiles,
+    workers: int,
+    scheduler: str | None,
+    progress: Callable[[str], None],
+) -> dict[int, list[str]]:
+    """Run and store the jobs, and give the causes of failure by row."""
+    total, compares = len(config.analyses), isinstance(config.runs[0], Comparison)
+    done, errors = total - len(jobs), defaultdict(list)
+    of_all = f"of {total} {'runs' if compares else 'injections'} done"
+    progress(f"{done} {of_all}")
+    tasks = ((index, job.analysis, strains.around(job.analysis)) for index, job in enumerate(jobs))
+    with engine.connect(scheduler, workers) as client:
+        for index, outcome in engine.execute(client, tasks):
+            job = jobs[index]
+            if isinstance(outcome, str):
+                errors[job.row].append(f"{job.analysis.waveform.name}: " * compares + outcome)
+            else:
+                run_folder.store(job.folder, outcome)
+                done += 1
+            failed = sum(map(len, errors.values()))
+            progress(f"{done} {of_all}" + f", {failed} failed" * bool(failed))
+    return dict(errors)
+
+
+def _summary_of(folder: Path, run: Run) -> dict[str, Any] | None:
+    """Give a row's summary, comparing its models first if that is still to do."""
+    summary = run_folder.finished(folder, run)
+    if summary is None and isinstance(run, Comparison):
+        return run_folder.store(folder, comparison.combine(folder, run))
+    return summary
+
+
+def _model_rows(folder: Path, run: Run, summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Flatten the run with each model of a comparison."""
+    for place, analysis in run_folder.analyses_in(folder, run) if "comparison" in summary else ():
+        standing = summary["comparison"]["models"][analysis.waveform.name]
+        if (own := run_folder.finished(place, analysis)) is not None:
+            yield table.finished_row(own) | {
+                "folder": f"{folder.name}/{standing['folder']}",
+                "waveform": analysis.waveform.name,
+                "weight": standing["weight"],
+                "log_bayes_factor_to_best": standing["log_bayes_factor_to_best"],
+            }
 
 
 def _require_ours(outdir: Path, config: Config, folders: list[Path]) -> None:
@@ -98,5 +146,5 @@ def _require_ours(outdir: Path, config: Config, folders: list[Path]) -> None:
     for path in others:
         if path.exists():
             raise run_folder.refuse_to_overwrite(path)
-    for folder, analysis in zip(folders, config.analyses, strict=True):
-        run_folder.require_ours(folder, analysis)
+    for folder, run in zip(folders, config.runs, strict=True):
+        run_folder.require_ours(folder, run)

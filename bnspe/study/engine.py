@@ -68,7 +68,7 @@ def _attempt(payload: bytes) -> dict[str, bytes] | str:
 
 
 def execute(client: Any, tasks: Iterable[Task]) -> Iterator[tuple[int, dict[str, bytes] | str]]:
-    """Yield each task's row, with its files or the cause of its failure, as it ends.
+    """Yield each task's number, with its files or the cause of its failure, as it ends.
 
     Only a few tasks per worker are out at a time, so memory does not grow with the study. Dask
     itself runs a task again when its worker dies.

@@ -14,11 +14,16 @@ from bnspe.results.summary import versions
 from bnspe.study import plots, table
 from bnspe.study.calibration import Calibration, calibrate
 
-FILES = ("table.csv", "pp.png", "recovery.png", "report.html")
+FILES = ("table.csv", "pp.png", "recovery.png", "models.csv", "report.html")
 
 
-def write(folder: Path, config: Config, rows: Sequence[Mapping[str, Any]]) -> Calibration:
-    """Write `FILES` from the rows of all injections, finished or failed."""
+def write(
+    folder: Path,
+    config: Config,
+    rows: Sequence[Mapping[str, Any]],
+    model_rows: Sequence[Mapping[str, Any]],
+) -> Calibration:
+    """Write `FILES` from the rows of all injections, finished or failed, and of any models."""
     finished = [row for row in rows if row["status"] == "ok"]
     calibration = calibrate(finished)
     figures = (
@@ -33,12 +38,16 @@ def write(folder: Path, config: Config, rows: Sequence[Mapping[str, Any]]) -> Ca
             label=config.label,
             follows_prior=config.follows_prior,
             rows=rows,
+            model_rows=model_rows,
             finished=len(finished),
             calibration=calibration,
             figures=[base64.b64encode(content).decode() for content in figures],
             versions=versions(),
         )
     )
-    for name, content in zip(FILES, (table.encode(rows), *figures, page.encode()), strict=True):
-        write_atomically(folder / name, content)
+    injections = table.encode(rows, table.SPREAD_COLUMNS if model_rows else ())
+    models = table.encode(model_rows, table.MODEL_COLUMNS) if model_rows else None
+    for name, content in zip(FILES, (injections, *figures, models, page.encode()), strict=True):
+        if content is not None:
+            write_atomically(folder / name, content)
     return calibration

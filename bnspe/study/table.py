@@ -1,4 +1,4 @@
-"""``table.csv``: one row for each injection."""
+"""``table.csv``, with a row for each injection, and ``models.csv``, with one for each model too."""
 
 import csv
 import io
@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bnspe.results.derived import LABELS
+from bnspe.results.tides import TIDES
 
 _STATISTICS = ("truth", "median", "lower", "upper", "credible_level")
 COLUMNS = (
@@ -28,7 +29,11 @@ COLUMNS = (
     "warnings",
     "seconds",
     *(f"{name}_{statistic}" for name in LABELS for statistic in _STATISTICS),
+    "higher_mode_snr",
 )
+#: What ``table.csv`` adds where models are compared, and what ``models.csv`` adds.
+SPREAD_COLUMNS = tuple(f"{name}_spread" for name in TIDES)
+MODEL_COLUMNS = ("waveform", "weight", "log_bayes_factor_to_best")
 
 
 def finished_row(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,16 +51,19 @@ def finished_row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "path": summary["method"]["path"],
         "warnings": " ".join(summary["warnings"]),
         "seconds": round(summary["seconds"], 2),
+        "higher_mode_snr": summary["snr"].get("higher_modes"),  # the first release lacks it
     }
+    if "comparison" in summary:
+        row |= {f"{name}_spread": summary["comparison"]["spread"][name] for name in TIDES}
     for name, values in summary["parameters"].items():
         row |= {f"{name}_{statistic}": values[statistic] for statistic in _STATISTICS}
     return row
 
 
-def encode(rows: Sequence[Mapping[str, Any]]) -> bytes:
+def encode(rows: Sequence[Mapping[str, Any]], added: Sequence[str] = ()) -> bytes:
     """Give the CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, COLUMNS)
+    writer = csv.DictWriter(buffer, (*COLUMNS, *added))
     writer.writeheader()
     for row in rows:
         writer.writerow({key: _as_text(value) for key, value in row.items()})

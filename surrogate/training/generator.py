@@ -11,7 +11,9 @@ from scipy.optimize import brentq
 
 from surrogate.domain import SOLAR_MASS_SECONDS
 
-NUMERICS = {
+#: The modes besides (2,2) that reach a thousandth of its amplitude.
+HIGHER_MODES = ((2, 1), (3, 1), (3, 2), (3, 3), (4, 4))
+NUMERICS: dict = {
     "domain": 0,
     "use_geometric_units": "yes",
     "interp_uniform_grid": "no",
@@ -72,6 +74,33 @@ def generate(binary: NDArray, physics: dict, mass_frequency: float) -> Mode:
     GeneratorError
         If the generator would drop the tides, or its waveform has no single clean peak.
     """
+    return _run(binary, physics, mass_frequency)[0]
+
+
+def generate_with_higher_modes(
+    binary: NDArray, physics: dict, mass_frequency: float
+) -> tuple[Mode, dict[tuple[int, int], NDArray]]:
+    """Give what `generate` does, and each of `HIGHER_MODES` as a slow complex factor at its times.
+
+    With the heavier star at the orbital phase Φ, the (2,2) mode is ``-A exp(-2iΦ)`` and another is
+    ``factor A exp(-imΦ)``, as in Kidder, arXiv:0710.0614.
+    """
+    indices = {(ell, m): ell * (ell - 1) // 2 + m - 2 for ell, m in HIGHER_MODES}
+    wanted = {"use_mode_lm": sorted([*NUMERICS["use_mode_lm"], *indices.values()])}
+    mode, times, raw = _run(binary, physics | wanted, mass_frequency)
+    amplitude, phase = raw["1"]
+    orbital = (phase + np.pi) / 2  # the generator starts at Φ = 0, and its (2,2) phase near -π
+    factors = {}
+    inspiral = slice(np.searchsorted(times, mode.times[-1], side="right"))
+    for (ell, m), index in indices.items():
+        size, angle = raw[str(index)]
+        factor = size[inspiral] / amplitude[inspiral] * np.exp(1j * (m * orbital - angle)[inspiral])
+        factors[ell, m] = np.interp(mode.times, times[inspiral], factor)
+    return mode, factors
+
+
+def _run(binary: NDArray, physics: dict, mass_frequency: float) -> tuple[Mode, NDArray, dict]:
+    """Give the aligned (2,2) mode, then the generator's times from its peak, and its own modes."""
     mass_ratio, lambda_1, lambda_2, chi_1, chi_2 = map(float, binary)
     if min(lambda_1, lambda_2) <= 1:
         raise GeneratorError(
@@ -88,9 +117,10 @@ def generate(binary: NDArray, physics: dict, mass_frequency: float) -> Mode:
     }
     times, _, _, modes, _ = _module().EOBRunPy(options | NUMERICS | physics)
     try:
-        return _align(times, *modes["1"])
+        mode = _align(times, *modes["1"])
     except GeneratorError as error:
         raise GeneratorError(f"{error} for {options}") from None
+    return mode, times - times[0] + mode.times[0], modes
 
 
 def _align(times: NDArray, amplitude: NDArray, phase: NDArray) -> Mode:

@@ -60,8 +60,11 @@ def test_three_formats_of_one_injection_agree(shared, tmp_path):
     paths = [*(stem.with_suffix(s) for s in (".dat", ".json", ".xml")), tmp_path / "t.xml.gz"]
     first, *others = (read_table(path)[0].values for path in paths)
     for values in others:
-        for name in ("mass_1", "luminosity_distance", "ra", "dec", "psi", "phase", "theta_jn"):
+        for name in ("mass_1", "luminosity_distance", "ra", "dec", "psi", "phase"):
             assert values[name] == pytest.approx(first[name], rel=1e-6)
+        assert values.get("theta_jn", values.get("iota")) == pytest.approx(
+            first["theta_jn"], rel=1e-6
+        )
         assert values["geocent_time"] == 441417609
     for path in paths:
         with pytest.raises(bnspe.InputError, match=r"row 1\)?, column mass_1.*black hole"):

@@ -4,7 +4,6 @@ import csv
 import json
 import shutil
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 
 import bilby
@@ -18,6 +17,7 @@ from typer.testing import CliRunner
 import bnspe
 import surrogate
 from bnspe.cli import app
+from helpers import needs_generator
 from surrogate.training.recipes import RECIPES
 
 STORED = Path(__file__).parent / "stored"
@@ -120,7 +120,7 @@ def test_flags(tmp_path, monkeypatch):
     assert Path("b.png").is_file()
 
 
-@pytest.mark.skipif(not find_spec("EOBRun_module"), reason="needs the train extra")
+@needs_generator
 def test_training_arguments_and_flags(tmp_path, monkeypatch):
     small = replace(RECIPES["TEOBResum"], training_size=64, time_terms=30, frequency_terms=31)
     monkeypatch.setitem(RECIPES, "TEOBResum", small)

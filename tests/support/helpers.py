@@ -2,13 +2,18 @@
 
 import csv
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import bilby
+import pytest
 
 import bnspe
 from bnspe.data.observation import observe
 from bnspe.inference.problem import Problem
+from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS
+
+needs_generator = pytest.mark.skipif(not find_spec("EOBRun_module"), reason="needs the train extra")
 
 ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "configs" / "ms1b.toml"
@@ -23,6 +28,9 @@ SMALL = [
     "sampler.samples=300",
 ]
 FAR = "priors.luminosity_distance=PowerLaw(2, 20, 400)"
+LOW_SPINS = ["priors.chi_1=Uniform(-0.05, 0.05)", "priors.chi_2=Uniform(-0.05, 0.05)"]
+#: Those that need no data file.
+LAL_MODELS = [name for name in RECOVERY_MODELS if not name.startswith("SEOBNR")]
 #: Leaves only lambda_2 to sample.
 FIXED = [
     f"priors.{name}={value}"

@@ -1,17 +1,15 @@
 from dataclasses import replace
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 import surrogate
-from bnspe.physics.waveforms import signals
+from helpers import needs_generator
 from surrogate.training import basis, fit, generator, validate
 from surrogate.training.build import build
 from surrogate.training.precondition import Waveform
 from surrogate.training.recipes import RECIPES
 
-needs_generator = pytest.mark.skipif(not find_spec("EOBRun_module"), reason="needs the train extra")
 PAPER = RECIPES["TEOBResum"]
 
 
@@ -88,14 +86,3 @@ def test_reference_transform_is_a_plain_fft():
     bins = np.arange(1500, 20000, 7)
     ours = waveform.fourier_transform(2 * np.pi * bins / 2**20)
     assert np.abs(ours / np.fft.fft(signal)[bins] - 1).max() < 5e-4
-
-
-@needs_generator
-def test_injected_generator_equals_the_surrogate():
-    source = dict(mass_1=1.3, mass_2=1.5, lambda_1=900, lambda_2=400, chi_1=0.1, chi_2=-0.2)
-    source |= dict(luminosity_distance=50, theta_jn=1.0, phase=0.4)
-    a, b = (
-        signals.polarizations(name, np.arange(2049.0), source, 40, 50)["cross"]
-        for name in ("TEOBResumS", "EOB:TEOBResumS")
-    )
-    assert np.linalg.norm(a - b) < 0.02 * np.linalg.norm(b)

@@ -1,6 +1,7 @@
 """The path of a signal that stands far above all else."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -97,10 +98,11 @@ class LoudPath:
             if sampler.name != "dynesty" or sampler.options:
                 folder = method.scratch / f"level-{likelihood.level}"  # bilby keeps its own
                 return stock.sample_cube(cube, likelihood.marginal, sampler, method.seed, folder)
-            found = nested.sample(cube, remembered, sampler.nlive, sampler.samples, rng)
-            evidence = found.log_bayes_factor, found.log_bayes_factor_error
-            if checks.evidences_agree(evidence, pilot.evidence()):
-                return found
+            with suppress(checks.Stalled):
+                found = nested.sample(cube, remembered, sampler.nlive, sampler.samples, rng)
+                evidence = found.log_bayes_factor, found.log_bayes_factor_error
+                if checks.evidences_agree(evidence, pilot.evidence()):
+                    return found
         best = self.templates.best_snr_squared
         return importance.sample(coordinates, pilot, remembered, best, 0.0, sampler.samples, rng)
 

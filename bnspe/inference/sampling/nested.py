@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.inference import weights
+from bnspe.inference import checks, weights
 from bnspe.inference.sampling.cube import Cube
 from bnspe.inference.sampling.proposal import LogLikelihood
 
@@ -42,7 +42,12 @@ def _one_run(
     # A draw from an earlier, larger bound is as good as one from the present bound.
     queue: deque[tuple[NDArray, float]] = deque()
 
+    proposed = 0
+
     def refill(unit: NDArray) -> None:
+        nonlocal proposed
+        proposed += len(unit)
+        checks.require_progress(proposed, nlive)
         queue.extend(zip(unit, cube.evaluate(unit, log_likelihood).tolist(), strict=True))
 
     class Batched(InternalSampler):
@@ -90,7 +95,13 @@ def _one_run(
 def sample(
     cube: Cube, log_likelihood: LogLikelihood, nlive: int, samples: int, rng: np.random.Generator
 ) -> weights.Weighted:
-    """Merge runs of ``nlive`` points until they hold enough effective samples."""
+    """Merge runs of ``nlive`` points until they hold enough effective samples.
+
+    Raises
+    ------
+    checks.Stalled
+        If ellipsoids fit the posterior too badly.
+    """
     from dynesty.utils import merge_runs
 
     runs = [_one_run(cube, log_likelihood, nlive, rng)]

@@ -1,9 +1,44 @@
 """The recovery models, by name."""
 
-from bnspe.physics.waveforms.surrogates import SurrogateWaveform
+from pathlib import Path
+
+import surrogate
+from bnspe.errors import InputError, suggestion
+from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS, tidal_names
+from bnspe.physics.waveforms.lal_waveform import LalWaveform
+from bnspe.physics.waveforms.surrogates import SurrogateWaveform, is_surrogate
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 
 
 def load_waveform(approximant: str, frequencies: Frequencies) -> Waveform:
-    """Give a recovery model, or raise ValueError with the reason that there is none."""
-    return SurrogateWaveform.load(approximant, frequencies)
+    """Give a surrogate by name or path, or a LAL model with or without ``LAL:`` in front.
+
+    Raises
+    ------
+    InputError
+        If there is no such model, it can only be injected, or its data file is missing.
+    """
+    name, installed = approximant.removeprefix("LAL:"), tidal_names()
+    try:
+        if name in RECOVERY_MODELS and name in installed:
+            return LalWaveform.load(name, frequencies)
+        if is_surrogate(approximant) or Path(approximant).is_file():
+            return SurrogateWaveform.load(approximant, frequencies)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    known = [*surrogate.MODELS, *(model for model in RECOVERY_MODELS if model in installed)]
+    if name in installed or approximant.startswith(("EOB:", "NR:")):
+        raise InputError(
+            f"{approximant} can only be injected, as recovery needs a frequency-domain model of "
+            f"two neutron stars; choose from {', '.join(known)}"
+        )
+    raise InputError(
+        f"{approximant!r} is neither a tidal model nor a model file; {suggestion(name, known)}"
+    )
+
+
+def source_model_path(approximant: str) -> str:
+    """Give the dotted path of a recovery model's source model, as bilby's results record it."""
+    if approximant in RECOVERY_MODELS:
+        return "bilby.gw.source.lal_binary_neutron_star"
+    return "surrogate.binary_neutron_star"

@@ -15,11 +15,12 @@ from surrogate import Domain
 
 @dataclass(frozen=True)
 class Frequencies:
-    """In Hz: where ``phase`` is defined, where the band starts, and where bilby's grid ends."""
+    """In Hz: where ``phase`` is defined, where the band starts, and bilby's grid's end and step."""
 
     reference: float
     minimum: float
     nyquist: float
+    step: float
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ class Waveform(ABC):
         surrogate.DomainError
             If the model cannot make one of the binaries.
         """
+
+    @property
+    def maximum_frequency(self) -> float:
+        """Give the frequency in Hz above which `source_model` leaves bilby's grid empty."""
+        return self.frequencies.nyquist
 
     @property
     @abstractmethod
@@ -87,3 +93,9 @@ class Waveform(ABC):
     def with_chirp_mass(self, binaries: NDArray, chirp_mass: float | NDArray) -> NDArray:
         """Scale the masses of binaries to a chirp mass, or as near as the domain allows."""
         return self.nearest(parameters.with_chirp_mass(binaries, chirp_mass))
+
+
+def inclined(face_on: NDArray, theta_jn: float) -> dict[str, NDArray]:
+    """Give both polarizations of the (2,2) mode from its face-on plus polarization."""
+    cosine = np.cos(theta_jn)
+    return {"plus": face_on * (1 + cosine**2) / 2, "cross": -1j * cosine * face_on}

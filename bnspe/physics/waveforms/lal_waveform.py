@@ -1,0 +1,120 @@
+"""LAL's frequency-domain tidal models as recovery models."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import bilby
+import lal
+import lalsimulation
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.physics import parameters
+from bnspe.physics.waveforms import unwrapping
+from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS, LalModel, require_data_files
+from bnspe.physics.waveforms.waveform import Frequencies, Waveform, inclined
+from surrogate import DomainError
+from surrogate.domain import SOLAR_MASS_SECONDS
+
+_MEGAPARSEC = 1e6 * lal.PC_SI
+
+
+@dataclass(frozen=True)
+class LalWaveform(Waveform):
+    """One of `RECOVERY_MODELS`, with the phase and the time origin that it has on bilby's grid."""
+
+    model: LalModel
+
+    @classmethod
+    def load(cls, name: str, frequencies: Frequencies) -> "LalWaveform":
+        """Give a model, or raise ValueError if its data file is missing."""
+        require_data_files(name)
+        return cls(name, name, RECOVERY_MODELS[name].domain, frequencies, RECOVERY_MODELS[name])
+
+    @property
+    def maximum_frequency(self) -> float:
+        grid = self.frequencies
+        return grid.nyquist if self.model.has_nyquist else grid.nyquist - grid.step / 2
+
+    @property
+    def source_model(self) -> Callable[..., Any]:
+        return bilby.gw.source.lal_binary_neutron_star
+
+    @property
+    def multiband_source_model(self) -> Callable[..., Any]:
+        return _binary_neutron_star_sequence
+
+    def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
+        grid, binaries = self.frequencies, parameters.heavier_first(binaries)
+        origin = grid.nyquist - grid.step * np.array(self.model.origin_bins)
+        asked = unwrapping.with_short_steps(np.concatenate([frequencies, origin]))
+        amplitude, phase = unwrapping.amplitude_and_phase(
+            asked, binaries, self._plus(asked, binaries)
+        )
+        wanted = np.searchsorted(asked, frequencies)
+        return amplitude.take(wanted, axis=1), phase.take(wanted, axis=1)
+
+    def _plus(self, frequencies: NDArray, binaries: NDArray) -> NDArray:
+        """Give the face-on plus polarization at ascending frequencies."""
+        out = np.zeros((len(binaries), len(frequencies)), dtype=complex)
+        highest = self.model.reach / (parameters.total_mass(binaries) * SOLAR_MASS_SECONDS)
+        counts = np.searchsorted(frequencies, highest).tolist()
+        sequences = {count: _sequence(frequencies[:count]) for count in set(counts)}
+        approximant, reference = getattr(lalsimulation, self.name), self.frequencies.reference
+        for row, (binary, count) in enumerate(zip(binaries.tolist(), counts, strict=True)):
+            mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = binary
+            options = lal.CreateDict()  # a new one each time, as LAL keeps the quadrupoles in it
+            lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, max(lambda_1, 0.0))
+            lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, max(lambda_2, 0.0))
+            stars = mass_1 * lal.MSUN_SI, mass_2 * lal.MSUN_SI, 0.0, 0.0, chi_1, 0.0, 0.0, chi_2
+            try:
+                plus, _ = lalsimulation.SimInspiralChooseFDWaveformSequence(
+                    0.0, *stars, reference, _MEGAPARSEC, 0.0, options, approximant, sequences[count]
+                )
+            except RuntimeError as error:
+                raise self._refusal(binary, frequencies[0], str(error)) from error
+            out[row, :count] = plus.data.data
+        if not (finite := np.isfinite(out).all(axis=1)).all():
+            raise self._refusal(binaries[finite.argmin()].tolist(), frequencies[0], "it gives NaN")
+        return out
+
+    def _refusal(self, binary: list[float], lowest: float, cause: str) -> DomainError:
+        values = ", ".join(f"{n} = {x:.6g}" for n, x in zip(parameters.BINARY, binary, strict=True))
+        return DomainError(f"{self.name} cannot make {values} from {lowest:g} Hz ({cause})")
+
+
+def _sequence(frequencies: NDArray) -> Any:
+    sequence = lal.CreateREAL8Sequence(len(frequencies))
+    sequence.data = frequencies
+    return sequence
+
+
+def _binary_neutron_star_sequence(
+    frequency_array: NDArray,
+    mass_1: float,
+    mass_2: float,
+    lambda_1: float,
+    lambda_2: float,
+    chi_1: float,
+    chi_2: float,
+    luminosity_distance: float,
+    theta_jn: float,
+    phase: float,
+    **kwargs: Any,
+) -> dict[str, NDArray]:
+    """Serve bilby's multiband likelihood; its own sequence model would move the time origin."""
+    grid = Frequencies(
+        kwargs["reference_frequency"],
+        kwargs["minimum_frequency"],
+        frequency_array[-1],
+        frequency_array[1],
+    )
+    waveform = LalWaveform.load(kwargs["waveform_approximant"], grid)
+    frequencies = kwargs["frequencies"]
+    inside = frequencies <= waveform.maximum_frequency
+    binary = np.array([[mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2]])
+    (amplitude,), (angle,) = waveform.spectra(frequencies[inside], binary)
+    mode = np.zeros(len(frequencies), dtype=complex)
+    mode[inside] = amplitude / luminosity_distance * np.exp(1j * (angle + 2 * phase))
+    return inclined(mode, theta_jn)

@@ -1,0 +1,68 @@
+"""The unwrapped phase of a spectrum that is known only as complex numbers at a few frequencies.
+
+The phase turns by thousands of radians between them. Less its post-Newtonian series it is slow, and
+the slope so far foretells each next value to within half a turn, if no step is too long.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.physics import parameters, post_newtonian
+from surrogate.compiled import kernel
+from surrogate.domain import SOLAR_MASS_SECONDS
+from surrogate.packed import pn_functions
+
+#: The longest step, as a share of the frequency and in Hz. They are set by the spin terms that the
+#: series lacks, at low frequency, and by TaylorF2's tides far beyond the merger.
+_RELATIVE_STEP, _LONGEST_STEP = 0.05, 32.0
+#: The first step has no slope to go by, and is only this share of the frequency.
+_FIRST_STEP = 0.002
+#: A slope is taken over at least this share of the frequency, so that rounding does not spoil it.
+_SLOPE_SPAN = 0.001
+#: A signal has ended where it falls below this share of its first amplitude, and loses its digits.
+_ENDED = 1e-12
+
+
+def with_short_steps(frequencies: NDArray) -> NDArray:
+    """Sort frequencies, and add others wherever a step is too long to unwrap."""
+    given = np.union1d(frequencies, [min(frequencies.min() * (1 + _FIRST_STEP), frequencies.max())])
+    steps = np.diff(given)
+    parts = np.ceil(steps / np.minimum(_RELATIVE_STEP * given[:-1], _LONGEST_STEP)).astype(int)
+    within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
+    filled = np.repeat(given[:-1], parts) + within * np.repeat(steps / parts, parts)
+    return np.append(filled, given[-1])
+
+
+def amplitude_and_phase(
+    frequencies: NDArray, binaries: NDArray, spectra: NDArray
+) -> tuple[NDArray, NDArray]:
+    """Split spectra on frequencies from `with_short_steps`; past its end a phase runs straight."""
+    masses = parameters.total_mass(binaries)[:, None]
+    series = post_newtonian.coefficients_of(binaries) * masses**post_newtonian.MASS_POWERS
+    phase = -series @ pn_functions(np.pi * SOLAR_MASS_SECONDS * frequencies)
+    amplitude = np.abs(spectra)
+    _unwrap(frequencies, amplitude, np.angle(spectra), phase)
+    return amplitude, phase
+
+
+@kernel
+def _unwrap(frequencies: NDArray, amplitude: NDArray, angle: NDArray, phase: NDArray) -> None:
+    """Turn ``phase`` from the series into the true one, and zero ``amplitude`` past the end."""
+    for row in range(len(phase)):
+        threshold = _ENDED * amplitude[row, 0]
+        # The excess over the series, and the whole phase, where their slopes were last taken.
+        since, excess, whole = frequencies[0], angle[row, 0] - phase[row, 0], angle[row, 0]
+        excess_slope = whole_slope = 0.0
+        for column in range(len(frequencies)):
+            step = frequencies[column] - since
+            if amplitude[row, column] <= threshold:
+                amplitude[row, column], phase[row, column] = 0.0, whole + whole_slope * step
+                continue
+            series = phase[row, column]
+            turns = np.rint((series + excess + excess_slope * step - angle[row, column]) / math.tau)
+            phase[row, column] = value = angle[row, column] + math.tau * turns
+            if step >= _SLOPE_SPAN * since:
+                excess_slope, whole_slope = (value - series - excess) / step, (value - whole) / step
+                since, excess, whole = frequencies[column], value - series, value

@@ -1,0 +1,155 @@
+"""Several models on the same data: how they differ, and their average by evidence.
+
+The models have equal prior odds. The average is stored as any run is, around the models' own runs.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bnspe.config.plan import Analysis, Comparison
+from bnspe.errors import RunError
+from bnspe.files import to_json
+from bnspe.inference import weights
+from bnspe.physics.parameters import BINARY
+from bnspe.quiet import quiet_bilby
+from bnspe.results import folder, plots, result_file, tides
+from bnspe.results.summary import statistics
+
+#: Of the summary's "comparison", and of the folder of the models' runs.
+FORMAT_VERSION = 1
+#: Their spread is given. Time and phase have none, as each model has its own origin for them.
+COMPARED = (*tides.TIDES, "chirp_mass", "mass_ratio", "chi_eff", "luminosity_distance")
+#: The random stream of a run's seed that mixes the samples; the inference has those before it.
+_STREAM = 3
+
+
+@dataclass(frozen=True)
+class _Finished:
+    """One model's run, as its folder holds it."""
+
+    analysis: Analysis
+    place: str
+    summary: dict[str, Any]
+    samples: pd.DataFrame
+    truths: dict[str, float]
+
+    @classmethod
+    def read(cls, outdir: Path, place: Path, analysis: Analysis) -> "_Finished":
+        summary = folder.finished(place, analysis)
+        if summary is None:
+            raise RunError(f"{place}: its files vanished; run the same command again")
+        result = result_file.read(place)
+        relative = place.relative_to(outdir).as_posix()
+        return cls(analysis, relative, summary, result.posterior, result.injection_parameters or {})
+
+    @property
+    def name(self) -> str:
+        return self.analysis.waveform.name
+
+
+def combine(outdir: Path, comparison: Comparison) -> dict[str, bytes]:
+    """Give the files of a comparison's folder, from its models' finished runs."""
+    with quiet_bilby():
+        runs = [_Finished.read(outdir, *item) for item in folder.analyses_in(outdir, comparison)]
+        shares = weights.normalized(_evidences(runs, "log_bayes_factor"))
+        best = runs[int(shares.argmax())]
+        average = _mixed(runs, shares, np.random.default_rng([comparison.seed, _STREAM]))
+        summary = _summary(comparison, runs, shares, average)
+        labelled = [(run.name, run.samples) for run in runs]
+        names = [name for name in plots.CORNER if plots.varies(average[name])]
+        files = {
+            "config.toml": folder.config_text(comparison),
+            "result.hdf5": result_file.encode(best.analysis, average, best.truths, summary),
+            "corner.png": plots.corner_plot(labelled, names, best.truths),
+            "tides.png": tides.models_plot(labelled, average, best.truths),
+            "summary.json": to_json(summary),
+        }
+    if (spectrograms := outdir / best.place / folder.SPECTROGRAMS).exists():
+        files[folder.SPECTROGRAMS] = spectrograms.read_bytes()
+    return files
+
+
+def _evidences(runs: Sequence[_Finished], key: str) -> NDArray:
+    return np.array([run.summary["evidence"][key] for run in runs], dtype=float)
+
+
+def _mixed(runs: Sequence[_Finished], shares: NDArray, rng: np.random.Generator) -> pd.DataFrame:
+    """Take each model's share of the rows, none of them twice, and shuffle them."""
+    rows = min(len(run.samples) for run in runs)
+    with np.errstate(divide="ignore"):
+        counts = np.bincount(weights.resample(np.log(shares), rows, rng), minlength=len(runs))
+    parts = [
+        run.samples.iloc[:count].assign(waveform_approximant=run.analysis.waveform.approximant)
+        for run, count in zip(runs, counts, strict=True)
+    ]
+    return pd.concat(parts).iloc[rng.permutation(rows)].reset_index(drop=True)
+
+
+def _summary(
+    comparison: Comparison, runs: Sequence[_Finished], shares: NDArray, average: pd.DataFrame
+) -> dict[str, Any]:
+    """Take the summary of the most probable model, and replace what the average changes."""
+    best = runs[int(shares.argmax())]
+    log_bayes_factor = weights.log_mean(_evidences(runs, "log_bayes_factor"))
+    return best.summary | {
+        "config_digest": comparison.identity,
+        "waveform": [run.analysis.waveform.approximant for run in runs],
+        "parameters": {
+            name: statistics(average[name].to_numpy(), values["truth"])
+            for name, values in best.summary["parameters"].items()
+        },
+        "evidence": best.summary["evidence"]
+        | {
+            "log_bayes_factor": log_bayes_factor,
+            "log_evidence": log_bayes_factor + best.summary["evidence"]["log_noise_evidence"],
+            "error": float(np.linalg.norm(shares * _evidences(runs, "error"))),
+        },
+        "samples": len(average),
+        "effective_samples": weights.distinct_size(average[list(BINARY)].to_numpy()),
+        "exactness": max((run.summary["exactness"] for run in runs), key=lambda x: x["spread"]),
+        "warnings": _warnings({run.name: run.summary["warnings"] for run in runs}),
+        "seconds": sum(run.summary["seconds"] for run in runs),
+        "comparison": {
+            "format_version": FORMAT_VERSION,
+            "best": best.name,
+            "models": {
+                run.name: _standing(run, best, float(share))
+                for run, share in zip(runs, shares, strict=True)
+            },
+            "spread": {name: _spread([run.samples[name] for run in runs]) for name in COMPARED},
+        },
+    }
+
+
+def _standing(run: _Finished, best: _Finished, share: float) -> dict[str, Any]:
+    own, top = _evidences([run, best], "log_bayes_factor")
+    return {
+        "folder": run.place,
+        "weight": share,
+        "log_bayes_factor_to_best": float(own - top),
+        "error": 0.0 if run is best else float(np.hypot(*_evidences([run, best], "error"))),
+        **{name: run.summary["parameters"][name] for name in tides.TIDES},
+    }
+
+
+def _spread(columns: Sequence[pd.Series]) -> float | None:
+    """Give the range of the medians over the mean standard deviation, or None for a fixed value."""
+    if not all(map(plots.varies, columns)):
+        return None
+    return float(np.ptp([x.median() for x in columns]) / np.mean([x.std() for x in columns]))
+
+
+def _warnings(by_model: Mapping[str, list[str]]) -> list[str]:
+    """Give a warning once if all the models have it, and otherwise under each one's name."""
+    lines = [
+        line if all(line in other for other in by_model.values()) else f"{name}: {line}"
+        for name, own in by_model.items()
+        for line in own
+    ]
+    return list(dict.fromkeys(lines))
