@@ -101,8 +101,9 @@ SLACK = 2.5
 ANNEALING_OFFSET = 0.15
 #: Sets of more points than this take minutes to anneal, so from here on `SLACK` applies.
 COSTLY_ANNEALING = 49152
-#: The most by which the two largest annealed sets may differ.
-ANNEALING_ERROR = 3 * SHARED_POINTS_ERROR
+#: The most by which the last two annealed sets may differ. Beyond this offset one of them has lost
+#: the posterior, and the differences are cut off, so that their spread means nothing.
+ANNEALING_ERROR, LOST_OFFSET = 3 * SHARED_POINTS_ERROR, 1.0
 #: Points from the prior hardly ever reach a signal that is louder than this.
 LOUDEST_ON_WHOLE_PRIOR = 20.0
 
@@ -124,10 +125,12 @@ def annealed_sets_agree(offset: float, error: float, size: int) -> bool:
     return error <= SHARED_POINTS_ERROR and offset <= ANNEALING_OFFSET
 
 
-def require_annealed(error: float) -> None:
+def require_annealed(offset: float, error: float) -> None:
     """Raise `Unconverged` if the last two annealed sets differ too much."""
-    if error > ANNEALING_ERROR:
+    if not error <= ANNEALING_ERROR:  # so that NaN fails too
         raise Unconverged(error)
+    if offset > LOST_OFFSET:
+        raise Unconverged(offset)
 
 
 def needs_larger_pool(error: float) -> bool:
@@ -137,7 +140,7 @@ def needs_larger_pool(error: float) -> bool:
 
 def require_converged(error: float, allowed: float) -> None:
     """Raise `Unconverged` if all the points that there are leave too large an error."""
-    if error > SLACK * allowed:
+    if not error <= SLACK * allowed:
         raise Unconverged(error)
 
 

@@ -8,7 +8,7 @@ from bnspe.inference.band import Band
 from bnspe.inference.binning.nodes import Resolution, place_nodes, survey_grid
 from bnspe.inference.binning.overlaps import Overlaps
 from bnspe.inference.binning.sums import Binning, Reference, phasors
-from bnspe.physics.parameters import BOTH_TIDES, describe
+from bnspe.physics.parameters import BOTH_TIDES, LAMBDA_1, LAMBDA_2, describe
 from bnspe.physics.waveforms.waveform import Waveform
 from surrogate.domain import SOLAR_MASS_SECONDS
 
@@ -16,12 +16,30 @@ from surrogate.domain import SOLAR_MASS_SECONDS
 SHAPES = 128
 #: Radians of Newtonian phase between references; fewer references would need more nodes.
 _REFERENCE_SPACING = 120
+#: A template whose merger lies far from its time origin gets a reference that is delayed by a
+#: multiple of these seconds. Few need one, and what is left takes a node every 16 Hz.
+_DELAY_STEP = 0.02
+#: Delayed references are kept until they outnumber the others by this many, to bound the memory.
+_SPARE_REFERENCES = 48
+
+
+def with_soft_stars(shapes: NDArray) -> NDArray:
+    """Add each binary again with either star at the least Λ.
+
+    Such templates go on to the highest frequencies, where the nodes must serve them too, and a few
+    draws from the prior hold hardly any.
+    """
+    copies = [shapes]
+    for column in (LAMBDA_1, LAMBDA_2):
+        copies.append(shapes.copy())
+        copies[-1][:, column] = shapes[:, column].min()
+    return np.vstack(copies)
 
 
 class FilterBank:
     """A filter with references evenly spaced in Newtonian phase, each summed when first needed.
 
-    ``shapes`` are `SHAPES` binaries from the prior, and ``chirp_masses`` is its range.
+    ``shapes`` are binaries from the prior, and ``chirp_masses`` is its range.
     """
 
     def __init__(
@@ -47,7 +65,7 @@ class FilterBank:
         checks.require_bank_fits(sums * np.dtype(np.complex64).itemsize, band.frequencies[0])
         self._binning = Binning(band, waveform, self.nodes, window, resolution.time)
         self.start, self.step = float(self._binning.times[0]), resolution.time
-        self._references: dict[int, Reference] = {}
+        self._references: dict[tuple[int, float], Reference] = {}
 
     def _nodes_for(self, shapes: NDArray, grid: NDArray, resolution: Resolution) -> NDArray:
         """Serve the templates that lie furthest from the first and from the last reference."""
@@ -55,7 +73,10 @@ class FilterBank:
         for index in (0, self._last):
             reference = self._waveform.spectra(grid, self._at(self._shape, index + 0.5))[1]
             for edge in (index, index + 1):
-                amplitude, phase = self._waveform.spectra(grid, self._at(shapes, edge))
+                amplitude, phase, mergers = self._waveform.timed_spectra(
+                    grid, self._at(shapes, edge)
+                )
+                phase += 2 * np.pi * np.outer(_delays(mergers), grid)
                 amplitudes.append(amplitude)
                 relative_phases.append(phase - reference)
         return place_nodes(grid, np.vstack(relative_phases), np.vstack(amplitudes), resolution)
@@ -64,18 +85,24 @@ class FilterBank:
         chirp_mass = (self._origin + place * self._spacing) ** -0.6
         return self._waveform.with_chirp_mass(shapes, chirp_mass)
 
-    def _reference(self, index: int) -> Reference:
-        if index not in self._references:
-            self._references[index] = self._binning.reference(self._at(self._shape, index + 0.5))
-        return self._references[index]
+    def _reference(self, index: int, delay: float) -> Reference:
+        if (reference := self._references.get((index, delay))) is None:
+            reference = self._binning.reference(self._at(self._shape, index + 0.5), delay)
+            if not delay or len(self._references) < 2 * self._last + _SPARE_REFERENCES:
+                self._references[index, delay] = reference
+        return reference
 
     def __call__(self, binaries: NDArray) -> Overlaps:
         """Filter a table of binaries."""
-        amplitude, phase = self._binning.templates(binaries)
+        amplitude, phase, mergers = self._binning.templates(binaries)
         place = (describe(binaries)["chirp_mass"] ** (-5 / 3) - self._origin) / self._spacing
-        nearest = np.clip(place, 0, self._last).astype(int)
+        nearest, delays = np.clip(place, 0, self._last).astype(int), _delays(mergers)
         series = np.empty((len(binaries), self._binning.width), dtype=np.complex64)
-        for index in np.unique(nearest):
-            reference, rows = self._reference(index), nearest == index
+        for index, delay in set(zip(nearest.tolist(), delays.tolist(), strict=True)):
+            reference, rows = self._reference(index, delay), (nearest == index) & (delays == delay)
             series[rows] = phasors(amplitude[rows], phase[rows] - reference.phase) @ reference.sums
         return self._binning.overlaps(amplitude, series, np.zeros(len(binaries)))
+
+
+def _delays(mergers: NDArray) -> NDArray:
+    return _DELAY_STEP * np.round(mergers / _DELAY_STEP)

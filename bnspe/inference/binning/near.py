@@ -57,7 +57,7 @@ class NearFilter:
         return replace(overlaps, lags=lags * self.step)
 
     def _shifted(self, binaries: NDArray) -> Overlaps:
-        amplitude, phase = self._binning.templates(binaries)
+        amplitude, phase, _ = self._binning.templates(binaries)
         phase -= self._reference.phase
         shifts = phase @ self._time_fit
         phase += (2 * np.pi * shifts)[:, None] * self.nodes

@@ -16,9 +16,9 @@ _ENDED = 0.02
 _SMOOTHING = 10
 #: A quintic spline needs six nodes, and two more keep it from swinging at the ends.
 _FEWEST_NODES = 8
-#: The largest ratio of neighbouring steps. Beyond it a quintic spline amplifies whatever the nodes
-#: do not resolve, and a template unlike the surveyed ones can seem to match far too well.
-_GROWTH = 1.4
+#: The most by which a step exceeds the one below it. Where the surveyed templates have ended,
+#: faster growth makes the spline amplify, tens of times, what it misses of one that goes on.
+_GROWTH = 1.12
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ def place_nodes(
 
 
 def _graded(density: NDArray) -> NDArray:
-    """Raise the nodes per survey step wherever their spacing would change faster than `_GROWTH`."""
+    """Raise the nodes per survey step wherever their spacing would grow faster than `_GROWTH`."""
     spacing, ramp = 1 / density, np.log(_GROWTH) * np.arange(len(density))
-    allowed = np.min(spacing + np.abs(ramp - ramp[:, None]), axis=1)
-    return np.where(allowed < spacing, 1 / allowed, density)
+    excess = spacing - ramp
+    least = np.minimum.accumulate(excess)
+    return np.where(least < excess, 1 / (least + ramp), density)

@@ -64,26 +64,26 @@ class Binning:
         moments = _moments(data, phase, self._band.frequencies, self._edges, self._starts)
         return (moments @ _FROM_MOMENTS).reshape(len(data), -1)
 
-    def reference(self, binary: NDArray) -> Reference:
-        """Sum the data against one binary."""
+    def reference(self, binary: NDArray, delay: float = 0.0) -> Reference:
+        """Sum the data against one binary, delayed by so many seconds."""
         frequencies = self._band.frequencies
         # One call, so that beyond the signal's end both get the same phase.
         both = self._waveform.spectra(np.concatenate([frequencies, self.nodes]), binary)[1][0]
         phase, at_nodes = np.split(both, [len(frequencies)])
-        phase -= 2 * np.pi * self._middle * frequencies
+        phase -= 2 * np.pi * (self._middle + delay) * frequencies
         sums = []
         for values in self._at_points(self._band.data, phase):
             splines = self._splines.astype(np.complex64)
             splines.data *= values[splines.indices]
             sums.append(splines @ self._turns)
         by_node = (self._from_nodes @ np.hstack(sums).view(np.float32)).view(np.complex64)
-        return Reference(at_nodes.copy(), by_node)
+        return Reference(at_nodes - 2 * np.pi * delay * self.nodes, by_node)
 
-    def templates(self, binaries: NDArray) -> tuple[NDArray, NDArray]:
-        """Give, at the nodes, amplitudes over the Newtonian power law, and phases."""
-        amplitude, phase = self._waveform.spectra(self.nodes, binaries)
+    def templates(self, binaries: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """Give `Waveform.timed_spectra` at the nodes, with amplitudes over the Newtonian law."""
+        amplitude, phase, mergers = self._waveform.timed_spectra(self.nodes, binaries)
         amplitude *= self._flattening
-        return amplitude, phase
+        return amplitude, phase, mergers
 
     def overlaps(self, amplitude: NDArray, series: NDArray, shifts: NDArray) -> Overlaps:
         """Wrap up the series of `templates` that have these amplitudes."""

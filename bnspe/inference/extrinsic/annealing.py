@@ -52,7 +52,7 @@ def annealed_marginal(
         offset, error = np.abs(scatter(*values)) / 2
         if checks.annealed_sets_agree(offset, error, size):
             break
-    checks.require_annealed(error)
+    checks.require_annealed(offset, error)
     both = first.interleaved(second)
     return Marginal(matched, extrinsic, both, _FIRST_COUNT, shares_points=True), float(offset)
 

@@ -2,14 +2,14 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference import checks
-from bnspe.inference.binning.bank import SHAPES, FilterBank
+from bnspe.inference.binning.bank import SHAPES, FilterBank, with_soft_stars
 from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.extrinsic.convergence import grow_own
 from bnspe.inference.extrinsic.marginal import Marginal
@@ -90,13 +90,14 @@ class FaintPath:
 
     def _bank(self, level: int, rng: np.random.Generator) -> FilterBank:
         problem = self.problem
+        step = min(_RESOLUTION.time, problem.waveform.longest_time_step)
         return FilterBank(
             problem.band,
             problem.waveform,
-            problem.intrinsic.draw(SHAPES, rng),
+            with_soft_stars(problem.intrinsic.draw(SHAPES, rng)),
             problem.intrinsic.ranges["chirp_mass"],
             detector_window(problem.extrinsic.times),
-            _RESOLUTION.refined(level),
+            replace(_RESOLUTION, time=step).refined(level),
         )
 
     def _marginal(

@@ -23,8 +23,8 @@ class LalModel:
     ----------
     reach
         The largest total mass times frequency, in geometric units, at which it is asked.
-    has_nyquist
-        Whether it fills the last bin of bilby's grid.
+    merges
+        Whether the signal ends. One that does not also fills the last bin of bilby's grid.
     origin_bins
         Some models take their time origin from the highest frequencies that they are asked for.
         These bins, counted down from the Nyquist frequency, give the origin of bilby's grid.
@@ -32,7 +32,7 @@ class LalModel:
 
     domain: Domain
     reach: float
-    has_nyquist: bool
+    merges: bool
     origin_bins: tuple[int, ...]
 
 
@@ -45,13 +45,13 @@ _WIDE = Domain(
     minimum_mass_frequency=0.0,
 )
 #: Every NRTidal signal has ended by 0.07, and past 0.2 the Pv2 models corrupt their memory.
-_PHENOM = LalModel(_WIDE, reach=0.15, has_nyquist=False, origin_bins=(0,))
+_PHENOM = LalModel(_WIDE, reach=0.15, merges=True, origin_bins=(0,))
 #: These take the slope of a spline at the last bin, which the eight bins before Nyquist fix.
-_SEOBNR = LalModel(_WIDE, reach=math.inf, has_nyquist=False, origin_bins=tuple(range(1, 9)))
+_SEOBNR = LalModel(_WIDE, reach=math.inf, merges=True, origin_bins=tuple(range(1, 9)))
 
 #: The models that can recover a signal.
 RECOVERY_MODELS = {
-    "TaylorF2": LalModel(_WIDE, reach=math.inf, has_nyquist=True, origin_bins=()),
+    "TaylorF2": LalModel(_WIDE, reach=math.inf, merges=False, origin_bins=()),
     "IMRPhenomD_NRTidal": _PHENOM,
     "IMRPhenomD_NRTidalv2": _PHENOM,
     "IMRPhenomPv2_NRTidal": _PHENOM,

@@ -18,6 +18,11 @@ from surrogate import DomainError
 from surrogate.domain import SOLAR_MASS_SECONDS
 
 _MEGAPARSEC = 1e6 * lal.PC_SI
+#: A signal is within a few ms of its merger once it falls to this share of the Newtonian amplitude.
+_STRONG = 0.6
+#: Seconds between samples of an overlap, at which each ln L of a faint signal holds to 0.1. A model
+#: that never ends keeps more power at the highest frequencies, and needs shorter steps.
+_TIME_STEP, _ENDLESS_TIME_STEP = 1 / 8192, 1 / 12288
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,11 @@ class LalWaveform(Waveform):
     @property
     def maximum_frequency(self) -> float:
         grid = self.frequencies
-        return grid.nyquist if self.model.has_nyquist else grid.nyquist - grid.step / 2
+        return grid.nyquist - grid.step / 2 if self.model.merges else grid.nyquist
+
+    @property
+    def longest_time_step(self) -> float:
+        return _TIME_STEP if self.model.merges else _ENDLESS_TIME_STEP
 
     @property
     def source_model(self) -> Callable[..., Any]:
@@ -46,6 +55,11 @@ class LalWaveform(Waveform):
         return _binary_neutron_star_sequence
 
     def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
+        return self.timed_spectra(frequencies, binaries)[:2]
+
+    def timed_spectra(
+        self, frequencies: NDArray, binaries: NDArray
+    ) -> tuple[NDArray, NDArray, NDArray]:
         grid, binaries = self.frequencies, parameters.heavier_first(binaries)
         origin = grid.nyquist - grid.step * np.array(self.model.origin_bins)
         asked = unwrapping.with_short_steps(np.concatenate([frequencies, origin]))
@@ -53,7 +67,10 @@ class LalWaveform(Waveform):
             asked, binaries, self._plus(asked, binaries)
         )
         wanted = np.searchsorted(asked, frequencies)
-        return amplitude.take(wanted, axis=1), phase.take(wanted, axis=1)
+        mergers = (
+            _merger_times(asked, amplitude, phase) if self.model.merges else np.zeros(len(phase))
+        )
+        return amplitude.take(wanted, axis=1), phase.take(wanted, axis=1), mergers
 
     def _plus(self, frequencies: NDArray, binaries: NDArray) -> NDArray:
         """Give the face-on plus polarization at ascending frequencies."""
@@ -82,6 +99,20 @@ class LalWaveform(Waveform):
     def _refusal(self, binary: list[float], lowest: float, cause: str) -> DomainError:
         values = ", ".join(f"{n} = {x:.6g}" for n, x in zip(parameters.BINARY, binary, strict=True))
         return DomainError(f"{self.name} cannot make {values} from {lowest:g} Hz ({cause})")
+
+
+def _merger_times(frequencies: NDArray, amplitude: NDArray, phase: NDArray) -> NDArray:
+    """Give the time at which each signal passes the last frequency at which it is still strong.
+
+    That is near 0 for most binaries. But NRTidalv3's tidal phase has a pole, which for a light star
+    much stiffer than the heavy one nears the merger and moves the origin by up to seconds.
+    """
+    flattened = amplitude * frequencies ** (7 / 6)
+    strong = np.sum(flattened > _STRONG * flattened[:, :1], axis=1)
+    last = np.clip(strong - 1, 1, len(frequencies) - 1)
+    rows = np.arange(len(phase))
+    turn = phase[rows, last] - phase[rows, last - 1]
+    return -turn / (2 * np.pi * (frequencies[last] - frequencies[last - 1]))
 
 
 def _sequence(frequencies: NDArray) -> Any:

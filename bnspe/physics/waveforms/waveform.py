@@ -54,10 +54,21 @@ class Waveform(ABC):
             If the model cannot make one of the binaries.
         """
 
+    def timed_spectra(
+        self, frequencies: NDArray, binaries: NDArray
+    ) -> tuple[NDArray, NDArray, NDArray]:
+        """Give `spectra`, and roughly the seconds from each binary's time origin to its merger."""
+        return *self.spectra(frequencies, binaries), np.zeros(len(binaries))
+
     @property
     def maximum_frequency(self) -> float:
         """Give the frequency in Hz above which `source_model` leaves bilby's grid empty."""
         return self.frequencies.nyquist
+
+    @property
+    def longest_time_step(self) -> float:
+        """Give the seconds between samples of its overlaps, if it needs them unusually dense."""
+        return np.inf
 
     @property
     @abstractmethod
