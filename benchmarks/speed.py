@@ -1,6 +1,6 @@
 """Time bnspe beside its peers, on one core, and print the table of docs/speed.md.
 
-    python benchmarks/speed.py [--full] [--only waveforms,calls,runs,cogwheel,et] [--core N]
+    python benchmarks/speed.py [--full] [--only waveforms,calls,runs,models,cogwheel,et] [--core N]
 
 cogwheel's runs take ten minutes or more each. Unless ``--full`` is given, each is stopped once it
 has taken a tenth longer than its target needs, and the ratio is printed as a lower bound.
@@ -9,10 +9,6 @@ has taken a tenth longer than its target needs, and the ratio is printed as a lo
 import argparse
 import json
 import os
-import re
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -22,14 +18,14 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"
 import lal
 import lalsimulation
 import numpy as np
+from timing import PAPER, process, whole_run
 
 import bnspe
 import surrogate
 from bnspe.data.observation import observe
 from bnspe.quiet import quiet_bilby
 
-HERE = Path(__file__).parent
-PAPER = HERE.parent / "configs" / "ms1b.toml"
+HERE = Path(__file__).resolve().parent
 SPINS = [
     "waveform.approximant=TEOBResumS",
     "priors.chi_1=Uniform(-0.05, 0.05)",
@@ -104,39 +100,6 @@ def waveforms() -> None:
     row("Time domain from 10 Hz", *times, f"{peer / own:.0f} times faster", "100")
 
 
-def peak_memory(pid: int) -> float:
-    """Give a running process's peak in GB; getrusage would count that of its parent too."""
-    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(found[1]) * 1024 / 1e9 if found else 0.0
-
-
-def process(command: list, limit: float | None = None) -> tuple[float, float, str | None]:
-    """Give a command's seconds, its peak memory in GB, and its output unless it was stopped."""
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        child = subprocess.Popen(
-            [sys.executable, *map(str, command)], stdout=output, stderr=subprocess.DEVNULL
-        )
-        memory = 0.0
-        while child.poll() is None:
-            memory = max(memory, peak_memory(child.pid))
-            if limit and time.perf_counter() - start > limit:
-                child.kill()
-            time.sleep(0.02)
-        seconds = time.perf_counter() - start
-        if child.returncode and not (limit and seconds >= limit):
-            raise RuntimeError(f"{command} failed")
-        output.seek(0)
-        return seconds, memory, None if child.returncode else output.read()
-
-
-def whole_run(*overrides: str, config: Path = PAPER) -> tuple[float, float, dict]:
-    with tempfile.TemporaryDirectory() as folder:
-        options = ["--workers", "1", "--outdir", folder, *(f"--set={item}" for item in overrides)]
-        seconds, memory, _ = process(["-m", "bnspe", "run", config, *options])
-        return seconds, memory, json.loads(Path(folder, "summary.json").read_text())
-
-
 def calls() -> None:
     with quiet_bilby():
         (analysis,) = bnspe.load_config(PAPER).analyses
@@ -186,6 +149,18 @@ def runs() -> None:
         row(work, *times, f"{own / base:.2f}", f"at most {target}")
 
 
+def models() -> None:
+    base, _, _ = whole_run(*SPINS)
+    for name, target in (
+        ("IMRPhenomXAS_NRTidalv3", "at most 2.5"),
+        ("IMRPhenomD_NRTidalv2", ""),
+        ("TaylorF2", ""),
+    ):
+        own, memory, _ = whole_run(*SPINS, f"waveform.approximant={name}")
+        times = f"{own:.1f} s, {memory:.2f} GB", f"with TEOBResumS {base:.1f} s"
+        row(f"With spins and {name}", *times, f"{own / base:.2f}", target)
+
+
 def einstein_telescope() -> None:
     seconds, memory, summary = whole_run(config=PAPER.with_name("et.toml"))
     spread = f"ln L spread {summary['exactness']['spread']:.3f}"
@@ -195,12 +170,14 @@ def einstein_telescope() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="let cogwheel finish")
-    parser.add_argument("--only", default="waveforms,calls,runs,cogwheel,et")
+    parser.add_argument("--only", default="waveforms,calls,runs,models,cogwheel,et")
     parser.add_argument("--core", type=int, default=min(os.sched_getaffinity(0)))
     arguments = parser.parse_args()
     os.sched_setaffinity(0, {arguments.core})
     whole_run("sampler.samples=50", "sampler.nlive=50")  # fills the compile caches
+    whole_run("sampler.samples=50", "sampler.nlive=50", "waveform.approximant=TaylorF2")
     parts = {"waveforms": waveforms, "calls": calls, "runs": runs, "et": einstein_telescope}
+    parts["models"] = models
     parts["cogwheel"] = lambda: against_cogwheel(arguments.full)
     print("| Work | bnspe | Peer | Ratio | Target |\n|---|---|---|---|---|")
     for name in arguments.only.split(","):

@@ -129,12 +129,8 @@ class _Planner:
         """Plan one run with the first model, which is also that of an injection that names none."""
         waveform = models.recovery(self.models[0])
         settings, data = self.settings, self.settings.data
-        label, seed, injection, trigger_time = (
-            settings.label,
-            settings.seed,
-            None,
-            self.trigger_time,
-        )
+        label, seed, trigger_time = settings.label, settings.seed, self.trigger_time
+        injection = None
         if row is not None:
             label = f"{label}-{row + 1}"
             seed = int(np.random.SeedSequence([seed, row]).generate_state(1, np.uint64)[0] >> 11)
@@ -215,9 +211,8 @@ class _Planner:
             waveform["approximant"] = [model.approximant for model in chosen]
         priors: dict[str, Any] = dict(self.priors.texts)
         if self.priors.restrictions:
-            others = {model.approximant for model in self.limiting} - {
-                m.approximant for m in chosen
-            }
+            own = {model.approximant for model in chosen}
+            others = {model.approximant for model in self.limiting} - own
             is_own = models.shared_domain(chosen).bounds == self.domain.bounds
             priors["restrict_to_domain"] = is_own or sorted(others)
         return {"waveform": waveform, "priors": priors}

@@ -51,7 +51,7 @@ def orientation(
     else:  # beside tilts, a lone iota is bilby's old name for theta_jn
         angles = _from_tilts(values)
     for star in "12":
-        if angles[f"a_{star}"] >= 1:
+        if not 0 <= angles[f"a_{star}"] < 1:
             raise InputError(f"{at(f'a_{star}')}: {angles[f'a_{star}']:.6g} is outside [0, 1)")
     iota, components = spins.to_components({**values, **angles}, reference_frequency)
     implied = {"theta_jn": angles["theta_jn"]} | {name: components[name] for name in IN_PLANE}

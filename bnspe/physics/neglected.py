@@ -38,8 +38,8 @@ def rotation_snr(interferometers: Sequence[Any], best: pd.Series) -> float:
 def higher_mode_snr(interferometers: Sequence[Any], samples: pd.DataFrame) -> float:
     """Give the median SNR of the (2,1), (3,3) and (4,4) modes over some shuffled samples.
 
-    Each mode is the (2,2) mode times its post-Newtonian amplitude (Kidder, arXiv:0710.0614; the
-    spins' term from Arun et al., arXiv:0810.5336), in the stationary-phase approximation.
+    Each mode is the (2,2) mode times its post-Newtonian amplitude (Kidder, arXiv:0710.0614,
+    with the leading term of the spins added), in the stationary-phase approximation.
     """
     samples = samples.iloc[:_SAMPLES]
     frequencies, weights = _newtonian_weights(interferometers)
