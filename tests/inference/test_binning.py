@@ -20,7 +20,7 @@ def test_neighbouring_steps_are_alike_where_the_templates_end(end, radians_per_h
     grid = np.geomspace(40, 2048, 400)
     amplitude = grid[None] ** (-7 / 6) * (grid < end)
     steps = np.diff(np.log(place_nodes(grid, radians_per_hz * grid[None], amplitude, RESOLUTION)))
-    assert (steps[1:] / steps[:-1]).max() < 1.13
+    assert (steps[1:] / steps[:-1]).max() < 1.12 * 1.02  # the survey itself steps by 1%
 
 
 def test_a_template_that_outlasts_all_neighbours_gains_no_snr():
@@ -52,6 +52,7 @@ def test_a_template_that_outlasts_all_neighbours_gains_no_snr():
         ([1.45, 1.35, 300.0, 500.0, 0.1, 0.0], 0.0),
         ([1.436, 1.32, 179.4, 2300.5, -0.218, 0.535], 0.01),
         ([1.4098, 1.337, 10.0, 3570.8, 0.557, 0.315], 0.1),
+        ([1.5691, 1.4219, 0.2031, 4864.801, 0.488, 0.5116], 10),
     ],
 )
 def test_the_bank_follows_a_time_origin_that_lies_far_from_the_merger(binary, least_delay):

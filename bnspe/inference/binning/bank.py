@@ -19,6 +19,8 @@ _REFERENCE_SPACING = 120
 #: A template whose merger lies far from its time origin gets a reference that is delayed by a
 #: multiple of these seconds. Few need one, and what is left takes a node every 16 Hz.
 _DELAY_STEP = 0.02
+#: Templates that merge more seconds than this from their origin are too rare to be given nodes.
+_FURTHEST_MERGER = 1.0
 #: Delayed references are kept until they outnumber the others by this many, to bound the memory.
 _SPARE_REFERENCES = 48
 
@@ -77,8 +79,9 @@ class FilterBank:
                     grid, self._at(shapes, edge)
                 )
                 phase += 2 * np.pi * np.outer(_delays(mergers), grid)
-                amplitudes.append(amplitude)
-                relative_phases.append(phase - reference)
+                usual = np.abs(mergers) < _FURTHEST_MERGER
+                amplitudes.append(amplitude[usual])
+                relative_phases.append(phase[usual] - reference)
         return place_nodes(grid, np.vstack(relative_phases), np.vstack(amplitudes), resolution)
 
     def _at(self, shapes: NDArray, place: float) -> NDArray:

@@ -105,7 +105,7 @@ def _merger_times(frequencies: NDArray, amplitude: NDArray, phase: NDArray) -> N
     """Give the time at which each signal passes the last frequency at which it is still strong.
 
     That is near 0 for most binaries. But NRTidalv3's tidal phase has a pole, which for a light star
-    much stiffer than the heavy one nears the merger and moves the origin by up to seconds.
+    much stiffer than the heavy one nears the merger and moves the origin by seconds or more.
     """
     flattened = amplitude * frequencies ** (7 / 6)
     strong = np.sum(flattened > _STRONG * flattened[:, :1], axis=1)

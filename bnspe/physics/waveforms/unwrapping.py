@@ -17,17 +17,19 @@ from surrogate.packed import pn_functions
 #: The longest step, as a share of the frequency and in Hz. They are set by the spin terms that the
 #: series lacks, at low frequency, and by TaylorF2's tides far beyond the merger.
 _RELATIVE_STEP, _LONGEST_STEP = 0.05, 32.0
-#: The first step has no slope to go by, and is only this share of the frequency.
-_FIRST_STEP = 0.002
+#: The first steps have no slope to go by, and are only these shares of the frequency. They allow a
+#: time origin that lies hours from the merger, as NRTidalv3's can.
+_FIRST_STEPS = np.array([1e-6, 1e-3])
 #: A slope is taken over at least this share of the frequency, so that rounding does not spoil it.
-_SLOPE_SPAN = 0.001
+_SLOPE_SPAN = 5e-7
 #: A signal has ended where it falls below this share of its first amplitude, and loses its digits.
 _ENDED = 1e-12
 
 
 def with_short_steps(frequencies: NDArray) -> NDArray:
     """Sort frequencies, and add others wherever a step is too long to unwrap."""
-    given = np.union1d(frequencies, [min(frequencies.min() * (1 + _FIRST_STEP), frequencies.max())])
+    first = np.minimum(frequencies.min() * (1 + _FIRST_STEPS), frequencies.max())
+    given = np.union1d(frequencies, first)
     steps = np.diff(given)
     parts = np.ceil(steps / np.minimum(_RELATIVE_STEP * given[:-1], _LONGEST_STEP)).astype(int)
     within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
