@@ -52,10 +52,8 @@ def analyse(
             raise RunError(f"{error}; narrow the priors to leave it out") from error
 
         report("Drawing the plots")
-        samples, truths = (
-            derived.with_derived(posterior.samples.table),
-            derived.truths(observation.injected),
-        )
+        samples = derived.with_derived(posterior.samples.table)
+        truths = derived.truths(observation.injected)
         names = [name for name in plots.CORNER if plots.varies(samples[name])]
         prior = problem.intrinsic.draw(100_000, np.random.default_rng(0))
         files = {

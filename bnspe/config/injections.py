@@ -49,10 +49,8 @@ def complete(
     for _ in range(6 if "snr" in values else 1):  # the distance and the masses depend on each other
         stars = _stars(values, distance, model, at) | aligned
         if "snr" in values:
-            distance = (
-                _snr_at_1_mpc(values | stars | {"theta_jn": view}, detectors, at("snr"))
-                / values["snr"]
-            )
+            source = values | stars | {"theta_jn": view}
+            distance = _snr_at_1_mpc(source, detectors, at("snr")) / values["snr"]
     derived = parameters.describe(parameters.to_binaries(stars))
     for name in values.keys() & derived.keys():
         scale = 1e-3 * derived["lambda_tilde"][0] if name in TIDES else 1e-6
@@ -70,12 +68,9 @@ def complete(
         values.get("snr"),
         values.get("eos"),
     )
-    lowest = min(detector.minimum_frequency for detector in detectors)
-    band = (
-        (lowest, reference_frequency)
-        if is_surrogate(model.approximant)
-        else (_TRIED_FROM, _TRIED_FROM)
-    )
+    band = min(detector.minimum_frequency for detector in detectors), reference_frequency
+    if not is_surrogate(model.approximant):
+        band = _TRIED_FROM, _TRIED_FROM
     try:
         model.polarizations(_TRIED_GRID, injection.parameters, *band)
     except InputError as error:

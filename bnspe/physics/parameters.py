@@ -81,7 +81,7 @@ def to_binaries(values: Mapping[str, Any]) -> NDArray:
 
 
 def to_binary(values: Mapping[str, float]) -> NDArray:
-    """Give what `to_binaries` does for numbers alone, in a tenth of the time."""
+    """Give what `to_binaries` does for numbers alone, without the cost of broadcasting."""
     return np.array([_columns(values)], dtype=float)
 
 

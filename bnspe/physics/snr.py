@@ -12,7 +12,7 @@ from bnspe.physics.detectors import interferometer
 from bnspe.physics.noise import Curve
 from bnspe.physics.parameters import BOTH_MASSES, BOTH_SPINS, BOTH_TIDES, SWAP
 
-#: Enough for the sum over a design curve to hold to a tenth of a percent.
+#: Steps of about a thousandth, which follow all but the narrowest lines of a noise curve.
 _FREQUENCIES = 4000
 _geometry = cache(interferometer)
 

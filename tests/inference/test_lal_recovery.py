@@ -7,6 +7,7 @@ import pytest
 import bnspe
 from bnspe.data.observation import observe
 from bnspe.physics import parameters
+from bnspe.physics.waveforms import lal_waveform
 from helpers import FIXED, LAL_MODELS, LOW_SPINS, samples_of, small
 
 COLUMNS = [*parameters.BINARY, *parameters.EXTRINSIC]
@@ -89,3 +90,10 @@ def test_bilbys_multiband_likelihood_serves_a_lal_model(tmp_path):
     config = small("waveform.approximant=IMRPhenomXAS_NRTidalv3", *FIXED, *stock, *band)
     values = bnspe.run(config, tmp_path).summary["parameters"]["lambda_2"]
     assert values["lower"] < 1286 < values["upper"] < values["lower"] + 1000
+
+
+def test_a_binary_that_lal_refuses_during_a_run_fails_it_by_name(tmp_path, monkeypatch):
+    config = small("waveform.approximant=TaylorF2")
+    monkeypatch.setattr(lal_waveform, "_MEGAPARSEC", np.nan)
+    with pytest.raises(bnspe.RunError, match=r"TaylorF2 cannot make mass_1 = .*narrow the priors"):
+        bnspe.run(config, tmp_path)

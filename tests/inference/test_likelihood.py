@@ -1,5 +1,7 @@
 """The public likelihood against quadrature of bilby's."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,3 +59,15 @@ def test_marginal_equals_quadrature_of_bilbys_likelihood(detectors, distance):
     assert likelihood.log_likelihood_ratio(far) == pytest.approx(quadrature(bilbys, far), abs=0.4)
     drawn = likelihood.draw_extrinsic(pd.DataFrame([source] * 20)[list(parameters.BINARY)])
     assert exact.log_likelihood_ratios(bilbys, drawn).mean() > expected
+
+
+def test_the_likelihood_survives_pickling_as_samplers_with_a_pool_need():
+    (analysis,) = small("waveform.approximant=IMRPhenomXAS_NRTidalv3").analyses
+    interferometers, source = problem_of(analysis).interferometers, analysis.injection.parameters
+    likelihood = bnspe.MarginalizedLikelihood(
+        interferometers, analysis.priors, "IMRPhenomXAS_NRTidalv3"
+    )
+    fresh = pickle.loads(pickle.dumps(likelihood))
+    value = likelihood.log_likelihood_ratio(source)
+    used = pickle.loads(pickle.dumps(likelihood))
+    assert fresh.log_likelihood_ratio(source) == used.log_likelihood_ratio(source) == value

@@ -22,7 +22,7 @@ from bnspe.physics.parameters import PHASE, TIME
 
 #: The points follow this power of the likelihood, so that they cover other templates' tails too.
 _TEMPER = 0.6
-#: Seconds either side of the peak in which they arrive, ten standard deviations at an SNR of 10.
+#: Seconds either side of the peak in which they arrive, many times a loud signal's timing error.
 _HALF_WINDOW = 0.005
 #: Each rise in the power keeps this share of the points effective, and is followed by these steps.
 _KEPT, _STEPS = 0.6, 40

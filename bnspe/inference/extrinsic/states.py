@@ -19,7 +19,7 @@ from bnspe.physics.prior import is_free, log_probability, rescale
 from bnspe.physics.response import Projection, Response
 from surrogate.compiled import kernel
 
-#: Entries in the table of a prior, whose linear interpolation then holds to about 1e-6.
+#: Entries in the table of a prior, fine enough to be interpolated linearly.
 _TABLE = 16385
 #: A distance prior from 0 is tabulated, in its logarithm, from this share of its maximum.
 _NEAREST = 1e-6

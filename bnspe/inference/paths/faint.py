@@ -24,7 +24,7 @@ from bnspe.physics.parameters import has_chirp_mass_in
 
 #: Passes the exactness check up to the SNR at which a signal counts as loud.
 _RESOLUTION = Resolution(phase=1.0, log_frequency=0.15, time=1 / 5120)
-#: Extrinsic points in all: enough for three detectors, and then for the hardest cases.
+#: Extrinsic points in all: a pool that is quick to draw, then one for many detectors.
 _POOL, _LARGE_POOL = 2**17, 2**20
 #: Points in each binary's average at first, which is enough for two detectors.
 _FIRST_COUNT = 2048

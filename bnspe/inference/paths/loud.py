@@ -72,10 +72,8 @@ class LoudPath:
         problem, peak, binaries = self.problem, self.peak, self.templates.binaries
         checks.require_binnable(peak.snr_squared)
         for_loudness = max(np.log2(peak.snr_squared / _RESOLVED_SNR_SQUARED) / _ERROR_ORDER, 0)
-        window, resolution = (
-            peak.window(problem.extrinsic.response),
-            _RESOLUTION.refined(level + for_loudness),
-        )
+        window = peak.window(problem.extrinsic.response)
+        resolution = _RESOLUTION.refined(level + for_loudness)
         matched = NearFilter(problem.band, problem.waveform, binaries, window, resolution)
         extrinsic = problem.extrinsic.at(peak.time)
         marginal, evidence_error = annealed_marginal(matched, extrinsic, peak, rng)

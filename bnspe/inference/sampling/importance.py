@@ -12,7 +12,7 @@ from bnspe.inference import checks, weights
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
 
-#: Draws in each step of a climb, the Gaussians behind them, and the most steps; ten is usual.
+#: Draws in each step of a climb, the Gaussians behind them, and a bound on the steps.
 _CLIMB_DRAWS, _CLIMB_GAUSSIANS, _CLIMB_STEPS = 1000, 128, 60
 #: The power rises only so far that this many draws stay effective, a third of the Gaussians.
 _CLIMB_EFFECTIVE = 40

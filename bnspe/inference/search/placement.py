@@ -9,7 +9,7 @@ from bnspe.physics.waveforms.waveform import Waveform
 
 #: Random templates in each cell of 1 rad; three leave a twentieth of the cells empty.
 _PER_CELL = 3
-#: The fewest that seed a proposal well, and the most that a scan gets through in a minute.
+#: The fewest that seed a proposal well, and a most that bounds the time of a scan.
 _FEWEST, _MOST = 2000, 600_000
 
 

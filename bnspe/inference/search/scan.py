@@ -27,7 +27,7 @@ from bnspe.physics.parameters import signal_duration
 _STARTS = (40, 20, 10, 5)
 #: A start less than this factor above the data's own would save too little to be worth a stage.
 _WORTHWHILE = 1.3
-#: A scan spans at least this factor, and reaches this frequency in Hz, which holds 97% of the SNR.
+#: A scan spans at least this factor, and reaches this frequency in Hz, below which the SNR lies.
 _SCAN_SPAN, _SCAN_TOP = 4, 512
 #: Seconds kept either side of the longest signal, for the ringing of the whitening filter.
 _RINGING = 2
@@ -39,7 +39,7 @@ _FOLLOW = Resolution(phase=1.0, log_frequency=0.15, time=1 / 4096)
 #: Seconds by which a peak may move when the band widens.
 _DRIFT = 0.02
 
-#: Noise reaches a squared SNR of about 60 in a scan; a loud signal has this, and this lead.
+#: A loud signal has this squared SNR, well above what noise reaches in a scan, and this lead.
 _LOUD, _LEAD = 100.0, 45.0
 #: The nearest template of a scan recovers at least this share of a signal's squared SNR.
 _RECOVERED = 0.6

@@ -24,8 +24,8 @@ INSPIRAL = "TEOBResumS"
 _JUNK_CYCLES, _JOINED_CYCLES, _FEWEST_CYCLES = 3, 8, 7
 #: Below this share of its peak, a mode's start is the noise before the signal arrives.
 _ARRIVED = 0.02
-#: Simulations meet the surrogate to a few percent and hundredths of a radian. Beyond these limits
-#: the file has other units, or belongs to other stars.
+#: These leave room for a simulation's residual eccentricity and its finite extraction radius.
+#: Beyond them the file has other units, or belongs to other stars.
 _AMPLITUDE_LIMIT, _PHASE_LIMIT = 0.1, 0.2
 #: The two peaks may differ by this share of the time from the join to the peak.
 _LARGEST_SHIFT = 0.5

@@ -134,7 +134,7 @@ def _binary_neutron_star_sequence(
     phase: float,
     **kwargs: Any,
 ) -> dict[str, NDArray]:
-    """Serve bilby's multiband likelihood; its own sequence model would move the time origin."""
+    """Serve bilby's multiband likelihood; bilby's sequence model would move the time origin."""
     grid = Frequencies(
         kwargs["reference_frequency"],
         kwargs["minimum_frequency"],
