@@ -11,6 +11,8 @@ from bnspe.errors import InputError
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT_MARKS = ("#", "%", "//")
+#: What a spreadsheet writes for a formula that failed; it starts like a comment, but is a cell.
+_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])(?=[\s,;|]|$)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +52,7 @@ def split_rows(path: Path, lines: list[str]) -> tuple[list[Row], str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT_MARKS)
+    return line.lstrip().startswith(_COMMENT_MARKS) and not _ERROR_CELL.match(line.lstrip())
 
 
 def is_number(cell: str) -> bool:

@@ -31,3 +31,10 @@ def test_a_curve_must_cover_the_band(tmp_path):
     (tmp_path / "c.csv").write_text(";f;asd\n0;10;1,5e-23\n1;500;2,5e-23\n")
     with pytest.raises(bnspe.InputError, match=r"data.asd.H1.*covers 10 to 500 Hz"):
         small(f"data.asd.H1={tmp_path / 'c.csv'}")
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?"])
+def test_a_spreadsheets_error_is_no_comment(tmp_path, cell):
+    (tmp_path / "c.csv").write_text(f"#NOTE\n10,1e-23\n{cell},2e-23\n30,3e-23\n")
+    with pytest.raises(bnspe.InputError, match="line 3"):
+        read_curve(tmp_path / "c.csv", "asd")

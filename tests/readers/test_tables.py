@@ -38,6 +38,7 @@ def test_tables_survive_any_way_of_saving(tmp_path, rows, marks, encoding, endin
         ("mass_1,mass_2\n1.4,abc\n", r"line 2 \(row 1\), column mass_2"),
         ("mass_1\tlambda_1\n1.4\t1,286\n", "line 2: '1,286' is ambiguous"),
         ("mass_1,tc\n1.4,1.12626E+09\n", "lost digits"),
+        ("mass_1,mass_2\n1.4,1.3\n#N/A,1.3\n", r"line 3 .*'#N/A' is not a number"),
         ("mass_1,mass_2\n1.4,1.3,9\n", "has 3 cells"),
         ("mass_1,mass1\n1.4,1.3\n", "two columns give mass_1"),
     ],
