@@ -1,6 +1,7 @@
 """One analysis from end to end: data, inference, results."""
 
 import hashlib
+import itertools
 import tempfile
 import time
 from collections.abc import Callable, Mapping
@@ -9,17 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from bnspe.config.plan import Analysis
-from bnspe.data.observation import observe
+from bnspe.data.observation import Observation, holes_under, observe, residuals_under
+from bnspe.data.residuals import Residual
 from bnspe.errors import RunError
 from bnspe.files import to_json
 from bnspe.inference import batches
 from bnspe.inference.checkpoint import Checkpoint
-from bnspe.inference.posterior import infer
+from bnspe.inference.exact import best_signals
+from bnspe.inference.posterior import Posterior, infer
 from bnspe.inference.problem import Method, Problem
 from bnspe.physics import parameters
 from bnspe.quiet import quiet_bilby
 from bnspe.readers.strain import Strain
-from bnspe.results import derived, folder, plots, result_file, summary, tides
+from bnspe.results import derived, folder, noise_plots, plots, result_file, summary, tides
 from surrogate import DomainError
 
 
@@ -32,24 +35,23 @@ def analyse(
 ) -> dict[str, bytes]:
     """Run an analysis and give the files of its folder; checkpoints go to ``scratch``."""
     started = time.perf_counter()
-    identity = hashlib.sha256(f"{analysis.identity}{summary.versions()}".encode()).hexdigest()[:32]
     with quiet_bilby(), batches.threads(threads), tempfile.TemporaryDirectory() as temporary:
         report("Preparing the data")
         observation = observe(analysis, strains)
-        waveform = analysis.waveform
-        problem = Problem.of(
-            observation.interferometers,
-            analysis.priors,
-            waveform.approximant,
-            waveform.reference_frequency,
-        )
-        own_scratch = (scratch or Path(temporary)) / identity
-        method = Method(analysis.likelihood, analysis.sampler, analysis.seed, own_scratch)
-        checkpoint = Checkpoint(scratch and scratch / "likelihoods", identity)
-        try:
-            posterior = infer(problem, method, checkpoint, report)
-        except DomainError as error:  # LAL's models have corners that a config's trial misses
-            raise RunError(f"{error}; narrow the priors to leave it out") from error
+        residuals: tuple[Residual, ...] = ()
+        for attempt in itertools.count():
+            problem, posterior = _infer(
+                analysis, observation, scratch, Path(temporary), attempt, report
+            )
+            if analysis.noise != "real":
+                break
+            report("Checking the residual")
+            signals = best_signals(problem, posterior.samples.table)
+            holes = holes_under(signals, analysis, observation)
+            if holes == observation.holes:
+                residuals = residuals_under(signals, observation)
+                break
+            observation = observe(analysis, strains, holes)  # holes only grow, up to their limit
 
         report("Drawing the plots")
         samples = derived.with_derived(posterior.samples.table)
@@ -63,12 +65,37 @@ def analyse(
         }
         if observation.cleanings:
             first, times = analysis.detectors[0], analysis.priors["geocent_time"]
-            files[folder.SPECTROGRAMS] = plots.spectrograms(
+            files[folder.SPECTROGRAMS] = noise_plots.spectrograms(
                 observation.cleanings,
                 (times.minimum + times.maximum) / 2,
                 (first.minimum_frequency, first.maximum_frequency),
             )
-        numbers = summary.summarize(analysis, observation, posterior, samples, truths)
+            files[folder.RESIDUALS] = noise_plots.residuals(residuals)
+        numbers = summary.summarize(analysis, observation, residuals, posterior, samples, truths)
         numbers["seconds"] = time.perf_counter() - started
         files["result.hdf5"] = result_file.encode(analysis, samples, truths, numbers)
     return files | {"summary.json": to_json(numbers)}
+
+
+def _infer(
+    analysis: Analysis,
+    observation: Observation,
+    scratch: Path | None,
+    temporary: Path,
+    attempt: int,
+    report: Callable[[str], None],
+) -> tuple[Problem, Posterior]:
+    """Sample the posterior; each attempt has other holes, and so checkpoints of its own."""
+    holes = observation.holes if any(observation.holes) else ""
+    whole = f"{analysis.identity}{summary.versions()}{holes}"
+    identity, waveform = hashlib.sha256(whole.encode()).hexdigest()[:32], analysis.waveform
+    problem = Problem.of(
+        observation.response, analysis.priors, waveform.approximant, waveform.reference_frequency
+    )
+    own_scratch = (scratch or temporary) / identity
+    method = Method(analysis.likelihood, analysis.sampler, analysis.seed, own_scratch)
+    checkpoint = Checkpoint(scratch and scratch / f"likelihoods{attempt or ''}", identity)
+    try:
+        return problem, infer(problem, method, checkpoint, report)
+    except DomainError as error:  # LAL's models have corners that a config's trial misses
+        raise RunError(f"{error}; narrow the priors to leave it out") from error

@@ -1,7 +1,11 @@
 """The ``[data]`` table as a list of detectors, each with its band, curve and strain."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from bnspe.config.plan import Detector
 from bnspe.config.schema import Data
@@ -9,6 +13,7 @@ from bnspe.errors import InputError, suggestion
 from bnspe.physics import noise
 from bnspe.physics.detectors import TRIANGLE
 from bnspe.readers.curves import read_curve
+from bnspe.readers.envelopes import read_envelope
 
 _TABLES = (
     "noise_curve",
@@ -19,11 +24,15 @@ _TABLES = (
     "psd",
     "asd",
     "glitches",
+    "random_hole",
+    "calibration",
 )
 #: Real strain is low-passed before it is published, so its band ends this far up to Nyquist.
 _USABLE = 0.8
 #: The longest stretch that can be inpainted, in seconds.
 MAXIMUM_HOLE = 2.0
+#: The random stream of a run's seed that places holes; the later stages have those before it.
+_HOLE_STREAM = 5
 
 
 def is_real(data: Data) -> bool:
@@ -50,19 +59,38 @@ def read_detectors(data: Data, folder: Path) -> tuple[Detector, ...]:
                 raise InputError(f"data.{key}.{name}: is not in data.detectors, {listed}; add it")
     if is_real(data) and data.noise:
         raise InputError("data.noise: real strain brings its own noise; remove the key")
-    for key in ("channels", "glitches", "find_glitches"):
+    for key in ("channels", "find_glitches"):
         if key in data.model_fields_set and not is_real(data):
             raise InputError(f"data.{key}: applies to real strain only; remove it")
     return tuple(_detector(name, data, folder) for name in names)
 
 
+def with_random_holes(
+    detectors: tuple[Detector, ...], data: Data, latest_merger: float, seed: int
+) -> tuple[Detector, ...]:
+    """Add ``data.random_hole``, with its middle in the second before a GPS time."""
+    holed = []
+    for index, detector in enumerate(detectors):
+        if seconds := _pick(data, detector.name, "random_hole"):
+            middle = latest_merger - np.random.default_rng([seed, _HOLE_STREAM, index]).random()
+            hole = middle - seconds / 2, middle + seconds / 2
+            detector = replace(detector, glitches=(*detector.glitches, hole))
+        holed.append(detector)
+    return tuple(holed)
+
+
+def _site(name: str) -> str:
+    return "ET" if name in TRIANGLE else name
+
+
+def _pick(data: Data, name: str, key: str, default: Any = None) -> Any:
+    """Give a detector's value of a key that has one value, or a table of them."""
+    value = getattr(data, key)
+    return value.get(name, value.get(_site(name), default)) if isinstance(value, dict) else value
+
+
 def _detector(name: str, data: Data, folder: Path) -> Detector:
-    site = "ET" if name in TRIANGLE else name
-
-    def pick(key: str, default: Any = None) -> Any:
-        value = getattr(data, key)
-        return value.get(name, value.get(site, default)) if isinstance(value, dict) else value
-
+    pick = partial(_pick, data, name)
     nyquist = data.sampling_frequency / 2
     low = pick("minimum_frequency")
     high = pick("maximum_frequency", nyquist * (_USABLE if is_real(data) else 1))
@@ -85,7 +113,7 @@ def _detector(name: str, data: Data, folder: Path) -> Detector:
     if files:
         curve = read_curve(folder / pick(files[0]), files[0])
     elif pick("noise_curve") or not is_real(data):
-        curve = noise.named_curve(pick("noise_curve") or noise.DEFAULTS[site])
+        curve = noise.named_curve(pick("noise_curve") or noise.DEFAULTS[_site(name)])
     if curve is not None:
         curve.require_band(low, high, key)
 
@@ -97,8 +125,12 @@ def _detector(name: str, data: Data, folder: Path) -> Detector:
             f"data.glitches.{name}: give [start, end] pairs of GPS times, at most "
             f"{MAXIMUM_HOLE:g} s apart"
         )
+    if pick("random_hole", 0) > MAXIMUM_HOLE:
+        raise InputError(f"data.random_hole: give at most {MAXIMUM_HOLE:g} s")
     strain = (folder / data.strain[name]).resolve() if data.strain else None
     if strain is not None and not strain.is_file():
         raise InputError(f"data.strain.{name}: {strain}: no such file")
     glitches = tuple((start, end) for start, end in holes)
-    return Detector(name, float(low), float(high), curve, strain, pick("channels"), glitches)
+    band, envelope = (float(low), float(high)), pick("calibration")
+    calibration = None if envelope is None else read_envelope(folder / envelope, name, band)
+    return Detector(name, *band, curve, strain, pick("channels"), glitches, calibration)

@@ -25,7 +25,7 @@ _MODEL_KEYS = (
 def identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
     """Digest a run's config, with the content of its files in place of their paths."""
     portable = json.loads(json.dumps(resolved, default=str))
-    for key in portable["data"].keys() & {"psd", "asd"}:
+    for key in portable["data"].keys() & {"psd", "asd", "calibration"}:
         portable["data"][key] = {n: _digest(Path(p)) for n, p in portable["data"][key].items()}
     portable["data"]["strain"] = [_digest(d.strain) for d in detectors if d.strain]
     for table, key in _MODEL_KEYS:

@@ -7,6 +7,7 @@ from typing import Any
 from bilby.core.prior import Prior
 
 from bnspe.config.schema import Sampler
+from bnspe.physics.calibration import Calibration
 from bnspe.physics.noise import Curve
 from bnspe.physics.waveforms.signals import SignalModel
 
@@ -28,6 +29,7 @@ class Detector:
     strain: Path | None = None
     channel: str | None = None
     glitches: tuple[tuple[float, float], ...] = ()
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Injection:
     model: SignalModel
     snr: float | None = None
     eos: str | None = None
+    has_calibration_error: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bnspe.config import digest, injections, models, rows, schema, segments
-from bnspe.config.detectors import is_real, read_detectors
-from bnspe.config.plan import Analysis, Comparison, Config, Injection, Run
+from bnspe.config.detectors import is_real, read_detectors, with_random_holes
+from bnspe.config.plan import Analysis, Comparison, Config, Detector, Injection, Run, Segment
 from bnspe.config.priors import read_priors
 from bnspe.config.sampler import require_sampler
 from bnspe.errors import InputError
@@ -38,7 +38,20 @@ def plan(settings: schema.Settings, folder: Path, trigger_time: float | None) ->
         more = [f"and {len(distinct) - _FAULTS_SHOWN} more"] * (len(distinct) > _FAULTS_SHOWN)
         raise InputError("\n".join(distinct[:_FAULTS_SHOWN] + more))
     is_gaussian = isinstance(runs[0], Analysis) and runs[0].noise == "gaussian"
-    return Config(settings.label, tuple(runs), is_study, section.keys() == {"draw"} and is_gaussian)
+    is_drawn = section.keys() - {"calibration_error"} == {"draw"}
+    is_drawn &= planner.draws_calibration == bool(settings.data.calibration)
+    return Config(settings.label, tuple(runs), is_study, is_drawn and is_gaussian)
+
+
+def _require_holes_within(segment: Segment, detectors: tuple[Detector, ...]) -> None:
+    start, end = segment.start_time, segment.start_time + segment.duration
+    for detector in detectors:
+        for hole in detector.glitches:
+            if hole[1] < start or hole[0] > end:
+                raise InputError(
+                    f"data.glitches.{detector.name}: {list(hole)} is outside the data, which cover "
+                    f"GPS {start:.3f} to {end:.3f}"
+                )
 
 
 class _Planner:
@@ -62,6 +75,13 @@ class _Planner:
         ratios = np.array(intrinsic.ranges["mass_ratio"])
         self.longest = intrinsic.ranges["chirp_mass"][0], float(min(ratios[0], 1 / ratios[1]))
         self.trigger_time = self._checked_time(trigger_time)
+        self.draws_calibration = (settings.injection or {}).get("calibration_error", False)
+        if not isinstance(self.draws_calibration, bool):
+            raise InputError("injection.calibration_error: give true or false")
+        if self.draws_calibration and not data.calibration:
+            raise InputError(
+                "injection.calibration_error: needs envelopes to draw from; add [data.calibration]"
+            )
 
     def _read_models(self) -> tuple[list[Waveform], list[Waveform]]:
         """Give the recovery models, and all those whose domains limit the prior."""
@@ -140,6 +160,7 @@ class _Planner:
             injection = injections.complete(
                 entry, model, self.detectors, waveform.reference_frequency
             )
+            injection = replace(injection, has_calibration_error=self.draws_calibration)
             if trigger_time is None:
                 trigger_time = injection.parameters["geocent_time"]
         assert trigger_time is not None
@@ -153,11 +174,14 @@ class _Planner:
         segment = segments.choose_segment(
             data, is_real(data), self.lowest, self.longest, times, injection
         )
+        if not is_real(data):
+            _require_holes_within(segment, self.detectors)
+        detectors = with_random_holes(self.detectors, data, times.maximum, seed)
         resolved = self._resolved(label, seed, trigger_time, segment.duration, injection)
         return Analysis(
             label=label,
             seed=seed,
-            detectors=self.detectors,
+            detectors=detectors,
             segment=segment,
             noise="real" if is_real(data) else data.noise or "gaussian",
             find_glitches=data.find_glitches,
@@ -186,7 +210,7 @@ class _Planner:
         if not is_real(settings.data):
             del data["find_glitches"]
             data.setdefault("noise", "gaussian")
-        for key in data.keys() & {"strain", "psd", "asd"}:
+        for key in data.keys() & {"strain", "psd", "asd", "calibration"}:
             data[key] = {
                 name: str((self.folder / path).resolve()) for name, path in data[key].items()
             }
@@ -198,6 +222,8 @@ class _Planner:
             if injection.snr is not None:
                 del resolved["injection"]["luminosity_distance"]
                 resolved["injection"]["snr"] = injection.snr
+            if injection.has_calibration_error:
+                resolved["injection"]["calibration_error"] = True
         return resolved | {
             **self._model_tables(self.models[:1]),
             "likelihood": settings.likelihood.model_dump(),

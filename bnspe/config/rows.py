@@ -17,7 +17,8 @@ from bnspe.physics.spins import ANGLES
 from bnspe.readers import tables
 from bnspe.readers.tables import Entry
 
-_SOURCES = ("file", "draw", "population")
+#: The keys that are no columns.
+_SOURCES = ("file", "draw", "population", "calibration_error")
 
 
 def read_entries(

@@ -34,6 +34,8 @@ class Data(_Section):
     asd: dict[str, str] = {}
     find_glitches: bool = True
     glitches: dict[str, list[list[float]]] = {}
+    random_hole: Positive | dict[str, Positive] = {}
+    calibration: dict[str, str] = {}
 
 
 class Waveform(_Section):

@@ -4,23 +4,23 @@ The data are whitened before the segment is cut and windowed, and coloured again
 strong lines do not leak. The window's flanks lie outside every signal that the prior allows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import gcd
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, signal
 
-from bnspe.config.detectors import MAXIMUM_HOLE
 from bnspe.config.plan import Detector, Segment
 from bnspe.errors import InputError
+from bnspe.physics.holes import MOST_SAMPLES
 from bnspe.physics.noise import Curve
-from bnspe.readers.strain import Strain
+from bnspe.readers.strain import Spans, Strain
 
-#: A glitch is a whitened sample beyond this many standard deviations.
-THRESHOLD = 7.0
-#: Half the width of a new hole, and the data around the segment that whitening uses, in seconds.
-_HALF_HOLE, _SURROUND = 0.03, 4.0
+#: The seconds over which the segment's window rises, and that of the stretch around it.
+FLANK, _OUTER_FLANK = 0.25, 0.5
+#: The seconds of data around the segment that whitening uses.
+_SURROUND = 4.0
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Cleaning:
     detector: str
     before: Strain
     after: Strain
-    holes: tuple[tuple[float, float], ...]
+    holes: Spans
 
 
 def _taper(values: NDArray, rate: int, seconds: float) -> NDArray:
@@ -60,62 +60,57 @@ def _whitening(frequencies: NDArray, curve: Curve, detector: Detector) -> NDArra
     return np.sin(np.pi / 2 * ramp) ** 2 / np.sqrt(power)
 
 
-def condition(
-    strain: Strain, curve: Curve, detector: Detector, segment: Segment, find_glitches: bool
-) -> tuple[NDArray, Cleaning]:
-    """Give the segment's frequency-domain strain, in bilby's normalization."""
-    start, end, rate = segment.start_time, segment.start_time + segment.duration, strain.rate
-    local = strain.between(start - _SURROUND, end + _SURROUND)
-    values = _taper(local.values, rate, 0.5)
-    size = fft.next_fast_len(len(values) + 4 * rate, real=True)
-    whitening = _whitening(fft.rfftfreq(size, 1 / rate), curve, detector)
-    deviation = np.sqrt(np.sum(whitening > 0) / len(whitening) * rate / 2)
+class Stretch:
+    """A detector's strain over the segment and a few seconds either side, ready to be whitened."""
 
-    def whiten(series: NDArray) -> NDArray:
-        return fft.irfft(fft.rfft(series, size) * whitening, size)[: len(values)]
+    def __init__(self, strain: Strain, curve: Curve, detector: Detector, segment: Segment) -> None:
+        self._curve, self.detector, self._segment = curve, detector, segment
+        end, rate = segment.start_time + segment.duration, strain.rate
+        self._local = strain.between(segment.start_time - _SURROUND, end + _SURROUND)
+        self._values = _taper(self._local.values, rate, _OUTER_FLANK)
+        self._size = fft.next_fast_len(len(self._values) + 4 * rate, real=True)
+        self._whitening = _whitening(fft.rfftfreq(self._size, 1 / rate), curve, detector)
+        self._deviation = np.sqrt(np.mean(self._whitening > 0) * rate / 2)
 
-    hole = np.zeros(len(values), dtype=bool)
-    for first, last in detector.glitches:
-        hole[local.index(first) : local.index(last)] = True
-    before = whiten(values)
-    after = whiten(_inpaint(values, hole, whitening, size)) if hole.any() else before
-    watched = slice(rate // 2, -rate // 2)
-    while find_glitches and np.abs(after[watched]).max() > THRESHOLD * deviation:
-        at = watched.start + int(np.abs(after[watched]).argmax())
-        reach = round(_HALF_HOLE * rate)
-        while hole[max(at - reach, 0) : at + reach].all():
-            reach *= 2
-        hole[max(at - reach, 0) : at + reach] = True
-        if hole.sum() > MAXIMUM_HOLE * rate:
-            raise InputError(
-                f"data.strain.{detector.name}: more than {MAXIMUM_HOLE:g} s look like glitches, "
-                f"the latest found at GPS {local.start + at / rate:.3f}; check that the noise "
-                "curve fits these data, or set data.find_glitches = false"
-            )
-        after = whiten(_inpaint(values, hole, whitening, size))
+    def whitened(self, holes: Spans) -> Strain:
+        """Inpaint and whiten, to a variance of 1 if the noise curve is right."""
+        values, hole = self._values, self._local.mask(holes)
+        values = _inpaint(values, hole, self._whitening, self._size) if hole.any() else values
+        series = fft.irfft(fft.rfft(values, self._size) * self._whitening, self._size)
+        return replace(self._local, values=series[: len(values)] / self._deviation)
 
-    first, length = local.index(start), segment.duration * rate
-    actual_start = local.start + first / rate
-    cut = [np.pad(series, (0, 1))[first : first + length] for series in (before, after)]
-    frequencies = fft.rfftfreq(length, 1 / rate)
-    spectrum = fft.rfft(_taper(cut[1], rate, 0.25)) / rate
-    spectrum *= np.exp(-2j * np.pi * frequencies * (actual_start - start))
-    colour = _whitening(frequencies, curve, detector)
-    spectrum = np.divide(spectrum, colour, out=np.zeros_like(spectrum), where=colour > 0)
-    edges = local.start + np.flatnonzero(np.diff(hole, prepend=False, append=False)) / rate
-    holes = tuple(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
-    whitened = (Strain(actual_start, rate, series / deviation) for series in cut)
-    return spectrum, Cleaning(detector.name, next(whitened), next(whitened), holes)
+    def condition(self, holes: Spans) -> tuple[NDArray, Cleaning]:
+        """Give the segment's frequency-domain strain, in bilby's normalization."""
+        start, local, rate = self._segment.start_time, self._local, self._local.rate
+        first, length = local.index(start), self._segment.duration * rate
+
+        def cut(series: Strain) -> Strain:
+            values = np.pad(series.values, (0, 1))[first : first + length]
+            return Strain(local.start + first / rate, rate, values)
+
+        before = cut(self.whitened(()))
+        after = cut(self.whitened(holes)) if holes else before
+        frequencies = fft.rfftfreq(length, 1 / rate)
+        spectrum = fft.rfft(_taper(after.values * self._deviation, rate, FLANK)) / rate
+        spectrum *= np.exp(-2j * np.pi * frequencies * (after.start - start))
+        colour = _whitening(frequencies, self._curve, self.detector)
+        spectrum = np.divide(spectrum, colour, out=np.zeros_like(spectrum), where=colour > 0)
+        return spectrum, Cleaning(self.detector.name, before, after, holes)
+
+
+def require_short(samples: NDArray) -> None:
+    """Refuse holes that have too many samples."""
+    if len(samples) > MOST_SAMPLES:
+        raise InputError("data.glitches: too long to inpaint; shorten them or lower the rate")
 
 
 def _inpaint(values: NDArray, hole: NDArray, whitening: NDArray, size: int) -> NDArray:
     """Fill the holes so that the data weighted by the inverse spectrum vanish in them.
 
-    Whatever was there then drops out of every overlap (Zackay et al., arXiv:1908.05644).
+    This keeps a glitch from ringing into the window's flanks; `Holes` finishes the work.
     """
     places = np.flatnonzero(hole)
-    if len(places) > 16384:
-        raise InputError("data.glitches: too long to inpaint; shorten them or lower the rate")
+    require_short(places)
     inverse = (whitening / whitening.max()) ** 2
     filled = np.where(hole, 0.0, values)
     weighted = fft.irfft(fft.rfft(filled, size) * inverse, size)[places]

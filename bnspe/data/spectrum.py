@@ -69,4 +69,4 @@ def estimate(
         continuum[rows] = np.where(count > 0, total / np.maximum(count, 1), power[rows])
     power = np.where(lines, np.maximum(power, continuum), continuum)
     seconds = float(np.minimum(np.diff(starts), _LENGTH).sum() + _LENGTH)
-    return Curve(f"estimated from {seconds:.0f} s of off-source data", frequencies, power)
+    return Curve(f"estimated from {seconds:.0f} s of off-source data", frequencies, power, seconds)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bnspe.data.residuals import Level, Residual
 from bnspe.errors import RunError
 
 # The fast likelihood against the exact one.
@@ -199,6 +200,59 @@ def require_draws_left(tried: int, samples: int) -> None:
         )
 
 
+# The reweighting for holes and calibration.
+
+#: With a smaller effective share of the samples, the weights' tail may hide part of the posterior.
+LEAST_EFFICIENCY = 0.05
+#: At that share, this many times the wanted samples are enough.
+MOST_SURPLUS = 16
+
+
+def require_reweightable(efficiency: float, surplus: float = 1.0) -> None:
+    """Fail the run if what was sampled lies too far from the true posterior."""
+    if efficiency < LEAST_EFFICIENCY or surplus > MOST_SURPLUS:
+        raise RunError(
+            f"only {efficiency:.1%} of the samples stay effective once holes and calibration are "
+            'treated exactly; check the envelopes, or set likelihood.name = "exact"'
+        )
+
+
+# The noise that is left under the best fit. Each of these gives warnings or none.
+
+#: A variance is amiss if it is this many errors, and this factor, away from the spectrum's. An
+#: error of a tenth in the variance changes an interval's width by a twentieth.
+VARIANCE_ERRORS, VARIANCE_FACTOR = 4.0, 1.1
+#: Gaussian noise gives a smaller p-value than this once in so many detectors.
+GAUSSIAN_P_VALUE = 1e-4
+
+
+def noise_warnings(residual: Residual) -> list[str]:
+    """Warn if a detector's residual is not the Gaussian noise that its spectrum describes."""
+
+    def is_amiss(level: Level) -> bool:
+        allowed = max(VARIANCE_ERRORS * level.error, np.log(VARIANCE_FACTOR))
+        return bool(abs(np.log(level.variance)) > allowed)
+
+    warnings, name = [], residual.detector
+    amiss = [residual.overall] if is_amiss(residual.overall) else []
+    if amiss := amiss or [level for level in residual.bands if is_amiss(level)]:
+        factors = " and ".join(
+            f"{level.variance:.2f} from {level.band[0]:.0f} to {level.band[1]:.0f} Hz"
+            for level in amiss
+        )
+        warnings.append(
+            f"The noise in {name} does not fit its spectrum: its power is off by a factor of "
+            f"{factors}. The intervals and the evidence are wrong in proportion; give a one-sided "
+            f"spectrum of these very data under data.psd.{name}."
+        )
+    if residual.gaussian_p_value < GAUSSIAN_P_VALUE:
+        warnings.append(
+            f"The noise in {name} is not Gaussian (p = {residual.gaussian_p_value:.1g}). Look in "
+            "the plots for glitches, and for lines that the spectrum lacks."
+        )
+    return warnings
+
+
 # What the model leaves out, and the finished posterior. Each of these gives warnings or none.
 
 #: A neglected effect of SNR x can bias a parameter by up to x standard deviations.
@@ -231,7 +285,7 @@ def hole_warnings(
     """Warn of an inpainted hole near the GPS times within which the merger lies."""
     return [
         f"An inpainted hole in {detector} touches the last {TIDAL_SECONDS} s of the signal, where "
-        "the tides are measured."
+        "the tides are measured. The posterior allows for it, and may be much the wider."
     ] * any(start < mergers[1] and end > mergers[0] - TIDAL_SECONDS for start, end in holes)
 
 

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from bnspe.inference.checks import Exactness
 from bnspe.inference.problem import Problem
 from bnspe.physics import parameters
+from bnspe.physics.calibration import PREFIX
+from bnspe.physics.holes import Holes
 
 #: Samples in the exactness check: this many frequencies' worth, as a call costs by the data, but
 #: between these two counts, which measure a spread to 27% and to 13%.
@@ -21,14 +23,36 @@ _LIGHT_TRAVEL = 0.022
 _FLANK = 100
 
 
+class _Masked(bilby.gw.GravitationalWaveTransient):
+    """bilby's likelihood of inpainted data, whose templates have the same holes."""
+
+    def __init__(self, interferometers: Any, generator: Any, holes: Mapping[str, Holes]) -> None:
+        super().__init__(interferometers, generator)
+        self._holes = holes
+
+    def calculate_snrs(
+        self, waveform_polarizations: Any, interferometer: Any, *others: Any, **named: Any
+    ) -> Any:
+        snrs = super().calculate_snrs(waveform_polarizations, interferometer, *others, **named)
+        if (holes := self._holes.get(interferometer.name)) is not None:
+            signal = interferometer.get_detector_response(
+                waveform_polarizations, named["parameters"]
+            )
+            snrs.optimal_snr_squared -= holes.lost_norm(holes.overlaps(signal))
+        return snrs
+
+
 def exact_likelihood(problem: Problem) -> Any:
     """Build the likelihood on the whole frequency grid."""
     generator = _generator(problem, problem.waveform.source_model)
-    return bilby.gw.GravitationalWaveTransient(problem.interferometers, generator)
+    holes = {
+        problem.interferometers[index].name: own for index, own in problem.response.holes.items()
+    }
+    return _Masked(problem.interferometers, generator, holes)
 
 
 def multiband_likelihood(problem: Problem) -> Any:
-    """Build the multiband likelihood, for the prior's longest signal."""
+    """Build the multiband likelihood, for the prior's longest signal; it knows of no holes."""
     first, times = problem.interferometers[0], problem.priors["geocent_time"]
     end = first.start_time + first.duration
     return bilby.gw.likelihood.MBGravitationalWaveTransient(
@@ -68,9 +92,22 @@ def measure_exactness(problem: Problem, samples: pd.DataFrame) -> Exactness:
     return Exactness(len(chosen), float(differences.mean()), float(differences.std(ddof=1)))
 
 
+def sampled_columns(samples: pd.DataFrame) -> list[str]:
+    """Name the columns that a likelihood depends on."""
+    calibration = (name for name in samples.columns if name.startswith(PREFIX))
+    return [*parameters.BINARY, *parameters.EXTRINSIC, *calibration]
+
+
+def best_signals(problem: Problem, samples: pd.DataFrame) -> list[NDArray]:
+    """Give each detector's frequency-domain strain for the most likely of some samples."""
+    best = samples[sampled_columns(samples)].iloc[samples["log_likelihood"].argmax()].to_dict()
+    polarizations = _generator(problem, problem.waveform.source_model).frequency_domain_strain(best)
+    return [ifo.get_detector_response(polarizations, best) for ifo in problem.interferometers]
+
+
 def log_likelihood_ratios(likelihood: Any, samples: pd.DataFrame) -> NDArray:
     """Evaluate a bilby likelihood on posterior samples."""
-    rows = samples[[*parameters.BINARY, *parameters.EXTRINSIC]].to_dict("records")
+    rows = samples[sampled_columns(samples)].to_dict("records")
     return np.array([likelihood.log_likelihood_ratio(parameters=row) for row in rows])
 
 

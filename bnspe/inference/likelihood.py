@@ -18,6 +18,7 @@ from bnspe.inference.problem import Problem
 from bnspe.inference.search.scan import search
 from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, to_binaries, to_binary
 from bnspe.physics.prior import constrained
+from bnspe.physics.response import Response
 
 __all__ = ["MarginalizedLikelihood"]
 
@@ -51,7 +52,8 @@ class MarginalizedLikelihood(bilby.Likelihood):
     ) -> None:
         super().__init__()
         self.interferometers = interferometers
-        problem = Problem.of(interferometers, priors, waveform_approximant, reference_frequency)
+        response = Response(interferometers, interferometers[0].start_time)
+        problem = Problem.of(response, priors, waveform_approximant, reference_frequency)
         self._priors, self._rng = problem.priors, np.random.default_rng(seed)
         self._path = choose_path(problem, search(problem, self._rng), self._rng)
         self._noise_log_likelihood = noise_log_likelihood(interferometers)

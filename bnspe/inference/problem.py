@@ -2,28 +2,33 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from bilby.core.prior import Constraint, DeltaFunction, Prior
+from numpy.typing import NDArray
 
 from bnspe.config.schema import Sampler
 from bnspe.errors import InputError
 from bnspe.inference.band import Band
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.sampling.coordinates import Coordinates
-from bnspe.physics.parameters import EXTRINSIC, INTRINSIC
+from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, describe, signal_duration
 from bnspe.physics.prior import IntrinsicPrior
+from bnspe.physics.response import Response
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
+
+#: The share of their weight that frequencies in a hole keep, so that the metric stays regular.
+_LEFT_IN_HOLES = 0.01
 
 
 @dataclass(frozen=True)
 class Problem:
     """Data, priors and a waveform, as they were given and in the forms that the steps use."""
 
-    interferometers: Sequence[Any]
     priors: Mapping[str, Prior]
     waveform: Waveform
     band: Band
@@ -34,12 +39,13 @@ class Problem:
     @classmethod
     def of(
         cls,
-        interferometers: Sequence[Any],
+        response: Response,
         priors: Mapping[str, Prior | float],
         approximant: str,
         reference_frequency: float,
     ) -> "Problem":
-        """Take bilby's interferometers and priors, which are not changed."""
+        """Take the detectors with their data, and bilby's priors; neither is changed."""
+        interferometers = response.interferometers
         given = {
             name: prior if isinstance(prior, Prior) else DeltaFunction(prior, name=name)
             for name, prior in priors.items()
@@ -47,7 +53,7 @@ class Problem:
         for name, prior in given.items():
             if name not in INTRINSIC + (() if isinstance(prior, Constraint) else EXTRINSIC):
                 raise InputError(f"the marginalized likelihood cannot honour the prior on {name}")
-        intrinsic, extrinsic = IntrinsicPrior(given), Extrinsic.of(interferometers, given)
+        intrinsic, extrinsic = IntrinsicPrior(given), Extrinsic.of(response, given)
         lowest = min(ifo.minimum_frequency for ifo in interferometers)
         grid = interferometers[0].sampling_frequency / 2, 1 / interferometers[0].duration
         waveform = load_waveform(
@@ -56,7 +62,34 @@ class Problem:
         band = Band.from_interferometers(interferometers, extrinsic.trigger_time)
         band = band.between(0, waveform.maximum_frequency)
         coordinates = Coordinates(intrinsic, waveform, band)
-        return cls(interferometers, given, waveform, band, intrinsic, extrinsic, coordinates)
+        return cls(given, waveform, band, intrinsic, extrinsic, coordinates)
+
+    @property
+    def response(self) -> Response:
+        """Give the detectors at the trigger time."""
+        return self.extrinsic.response
+
+    @property
+    def interferometers(self) -> Sequence[Any]:
+        """Give bilby's interferometers."""
+        return self.response.interferometers
+
+    def coordinates_near(self, binary: NDArray, time: float, band: Band) -> Coordinates:
+        """Give coordinates for a signal that merges so many seconds after the trigger time.
+
+        Their metric knows what the holes hide of that signal, and how the calibration may bend it.
+        """
+        response = self.response
+        if response.holes:
+            values = describe(binary)
+            ahead = signal_duration(values["chirp_mass"], values["mass_ratio"], band.frequencies)
+            weights = band.weights.copy()
+            for detector, holes in response.holes.items():
+                start = self.interferometers[detector].start_time - response.time
+                samples = np.round((time - ahead - start) * holes.rate)
+                weights[detector, np.isin(samples, holes.samples)] *= _LEFT_IN_HOLES
+            band = replace(band, weights=weights)
+        return Coordinates(self.intrinsic, self.waveform, band, response.calibrations)
 
 
 @dataclass(frozen=True)

@@ -1,37 +1,49 @@
 """Samples of every parameter, from the fast likelihood or from one of bilby's."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bnspe.inference import exact, weights
+from bnspe.inference import checks, exact, weights
 from bnspe.inference.checkpoint import Checkpoint
-from bnspe.inference.extrinsic.completion import draw_extrinsic, fit_columns
+from bnspe.inference.extrinsic.completion import LOG_WEIGHT, draw_extrinsic, fit_columns
+from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.paths.path import FastLikelihood, InferencePath
 from bnspe.inference.problem import Method, Problem
+from bnspe.inference.reweighting import Reweighting
 from bnspe.inference.sampling import stock
-from bnspe.physics import parameters
+from bnspe.inference.weights import Weighted
+from bnspe.physics import calibration, parameters
 from bnspe.physics.parameters import BINARY, EXTRINSIC
+
+#: Where samples are reweighted, this many times the wanted number make up for the usual loss.
+_SURPLUS = 1.25
+#: They are completed up to this often, to average what a weight owes to the other parameters.
+_COMPLETIONS = 5
 
 
 @dataclass(frozen=True)
 class Samples:
-    """A shuffled, equally weighted table of `BINARY`, `EXTRINSIC` and `fit_columns`.
+    """A shuffled, equally weighted table of `BINARY`, `EXTRINSIC`, `fit_columns` and calibration.
 
     ``details`` are the figures of the fast likelihood, as the summary names them.
     """
 
     table: pd.DataFrame
-    effective_size: float
     log_bayes_factor: float
     log_bayes_factor_error: float
     sampler: str
     path: InferencePath
     details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def effective_size(self) -> float:
+        """Give the effective number of distinct binaries."""
+        return weights.distinct_size(self.table[list(BINARY)].to_numpy())
 
 
 def sample_fast(
@@ -48,14 +60,21 @@ def sample_fast(
         report(f"Sampling: {checkpoint.calls:,} likelihoods")
         return remembered(binaries)
 
-    found = likelihood.path.sample(likelihood, evaluate, method, rng)
-    report("Drawing the extrinsic parameters")
-    equal = np.ptp(found.log_weights) == 0
-    count = len(found.binaries) if equal else weights.rows_for(method.sampler.samples)
-    binaries = found.binaries[weights.resample(found.log_weights, count, rng)]
-    return Samples(
-        _heavier_first(binaries).join(draw_extrinsic(marginal, binaries, rng)),
-        weights.distinct_size(binaries),
+    def sample(count: int) -> Weighted:
+        sampler = method.sampler.model_copy(update={"samples": count})
+        found = likelihood.path.sample(likelihood, evaluate, replace(method, sampler=sampler), rng)
+        report("Drawing the extrinsic parameters")
+        return found
+
+    wanted, reweighting = method.sampler.samples, None
+    if marginal.matched.fitted is None:
+        found = sample(wanted)
+        table = _completed(marginal, found, wanted, rng)
+    else:
+        found, reweighting = _sample_for_reweighting(marginal, sample, wanted, rng)
+        table = reweighting.resampled(_rows(found, wanted), rng)
+    samples = Samples(
+        table,
         found.log_bayes_factor,
         float(np.hypot(found.log_bayes_factor_error, likelihood.evidence_error)),
         found.method,
@@ -69,28 +88,84 @@ def sample_fast(
             "resumed_calls": checkpoint.reused,
         },
     )
+    return samples if reweighting is None else _corrected(samples, reweighting)
+
+
+def _is_one_run(found: Weighted) -> bool:
+    """Tell the equally weighted samples of one of bilby's samplers, whose number is not ours."""
+    return bool(np.ptp(found.log_weights) == 0)
+
+
+def _rows(found: Weighted, wanted: int) -> int:
+    return len(found.binaries) if _is_one_run(found) else weights.rows_for(wanted)
+
+
+def _completed(
+    marginal: Marginal, found: Weighted, wanted: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    binaries = found.binaries[weights.resample(found.log_weights, _rows(found, wanted), rng)]
+    return _heavier_first(binaries).join(draw_extrinsic(marginal, binaries, rng))
+
+
+def _sample_for_reweighting(
+    marginal: Marginal, sample: Callable[[int], Weighted], wanted: int, rng: np.random.Generator
+) -> tuple[Weighted, Reweighting]:
+    """Complete the binaries again, which is cheap, or else sample more, until there are enough."""
+    count = round(_SURPLUS * wanted)
+    while True:
+        found, tables = sample(count), []
+        for _ in range(_COMPLETIONS):
+            tables.append(_completed(marginal, found, count, rng))
+            reweighting = Reweighting(pd.concat(tables, ignore_index=True))
+            if reweighting.is_enough(wanted):
+                return found, reweighting
+        checks.require_reweightable(reweighting.efficiency, count / wanted)
+        if _is_one_run(found):
+            return found, reweighting
+        count *= 2
+
+
+def _corrected(samples: Samples, reweighting: Reweighting) -> Samples:
+    """Give reweighted samples their own evidence."""
+    change, error = reweighting.evidence
+    return replace(
+        samples,
+        log_bayes_factor=samples.log_bayes_factor + change,
+        log_bayes_factor_error=float(np.hypot(samples.log_bayes_factor_error, error)),
+        details=samples.details | {"reweighting_efficiency": reweighting.efficiency},
+    )
 
 
 def sample_stock(
     problem: Problem, path: InferencePath, method: Method, rng: np.random.Generator
 ) -> Samples:
     """Sample every parameter with one of bilby's likelihoods, within the path's chirp masses."""
-    priors, log_share = stock.narrowed(problem.priors, path.chirp_mass_range, rng)
+    calibrations = calibration.priors_of(problem.response.calibrations.values())
+    priors, log_share = stock.narrowed(
+        {**problem.priors, **calibrations}, path.chirp_mass_range, rng
+    )
     build = exact.exact_likelihood if method.likelihood == "exact" else exact.multiband_likelihood
     likelihood, folder = build(problem), method.scratch / path.key
     result = stock.run_sampler(likelihood, priors, method.sampler, method.seed, folder)
     posterior = result.posterior.sample(frac=1, random_state=rng).reset_index(drop=True)
     binaries = parameters.to_binaries({name: posterior[name].to_numpy() for name in posterior})
-    table = _heavier_first(binaries).join(posterior[list(EXTRINSIC)])
-    fit = fit_columns(*exact.inner_products(likelihood, table))
-    return Samples(
+    table = _heavier_first(binaries).join(posterior[[*EXTRINSIC, *calibrations]])
+    lacks_holes = method.likelihood != "exact" and problem.response.holes
+    fitted = exact.exact_likelihood(problem) if lacks_holes else likelihood
+    fit = fit_columns(*exact.inner_products(fitted, table))
+    samples = Samples(
         table.assign(**fit | {"log_likelihood": posterior["log_likelihood"]}),
-        weights.distinct_size(binaries),
         float(result.log_bayes_factor + log_share),
         float(result.log_evidence_err),
         f"bilby's {method.sampler.name}",
         path,
     )
+    if not lacks_holes:
+        return samples
+    log_weights = fit["log_likelihood"] - posterior["log_likelihood"]
+    reweighting = Reweighting(table.assign(**fit, **{LOG_WEIGHT: log_weights}))
+    checks.require_reweightable(reweighting.efficiency)
+    return _corrected(replace(samples, table=reweighting.resampled(len(table), rng)), reweighting)
 
 
 def _heavier_first(binaries: NDArray) -> pd.DataFrame:

@@ -37,11 +37,15 @@ DEFAULTS = {
 
 @dataclass(frozen=True)
 class Curve:
-    """A one-sided noise power spectrum in 1/Hz, at ascending frequencies in Hz."""
+    """A one-sided noise power spectrum in 1/Hz, at ascending frequencies in Hz.
+
+    ``seconds`` is the length of the data from which it was estimated, if we did that.
+    """
 
     source: str
     frequencies: NDArray
     power: NDArray
+    seconds: float | None = None
 
     def require_band(self, low: float, high: float, key: str) -> None:
         """Refuse a curve that does not cover a band, or is not positive in it."""

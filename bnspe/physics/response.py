@@ -1,11 +1,11 @@
 """What each detector sees of a signal, in bilby's conventions.
 
 Injections, the fast likelihood and its compiled chains all ask `Response`, so this is where the
-Earth's rotation, the arms' length, calibration and holes belong.
+Earth's rotation and the arms' length belong, beside calibration and holes.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,7 +13,9 @@ import numpy as np
 from lal import GreenwichMeanSiderealTime
 from numpy.typing import NDArray
 
+from bnspe.physics.calibration import Calibration
 from bnspe.physics.detectors import SPEED_OF_LIGHT
+from bnspe.physics.holes import Holes
 from bnspe.physics.parameters import DEC, PSI, RA, THETA_JN
 from surrogate.compiled import cos_sin, inline, kernel
 
@@ -38,10 +40,21 @@ class Projection(NamedTuple):
 
 @dataclass(frozen=True)
 class Response:
-    """bilby interferometers as they lie at a GPS ``time``."""
+    """bilby interferometers as they lie at a GPS ``time``.
+
+    ``holes`` and ``calibrations`` are by the index of a detector that has any. Its data are then
+    inpainted, and its ``calibration_model`` is set.
+    """
 
     interferometers: Sequence[Any]
     time: float
+    holes: Mapping[int, Holes] = field(default_factory=dict)
+    calibrations: Mapping[int, Calibration] = field(default_factory=dict)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Tell whether each detector sees a template times one complex number, and all of it."""
+        return not (self.holes or self.calibrations)
 
     def at(self, time: float) -> "Response":
         """Give the same detectors at another GPS time."""

@@ -18,6 +18,9 @@ MAXIMUM_SAMPLES = 2**28
 MAXIMUM_STRAIN_BYTES = 4 * 2**30
 _MAXIMUM_TEXT_BYTES = 512 * 2**20
 
+#: Pairs of GPS times, from a start to an end.
+Spans = tuple[tuple[float, float], ...]
+
 
 @dataclass(frozen=True)
 class Strain:
@@ -42,6 +45,18 @@ class Strain:
         return Strain(
             self.start + first / self.rate, self.rate, self.values[first : self.index(end)]
         )
+
+    def mask(self, spans: Spans) -> NDArray:
+        """Tell which samples lie within some spans."""
+        inside = np.zeros(len(self.values), dtype=bool)
+        for first, last in spans:
+            inside[self.index(first) : self.index(last)] = True
+        return inside
+
+    def spans(self, mask: NDArray) -> Spans:
+        """Give the inverse of `mask`."""
+        edges = self.start + np.flatnonzero(np.diff(mask, prepend=False, append=False)) / self.rate
+        return tuple(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
 def read_strain(path: Path, channel: str | None, detector: str) -> Strain:

@@ -70,9 +70,8 @@ def combine(outdir: Path, comparison: Comparison) -> dict[str, bytes]:
             "tides.png": tides.models_plot(labelled, average, best.truths),
             "summary.json": to_json(summary),
         }
-    if (spectrograms := outdir / best.place / folder.SPECTROGRAMS).exists():
-        files[folder.SPECTROGRAMS] = spectrograms.read_bytes()
-    return files
+    of_noise = (outdir / best.place / name for name in folder.NOISE_PLOTS)
+    return files | {path.name: path.read_bytes() for path in of_noise if path.exists()}
 
 
 def _evidences(runs: Sequence[_Finished], key: str) -> NDArray:

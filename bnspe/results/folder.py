@@ -16,7 +16,8 @@ from bnspe.results.summary import FORMAT_VERSION
 
 #: In the order of writing: the config says whose folder it is, and the summary that it is whole.
 FILES = ("config.toml", "result.hdf5", "corner.png", "tides.png", "summary.json")
-SPECTROGRAMS = "spectrograms.png"
+#: Only real strain has these.
+NOISE_PLOTS = SPECTROGRAMS, RESIDUALS = "spectrograms.png", "residuals.png"
 #: Holds the run with each model, where several are compared.
 MODELS = "models"
 _HEADER = "# The resolved config of the run in this folder. Digest: "
@@ -97,9 +98,9 @@ def finished(folder: Path, run: Run) -> dict[str, Any] | None:
 def store(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
     """Write a run's files and give its summary; the folder never mixes two runs and looks whole."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name in (*FILES[:0:-1], SPECTROGRAMS):
+    for name in (*FILES[:0:-1], *NOISE_PLOTS):
         (folder / name).unlink(missing_ok=True)
-    for name in (*FILES[:-1], SPECTROGRAMS, FILES[-1]):
+    for name in (*FILES[:-1], *NOISE_PLOTS, FILES[-1]):
         if name in files:
             write_atomically(folder / name, files[name])
     return json.loads(files[FILES[-1]])

@@ -1,4 +1,4 @@
-"""Corner plots of one run or of several, and spectrograms."""
+"""Corner plots of one run or of several."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,9 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import Bbox, TransformedBbox
 from numpy.typing import NDArray
-from scipy import signal
 
-from bnspe.data.conditioning import Cleaning
 from bnspe.results.derived import LABELS
 from bnspe.results.figures import COLOURS, TRUTH, figure, plain, png
 
@@ -147,33 +145,3 @@ def _ticks(axis: Axis, label: str, outer: bool, limits: tuple[float, float]) -> 
     axis.set_tick_params(labelrotation=45, labelsize=9.5)
     axis.set_label_text(label, fontsize=12.5)
     axis.set_label_coords(*((0.5, -0.42) if isinstance(axis, XAxis) else (-0.42, 0.5)))
-
-
-def spectrograms(
-    cleanings: Sequence[Cleaning], trigger_time: float, band: tuple[float, float]
-) -> bytes:
-    """Draw each detector's whitened strain over its last 16 s, before and after inpainting."""
-    with figure(11, 2.4 * len(cleanings) + 0.6) as canvas:
-        panels = canvas.subplots(len(cleanings), 2, sharex=True, sharey=True, squeeze=False)
-        for row, cleaning in zip(panels, cleanings, strict=True):
-            for axes, when in zip(row, ("before", "after"), strict=True):
-                strain = getattr(cleaning, when).between(trigger_time - 16, trigger_time + 1)
-                size = strain.rate // 6
-                frequencies, times, power = signal.spectrogram(
-                    strain.values, strain.rate, "hann", size, size * 7 // 8, 2 * size
-                )
-                shown = (frequencies >= band[0]) & (frequencies <= min(band[1], 700))
-                power = power[shown] / np.median(power[shown]) * np.log(2)
-                times = times + strain.start - trigger_time
-                mesh = axes.pcolormesh(times, frequencies[shown], power, vmin=0, vmax=12)
-                axes.set(yscale="log", title=f"{cleaning.detector}, {when} cleaning")
-            for hole in cleaning.holes:
-                row[1].axvspan(*(np.array(hole) - trigger_time), color="white", alpha=0.5, lw=0)
-            row[0].set(ylabel="Frequency [Hz]", xlim=times[[0, -1]])
-        ticks = [tick for tick in (10, 20, 50, 100, 200, 500) if band[0] <= tick <= band[1]]
-        panels[0, 0].set_yticks(ticks, map(str, ticks))
-        panels[0, 0].minorticks_off()
-        for axes in panels[-1]:
-            axes.set_xlabel(f"Seconds from GPS {trigger_time:.2f}")
-        canvas.colorbar(mesh, ax=panels, label="Whitened power", aspect=40)
-        return png(canvas, 120)

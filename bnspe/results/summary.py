@@ -1,6 +1,6 @@
 """The numbers of ``summary.json``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cache
 from importlib import metadata
@@ -12,6 +12,7 @@ from bilby.core.prior import Constraint, Prior
 
 from bnspe.config.plan import Analysis
 from bnspe.data.observation import Observation
+from bnspe.data.residuals import Residual
 from bnspe.inference import checks
 from bnspe.inference.exact import noise_log_likelihood
 from bnspe.inference.posterior import Posterior
@@ -35,6 +36,7 @@ def versions() -> dict[str, str]:
 def summarize(
     analysis: Analysis,
     observation: Observation,
+    residuals: Sequence[Residual],
     posterior: Posterior,
     samples: pd.DataFrame,
     truths: Mapping[str, float],
@@ -45,7 +47,6 @@ def summarize(
     injection, found = analysis.injection, posterior.samples
     noise_evidence = noise_log_likelihood(observation.interferometers)
     higher_modes = higher_mode_snr(observation.interferometers, samples)
-    cleanings = {cleaning.detector: cleaning.holes for cleaning in observation.cleanings}
     return {
         "format_version": FORMAT_VERSION,
         "label": analysis.label,
@@ -87,19 +88,40 @@ def summarize(
             "duration": analysis.segment.duration,
             "sampling_frequency": analysis.segment.sampling_frequency,
             "detectors": {
-                detector.name: {
-                    "band": [detector.minimum_frequency, detector.maximum_frequency],
-                    "noise_curve": observation.noise_curves[detector.name],
-                    "high_pass": detector.minimum_frequency / 2 if cleanings else None,
-                    "inpainted": [list(hole) for hole in cleanings.get(detector.name, ())],
-                }
-                for detector in analysis.detectors
+                detector.name: _detector(analysis, observation, residuals, index)
+                for index, detector in enumerate(analysis.detectors)
             },
         },
         "prior_restrictions": list(analysis.restrictions),
         "warnings": _warnings(analysis, observation, posterior, best)
+        + [line for residual in residuals for line in checks.noise_warnings(residual)]
         + checks.higher_mode_warnings(higher_modes),
         "versions": versions(),
+    }
+
+
+def _detector(
+    analysis: Analysis, observation: Observation, residuals: Sequence[Residual], index: int
+) -> dict[str, Any]:
+    detector, is_real = analysis.detectors[index], analysis.noise == "real"
+    described = {
+        "band": [detector.minimum_frequency, detector.maximum_frequency],
+        "noise_curve": observation.curves[index].source,
+        "high_pass": detector.minimum_frequency / 2 if is_real else None,
+        "inpainted": [list(hole) for hole in observation.holes[index]],
+        "calibration": detector.calibration and detector.calibration.source,
+    }
+    if not is_real:
+        return described
+    residual = residuals[index]
+    return described | {
+        "residual": {
+            "variance": residual.overall.variance,
+            "error": residual.overall.error,
+            "bands": [asdict(level) for level in residual.bands],
+            "kurtosis": residual.kurtosis,
+            "gaussian_p_value": residual.gaussian_p_value,
+        }
     }
 
 
@@ -139,9 +161,8 @@ def _warnings(
             warnings.append(f"The injection lies outside the prior in {', '.join(outside)}.")
     warnings += checks.rotation_warnings(rotation_snr(observation.interferometers, best))
     times = analysis.priors["geocent_time"]
-    for cleaning in observation.cleanings:
-        mergers = times.minimum, times.maximum
-        warnings += checks.hole_warnings(cleaning.detector, cleaning.holes, mergers)
+    for detector, holes in zip(analysis.detectors, observation.holes, strict=True):
+        warnings += checks.hole_warnings(detector.name, holes, (times.minimum, times.maximum))
     return warnings + checks.sample_warnings(
         posterior.samples.effective_size, analysis.sampler.samples
     )

@@ -206,7 +206,7 @@ def test_a_prior_that_the_likelihood_cannot_honour_is_refused():
         ({name: p for name, p in problem.priors.items() if name != "psi"}, "lack psi"),
     ):
         with pytest.raises(bnspe.InputError, match=message):
-            Problem.of(problem.interferometers, priors, "TEOBResum", 50)
+            Problem.of(problem.response, priors, "TEOBResum", 50)
 
 
 def test_audible_higher_modes_are_warned_of(finished, tmp_path):

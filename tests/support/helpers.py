@@ -48,10 +48,8 @@ def small(*overrides):
 
 
 def problem_of(analysis):
-    interferometers, waveform = observe(analysis, {}).interferometers, analysis.waveform
-    return Problem.of(
-        interferometers, analysis.priors, waveform.approximant, waveform.reference_frequency
-    )
+    response, waveform = observe(analysis, {}).response, analysis.waveform
+    return Problem.of(response, analysis.priors, waveform.approximant, waveform.reference_frequency)
 
 
 def samples_of(outcome):

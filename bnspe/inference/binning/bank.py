@@ -5,10 +5,13 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks
 from bnspe.inference.band import Band
+from bnspe.inference.binning.cells import phasors
+from bnspe.inference.binning.fitted import fitted_to
 from bnspe.inference.binning.nodes import Resolution, place_nodes, survey_grid
 from bnspe.inference.binning.overlaps import Overlaps
-from bnspe.inference.binning.sums import Binning, Reference, phasors
+from bnspe.inference.binning.sums import Binning, Ratios, Reference
 from bnspe.physics.parameters import BOTH_TIDES, LAMBDA_1, LAMBDA_2, describe
+from bnspe.physics.response import Response
 from bnspe.physics.waveforms.waveform import Waveform
 from surrogate.domain import SOLAR_MASS_SECONDS
 
@@ -41,7 +44,8 @@ def with_soft_stars(shapes: NDArray) -> NDArray:
 class FilterBank:
     """A filter with references evenly spaced in Newtonian phase, each summed when first needed.
 
-    ``shapes`` are binaries from the prior, and ``chirp_masses`` is its range.
+    ``shapes`` are binaries from the prior, and ``chirp_masses`` is its range. Without a
+    ``response`` the detectors are taken to be ideal.
     """
 
     def __init__(
@@ -52,6 +56,7 @@ class FilterBank:
         chirp_masses: tuple[float, float],
         window: tuple[float, float],
         resolution: Resolution,
+        response: Response | None = None,
     ) -> None:
         self._waveform = waveform
         self._shape = np.median(shapes, axis=0, keepdims=True)
@@ -64,8 +69,12 @@ class FilterBank:
 
         self.nodes = self._nodes_for(shapes, survey_grid(band), resolution)
         sums = count * len(self.nodes) * len(band.data) * np.ptp(window) / resolution.time
+        for holes in response.holes.values() if response else ():  # in double precision
+            columns = len(holes.samples) + len(holes.runs) * np.ptp(window) * holes.rate
+            sums += 2 * count * len(self.nodes) * columns
         checks.require_bank_fits(sums * np.dtype(np.complex64).itemsize, band.frequencies[0])
-        self._binning = Binning(band, waveform, self.nodes, window, resolution.time)
+        self._binning = Binning(band, waveform, self.nodes, window, resolution.time, response)
+        self.fitted = fitted_to(self._binning, response)
         self.start, self.step = float(self._binning.times[0]), resolution.time
         self._references: dict[tuple[int, float], Reference] = {}
 
@@ -97,14 +106,20 @@ class FilterBank:
 
     def __call__(self, binaries: NDArray) -> Overlaps:
         """Filter a table of binaries."""
+        return (self.fitted or self._binning).overlaps(self.ratios(binaries))
+
+    def ratios(self, binaries: NDArray) -> Ratios:
+        """Give the templates at the nodes."""
         amplitude, phase, mergers = self._binning.templates(binaries)
         place = (describe(binaries)["chirp_mass"] ** (-5 / 3) - self._origin) / self._spacing
         nearest, delays = np.clip(place, 0, self._last).astype(int), _delays(mergers)
-        series = np.empty((len(binaries), self._binning.width), dtype=np.complex64)
+        groups = []
         for index, delay in set(zip(nearest.tolist(), delays.tolist(), strict=True)):
-            reference, rows = self._reference(index, delay), (nearest == index) & (delays == delay)
-            series[rows] = phasors(amplitude[rows], phase[rows] - reference.phase) @ reference.sums
-        return self._binning.overlaps(amplitude, series, np.zeros(len(binaries)))
+            reference = self._reference(index, delay)
+            rows = np.flatnonzero((nearest == index) & (delays == delay))
+            phase[rows] -= reference.phase
+            groups.append((reference, rows))
+        return Ratios(phasors(amplitude, phase), amplitude, np.zeros(len(binaries)), groups)
 
 
 def _delays(mergers: NDArray) -> NDArray:

@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.band import NEWTONIAN_SLOPE, Band
+from bnspe.inference.binning.cells import phasors
+from bnspe.inference.binning.fitted import fitted_to
 from bnspe.inference.binning.nodes import Resolution, place_nodes, survey_grid
 from bnspe.inference.binning.overlaps import LEAST_NORM, Overlaps
-from bnspe.inference.binning.sums import Binning, phasors
+from bnspe.inference.binning.sums import Binning, Ratios
 from bnspe.inference.special import falling_exp
+from bnspe.physics.response import Response
 from bnspe.physics.waveforms.waveform import Waveform
 from surrogate.compiled import kernel
 
@@ -25,7 +28,7 @@ class NearFilter:
     """A filter for binaries like ``neighbours``, of which the first is the reference.
 
     Each template is shifted in time to lie best on the reference, so a signal peaks near the
-    same sample of every series.
+    same sample of every series. Without a ``response`` the detectors are taken to be ideal.
     """
 
     def __init__(
@@ -35,6 +38,7 @@ class NearFilter:
         neighbours: NDArray,
         window: tuple[float, float],
         resolution: Resolution,
+        response: Response | None = None,
     ) -> None:
         grid = survey_grid(band)
         amplitude, phase = waveform.spectra(grid, neighbours)
@@ -43,26 +47,31 @@ class NearFilter:
         shifts = relative_phase @ _time_fit(grid, band.quadrature(grid) * power)
         relative_phase += 2 * np.pi * np.outer(shifts, grid)
         self.nodes = place_nodes(grid, relative_phase, amplitude, resolution)
-        self._binning = Binning(band, waveform, self.nodes, window, resolution.time)
+        self._binning = Binning(band, waveform, self.nodes, window, resolution.time, response)
+        self.fitted = fitted_to(self._binning, response)
         self.start, self.step = float(self._binning.times[0]), resolution.time
         self._reference = self._binning.reference(neighbours[:1])
         weights = band.quadrature(self.nodes) * np.interp(self.nodes, grid, power)
         self._time_fit = _time_fit(self.nodes, weights)
-        self._peaks = np.abs(self._shifted(neighbours[:1]).series[0]).argmax(axis=1)
+        self._peaks = np.abs(self._overlaps(neighbours[:1]).series[0]).argmax(axis=1)
 
     def __call__(self, binaries: NDArray) -> Overlaps:
         """Filter a table of binaries."""
-        overlaps, reach = self._shifted(binaries), int(_LAG_REACH / self.step)
+        overlaps, reach = self._overlaps(binaries), int(_LAG_REACH / self.step)
         lags = _peak_lags(overlaps.series, overlaps.norms, self._peaks, reach)
         return replace(overlaps, lags=lags * self.step)
 
-    def _shifted(self, binaries: NDArray) -> Overlaps:
+    def _overlaps(self, binaries: NDArray) -> Overlaps:
+        return (self.fitted or self._binning).overlaps(self.ratios(binaries))
+
+    def ratios(self, binaries: NDArray) -> Ratios:
+        """Give the templates at the nodes."""
         amplitude, phase, _ = self._binning.templates(binaries)
         phase -= self._reference.phase
         shifts = phase @ self._time_fit
         phase += (2 * np.pi * shifts)[:, None] * self.nodes
-        series = phasors(amplitude, phase) @ self._reference.sums
-        return self._binning.overlaps(amplitude, series, shifts)
+        groups = [(self._reference, np.arange(len(binaries)))]
+        return Ratios(phasors(amplitude, phase), amplitude, shifts, groups)
 
 
 def _time_fit(frequencies: NDArray, weights: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
 """What a matched filter gives."""
 
-from dataclasses import dataclass
-from typing import Protocol
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ from surrogate.compiled import inline
 LEAST_NORM = 1e-30
 #: So many templates rank the detectors well enough.
 _RANKING_TEMPLATES = 16
+#: What the `Overlaps.tempers` of a detector apply to.
+IN_AMPLITUDE, IN_PHASE, IN_TIME = range(3)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Overlaps:
         the trigger time.
     lags
         A loud signal peaks so many seconds later in a binary's series than in the reference's.
+    tempers, offsets
+        An uncertain calibration loosens what a detector tells of a signal's amplitude, phase and
+        time. By binary and detector, these are the powers to which those three factors of its
+        likelihood are raised; see `tempered_norm`. A binary's offset is then added to ln L.
+        With a known calibration there are no tempers.
     """
 
     series: NDArray
@@ -37,6 +44,8 @@ class Overlaps:
     lags: NDArray
     start: float
     step: float
+    tempers: NDArray = field(default_factory=lambda: np.empty((0, 0, 3)))
+    offsets: NDArray | float = 0.0
 
     def loudness(self) -> NDArray:
         """Give each detector's peak squared SNR, summed over the first few binaries."""
@@ -44,15 +53,26 @@ class Overlaps:
         return np.sum(np.abs(series).max(axis=2) ** 2 / (norms + LEAST_NORM), axis=0)
 
 
-class Filter(Protocol):
-    """Anything that matches binaries against the data."""
+@inline
+def tempered_norm(
+    overlap: complex,
+    factor: complex,
+    norm: float,
+    in_amplitude: float,
+    in_phase: float,
+    in_time: float,
+) -> float:
+    """Give what replaces ``|factor|² norm``, once ``factor * overlap`` is tempered in phase.
 
-    nodes: NDArray
-    start: float
-    step: float
-
-    def __call__(self, binaries: NDArray) -> Overlaps:
-        """Filter a table of binaries."""
+    With F for the factor, z for the overlap and N for the norm, ln L is the sum of three terms:
+    ``-N (|F| - |z|/N)²/2`` in amplitude, ``Re(F z) - |F z|`` in phase, and ``|z|²/2N`` in time.
+    """
+    power, gain = overlap.real**2 + overlap.imag**2, factor.real**2 + factor.imag**2
+    return (
+        in_amplitude * gain * norm
+        - 2 * (in_amplitude - in_phase) * math.sqrt(gain * power)
+        + (in_amplitude - in_time) * power / (norm + LEAST_NORM)
+    )
 
 
 @inline

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from bnspe.inference import checks, weights
-from bnspe.inference.binning.overlaps import Filter, Overlaps
+from bnspe.inference.binning.filters import Filter
+from bnspe.inference.binning.overlaps import Overlaps
 from bnspe.inference.extrinsic.average import FIXED_TIME, STORED_TIME
 from bnspe.inference.extrinsic.chains import Chains
 from bnspe.inference.extrinsic.convergence import scatter
@@ -104,7 +105,9 @@ def _anneal(
     states[:, TIME] = rng.uniform(*window, count) - delays - templates.lags[rows]
     chains = Chains.start(extrinsic, templates, rows, states, peak.detector)
     temper, log_volume = 0.0, np.log(2 * _HALF_WINDOW)
-    chains, states, values = chains.annealing(window, levels).advanced(0, temper, rng)
+    chains, states, values = chains.annealing(window, levels - templates.offsets).advanced(
+        0, temper, rng
+    )
     while temper < _TEMPER:
         reached = weights.next_temper(-temper * values, values, temper, _TEMPER, _KEPT * count)
         log_volume += weights.log_mean((reached - temper) * values)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.inference.binning.overlaps import LEAST_NORM, cubic
+from bnspe.inference.binning.overlaps import IN_TIME, LEAST_NORM, cubic, tempered_norm
 from bnspe.inference.special import BESSEL_SWITCH, bessel_over_exp, falling_exp
 from surrogate.compiled import kernel
 
@@ -23,12 +23,15 @@ _LARGEST_EXPONENT = 300.0
 
 
 @kernel
-def _time_proposal(series: NDArray, norms: NDArray, row: int, chance: NDArray) -> None:
+def _time_proposal(
+    series: NDArray, norms: NDArray, tempers: NDArray, row: int, chance: NDArray
+) -> None:
     """Fill the chance of each detector and time index, favouring those where the SNR is high."""
     detectors, length = chance.shape
     shares = np.empty(detectors)
     for detector in range(detectors):
         scale, top, total = _TIME_POWER / max(norms[row, detector], LEAST_NORM), 0.0, 0.0
+        scale *= tempers[row, detector, IN_TIME] if len(tempers) else 1.0
         for time in range(length):
             value = series[row, detector, time]
             chance[detector, time] = scale * (value.real**2 + value.imag**2)
@@ -90,6 +93,7 @@ def _apply_time_prior(
 def _add_detector(
     series: NDArray,
     norm: float,
+    tempers: NDArray,
     times: NDArray,
     delays: NDArray,
     factors: NDArray,
@@ -99,6 +103,7 @@ def _add_detector(
     """Add one detector to the real and imaginary overlap and the norm, the rows of ``sums``.
 
     The samples are first copied side by side, so that the arithmetic on them is vectorized.
+    ``tempers`` are the detector's three, or none.
     """
     count, last, one = len(times), len(series) - 2.000001, np.uint64(1)
     a, b, c, d = work[0], work[1], work[2], work[3]
@@ -107,6 +112,19 @@ def _add_detector(
         a[draw], b[draw] = series[at - one], series[at]
         c[draw], d[draw] = series[at + one], series[at + one + one]
     real, imaginary, norms = sums[0], sums[1], sums[2]
+    if len(tempers):
+        in_amplitude, in_phase, in_time = tempers
+        for draw in range(count):
+            index = times[draw] + delays[draw]
+            value = cubic(a[draw], b[draw], c[draw], d[draw], index - np.floor(index))
+            value *= 1.0 if (index >= 1) & (index <= last) else 0.0
+            norms[draw] += tempered_norm(
+                value, factors[draw], norm, in_amplitude, in_phase, in_time
+            )
+            value *= factors[draw]
+            real[draw] += in_phase * value.real
+            imaginary[draw] += in_phase * value.imag
+        return
     for draw in range(count):
         index = times[draw] + delays[draw]
         value = cubic(a[draw], b[draw], c[draw], d[draw], index - np.floor(index))
@@ -143,6 +161,7 @@ def _weigh(sums: NDArray, log_weights: NDArray, free_phase: bool, weights: NDArr
 def marginalize(
     series: NDArray,
     norms: NDArray,
+    tempers: NDArray,
     shifts: NDArray,
     lags: NDArray,
     stored_times: NDArray,
@@ -168,7 +187,7 @@ def marginalize(
     binaries, detectors, length = series.shape
     out, chance = np.zeros((binaries, 3)), np.empty((detectors, length))
     times, weights, sums = np.empty(count), np.empty(count), np.empty((3, count))
-    work = np.empty((4, count), dtype=np.complex64)
+    work, untempered = np.empty((4, count), dtype=np.complex64), np.empty(0)
     for row in range(binaries):
         first = int(uniforms[row, STRETCH] * (len(stored_times) - count + 1))
         span, start = slice(first, first + count), prior_start + shifts[row]
@@ -178,14 +197,15 @@ def marginalize(
             weights[draw] = 1.0
             sums[0, draw] = sums[1, draw] = sums[2, draw] = 0.0
         if timing == DRAWN_TIME:
-            _time_proposal(series, norms, row, chance)
+            _time_proposal(series, norms, tempers, row, chance)
             _draw_times(chance, delays[:, span], uniforms[row, STAGGER], times, weights)
         if timing != FIXED_TIME:
             _apply_time_prior(time_prior, start, prior_stop + shifts[row], times, weights)
         for detector in range(detectors):
             projection = delays[detector][span], factors[detector][span]
+            own = tempers[row, detector] if len(tempers) else untempered
             _add_detector(
-                series[row, detector], norms[row, detector], times, *projection, sums, work
+                series[row, detector], norms[row, detector], own, times, *projection, sums, work
             )
         top, total = _weigh(sums, log_weights[span], free_phase, weights), weights.sum()
         out[row, LOG_AVERAGE] = top + math.log(total / count) if total > 0 else -np.inf

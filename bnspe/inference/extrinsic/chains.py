@@ -13,7 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.inference.binning.overlaps import Overlaps, cubic
+from bnspe.inference.binning.overlaps import (
+    IN_AMPLITUDE,
+    IN_PHASE,
+    IN_TIME,
+    Overlaps,
+    cubic,
+    tempered_norm,
+)
 from bnspe.inference.extrinsic.states import Extrinsic, network_norm
 from bnspe.inference.special import BESSEL_SWITCH, bessel_over_exp
 from bnspe.physics.parameters import DEC, DISTANCE, EXTRINSIC, PHASE, PSI, RA, THETA_JN, TIME
@@ -53,6 +60,7 @@ class Target(NamedTuple):
 
     series: NDArray
     norms: NDArray
+    tempers: NDArray
     shifts: NDArray
     levels: NDArray
     start: float
@@ -89,6 +97,7 @@ class Chains:
         target = Target(
             series=overlaps.series,
             norms=overlaps.norms,
+            tempers=overlaps.tempers,
             shifts=overlaps.shifts,
             levels=np.zeros(len(overlaps.series)),
             start=float(overlaps.start),
@@ -164,7 +173,7 @@ def _advance(
     """Move ``places`` and ``rows`` in place, and give their states and levelled log likelihoods."""
     series, norms, free, bounds = target.series, target.norms, target.free, target.bounds
     densities, shifts, levels = target.densities, target.shifts, target.levels
-    geometry, baseline = target.geometry, target.baseline
+    geometry, baseline, tempers = target.geometry, target.baseline, target.tempers
     count, detectors, last = len(places), series.shape[1], densities.shape[1] - 1
     frozen, random = places.copy(), np.full(1, seed, dtype=np.uint64)
     states, log_likelihoods = np.empty_like(places), np.full(count, -np.inf)
@@ -223,14 +232,27 @@ def _advance(
             if free[DISTANCE]:
                 state[DISTANCE] = math.exp(state[DISTANCE])
 
-            overlap = 0j
+            overlap, tempered = 0j, 0.0
             for detector in range(detectors):
+                own = 0j
                 index = (state[TIME] + shifts[row] + delays[detector] - target.start) / target.step
                 if 1 <= index < series.shape[2] - 2:
                     k = int(index)
                     a, b = series[row, detector, k - 1], series[row, detector, k]
                     c, d = series[row, detector, k + 1], series[row, detector, k + 2]
-                    overlap += factors[detector] * cubic(a, b, c, d, index - k)
+                    own = cubic(a, b, c, d, index - k)
+                if len(tempers):
+                    tempered += tempered_norm(
+                        own * state[DISTANCE],
+                        factors[detector],
+                        norms[row, detector],
+                        tempers[row, detector, IN_AMPLITUDE],
+                        tempers[row, detector, IN_PHASE],
+                        tempers[row, detector, IN_TIME],
+                    )
+                    own *= tempers[row, detector, IN_PHASE]
+                overlap += factors[detector] * own
+            norm = tempered if len(tempers) else norm
             if target.free_phase:
                 fit = math.sqrt(overlap.real**2 + overlap.imag**2) / state[DISTANCE]
                 fit = fit * (fit >= BESSEL_SWITCH) + math.log(bessel_over_exp(fit))

@@ -7,17 +7,22 @@ from numpy.typing import NDArray
 from bnspe.inference.extrinsic.average import CHOICE, CHOSEN_POINT, CHOSEN_TIME
 from bnspe.inference.extrinsic.chains import Chains
 from bnspe.inference.extrinsic.marginal import Marginal
-from bnspe.inference.extrinsic.states import inner_products
-from bnspe.physics.parameters import EXTRINSIC, PHASE, TIME
+from bnspe.inference.extrinsic.states import arrivals, inner_products
+from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, TIME
 
 #: Binaries whose series are held at once; also the chains whose differences make the steps.
 _BATCH = 2048
 #: Steps that free the samples from the fixed points.
 _STEPS = 200
+#: The column of the true posterior over the one that was sampled, if they differ.
+LOG_WEIGHT = "log_weight"
 
 
 def draw_extrinsic(marginal: Marginal, binaries: NDArray, rng: np.random.Generator) -> pd.DataFrame:
-    """Draw `EXTRINSIC` for each binary, and add the columns of `fit_columns`."""
+    """Draw `EXTRINSIC` for each binary, and add the columns of `fit_columns`.
+
+    With holes or an uncertain calibration, also add that calibration and `LOG_WEIGHT`.
+    """
     parts = np.array_split(binaries, -(-len(binaries) // _BATCH))
     return pd.concat([_draw(marginal, part, rng) for part in parts], ignore_index=True)
 
@@ -52,5 +57,15 @@ def _draw(marginal: Marginal, binaries: NDArray, rng: np.random.Generator) -> pd
         periods = rng.integers(round((prior.maximum - prior.minimum) / np.pi), size=len(half))
         states[:, PHASE] = prior.minimum + (half - prior.minimum) % np.pi + np.pi * periods
         overlap *= np.exp(2j * half)
+    if (fitted := marginal.matched.fitted) is None:
+        columns = fit_columns(overlap.real, norm)
+    else:
+        delays, factors = extrinsic.response.project(states)
+        factors *= (np.exp(2j * states[:, PHASE]) / states[:, DISTANCE])[:, None]
+        times = overlaps.start + arrivals(overlaps, rows, states, delays)
+        settled = fitted.settle(marginal.matched.ratios(binaries), times, factors, rng)
+        columns = fit_columns(settled.overlap, settled.norm) | settled.parameters
+        sampled = overlap.real - norm / 2
+        columns[LOG_WEIGHT] = columns["log_likelihood"] + settled.log_odds - sampled
     states[:, TIME] += extrinsic.trigger_time
-    return pd.DataFrame(states, columns=list(EXTRINSIC)).assign(**fit_columns(overlap.real, norm))
+    return pd.DataFrame(dict(zip(EXTRINSIC, states.T, strict=True)) | columns)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.batches import map_batches
-from bnspe.inference.binning.overlaps import Filter, Overlaps
+from bnspe.inference.binning.filters import Filter
+from bnspe.inference.binning.overlaps import Overlaps
 from bnspe.inference.extrinsic.average import DRAWN_TIME, LOG_AVERAGE, marginalize
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.physics.parameters import (
@@ -104,7 +105,10 @@ class Marginal:
     def average(self, overlaps: Overlaps, uniforms: NDArray) -> NDArray:
         """Apply `marginalize` to a filter's output."""
         shifts = overlaps.shifts / overlaps.step, overlaps.lags / overlaps.step
-        return marginalize(overlaps.series, overlaps.norms, *shifts, *self._arguments, uniforms)
+        filtered = overlaps.series, overlaps.norms, overlaps.tempers
+        averages = marginalize(*filtered, *shifts, *self._arguments, uniforms)
+        averages[:, LOG_AVERAGE] += overlaps.offsets
+        return averages
 
     @cached_property
     def _arguments(self) -> tuple:

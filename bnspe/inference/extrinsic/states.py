@@ -5,7 +5,6 @@ A table of states has the columns `EXTRINSIC`, with times in seconds from the tr
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from bilby.core.prior import Prior, Uniform
@@ -13,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.special import i0e
 
 from bnspe.errors import InputError
-from bnspe.inference.binning.overlaps import Overlaps, cubic
+from bnspe.inference.binning.overlaps import Overlaps, cubic, tempered_norm
 from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, TIME
 from bnspe.physics.prior import is_free, log_probability, rescale
 from bnspe.physics.response import Projection, Response
-from surrogate.compiled import kernel
+from surrogate.compiled import inline, kernel
 
 #: Entries in the table of a prior, fine enough to be interpolated linearly.
 _TABLE = 16385
@@ -55,8 +54,8 @@ class Extrinsic:
     bounds: NDArray
 
     @classmethod
-    def of(cls, interferometers: Sequence[Any], priors: Mapping[str, Prior]) -> "Extrinsic":
-        """Take bilby's priors, with the detectors as they lie at the trigger time."""
+    def of(cls, response: Response, priors: Mapping[str, Prior]) -> "Extrinsic":
+        """Take bilby's priors, and turn the detectors to the trigger time."""
         missing = [name for name in EXTRINSIC if name not in priors]
         if missing:
             raise InputError(f"the priors lack {', '.join(missing)}")
@@ -71,7 +70,7 @@ class Extrinsic:
         free[PHASE] &= not free_phase
         densities, bounds = _tabulate(own, free)
         bounds[TIME] = times
-        response = Response(interferometers, trigger_time)
+        response = response.at(trigger_time)
         return cls(own, response, trigger_time, times, free_phase, free, densities, bounds)
 
     def at(self, seconds: float) -> "Extrinsic":
@@ -121,12 +120,24 @@ def _tabulate(priors: Sequence[Prior], free: NDArray) -> tuple[NDArray, NDArray]
     return densities, bounds
 
 
+def arrivals(overlaps: Overlaps, rows: NDArray, states: NDArray, delays: NDArray) -> NDArray:
+    """Give, by state and detector, the seconds into the series of the binary in ``rows``."""
+    return (states[:, TIME] + overlaps.shifts[rows] - overlaps.start)[:, None] + delays
+
+
 def inner_products(
     overlaps: Overlaps, rows: NDArray, states: NDArray, projection: Projection
 ) -> tuple[NDArray, NDArray]:
-    """Give the complex <d|h> and the <h|h> of each state with the binary in its ``rows`` entry."""
-    times = states[:, TIME] + overlaps.shifts[rows] - overlaps.start
-    indices = (times[:, None] + projection.delays) / overlaps.step
+    """Give the complex <d|h> and the <h|h> of each state with the binary in its ``rows`` entry.
+
+    If the overlaps are tempered, these are what take their places in the likelihood.
+    """
+    indices = arrivals(overlaps, rows, states, projection.delays) / overlaps.step
+    if len(overlaps.tempers):
+        factors = projection.factors / states[:, DISTANCE, None]
+        filtered = overlaps.series, overlaps.norms, overlaps.tempers
+        overlap, norm = _tempered_sums(*filtered, rows, indices, factors)
+        return overlap, norm - 2 * np.asarray(overlaps.offsets)[rows]
     overlap = _coherent_sums(overlaps.series, rows, indices, projection.factors)
     norm = network_norm(projection.factors, overlaps.norms[rows])
     return overlap / states[:, DISTANCE], norm / states[:, DISTANCE] ** 2
@@ -137,15 +148,40 @@ def network_norm(factors: NDArray, norms: NDArray) -> NDArray:
     return np.einsum("nd,nd->n", factors.real**2 + factors.imag**2, norms)
 
 
+@inline
+def _at(series: NDArray, index: float) -> complex:
+    if not 1 <= index < len(series) - 2:
+        return 0j
+    near = series[int(index) - 1 :]
+    return cubic(near[0], near[1], near[2], near[3], index - int(index))
+
+
 @kernel
 def _coherent_sums(series: NDArray, rows: NDArray, indices: NDArray, factors: NDArray) -> NDArray:
     """Give the network's complex overlap for each extrinsic point with the binary in ``rows``."""
     out = np.zeros(len(rows), dtype=np.complex128)
     for point in range(len(rows)):
         for detector in range(series.shape[1]):
-            index = indices[point, detector]
-            if 1 <= index < series.shape[2] - 2:
-                near = series[rows[point], detector, int(index) - 1 :]
-                value = cubic(near[0], near[1], near[2], near[3], index - int(index))
-                out[point] += factors[point, detector] * value
+            value = _at(series[rows[point], detector], indices[point, detector])
+            out[point] += factors[point, detector] * value
     return out
+
+
+@kernel
+def _tempered_sums(
+    series: NDArray,
+    norms: NDArray,
+    tempers: NDArray,
+    rows: NDArray,
+    indices: NDArray,
+    factors: NDArray,
+) -> tuple[NDArray, NDArray]:
+    overlap, norm = np.zeros(len(rows), dtype=np.complex128), np.zeros(len(rows))
+    for point, row in enumerate(rows):
+        for detector in range(series.shape[1]):
+            value = _at(series[row, detector], indices[point, detector])
+            factor, own = factors[point, detector], norms[row, detector]
+            in_amplitude, in_phase, in_time = tempers[row, detector]
+            overlap[point] += in_phase * factor * value
+            norm[point] += tempered_norm(value, factor, own, in_amplitude, in_phase, in_time)
+    return overlap, norm

@@ -98,6 +98,7 @@ class FaintPath:
             problem.intrinsic.ranges["chirp_mass"],
             detector_window(problem.extrinsic.times),
             replace(_RESOLUTION, time=step).refined(level),
+            problem.response,
         )
 
     def _marginal(

@@ -18,6 +18,7 @@ from bnspe.inference.paths.faint import ROUNDING, FaintPath
 from bnspe.inference.paths.path import FastLikelihood, InferencePath
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import importance, nested, stock
+from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.cube import Cube
 from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
 from bnspe.inference.search.trigger import TEMPER, Peak, Templates
@@ -60,6 +61,13 @@ class LoudPath:
         heaviest = min(heaviest, seen.max() + np.ptp(seen))
         return float(lightest - ROUNDING), float(heaviest + ROUNDING)
 
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        problem = self.problem
+        if problem.response.is_ideal:
+            return problem.coordinates
+        return problem.coordinates_near(self.templates.binaries[:1], self.peak.time, problem.band)
+
     def likelihood(self, level: int, rng: np.random.Generator) -> FastLikelihood:
         try:
             return self._around_peak(level, rng)
@@ -72,9 +80,11 @@ class LoudPath:
         problem, peak, binaries = self.problem, self.peak, self.templates.binaries
         checks.require_binnable(peak.snr_squared)
         for_loudness = max(np.log2(peak.snr_squared / _RESOLVED_SNR_SQUARED) / _ERROR_ORDER, 0)
-        window = peak.window(problem.extrinsic.response)
+        window = peak.window(problem.response)
         resolution = _RESOLUTION.refined(level + for_loudness)
-        matched = NearFilter(problem.band, problem.waveform, binaries, window, resolution)
+        matched = NearFilter(
+            problem.band, problem.waveform, binaries, window, resolution, problem.response
+        )
         extrinsic = problem.extrinsic.at(peak.time)
         marginal, evidence_error = annealed_marginal(matched, extrinsic, peak, rng)
         marginal, (offset, error) = grow_shared(marginal, binaries[_PROBES])
@@ -89,7 +99,7 @@ class LoudPath:
         method: Method,
         rng: np.random.Generator,
     ) -> weights.Weighted:
-        coordinates, sampler = self.problem.coordinates, method.sampler
+        coordinates, sampler = self._coordinates, method.sampler
         pilot = self._pilot(remembered, rng)
         if sampler.name != "importance":
             cube = Cube(coordinates, pilot.points, pilot.log_weights(TEMPER))
@@ -106,7 +116,7 @@ class LoudPath:
 
     def _pilot(self, log_likelihood: LogLikelihood, rng: np.random.Generator) -> Draws:
         """Draw weighted points around the peak, which shape the sampler's proposal."""
-        coordinates, best = self.problem.coordinates, self.templates.best_snr_squared
+        coordinates, best = self._coordinates, self.templates.best_snr_squared
         points = coordinates.to_points(self.templates.binaries)
         centres = points[rng.integers(len(points), size=_PILOT_GAUSSIANS)]
         pilot = Proposal(coordinates, centres, TEMPER * best).draw(

@@ -13,6 +13,7 @@ Each depends only on those before it, so the Jacobian is a product, and the user
 exactly. A parameter whose partner is fixed serves as its own coordinate.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from numpy.typing import NDArray
 
 from bnspe.inference.band import NEWTONIAN_SLOPE, Band
 from bnspe.physics import parameters, post_newtonian
+from bnspe.physics.calibration import Calibration
 from bnspe.physics.post_newtonian import MASS_POWERS
 from bnspe.physics.prior import IntrinsicPrior
 from bnspe.physics.waveforms.waveform import Waveform
@@ -85,7 +87,13 @@ class Coordinates:
         The standard deviation of each under the prior.
     """
 
-    def __init__(self, prior: IntrinsicPrior, waveform: Waveform, band: Band) -> None:
+    def __init__(
+        self,
+        prior: IntrinsicPrior,
+        waveform: Waveform,
+        band: Band,
+        calibrations: Mapping[int, Calibration] | None = None,
+    ) -> None:
         self.prior, self._waveform = prior, waveform
         free, fixed, ranges = prior.free, prior.fixed, prior.ranges
         scale, partner = prior.mass_names
@@ -125,6 +133,7 @@ class Coordinates:
         self.names, self.limits = list(limits), np.array(list(limits.values()))
 
         self._set_metric(band)
+        self._bends = _phase_errors(band, self._nodes, calibrations or {})
         self.widths = self.draw(_WIDTH_DRAWS, np.random.default_rng(0)).std(axis=0)
 
     def _set_metric(self, band: Band) -> None:
@@ -261,14 +270,16 @@ class Coordinates:
 
         The share ``tail`` of the signal's power, at its highest frequencies, is left out.
         """
-        amplitude = self._waveform.spectra(self._nodes, weighted_like)[0][0]
-        weights = self._weights * amplitude**2
-        weights = np.diff(np.minimum(np.cumsum(weights), (1 - tail) * weights.sum()), prepend=0)
         phase = self._waveform.spectra(self._nodes, self._waveform.nearest(binaries))[1]
-        return _without_time_and_phase(phase, self._nodes, weights / weights.sum())
+        return _without_time_and_phase(phase, self._nodes, self._shares(weighted_like, tail))
 
-    def metric(self, points: NDArray, tail: float) -> NDArray:
-        """Give, at each point, the Fisher matrix for a signal-to-noise ratio of 1; see `phases`."""
+    def _shares(self, binary: NDArray, tail: float) -> NDArray:
+        weights = self._weights * self._waveform.spectra(self._nodes, binary)[0][0] ** 2
+        weights = np.diff(np.minimum(np.cumsum(weights), (1 - tail) * weights.sum()), prepend=0)
+        return weights / weights.sum()
+
+    def metric(self, points: NDArray, tail: float, snr_squared: float) -> NDArray:
+        """Give, at each point, the Fisher matrix over the squared SNR; see `phases`."""
         steps = _DERIVATIVE_STEP * np.minimum(
             self.widths, np.where(np.array(self.names) == "chirp", _CHIRP_WIDTH, np.inf)
         )
@@ -277,10 +288,25 @@ class Coordinates:
             binaries = self._unfold(moved.reshape(-1, len(steps)))[0]
         grouped = binaries.reshape(len(points), len(steps) + 1, -1)
         binaries = np.where(np.isfinite(grouped), grouped, grouped[:, :1]).reshape(binaries.shape)
-        phases = self.phases(binaries, self._waveform.nearest(binaries[:1]), tail)
-        phases = phases.reshape(len(points), len(steps) + 1, -1)
+        typical = self._waveform.nearest(binaries[:1])
+        phases = self.phases(binaries, typical, tail).reshape(len(points), len(steps) + 1, -1)
         slopes = (phases[:, 1:] - phases[:, :1]) / steps[:, None]
-        return slopes @ slopes.transpose(0, 2, 1)
+        if not len(self._bends):
+            return slopes @ slopes.transpose(0, 2, 1)
+        bends = _without_time_and_phase(self._bends, self._nodes, self._shares(typical, tail))
+        left = np.linalg.inv(np.eye(len(self._nodes)) + snr_squared * bends.T @ bends)
+        return slopes @ left @ slopes.transpose(0, 2, 1)
+
+
+def _phase_errors(band: Band, nodes: NDArray, calibrations: Mapping[int, Calibration]) -> NDArray:
+    """Give independent errors of the phase, whose covariance is the mean of the detectors'."""
+    shares = band.weights.sum(axis=1) / band.weights.sum()
+    errors = [np.empty((0, len(nodes)))]
+    for detector, calibration in calibrations.items():
+        _, deviations = calibration.deviations
+        basis = calibration.basis(np.clip(nodes, *calibration.frequencies[[0, -1]]))
+        errors.append(np.sqrt(shares[detector]) * deviations[:, None] * basis)
+    return np.vstack(errors)
 
 
 def _without_time_and_phase(phases: NDArray, frequencies: NDArray, weights: NDArray) -> NDArray:

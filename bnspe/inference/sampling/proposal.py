@@ -78,7 +78,8 @@ class Proposal:
         scale = coordinates.widths
         snr_squared, half = max(snr_squared, _LEAST_SNR_SQUARED), len(centres) // 2
         tails = (min(ignored / snr_squared, _LARGEST_TAIL) for ignored in _IGNORED_SNR_SQUARED)
-        metric = np.vstack(list(map(coordinates.metric, np.split(centres, [half]), tails)))
+        halves = zip(np.split(centres, [half]), tails, strict=True)
+        metric = np.vstack([coordinates.metric(part, tail, snr_squared) for part, tail in halves])
         precision = snr_squared * metric * np.outer(scale, scale)
         precision += np.eye(len(scale)) * (_PRIOR_PRECISION + _RIDGE * precision.max())
         sizes = np.resize(_SIZES, len(centres))[:, None, None]

@@ -2,7 +2,8 @@
 
 The whole prior is scanned from 40 Hz, where signals are short. A signal that stands far above all
 else is then followed down in frequency. If none does, the scan is repeated in wider bands, and if
-there is still none the whole prior stays in play.
+there is still none the whole prior stays in play. Holes and calibration count only once a signal is
+followed, as they change too little to hide one.
 """
 
 from dataclasses import replace
@@ -80,7 +81,7 @@ def _scan(problem: Problem, low: float, rng: np.random.Generator) -> Trigger:
     band = band.shortened(longest + margin, margin)
     coordinates, shapes = Coordinates(prior, waveform, band), prior.draw(SHAPES, rng)
     bank = FilterBank(band, waveform, shapes, chirp_masses, detector_window(times), _SCAN)
-    statistic = Statistic(bank, problem.extrinsic.response)
+    statistic = Statistic(bank, problem.response)
     scan = seeded(coordinates, place_templates(coordinates, waveform, shapes, rng), statistic)
     if _templates(scan).best_snr_squared < _RECOVERED * _LOUD:
         return Trigger(_templates(scan))
@@ -109,11 +110,12 @@ def _climb_from(
 
 def _follow(problem: Problem, low: float, peak: Peak, rng: np.random.Generator) -> Peak:
     """Climb to the same signal's peak in the band from ``low`` Hz."""
-    band, response = problem.band.between(low, np.inf), problem.extrinsic.response
-    coordinates = Coordinates(problem.intrinsic, problem.waveform, band)
+    band, response = problem.band.between(low, np.inf), problem.response
     (earliest, latest), binaries = peak.window(response), peak.templates.binaries
+    coordinates = problem.coordinates_near(binaries[:1], peak.time, band)
     window = earliest - _DRIFT, latest + _DRIFT
-    statistic = Statistic(NearFilter(band, problem.waveform, binaries, window, _FOLLOW), response)
+    matched = NearFilter(band, problem.waveform, binaries, window, _FOLLOW, response)
+    statistic = Statistic(matched, response)
     start = seeded(coordinates, binaries, statistic)
     top = importance.climb(coordinates, start, statistic, peak.snr_squared, TEMPER, rng)
     near = _neighbours(top, TEMPER, rng)

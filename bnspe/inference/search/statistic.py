@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.batches import map_batches
-from bnspe.inference.binning.overlaps import LEAST_NORM, Filter
+from bnspe.inference.binning.filters import Filter
+from bnspe.inference.binning.overlaps import IN_TIME, LEAST_NORM
 from bnspe.physics.response import Response
 from surrogate.compiled import kernel
 
@@ -37,7 +38,9 @@ class Statistic:
         def batch(rows: NDArray) -> NDArray:
             overlaps = self.matched(rows)
             reach = np.ceil(light_travel / overlaps.step).astype(np.int64)
-            found = _coincidences(overlaps.series, overlaps.norms, reach)
+            tempers = overlaps.tempers[..., IN_TIME] if len(overlaps.tempers) else 1.0
+            found = _coincidences(overlaps.series, overlaps.norms / tempers, reach)
+            found[:, _SNR_SQUARED] += 2 * overlaps.offsets
             found[:, _TIME] = overlaps.start + overlaps.step * found[:, _TIME]
             return np.column_stack([found, overlaps.shifts])
 

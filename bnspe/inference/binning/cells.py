@@ -1,0 +1,93 @@
+"""Sums over the data's frequencies, for each node's spline and for each of some times.
+
+The band is cut into cells across which a spline times a shift in time is a polynomial. The data
+enter through their moments in each cell, so they are read only once.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import BSpline, make_interp_spline
+
+from surrogate.compiled import cos_sin, kernel
+
+_SPLINE_DEGREE = 5
+#: Moments kept of the data in each cell, which hold a polynomial of degree 7.
+_MOMENTS = 8
+#: The radians by which a shift in time may turn across a cell, for that polynomial to follow it
+#: about as well as single precision needs, and to 1e-8.
+_CELL_TURN, _PRECISE_CELL_TURN = 4.0, 1.5
+_GAUSS = np.polynomial.legendre.leggauss(_MOMENTS)[0]
+_FROM_MOMENTS = np.linalg.inv(np.vander(_GAUSS, increasing=True))
+
+
+class Cells:
+    """Cells for delays of ``offsets`` seconds about 0; in single precision unless ``precise``."""
+
+    def __init__(
+        self, frequencies: NDArray, nodes: NDArray, offsets: NDArray, precise: bool = False
+    ) -> None:
+        self._frequencies = frequencies
+        widest = (_PRECISE_CELL_TURN if precise else _CELL_TURN) / (np.pi * np.ptp(offsets))
+        parts = np.ceil(np.diff(nodes) / widest).astype(int)
+        pieces = zip(nodes, nodes[1:], parts, strict=False)
+        edges = np.concatenate([np.linspace(a, b, n, endpoint=False) for a, b, n in pieces])
+        self._edges = np.append(edges, nodes[-1])
+        self._starts = np.append(np.searchsorted(frequencies, edges), len(frequencies))
+        points = (edges[:, None] + np.diff(self._edges)[:, None] * (_GAUSS + 1) / 2).ravel()
+        spline = make_interp_spline(np.log(nodes), np.eye(len(nodes)), k=_SPLINE_DEGREE)
+        self._splines = BSpline.design_matrix(np.log(points), spline.t, _SPLINE_DEGREE).T.tocsr()
+        self._from_nodes = spline.c.T
+        angles = -2 * np.pi * np.outer(points, offsets)
+        self._turns = np.exp(1j * angles) if precise else phasors(np.ones_like(angles), angles)
+
+    def _at_points(self, data: NDArray, phase: NDArray) -> NDArray:
+        moments = _moments(data, phase, self._frequencies, self._edges, self._starts)
+        return (moments @ _FROM_MOMENTS).reshape(len(data), -1)
+
+    def quadrature(self, weights: NDArray) -> NDArray:
+        """Give, by node and row of real ``weights``, the sum of the row times the node's spline."""
+        flat = self._at_points(weights, np.zeros(len(self._frequencies))).real
+        return self._from_nodes @ (self._splines @ flat.T)
+
+    def sums(self, data: NDArray, phase: NDArray) -> NDArray:
+        """Sum rows of ``data * exp(i phase)``; a node has every offset of each row in turn."""
+        sums, complex_type, real_type = [], self._turns.dtype, self._turns.real.dtype
+        for values in self._at_points(data, phase):
+            splines = self._splines.astype(complex_type)
+            splines.data *= values[splines.indices]
+            sums.append(splines @ self._turns)
+        by_node = self._from_nodes.astype(real_type) @ np.hstack(sums).view(real_type)
+        return by_node.view(complex_type)
+
+
+@kernel
+def _moments(
+    data: NDArray, phase: NDArray, frequencies: NDArray, edges: NDArray, starts: NDArray
+) -> NDArray:
+    """Sum ``data * exp(i phase)`` times powers of the place in each cell, from -1 to 1."""
+    out = np.zeros((len(data), len(edges) - 1, _MOMENTS), dtype=np.complex128)
+    for cell in range(len(edges) - 1):
+        middle, scale = (edges[cell + 1] + edges[cell]) / 2, 2 / (edges[cell + 1] - edges[cell])
+        for index in range(starts[cell], starts[cell + 1]):
+            cosine, sine = cos_sin(phase[index])
+            place = (frequencies[index] - middle) * scale
+            for detector in range(len(data)):
+                term = data[detector, index] * complex(cosine, sine)
+                real, imaginary = term.real, term.imag
+                for power in range(_MOMENTS):
+                    out[detector, cell, power] += complex(real, imaginary)
+                    real, imaginary = real * place, imaginary * place
+    return out
+
+
+@kernel
+def phasors(amplitude: NDArray, phase: NDArray) -> NDArray:
+    """Give ``amplitude * exp(i phase)`` in single precision."""
+    out: NDArray = np.empty(amplitude.shape, dtype=np.complex64)
+    for row in range(len(out)):
+        for column in range(out.shape[1]):
+            cosine, sine = cos_sin(phase[row, column])
+            out[row, column] = complex(
+                amplitude[row, column] * cosine, amplitude[row, column] * sine
+            )
+    return out

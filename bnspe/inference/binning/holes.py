@@ -1,0 +1,132 @@
+"""What the holes in one detector's data take from a template that is known at the nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.band import NEWTONIAN_SLOPE, Band
+from bnspe.inference.binning.cells import Cells
+from bnspe.physics.holes import Holes
+from bnspe.physics.response import Response
+from surrogate.compiled import kernel
+
+#: Seconds of the whitened template that are summed at once; more would need more cells.
+_STRETCH = 1 / 16
+
+
+@dataclass(frozen=True)
+class HoleWindow:
+    """The stretches of a template that lie in a detector's holes at some arrival time.
+
+    A template's overlap with an impulse is a matched filter, so it is binned as the data's is.
+    Rounding outside the band would count a billion times, so all is in double precision.
+
+    Attributes
+    ----------
+    impulse
+        The `Band.data` of an impulse at the trigger time.
+    earliest, steps
+        The first arrival time, and the number of the data's samples to the last.
+    middles
+        For each stretch, the seconds from an impulse to the merger in the middle of it.
+    columns
+        For each hole, its first column in the `sums` at the last arrival time, and its length.
+    """
+
+    holes: Holes
+    frequencies: NDArray
+    nodes: NDArray
+    impulse: NDArray
+    cells: Cells
+    earliest: float
+    steps: int
+    middles: NDArray
+    columns: NDArray
+
+    @classmethod
+    def of_all(
+        cls, band: Band, nodes: NDArray, times: NDArray, response: Response
+    ) -> dict[int, "HoleWindow"]:
+        """Give a window for each detector with holes; ``times`` count from the response's."""
+        if not response.holes:
+            return {}
+        rate = next(iter(response.holes.values())).rate
+        size, steps = round(_STRETCH * rate), int(np.ceil(np.ptp(times) * rate))
+        offsets = ((size - 1) / 2 - np.arange(size)) / rate
+        cells, windows = Cells(band.frequencies, nodes, offsets, precise=True), {}
+        for index, holes in response.holes.items():
+            start = response.interferometers[index].start_time - response.time + holes.offset
+            middles: list[float] = []
+            columns = []
+            for run in holes.runs:
+                columns.append((len(middles) * size, len(run)))
+                longest = times[0] - start + (steps - run[0]) / rate
+                middles += [*(longest - offsets[0] - np.arange(0, steps + len(run), size) / rate)]
+            impulse = band.weights[index : index + 1] * band.frequencies**-NEWTONIAN_SLOPE
+            windows[index] = cls(
+                *(holes, band.frequencies, nodes, impulse, cells, float(times[0]), steps),
+                *(np.array(middles), np.array(columns)),
+            )
+        return windows
+
+    def sums(self, phase: NDArray, delay: float) -> NDArray:
+        """Sum against a delayed reference; give the real and the imaginary part, by node."""
+        stretches = [
+            self.cells.sums(self.impulse, phase - 2 * np.pi * (middle + delay) * self.frequencies)
+            for middle in self.middles
+        ]
+        whole = np.hstack(stretches)
+        return np.stack([whole.real, whole.imag])
+
+    def lost_norm(self, sums: NDArray, signals: NDArray, arrivals: NDArray) -> NDArray:
+        """Give the squared SNR that the holes take from each row of ``signals`` at the nodes."""
+        starts, turns = self._on_samples(arrivals)
+        return self.holes.lost_norm(_overlaps(sums, signals * turns, starts, self.columns))
+
+    def lost_slopes(self, sums: NDArray, signals: NDArray, arrivals: NDArray) -> NDArray:
+        """Give what multiplies a small change of the signals, in half the change of `lost_norm`."""
+        starts, turns = self._on_samples(arrivals)
+        impulses = self.holes.impulses(_overlaps(sums, signals * turns, starts, self.columns))
+        return turns * _by_node(sums, np.ascontiguousarray(impulses), starts, self.columns)
+
+    def _on_samples(self, arrivals: NDArray) -> tuple[NDArray, NDArray]:
+        """Give the columns by which the nearest sample moves the holes, and the rest as a phase."""
+        rate = self.holes.rate
+        nearest = np.clip(np.round((arrivals - self.earliest) * rate), 0, self.steps)
+        rest = arrivals - self.earliest - nearest / rate
+        return self.steps - nearest.astype(int), np.exp(-2j * np.pi * np.outer(rest, self.nodes))
+
+
+@kernel
+def _overlaps(sums: NDArray, signals: NDArray, starts: NDArray, columns: NDArray) -> NDArray:
+    """Give each signal's overlap with an impulse at each sample of the holes."""
+    out = np.zeros((len(signals), columns[:, 1].sum()))
+    for row in range(len(signals)):
+        done = 0
+        for first, length in columns:
+            own, start = out[row, done : done + length], first + starts[row]
+            for node in range(signals.shape[1]):
+                real, imaginary = sums[0, node, start:], sums[1, node, start:]
+                value = signals[row, node]
+                for sample in range(length):
+                    own[sample] += value.real * real[sample] - value.imag * imaginary[sample]
+            done += length
+    return out
+
+
+@kernel
+def _by_node(sums: NDArray, impulses: NDArray, starts: NDArray, columns: NDArray) -> NDArray:
+    """Give the complex overlap of each row of impulses with each node's share of the reference."""
+    out = np.zeros((len(impulses), sums.shape[1]), dtype=np.complex128)
+    for row in range(len(impulses)):
+        done = 0
+        for first, length in columns:
+            own, start = impulses[row, done : done + length], first + starts[row]
+            for node in range(sums.shape[1]):
+                out[row, node] += complex(
+                    np.dot(own, sums[0, node, start : start + length]),
+                    np.dot(own, sums[1, node, start : start + length]),
+                )
+            done += length
+    return out

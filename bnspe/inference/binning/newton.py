@@ -1,0 +1,184 @@
+"""Fitting one detector's calibration to its data, for many templates at once.
+
+The errors are counted in standard deviations from their means, so their prior is a unit Gaussian.
+Errors in amplitude and in phase are orthogonal, and each has its own Gauss-Newton step.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.binning.cells import phasors
+from bnspe.inference.binning.overlaps import LEAST_NORM
+from bnspe.physics.calibration import KINDS, Calibration, phase_factor
+
+#: A row is done when a step would gain less than this in ln L, or after so many steps.
+_SETTLED, _MOST_STEPS = 0.02, 10
+#: Seconds that a step may move the arrival. It starts this near, and noise has no true parabola.
+_LONGEST_STEP = 3e-4
+#: Added to the curvature of the free parameters, for a template that has no power in the band.
+_RIDGE = 1e-9
+_AMPLITUDE, _PHASE = range(len(KINDS))
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """By kind, a calibration's mean error at the ``nodes``, and what each unit of error adds."""
+
+    nodes: NDArray
+    means: NDArray
+    units: NDArray
+
+    @classmethod
+    def of(cls, calibration: Calibration | None, nodes: NDArray) -> "Shapes":
+        """Give the shapes of a calibration; a known one has none."""
+        if calibration is None:
+            return cls(
+                nodes, np.zeros((len(KINDS), len(nodes))), np.empty((len(KINDS), 0, len(nodes)))
+            )
+        basis = calibration.basis(nodes)
+        return cls(nodes, calibration.means @ basis, calibration.deviations[..., None] * basis)
+
+    @cached_property
+    def products(self) -> NDArray:
+        """Give, by kind and node, the product of every pair of ``units``."""
+        products = np.einsum("kin,kjn->knij", self.units, self.units)
+        return products.reshape(len(KINDS), len(self.nodes), -1)
+
+    def curves(self, errors: NDArray) -> tuple[NDArray, NDArray]:
+        """Give 1 + δA and δφ at the nodes, for errors by row, kind and calibration node."""
+        amplitude, phase = (errors[:, k] @ self.units[k] + self.means[k] for k in range(len(KINDS)))
+        return 1 + amplitude, phase
+
+    def factors(self, errors: NDArray) -> NDArray:
+        """Give what the errors multiply a template by."""
+        amplitude, phase = self.curves(errors)
+        return amplitude * phase_factor(phase)
+
+
+class Data(NamedTuple):
+    """By row and node, ln L is the sum of ``Re(signal * sums) - |signal|² weights / 2``."""
+
+    sums: NDArray
+    weights: NDArray
+
+
+@dataclass(frozen=True)
+class Fit:
+    """By row: ``errors``, and the complex factor and the delay in seconds of the template.
+
+    The curvatures are those of minus the log posterior. Each has the errors first, and then any
+    free parameters: the log of the amplitude, or the phase and the delay.
+    """
+
+    errors: NDArray
+    factors: NDArray
+    delays: NDArray
+    amplitude_curvature: NDArray
+    phase_curvature: NDArray
+
+    @classmethod
+    def start(cls, shapes: Shapes, factors: NDArray, is_free: bool) -> "Fit":
+        """Begin with the mean calibration; the factors and delays are fitted if ``is_free``."""
+        count, size = len(factors), shapes.units.shape[1]
+        curvatures = (np.zeros((count, n, n)) for n in (size + is_free, size + 2 * is_free))
+        return cls(np.zeros((count, len(KINDS), size)), factors, np.zeros(count), *curvatures)
+
+    @property
+    def is_free(self) -> bool:
+        """Tell whether the factors and delays are fitted."""
+        return self.phase_curvature.shape[-1] > self.errors.shape[-1]
+
+    def roots(self) -> NDArray:
+        """Give the Cholesky factors of the errors' own curvatures, by row and kind."""
+        own = (slice(None), *[slice(self.errors.shape[-1])] * 2)
+        blocks = self.amplitude_curvature[own], self.phase_curvature[own]
+        return np.linalg.cholesky(np.stack(blocks, axis=1))
+
+    def rows(self, chosen: NDArray) -> "Fit":
+        """Give some of the rows."""
+        return Fit(*(getattr(self, item.name)[chosen] for item in fields(self)))
+
+
+def fit(shapes: Shapes, templates: NDArray, data: Data, start: Fit) -> Fit:
+    """Climb to the most probable errors; a row's result does not depend on the other rows."""
+    active = np.arange(len(templates))
+    best, tried = start.rows(active), start
+    for _ in range(_MOST_STEPS):
+        here, tried, gains = _step(shapes, templates, data, tried)
+        for item in fields(best):
+            getattr(best, item.name)[active] = getattr(here, item.name)
+        going = np.flatnonzero(gains > _SETTLED)
+        if not len(going):
+            break
+        active, tried, templates = active[going], tried.rows(going), templates[going]
+        data = Data(data.sums[going], data.weights[going])
+    return best
+
+
+def _step(shapes: Shapes, templates: NDArray, data: Data, at: Fit) -> tuple[Fit, Fit, NDArray]:
+    """Give a fit with its curvatures, the next one, and the gain that is expected of that."""
+    amplitude, phase = shapes.curves(at.errors)
+    overlaps = templates * data.sums * phase_factor(phase)
+    power = (templates.real**2 + templates.imag**2) * data.weights
+    factors, turning = at.factors, -2 * np.pi * shapes.nodes
+    if at.is_free:
+        overlaps *= phasors(np.ones_like(phase), np.outer(at.delays, turning))
+        norms = np.maximum(np.einsum("rn,rn->r", power, amplitude**2), LEAST_NORM)
+        factors = np.einsum("rn,rn->r", overlaps, amplitude).conj() / norms
+    overlaps *= factors[:, None]
+    power *= np.abs(factors[:, None]) ** 2
+    slopes = overlaps.real - amplitude * power, -amplitude * overlaps.imag
+    power = np.maximum(power, 0)  # a spline's quadrature has some negative weights
+
+    free = ([amplitude], [1.0, turning]) if at.is_free else ([], [])
+    by_amplitude = _newton(shapes, _AMPLITUDE, at, slopes[0], power, 1.0, free[0])
+    bending = 1 / (1 + phase**2 / 4)  # the slope of the factor's phase in δφ
+    by_phase = _newton(shapes, _PHASE, at, slopes[1], power * amplitude**2, bending, free[1])
+    here = Fit(at.errors, factors, at.delays, by_amplitude.curvature, by_phase.curvature)
+    size = at.errors.shape[-1]
+    errors = at.errors + np.stack([by_amplitude.step[:, :size], by_phase.step[:, :size]], axis=1)
+    delays = at.delays
+    if at.is_free:
+        delays = delays + np.clip(by_phase.step[:, -1], -_LONGEST_STEP, _LONGEST_STEP)
+    return here, replace(here, errors=errors, delays=delays), by_amplitude.gain + by_phase.gain
+
+
+class _Newton(NamedTuple):
+    curvature: NDArray
+    step: NDArray
+    gain: NDArray
+
+
+def _newton(
+    shapes: Shapes,
+    kind: int,
+    at: Fit,
+    slopes: NDArray,
+    power: NDArray,
+    scale: NDArray | float,
+    free: list,
+) -> _Newton:
+    """Solve for one kind of error and the ``free`` parameters, given by what each changes.
+
+    ``slopes`` and ``power`` are ln L's gradient and curvature in that kind at each node, and a unit
+    of error changes it by ``scale`` times its shape.
+    """
+    units, (count, size) = shapes.units[kind], at.errors[:, kind].shape
+    curvature = np.empty((count, size + len(free), size + len(free)))
+    gradient = np.empty((count, size + len(free)))
+    own = (power * scale**2) @ shapes.products[kind]
+    curvature[:, :size, :size] = own.reshape(count, size, size) + np.eye(size)
+    gradient[:, :size] = (slopes * scale) @ units.T - at.errors[:, kind]
+    for row, change in enumerate(free, start=size):
+        weighted = power * change
+        gradient[:, row] = np.sum(slopes * change, axis=1)
+        curvature[:, row, :size] = curvature[:, :size, row] = (weighted * scale) @ units.T
+        for column, other in enumerate(free, start=size):
+            curvature[:, row, column] = np.sum(weighted * other, axis=1)
+        curvature[:, row, row] += _RIDGE * (1 + curvature[:, row, row])
+    step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
+    return _Newton(curvature, step, np.einsum("ri,ri->r", gradient, step) / 2)
