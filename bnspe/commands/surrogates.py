@@ -102,9 +102,13 @@ def validate_surrogate(
         ("Amplitude up to the peak", errors.amplitude, targets.amplitude, None),
     ]
     for band, table in errors.mismatch.items():
-        limits = (targets.mismatch, targets.median_mismatch) if band == _DESIGN else (None, None)
+        largest, median = (
+            (targets.mismatch, targets.median_mismatch) if band == _DESIGN else (None, None)
+        )
         for mass, values in zip(validation.LIGHTER_MASSES, table.T, strict=True):
-            quantities.append((f"Mismatch, {band}, lighter star {mass:g} Msun", values, *limits))
+            quantities.append(
+                (f"Mismatch, {band}, lighter star {mass:g} Msun", values, largest, median)
+            )
     Path(outdir).mkdir(parents=True, exist_ok=True)
     write_atomically(Path(outdir, f"{recipe.name}.png"), _plot(errors.binaries, quantities))
     return [

@@ -105,6 +105,8 @@ COSTLY_ANNEALING = 49152
 #: The most by which the last two annealed sets may differ. Beyond this offset one of them has lost
 #: the posterior, and the differences are cut off, so that their spread means nothing.
 ANNEALING_ERROR, LOST_OFFSET = 3 * SHARED_POINTS_ERROR, 1.0
+#: The points are wider than the posterior, which has nothing beyond so many of their deviations.
+FLOOR_DEVIATIONS = 4.0
 #: Points from the prior hardly ever reach a signal that is louder than this.
 LOUDEST_ON_WHOLE_PRIOR = 20.0
 
@@ -132,6 +134,11 @@ def require_annealed(offset: float, error: float) -> None:
         raise Unconverged(error)
     if offset > LOST_OFFSET:
         raise Unconverged(offset)
+
+
+def is_clear_of(floor: float, log_snrs: NDArray) -> bool:
+    """Tell whether annealed points lie well above a floor on the SNR; if not, it is taken away."""
+    return not floor or bool(log_snrs.mean() - FLOOR_DEVIATIONS * log_snrs.std() > np.log(floor))
 
 
 def needs_larger_pool(error: float) -> bool:

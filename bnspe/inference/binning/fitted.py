@@ -27,6 +27,8 @@ _PEAK_STEP = 1 / 2048
 _WIDENING = 1.2
 #: A sample's calibration starts far from its best, so the holes' part is worked out this often.
 _HOLE_PASSES = 2
+#: Beside a hole a node may count for more than without it, but not where a template has ended.
+_MOST_KEPT = 3
 
 
 class Settled(NamedTuple):
@@ -128,10 +130,12 @@ class Fitted:
         weights = np.broadcast_to(self._binning.norm_weights[:, detector], sums.shape)
         if window is not None and detector in self._calibrations:
             signals = at.factors[:, None] * ratios.values * shapes.factors(at.errors)
+            signals *= _delay_factors(at.delays, shapes.nodes)
             slopes = self._in_holes(window.lost_slopes, ratios, detector, signals, times)
-            lost = (signals * slopes).real / (np.abs(signals) ** 2 + np.finfo(float).tiny)
-            lost = np.clip(lost, 0, np.maximum(weights, 0))
-            sums, weights = sums + slopes - signals.conj() * lost, weights - lost
+            power = np.abs(signals) ** 2 + np.finfo(float).tiny
+            kept = _evened(power * weights - (signals * slopes).real) / power
+            kept = np.minimum(kept, _MOST_KEPT * np.abs(weights))
+            sums, weights = sums + slopes - signals.conj() * (weights - kept), kept
         return newton.fit(shapes, ratios.values, Data(sums, weights), at)
 
     def _norm(self, ratios: Ratios, detector: int, signals: NDArray, arrivals: NDArray) -> NDArray:
@@ -173,6 +177,17 @@ class Fitted:
         before = places.astype(int)
         around = (self._sums(ratios, detector, before + step) for step in range(-1, 3))
         return _interpolated(*around, places - before)
+
+
+def _evened(power: NDArray) -> NDArray:
+    """Remove negative values from each row, and keep its running sum as nearly as can be.
+
+    The power that a hole leaves swings about zero from node to node, and only its sums are true.
+    """
+    total = np.cumsum(power, axis=1)
+    above = np.maximum.accumulate(total, axis=1)
+    below = np.minimum.accumulate(total[:, ::-1], axis=1)[:, ::-1]
+    return np.maximum(np.diff((above + below) / 2, axis=1, prepend=0), 0)
 
 
 def _for_blas(matrix: NDArray) -> NDArray:

@@ -17,14 +17,19 @@ from bnspe.inference.extrinsic.average import FIXED_TIME, STORED_TIME
 from bnspe.inference.extrinsic.chains import Chains
 from bnspe.inference.extrinsic.convergence import scatter
 from bnspe.inference.extrinsic.marginal import Marginal, Points
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.states import Extrinsic, network_norm
 from bnspe.inference.search.trigger import Peak
-from bnspe.physics.parameters import PHASE, TIME
+from bnspe.physics.parameters import DISTANCE, PHASE, TIME
 
 #: The points follow this power of the likelihood, so that they cover other templates' tails too.
 _TEMPER = 0.6
 #: Seconds either side of the peak in which they arrive, many times a loud signal's timing error.
 _HALF_WINDOW = 0.005
+#: If under this share of the prior reaches this share of the peak's SNR, they start from that part.
+#: From the whole prior a handful would cross over to the signal, and their luck set the evidence.
+_RARE, _SNR_FLOOR = 0.1, 0.5
+#: A lower floor lies within reach of the points.
+_LEAST_FLOOR = 7.5
 #: Each rise in the power keeps this share of the points effective, and is followed by these steps.
 _KEPT, _STEPS = 0.6, 40
 #: Points in each of the two sets, tried in turn; the first takes half a second.
@@ -72,7 +77,12 @@ def _annealed_points(
     """
     templates = replace(templates, shifts=templates.lags)  # time is kept by each one's own peak
     extrinsic = given.relaxed()
-    states, temper, log_volume = _anneal(extrinsic, templates, levels, peak, count, rng)
+    for floor in (_SNR_FLOOR * peak.snr_squared**0.5, 0.0):
+        states, temper, log_volume, is_clear = _anneal(
+            extrinsic, templates, levels, peak, floor, count, rng
+        )
+        if is_clear:
+            break
     projection = extrinsic.project(states)
     levelled = [
         extrinsic.log_likelihood(templates, np.full(count, row), states, projection) - level
@@ -95,23 +105,35 @@ def _anneal(
     templates: Overlaps,
     levels: NDArray,
     peak: Peak,
+    floor: float,
     count: int,
     rng: np.random.Generator,
-) -> tuple[NDArray, float, float]:
-    """Give states by sequential Monte Carlo, the power reached, and the log of its integral."""
+) -> tuple[NDArray, float, float, bool]:
+    """Give states by sequential Monte Carlo, the power reached, and the log of its integral.
+
+    The last result tells whether they ended clear of the ``floor`` on their optimal SNR.
+    """
     window = (peak.time - _HALF_WINDOW, peak.time + _HALF_WINDOW)
     states, rows = extrinsic.draw(count, rng), np.arange(count) % len(levels)
+    temper, log_volume = 0.0, np.log(2 * _HALF_WINDOW)
+    at_1_mpc = np.sqrt(network_norm(extrinsic.project(states).factors, templates.norms[rows]))
+    shares = extrinsic.share_within(at_1_mpc / floor) if floor else np.ones(count)
+    if extrinsic.free[DISTANCE] and floor > _LEAST_FLOOR and 0 < shares.mean() < _RARE:
+        with np.errstate(divide="ignore"):
+            chosen = weights.resample(np.log(shares), count, rng)
+        states, rows, log_volume = states[chosen], rows[chosen], log_volume + np.log(shares.mean())
+        states[:, DISTANCE] = extrinsic.distance_at(shares[chosen] * (1 - rng.random(count)))
+    else:
+        floor = 0.0
     delays = extrinsic.project(states).delays[:, peak.detector]
     states[:, TIME] = rng.uniform(*window, count) - delays - templates.lags[rows]
     chains = Chains.start(extrinsic, templates, rows, states, peak.detector)
-    temper, log_volume = 0.0, np.log(2 * _HALF_WINDOW)
-    chains, states, values = chains.annealing(window, levels - templates.offsets).advanced(
-        0, temper, rng
-    )
+    chains = chains.annealing(window, levels - templates.offsets, floor)
+    chains, states, values = chains.advanced(0, temper, rng)
     while temper < _TEMPER:
         reached = weights.next_temper(-temper * values, values, temper, _TEMPER, _KEPT * count)
         log_volume += weights.log_mean((reached - temper) * values)
         chains = chains.resampled(weights.resample((reached - temper) * values, count, rng))
         temper = max(reached, np.nextafter(temper, 1))
         chains, states, values = chains.advanced(_STEPS, temper, rng)
-    return states, temper, log_volume
+    return states, temper, log_volume, checks.is_clear_of(floor, chains.places[:, DISTANCE])

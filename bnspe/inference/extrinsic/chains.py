@@ -73,6 +73,7 @@ class Target(NamedTuple):
     anchor: int
     baseline: NDArray
     annealing: bool
+    least_log_snr: float
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ class Chains:
             anchor=anchor,
             baseline=baselines[other] / lengths[other] if lengths[other] else np.eye(3)[-1],
             annealing=False,
+            least_log_snr=-np.inf,
         )
         (delays, factors), places = extrinsic.project(states), states.copy()
         if extrinsic.free[TIME]:
@@ -119,13 +121,18 @@ class Chains:
             places[:, DISTANCE] = np.log(snr)
         return cls(target, places, rows)
 
-    def annealing(self, window: tuple[float, float], levels: NDArray) -> "Chains":
-        """Make the arrival at the anchor uniform in ``window``, and let chains change template."""
+    def annealing(self, window: tuple[float, float], levels: NDArray, floor: float) -> "Chains":
+        """Make the arrival at the anchor uniform in ``window``, and let chains change template.
+
+        They keep to optimal SNRs above ``floor``.
+        """
         densities, bounds = self.target.densities.copy(), self.target.bounds.copy()
         densities[TIME], bounds[TIME] = 1.0, window
         target = self.target._replace(
             densities=densities, bounds=bounds, levels=np.ascontiguousarray(levels), annealing=True
         )
+        if floor:
+            target = target._replace(least_log_snr=float(np.log(floor)))
         return replace(self, target=target)
 
     def resampled(self, chosen: NDArray) -> "Chains":
@@ -138,7 +145,8 @@ class Chains:
         """Step under a power of the likelihood; also give the states and their log likelihoods."""
         moved = replace(self, places=self.places.copy(), rows=self.rows.copy())
         seed = int(rng.integers(2**62))
-        return moved, *_advance(self.target, moved.places, moved.rows, steps, float(temper), seed)
+        states, values = _advance(self.target, moved.places, moved.rows, steps, float(temper), seed)
+        return moved, states, values
 
 
 @inline
@@ -227,7 +235,7 @@ def _advance(
                         break
                     left, right = densities[column, int(at)], densities[column, int(at) + 1]
                     prior *= left + (at - int(at)) * (right - left)
-            if step and prior == 0:
+            if step and (prior == 0 or place[DISTANCE] < target.least_log_snr):
                 continue
             if free[DISTANCE]:
                 state[DISTANCE] = math.exp(state[DISTANCE])

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bilby.core.prior import Prior, Uniform
 from numpy.typing import NDArray
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import i0e
 
 from bnspe.errors import InputError
@@ -88,6 +89,19 @@ class Extrinsic:
         states = np.column_stack([rescale(prior, rng.random(count)) for prior in self.priors])
         states[:, TIME] -= self.trigger_time
         return states
+
+    def share_within(self, distances: NDArray) -> NDArray:
+        """Give the share of a free distance prior that is nearer than so many Mpc."""
+        return np.interp(np.log(distances), *self._cumulative_distance())
+
+    def distance_at(self, shares: NDArray) -> NDArray:
+        """Give the inverse of `share_within`."""
+        return np.exp(np.interp(shares, *self._cumulative_distance()[::-1]))
+
+    def _cumulative_distance(self) -> tuple[NDArray, NDArray]:
+        cumulative = cumulative_trapezoid(self.densities[DISTANCE], initial=0)
+        low, high = self.bounds[DISTANCE]
+        return np.linspace(low, high, _TABLE), cumulative / cumulative[-1]
 
     def project(self, states: NDArray) -> Projection:
         """Give the response at 1 Mpc, with the states' phases unless those are integrated."""
