@@ -4,7 +4,7 @@ The errors are counted in standard deviations from their means, so their prior i
 Errors in amplitude and in phase are orthogonal, and each has its own Gauss-Newton step.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,8 +15,9 @@ from bnspe.inference.binning.cells import phasors
 from bnspe.inference.binning.overlaps import LEAST_NORM
 from bnspe.physics.calibration import KINDS, Calibration, phase_factor
 
-#: A row is done when a step would gain less than this in ln L, or after so many steps.
-_SETTLED, _MOST_STEPS = 0.02, 10
+#: A row is done after a step that gains less than this in ln L, which leaves a few percent of
+#: that, or after so many steps.
+_SETTLED, _MOST_STEPS = 1.0, 10
 #: Seconds that a step may move the arrival. It starts this near, and noise has no true parabola.
 _LONGEST_STEP = 3e-4
 #: Added to the curvature of the free parameters, for a template that has no power in the band.
@@ -108,9 +109,9 @@ def fit(shapes: Shapes, templates: NDArray, data: Data, start: Fit) -> Fit:
     active = np.arange(len(templates))
     best, tried = start.rows(active), start
     for _ in range(_MOST_STEPS):
-        here, tried, gains = _step(shapes, templates, data, tried)
+        tried, gains = _step(shapes, templates, data, tried)
         for item in fields(best):
-            getattr(best, item.name)[active] = getattr(here, item.name)
+            getattr(best, item.name)[active] = getattr(tried, item.name)
         going = np.flatnonzero(gains > _SETTLED)
         if not len(going):
             break
@@ -119,8 +120,8 @@ def fit(shapes: Shapes, templates: NDArray, data: Data, start: Fit) -> Fit:
     return best
 
 
-def _step(shapes: Shapes, templates: NDArray, data: Data, at: Fit) -> tuple[Fit, Fit, NDArray]:
-    """Give a fit with its curvatures, the next one, and the gain that is expected of that."""
+def _step(shapes: Shapes, templates: NDArray, data: Data, at: Fit) -> tuple[Fit, NDArray]:
+    """Give the next fit, with the curvatures at this one, and the gain that is expected of it."""
     amplitude, phase = shapes.curves(at.errors)
     overlaps = templates * data.sums * phase_factor(phase)
     power = (templates.real**2 + templates.imag**2) * data.weights
@@ -138,13 +139,14 @@ def _step(shapes: Shapes, templates: NDArray, data: Data, at: Fit) -> tuple[Fit,
     by_amplitude = _newton(shapes, _AMPLITUDE, at, slopes[0], power, 1.0, free[0])
     bending = 1 / (1 + phase**2 / 4)  # the slope of the factor's phase in δφ
     by_phase = _newton(shapes, _PHASE, at, slopes[1], power * amplitude**2, bending, free[1])
-    here = Fit(at.errors, factors, at.delays, by_amplitude.curvature, by_phase.curvature)
     size = at.errors.shape[-1]
     errors = at.errors + np.stack([by_amplitude.step[:, :size], by_phase.step[:, :size]], axis=1)
     delays = at.delays
     if at.is_free:
         delays = delays + np.clip(by_phase.step[:, -1], -_LONGEST_STEP, _LONGEST_STEP)
-    return here, replace(here, errors=errors, delays=delays), by_amplitude.gain + by_phase.gain
+        factors = factors * np.exp(1j * by_phase.step[:, size])
+    stepped = Fit(errors, factors, delays, by_amplitude.curvature, by_phase.curvature)
+    return stepped, by_amplitude.gain + by_phase.gain
 
 
 class _Newton(NamedTuple):
