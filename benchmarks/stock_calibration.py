@@ -3,8 +3,8 @@
     python benchmarks/stock_calibration.py [FOLDER]
 
 The case is small, one detector and 4 s of zero noise, and the envelope sets the errors of the
-distance and of the tides. The stock side reads the envelope, makes its data, and evaluates the exact
-likelihood by itself. It takes about half an hour, resumes, and is reused once done.
+distance and of the tides. The stock side reads the envelope, makes its data, and evaluates the
+exact likelihood by itself. It takes a quarter of an hour, resumes, and is reused once done.
 """
 
 import sys
@@ -110,9 +110,7 @@ def main(folder: Path) -> int:
         worst = max(worst, bits := divergence(*both))
         print(f"{name:24}{bits:9.4f}", *(f"{np.median(x):15.6g}{x.std():12.3g}" for x in both))
     for label, result in (("stock", stock), ("bnspe", ours)):
-        print(
-            f"ln Bayes factor: {label} {result.log_bayes_factor:.2f} +/- {result.log_evidence_err:.2f}"
-        )
+        print(f"ln B, {label}: {result.log_bayes_factor:.2f} +/- {result.log_evidence_err:.2f}")
     return int(worst >= 0.005 or abs(stock.log_bayes_factor - ours.log_bayes_factor) >= 0.5)
 
 

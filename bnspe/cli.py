@@ -90,7 +90,7 @@ def init(
     """Write a commented starter config.
 
     Shipped: ms1b, noise_realizations, eos_ladder, systematics, spin_bias, pp, pp_spin,
-    pp_faint, pp_phenom, waveforms, missing_physics, gw170817, et.
+    pp_faint, pp_phenom, pp_imperfect, waveforms, missing_physics, gw170817, et.
     """
     path = bnspe.init(name)
     print(f"Wrote {path}. Next: bnspe run {path}")

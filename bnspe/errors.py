@@ -1,9 +1,13 @@
 """The two ways in which a command fails."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 __all__ = ["InputError", "RunError"]
+
+#: In a shorter word, as in psi and phi, every letter carries meaning.
+_SHORTEST_SLIP = 4
 
 
 class InputError(ValueError):
@@ -15,9 +19,28 @@ class RunError(RuntimeError):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """Name the closest of the known words, or else all of them."""
+    """Name the known word of which this is a slip of the pen, or else all of them.
+
+    A word that is merely similar, as chirp_mass is to chirp_mass_source, means something else.
+    """
     by_lower = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.7)
-    if close:
-        return f"did you mean {by_lower[close[0]]!r}?"
+    similar = difflib.get_close_matches(word.lower(), by_lower, n=len(by_lower) or 1, cutoff=0.5)
+    for name in similar:
+        if _is_slip(word.lower(), name):
+            return f"did you mean {by_lower[name]!r}?"
     return f"choose from {', '.join(by_lower.values())}"
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    first, second = (re.findall(r"[^\W\d_]+|\d+|\+", text) for text in (typed, meant))
+    if "".join(first) == "".join(second):
+        return True
+    return len(first) == len(second) and all(map(_is_same_word, first, second))
+
+
+def _is_same_word(typed: str, meant: str) -> bool:
+    if min(len(typed), len(meant)) < _SHORTEST_SLIP or not meant.isalpha():
+        return typed == meant
+    edits = difflib.SequenceMatcher(None, typed, meant).get_opcodes()
+    changed = sum(max(b - a, d - c) for kind, a, b, c, d in edits if kind != "equal")
+    return changed <= 1 or (changed == 2 and sorted(typed) == sorted(meant))

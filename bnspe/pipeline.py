@@ -20,10 +20,14 @@ from bnspe.inference.exact import best_signals
 from bnspe.inference.posterior import Posterior, infer
 from bnspe.inference.problem import Method, Problem
 from bnspe.physics import parameters
+from bnspe.physics.cosmology import cosmology_of
 from bnspe.quiet import quiet_bilby
 from bnspe.readers.strain import Strain
 from bnspe.results import derived, folder, noise_plots, plots, result_file, summary, tides
 from surrogate import DomainError
+
+#: Enough for a smooth curve of the prior in the plot of the tides.
+_PRIOR_DRAWS = 100_000
 
 
 def analyse(
@@ -54,10 +58,14 @@ def analyse(
             observation = observe(analysis, strains, holes)  # holes only grow, up to their limit
 
         report("Drawing the plots")
-        samples = derived.with_derived(posterior.samples.table)
-        truths = derived.truths(observation.injected)
+        cosmology = cosmology_of(analysis.priors)
+        samples = derived.with_derived(posterior.samples.table, cosmology)
+        truths = derived.truths(observation.injected, cosmology)
         names = [name for name in plots.CORNER if plots.varies(samples[name])]
-        prior = problem.intrinsic.draw(100_000, np.random.default_rng(0))
+        frame, rng = analysis.source_frame, np.random.default_rng(0)
+        prior = (
+            frame.draw(_PRIOR_DRAWS, rng)[0] if frame else problem.intrinsic.draw(_PRIOR_DRAWS, rng)
+        )
         files = {
             "config.toml": folder.config_text(analysis),
             "corner.png": plots.corner_plot([(analysis.label, samples)], names, truths),
@@ -90,7 +98,11 @@ def _infer(
     whole = f"{analysis.identity}{summary.versions()}{holes}"
     identity, waveform = hashlib.sha256(whole.encode()).hexdigest()[:32], analysis.waveform
     problem = Problem.of(
-        observation.response, analysis.priors, waveform.approximant, waveform.reference_frequency
+        observation.response,
+        analysis.priors,
+        waveform.approximant,
+        waveform.reference_frequency,
+        analysis.source_frame,
     )
     own_scratch = (scratch or temporary) / identity
     method = Method(analysis.likelihood, analysis.sampler, analysis.seed, own_scratch)

@@ -82,16 +82,26 @@ def show_run(summary: Mapping[str, Any], outdir: Path) -> None:
         f"{method['sampler']}; {method['path']}",
     )
     print(f"Spread against the exact ln L: {summary['exactness']['spread']:.3f} (limit 0.1)")
+    if event := summary["data"].get("event"):
+        print(printable(_release(event)))
     if "comparison" in summary:
         _show_comparison(summary["comparison"])
     for name, detector in summary["data"]["detectors"].items():
         for start, end in detector["inpainted"]:
             print(f"Inpainted {name} from GPS {start:.3f} to {end:.3f}")
+        if residual := detector.get("residual"):
+            variance = f"{residual['variance']:.2f} +/- {residual['error']:.2f}"
+            p_value = residual["gaussian_p_value"]
+            print(f"Residual in {name}: variance {variance}, Gaussian p = {p_value:.2g}")
     for line in summary["prior_restrictions"]:
         print(f"Prior restricted: {line}")
     for line in summary["warnings"]:
         print(printable(f"Warning: {line}"))
     print(f"Results and plots are in {outdir}")
+
+
+def _release(event: Mapping[str, Any]) -> str:
+    return f"Data of {event['release']} ({event['catalog']}), which is at GPS {event['gps']}"
 
 
 def _show_comparison(comparison: Mapping[str, Any]) -> None:
@@ -138,7 +148,15 @@ def show_plan(plan: Mapping[str, Any]) -> None:
     ]
     for name, detector in plan["detectors"].items():
         low, high = detector["band"]
-        lines.append(f"{name}: {low:g} to {high:g} Hz, noise curve {detector['noise_curve']}")
+        envelope = f", calibration {detector['calibration']}" * bool(detector["calibration"])
+        lines.append(
+            f"{name}: {low:g} to {high:g} Hz, noise curve {detector['noise_curve']}{envelope}"
+        )
+        for flag in detector["failed_flags"]:
+            lines.append(
+                f"  fails {flag['name']} from GPS {flag['start']:.0f} to {flag['end']:.0f}"
+            )
+    lines += [_release(plan["event"])] if plan["event"] else []
     lines += ["Priors:", *(f"  {name} = {text}" for name, text in plan["priors"].items())]
     lines += [f"Prior restricted: {line}" for line in plan["prior_restrictions"]]
     print(printable("\n".join(lines)))

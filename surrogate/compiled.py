@@ -8,11 +8,18 @@ import numba
 from numba.extending import intrinsic
 
 # Fused multiply-add is the only liberty taken, so NaN and the order of sums keep their meaning.
-# numba caches beside the source, or in the user's cache folder where that is read-only.
-kernel: Callable[..., Any] = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"contract"}
-)
-inline: Callable[..., Any] = numba.njit(inline="always", error_model="numpy", fastmath={"contract"})
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function, and keep the code beside the source or in the user's cache folder."""
+    try:
+        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+    except RuntimeError:  # neither can be written to, so every process compiles anew
+        return numba.njit(function, nogil=True, **_OPTIONS)
+
+
+inline: Callable[..., Any] = numba.njit(inline="always", **_OPTIONS)
 _intrinsic: Callable[..., Any] = intrinsic
 
 _SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(9))

@@ -30,16 +30,20 @@ def check(config: Config) -> dict[str, Any]:
     InputError
         If the strain cannot be read or does not cover a segment.
     """
-    checked_strain(config)
     first = config.analyses[0]
+    strains = checked_strain(config).around(first)
+    flags = {name: strain.flags_between(*first.segment.span) for name, strain in strains.items()}
     return {
         "label": config.label,
         "runs": len(config.analyses),
         "noise": first.noise,
+        "event": first.event,
         "detectors": {
             detector.name: {
                 "band": [detector.minimum_frequency, detector.maximum_frequency],
                 "noise_curve": detector.curve.source if detector.curve else "estimated",
+                "calibration": detector.calibration and detector.calibration.source,
+                "failed_flags": [flag._asdict() for flag in flags.get(detector.name, ())],
             }
             for detector in first.detectors
         },

@@ -1,7 +1,7 @@
 """The function behind ``bnspe init``."""
 
 import os
-import tomllib
+import re
 from importlib import resources
 from pathlib import Path
 
@@ -13,7 +13,7 @@ __all__ = ["init"]
 def init(name: str = "ms1b", folder: str | os.PathLike = ".") -> Path:
     """Write a commented starter config, and give its path.
 
-    The name of a shipped config gives that config, with its table of injections beside it. Any
+    The name of a shipped config gives that config, with its tables beside it. Any
     other name gives the paper's study under that label.
 
     Raises
@@ -34,8 +34,7 @@ def init(name: str = "ms1b", folder: str | os.PathLike = ".") -> Path:
     if name not in shipped:
         text = text.replace('label = "ms1b"', f'label = "{name}"')
     files = {f"{name}.toml": text.replace('"../injections/', '"')}
-    table = tomllib.loads(files[f"{name}.toml"]).get("injection", {}).get("file")
-    if table:
+    for table in re.findall(r'"\.\./injections/(.+?)"', text):
         files[table] = (resources.files("bnspe.injections") / table).read_text(encoding="utf-8")
     try:
         for file, content in files.items():

@@ -2,16 +2,21 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from bnspe.config import digest, schema
-from bnspe.config.plan import Analysis, Comparison, Config, Run
+from bnspe.config.plan import Comparison, Config, Run, analyses_of
 from bnspe.config.planner import plan
+from bnspe.errors import InputError
 from bnspe.readers import gwosc
 from bnspe.readers.document import read_document
 
 __all__ = ["load_config"]
+
+#: The seconds that a release holds either side of its event, in which noise may be analysed.
+_REACH = 2048
 
 
 def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Config:
@@ -33,25 +38,37 @@ def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Confi
     data = settings.data
     if not data.event:
         return plan(settings, folder, data.trigger_time)
-    trigger_time = gwosc.event_time(data.event) if data.trigger_time is None else data.trigger_time
+    event = gwosc.fetch_event(data.event)
+    trigger_time = event.gps if data.trigger_time is None else data.trigger_time
+    if abs(trigger_time - event.gps) > _REACH:
+        raise InputError(
+            f"data.trigger_time: {trigger_time} is not near {event.release}, which is at GPS "
+            f"{event.gps}; remove it with --set data.trigger_time= and check the priors, or "
+            "change data.event"
+        )
     config = plan(settings, folder, trigger_time)
-    return replace(config, runs=tuple(map(_with_open_strain, config.runs)))
+    return replace(config, runs=tuple(_with_open_strain(run, event) for run in config.runs))
 
 
-def _with_open_strain(run: Run) -> Run:
-    if not isinstance(run, Comparison):
-        return _fetched(run)
-    analyses = tuple(map(_fetched, run.analyses))
-    identity = digest.identity(run.resolved, analyses[0].detectors)
-    return replace(run, analyses=analyses, identity=identity)
+def _with_open_strain(run: Run, event: gwosc.Event) -> Run:
+    first = analyses_of(run)[0]
+    span, rate = first.segment.span, first.segment.sampling_frequency
+    fetched, digested = [], []
+    for detector in first.detectors:
+        path = gwosc.event_strain(event, detector.name, span, rate)
+        fetched.append(replace(detector, strain=path))
+        known = gwosc.same_as_first_release(path, detector.name, span, rate)
+        digested.append(replace(detector, strain=known))
 
+    def identity(resolved: dict[str, Any]) -> str:
+        return digest.identity(resolved, tuple(digested))
 
-def _fetched(analysis: Analysis) -> Analysis:
-    segment = analysis.segment
-    span = segment.start_time, segment.start_time + segment.duration, segment.sampling_frequency
-    detectors = tuple(
-        replace(detector, strain=gwosc.event_strain(detector.name, *span))
-        for detector in analysis.detectors
+    analyses = tuple(
+        replace(
+            each, detectors=tuple(fetched), event=asdict(event), identity=identity(each.resolved)
+        )
+        for each in analyses_of(run)
     )
-    identity = digest.identity(analysis.resolved, detectors)
-    return replace(analysis, detectors=detectors, identity=identity)
+    if isinstance(run, Comparison):
+        return replace(run, analyses=analyses, identity=identity(run.resolved))
+    return analyses[0]

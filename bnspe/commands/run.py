@@ -15,6 +15,7 @@ from bnspe.errors import InputError, RunError
 from bnspe.files import safe_name
 from bnspe.pipeline import analyse
 from bnspe.results import comparison, folder
+from bnspe.results.summary import with_errata
 from bnspe.study import driver, engine
 
 __all__ = ["Outcome", "run"]
@@ -143,7 +144,7 @@ def _finish(
 ) -> dict[str, Any]:
     """Give the summary of an analysis, running it first unless its folder is whole."""
     if (summary := folder.finished(outdir, analysis)) is not None:
-        return summary
+        return with_errata(summary)
     scratch, stretches = outdir / ".checkpoint", strains.around(analysis)
     if scheduler is None:
         scratch.mkdir(parents=True, exist_ok=True)

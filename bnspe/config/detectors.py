@@ -111,7 +111,9 @@ def _detector(name: str, data: Data, folder: Path) -> Detector:
         raise InputError(f"data.{files[0]}.{name}: {name} has two noise curves; keep one")
     curve, key = None, f"data.{files[0]}.{name}" if files else "data.noise_curve"
     if files:
-        curve = read_curve(folder / pick(files[0]), files[0])
+        given = pick(files[0])
+        path, column = (given, None) if isinstance(given, str) else (given.file, given.column)
+        curve = read_curve(folder / path, files[0], name, column)
     elif pick("noise_curve") or not is_real(data):
         curve = noise.named_curve(pick("noise_curve") or noise.DEFAULTS[_site(name)])
     if curve is not None:

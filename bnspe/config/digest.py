@@ -6,6 +6,7 @@ as long as it has its default.
 
 import hashlib
 import json
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,12 +27,20 @@ def identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
     """Digest a run's config, with the content of its files in place of their paths."""
     portable = json.loads(json.dumps(resolved, default=str))
     for key in portable["data"].keys() & {"psd", "asd", "calibration"}:
-        portable["data"][key] = {n: _digest(Path(p)) for n, p in portable["data"][key].items()}
+        portable["data"][key] = with_paths(portable["data"][key], lambda path: _digest(Path(path)))
     portable["data"]["strain"] = [_digest(d.strain) for d in detectors if d.strain]
     for table, key in _MODEL_KEYS:
         if key in portable.get(table, {}):
             portable[table][key] = _models_digested(portable[table][key])
     return hashlib.sha256(json.dumps(portable, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def with_paths(files: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """Change the path of each detector's file, which may come with a column."""
+    return {
+        name: change(given) if isinstance(given, str) else given | {"file": change(given["file"])}
+        for name, given in files.items()
+    }
 
 
 def _models_digested(value: Any) -> Any:

@@ -12,8 +12,17 @@ from bnspe.config.plan import Detector, Injection
 from bnspe.config.priors import PHYSICAL
 from bnspe.errors import InputError
 from bnspe.physics import parameters
-from bnspe.physics.cosmology import redshift
-from bnspe.physics.parameters import BINARY, EXTRINSIC, MASS_PAIRS, SOURCE_MASSES, TIDE_PAIRS, TIDES
+from bnspe.physics.cosmology import luminosity_distance, redshift
+from bnspe.physics.masses import solve_masses, states_masses
+from bnspe.physics.parameters import (
+    BINARY,
+    COSINES,
+    EXTRINSIC,
+    MASSES,
+    SOURCE_MASSES,
+    TIDE_PAIRS,
+    TIDES,
+)
 from bnspe.physics.snr import snr_squared_at_1_mpc
 from bnspe.physics.stars import deformability
 from bnspe.physics.waveforms.lal_models import precessing_names
@@ -23,12 +32,19 @@ from bnspe.readers.tables import Entry
 
 #: No equation of state holds up a heavier star, in solar masses.
 _HEAVIEST_STAR = 3.5
+#: Masses that a row implies twice, in two frames, must agree to this.
+_MASS_AGREEMENT = 1e-3
+_LARGEST_REDSHIFT = 100
 #: Other people's models are slow, so a row is only tried from this frequency, on this grid, in Hz.
 _TRIED_FROM, _TRIED_GRID = 200.0, np.arange(0.0, 1025, 4)
 
 
 def complete(
-    entry: Entry, model: SignalModel, detectors: Sequence[Detector], reference_frequency: float
+    entry: Entry,
+    model: SignalModel,
+    detectors: Sequence[Detector],
+    reference_frequency: float,
+    cosmology: str,
 ) -> Injection:
     """Turn a row into an injection, naming the row and the column of any fault."""
     values = dict(entry.values)
@@ -38,6 +54,8 @@ def complete(
             f"injection.{name}" if entry.where == "injection" else f"{entry.where}, column {name}"
         )
 
+    _take_angles(values, at)
+    _take_redshift(values, cosmology, at)
     _require_sound(values, at)
     for name in () if model.precesses else spins.in_plane_columns(values):
         raise InputError(
@@ -47,7 +65,7 @@ def complete(
     aligned, view = spins.aligned_spins(values, at), values.get("theta_jn", values.get("iota"))
     distance = values.get("luminosity_distance", 100.0)
     for _ in range(6 if "snr" in values else 1):  # the distance and the masses depend on each other
-        stars = _stars(values, distance, model, at) | aligned
+        stars = _stars(values, 1 + float(redshift(distance, cosmology)), model, at) | aligned
         if "snr" in values:
             source = values | stars | {"theta_jn": view}
             distance = _snr_at_1_mpc(source, detectors, at("snr")) / values["snr"]
@@ -78,6 +96,37 @@ def complete(
     return injection
 
 
+def _take_angles(values: dict[str, Any], at: Callable[[str], str]) -> None:
+    """Replace each cosine with its angle."""
+    for name, angle in COSINES.items():
+        if (given := values.pop(name, None)) is None:
+            continue
+        if abs(given) > 1:
+            raise InputError(f"{at(name)}: {given:.6g} is outside [-1, 1]")
+        forth, back = (math.sin, math.asin) if angle == "dec" else (math.cos, math.acos)
+        if abs(forth(values.setdefault(angle, back(given))) - given) > spins.AGREEMENT:
+            raise InputError(f"{at(name)}: disagrees with {angle}; remove one")
+
+
+def _take_redshift(values: dict[str, Any], cosmology: str, at: Callable[[str], str]) -> None:
+    """Replace a redshift with its distance."""
+    if (given := values.pop("redshift", None)) is None:
+        return
+    if "snr" in values:
+        raise InputError(f"{at('redshift')}: snr sets the distance too; keep one of the two")
+    if "luminosity_distance" not in values:
+        if not 0 < given < _LARGEST_REDSHIFT:
+            raise InputError(f"{at('redshift')}: {given:.6g} is outside (0, {_LARGEST_REDSHIFT})")
+        values["luminosity_distance"] = float(luminosity_distance(given, cosmology))
+    implied = float(redshift(values["luminosity_distance"], cosmology))
+    if not math.isclose(1 + given, 1 + implied, rel_tol=_MASS_AGREEMENT):
+        raise InputError(
+            f"{at('redshift')}: is {given:.6g}, but luminosity_distance gives {implied:.6g} in "
+            f"{cosmology}; list one under injection.ignore_columns, or give the distance prior "
+            "the table's cosmology"
+        )
+
+
 def _require_sound(values: dict[str, Any], at: Callable[[str], str]) -> None:
     limits = dict.fromkeys(("snr", *SOURCE_MASSES), (0.0, math.inf))
     limits["iota"] = PHYSICAL["theta_jn"]
@@ -89,11 +138,9 @@ def _require_sound(values: dict[str, Any], at: Callable[[str], str]) -> None:
     for name, others in (("eos", TIDES), ("snr", ("luminosity_distance",))):
         for other in values.keys() & others if name in values else ():
             raise InputError(f"{at(other)}: {name} sets {other} too; keep one of the two")
-    if not any(values.keys() >= set(pair) for pair in (*MASS_PAIRS, SOURCE_MASSES)):
+    if not states_masses(values):
         name = "mass_2" if "mass_1" in values else "mass_1"
-        raise InputError(
-            f"{at(name)}: missing; give mass_1 and mass_2, or chirp_mass and mass_ratio"
-        )
+        raise InputError(f"{at(name)}: missing; give two of the masses, or one and mass_ratio")
     stand_ins = {"luminosity_distance": "snr", "theta_jn": "iota"}
     for name in EXTRINSIC:
         if name not in values and stand_ins.get(name) not in values:
@@ -105,30 +152,31 @@ def _require_sound(values: dict[str, Any], at: Callable[[str], str]) -> None:
 
 
 def _stars(
-    values: Mapping[str, Any], distance: float, model: SignalModel, at: Callable[[str], str]
+    values: Mapping[str, Any], stretch: float, model: SignalModel, at: Callable[[str], str]
 ) -> dict[str, float]:
     """Give the detector-frame masses and the deformabilities."""
-
-    def stretch() -> float:
-        return 1 + float(redshift(distance))
-
-    if any(values.keys() >= set(pair) for pair in MASS_PAIRS):
-        masses = parameters.masses(values)
-    else:
-        masses = values["mass_1_source"] * stretch(), values["mass_2_source"] * stretch()
+    try:
+        masses = solve_masses(values, stretch)
+    except ValueError as error:
+        stated = next(name for name in (*MASSES, *SOURCE_MASSES) if name in values)
+        raise InputError(f"{at(stated)}: {error}") from error
+    derived = parameters.describe(np.array([[*masses, 0, 0, 0, 0]]))
+    for own, name in SOURCE_MASSES.items():
+        implied = derived[name][0] / stretch
+        if not math.isclose(values.get(own, implied), implied, rel_tol=_MASS_AGREEMENT):
+            raise InputError(
+                f"{at(own)}: disagrees with the other masses, which give {implied:.6g}; remove one"
+            )
     # LAL's models are run to mass ratios of 1/8, where the heavier star passes any such limit.
     is_limited = "snr" not in values and not (model.lal_name and min(masses) <= _HEAVIEST_STAR)
     for name, mass in zip(("mass_1", "mass_2"), masses, strict=True):
-        if is_limited and mass > _HEAVIEST_STAR and mass / stretch() > _HEAVIEST_STAR:
+        if is_limited and mass > _HEAVIEST_STAR and mass / stretch > _HEAVIEST_STAR:
             raise InputError(
                 f"{at(name)}: {mass:.4g} solar masses is a black hole, and bnspe models two "
                 f"neutron stars; give source-frame masses below {_HEAVIEST_STAR}"
             )
-        source = values.get(f"{name}_source")
-        if source is not None and not math.isclose(source * stretch(), mass, rel_tol=1e-3):
-            raise InputError(f"{at(f'{name}_source')}: disagrees with {name}; remove one")
     if "eos" in values:
-        tides = [deformability(values["eos"], mass / stretch(), at("eos")) for mass in masses]
+        tides = [deformability(values["eos"], mass / stretch, at("eos")) for mass in masses]
     elif any(values.keys() >= set(pair) for pair in TIDE_PAIRS):
         tides = list(parameters.tides(values, *masses))
     else:

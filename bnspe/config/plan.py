@@ -9,6 +9,7 @@ from bilby.core.prior import Prior
 from bnspe.config.schema import Sampler
 from bnspe.physics.calibration import Calibration
 from bnspe.physics.noise import Curve
+from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.waveforms.signals import SignalModel
 
 __all__ = ["Config"]
@@ -42,6 +43,11 @@ class Segment:
     earliest_merger: float
     longest: tuple[float, float]
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """Give the GPS times of its start and its end."""
+        return self.start_time, self.start_time + self.duration
+
 
 @dataclass(frozen=True)
 class Injection:
@@ -72,6 +78,7 @@ class Analysis:
     """One run. ``identity`` is a digest of everything that decides its result.
 
     ``noise`` is "gaussian", "zero" or "real", and ``resolved`` is a config of this run alone.
+    ``event`` describes the release from which the strain was fetched.
     """
 
     label: str
@@ -83,11 +90,20 @@ class Analysis:
     injection: Injection | None
     waveform: Recovery
     priors: dict[str, Prior]
+    source_frame: SourceFrame | None
     restrictions: tuple[str, ...]
     likelihood: str
     sampler: Sampler
     resolved: dict[str, Any]
     identity: str
+    event: dict[str, Any] | None = None
+
+    @property
+    def stated_priors(self) -> dict[str, Prior]:
+        """Give the priors with any source-frame masses, for which ``priors`` have a stand-in."""
+        if self.source_frame is None:
+            return self.priors
+        return {**self.source_frame.stated, "geocent_time": self.priors["geocent_time"]}
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from bnspe.config.plan import Analysis, Comparison, Config, Detector, Injection,
 from bnspe.config.priors import read_priors
 from bnspe.config.sampler import require_sampler
 from bnspe.errors import InputError
+from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.prior import IntrinsicPrior
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 from bnspe.readers.tables import Entry
@@ -38,13 +39,13 @@ def plan(settings: schema.Settings, folder: Path, trigger_time: float | None) ->
         more = [f"and {len(distinct) - _FAULTS_SHOWN} more"] * (len(distinct) > _FAULTS_SHOWN)
         raise InputError("\n".join(distinct[:_FAULTS_SHOWN] + more))
     is_gaussian = isinstance(runs[0], Analysis) and runs[0].noise == "gaussian"
-    is_drawn = section.keys() - {"calibration_error"} == {"draw"}
+    is_drawn = section.keys() - {"calibration_error", "ignore_columns"} == {"draw"}
     is_drawn &= planner.draws_calibration == bool(settings.data.calibration)
     return Config(settings.label, tuple(runs), is_study, is_drawn and is_gaussian)
 
 
 def _require_holes_within(segment: Segment, detectors: tuple[Detector, ...]) -> None:
-    start, end = segment.start_time, segment.start_time + segment.duration
+    start, end = segment.span
     for detector in detectors:
         for hole in detector.glitches:
             if hole[1] < start or hole[0] > end:
@@ -122,7 +123,8 @@ class _Planner:
         time = self.trigger_time
         if "draw" in section and time is None and "geocent_time" not in section:
             time = self.trigger_time = _DEFAULT_TIME
-        priors = self.priors.by_name
+        frame = self.priors.source_frame
+        priors = dict(frame.stated) if frame else self.priors.by_name
         priors = priors | {"geocent_time": segments.time_prior(priors, time or _DEFAULT_TIME)}
         entries = rows.read_entries(section, self.folder, priors, self.settings.seed)
         for entry in entries:
@@ -158,7 +160,11 @@ class _Planner:
             label = entry.values.get("label", label)
             model = self.signal_model(entry.values.get("approximant", waveform.approximant))
             injection = injections.complete(
-                entry, model, self.detectors, waveform.reference_frequency
+                entry,
+                model,
+                self.detectors,
+                waveform.reference_frequency,
+                cosmology_of(self.priors.by_name),
             )
             injection = replace(injection, has_calibration_error=self.draws_calibration)
             if trigger_time is None:
@@ -188,6 +194,7 @@ class _Planner:
             injection=injection,
             waveform=waveform,
             priors=self.priors.by_name | {"geocent_time": times},
+            source_frame=self.priors.source_frame,
             restrictions=self.priors.restrictions,
             likelihood=settings.likelihood.name,
             sampler=settings.sampler,
@@ -211,9 +218,9 @@ class _Planner:
             del data["find_glitches"]
             data.setdefault("noise", "gaussian")
         for key in data.keys() & {"strain", "psd", "asd", "calibration"}:
-            data[key] = {
-                name: str((self.folder / path).resolve()) for name, path in data[key].items()
-            }
+            data[key] = digest.with_paths(
+                data[key], lambda path: str((self.folder / path).resolve())
+            )
         resolved: dict[str, Any] = {"label": label, "seed": seed, "data": data}
         if injection is not None:
             resolved["injection"] = injection.parameters | {

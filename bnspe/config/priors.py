@@ -10,13 +10,28 @@ import numpy as np
 from bilby.core.prior import Constraint, DeltaFunction, Prior, Uniform
 
 from bnspe.errors import InputError, suggestion
-from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, MASS_PAIRS, MASSES, TIDE_PAIRS, TIDES
-from bnspe.physics.prior import IntrinsicPrior, is_free, sampled_pair, truncated
+from bnspe.physics import changed_priors
+from bnspe.physics.cosmology import cosmology_of
+from bnspe.physics.parameters import (
+    COSINES,
+    EXTRINSIC,
+    INTRINSIC,
+    MASS_PAIRS,
+    MASSES,
+    SOURCE_MASSES,
+    TIDE_PAIRS,
+    TIDES,
+)
+from bnspe.physics.prior import bounds, is_free, sampled_pair, truncated
+from bnspe.physics.source_frame import SourceFrame, source_frame
 from bnspe.physics.spins import ANGLES, aligned_prior
-from bnspe.readers.prior_syntax import parse_prior, read_prior_file
+from bnspe.readers.prior_files import Entries, read_prior_file
+from bnspe.readers.prior_syntax import parse_prior
 from surrogate import Domain
 
-_NAMES = (*INTRINSIC, *EXTRINSIC, *ANGLES)
+_NAMES = (*INTRINSIC, *EXTRINSIC, *ANGLES, *SOURCE_MASSES, *COSINES)
+#: bilby's old names.
+_RENAMED = {"iota": "theta_jn", "cos_iota": "cos_theta_jn"}
 _ISOTROPIC = {
     "ra": "Uniform(0, 2 * np.pi, boundary='periodic')",
     "dec": "Cosine()",
@@ -24,6 +39,12 @@ _ISOTROPIC = {
     "theta_jn": "Sine()",
     "phase": "Uniform(0, 2 * np.pi, boundary='periodic')",
 }
+_IN_SOURCE_FRAME = {name: own for own, name in SOURCE_MASSES.items()}
+_MASS_PAIRS = (
+    *MASS_PAIRS,
+    *((_IN_SOURCE_FRAME[a], _IN_SOURCE_FRAME.get(b, b)) for a, b in MASS_PAIRS),
+)
+_NEVER_NEGATIVE = (0.0, math.inf)
 #: Where a parameter means anything.
 PHYSICAL = {
     "dec": (-math.pi / 2, math.pi / 2),
@@ -34,16 +55,20 @@ PHYSICAL = {
     "chirp_mass": (0.0, math.inf),
     "total_mass": (0.0, math.inf),
     "mass_ratio": (0.0, math.inf),
-}
+} | dict.fromkeys(SOURCE_MASSES, (0.0, math.inf))
 
 
 @dataclass(frozen=True)
 class Priors:
-    """Priors by name, the text that each came from, and what was restricted to the domain."""
+    """Priors by name, the text that each came from, and what was restricted to the domain.
+
+    If there is a ``source_frame``, ``by_name`` are its stand-in.
+    """
 
     by_name: dict[str, Prior]
     texts: dict[str, str]
     restrictions: tuple[str, ...]
+    source_frame: SourceFrame | None
 
 
 def read_priors(section: Mapping[str, Any], folder: Path, domain: Domain, whose: str) -> Priors:
@@ -54,25 +79,25 @@ def read_priors(section: Mapping[str, Any], folder: Path, domain: Domain, whose:
     key, restrict = "priors", section.get("restrict_to_domain", False)
     if not isinstance(restrict, bool | list):
         raise InputError("priors.restrict_to_domain: give true or false, or a list of models")
+    given = _entries(section, folder, key)
     defaults = {name: (text, f"{key}.{name}") for name, text in _ISOTROPIC.items()}
-    entries = defaults | _entries(section, folder, key)
-    priors = {name: parse_prior(name, text, where) for name, (text, where) in entries.items()}
-    _require_complete(priors, entries, key)
+    entries = _overridden(defaults, given)
+    priors, places = _parsed(entries)
+    _require_complete(priors, places, key)
 
     excesses = list(_fit_to_domain(priors, domain))
     if excesses and not restrict:
-        lines = [
-            f"  {entries[name][1] if name in entries else key}: {name} {fault}"
-            for name, fault, _ in excesses
-        ]
+        lines = [f"  {places.get(name, key)}: {name} {fault}" for name, fault, _ in excesses]
         raise InputError(
             f"the prior reaches beyond the domain of {whose}:\n" + "\n".join(lines) + "\n"
             f"Narrow these, or set {key}.restrict_to_domain = true to cut the prior to the domain."
         )
+    frame = source_frame(priors, cosmology_of(priors))
     return Priors(
-        priors,
+        frame.stand_in() if frame else priors,
         {name: text for name, (text, _) in entries.items()},
         tuple(f"{name} {fault}; {remedy}" for name, fault, remedy in excesses),
+        frame,
     )
 
 
@@ -81,13 +106,12 @@ def read_population(section: Any, folder: Path, priors: Mapping[str, Prior]) -> 
     key = "injection.population"
     if not isinstance(section, dict) or "restrict_to_domain" in section:
         raise InputError(f"{key}: give a table of priors, or of one file")
-    entries = _entries(section, folder, key)
-    own = {name: parse_prior(name, text, where) for name, (text, where) in entries.items()}
+    own, places = _parsed(_entries(section, folder, key))
     replaced = {f"chi{name[1:]}" for name in own.keys() & {"a_1", "a_2"}}
-    for group, pairs in ((MASSES, MASS_PAIRS), (TIDES, TIDE_PAIRS)):
+    for group, pairs in (((*MASSES, *SOURCE_MASSES), _MASS_PAIRS), (TIDES, TIDE_PAIRS)):
         replaced.update(group if sampled_pair(own, pairs) else ())
     population = {name: prior for name, prior in priors.items() if name not in replaced} | own
-    _require_complete(population, {name: ("", f"priors.{name}") for name in priors} | entries, key)
+    _require_complete(population, {name: f"priors.{name}" for name in priors} | places, key)
     if not any(_is_tilted(population, star) for star in "12"):
         list(_align_spins(population))
         return population
@@ -102,7 +126,7 @@ def _is_tilted(priors: Mapping[str, Prior], star: str) -> bool:
     return size.maximum > 0 and (is_free(tilt) or abs(math.sin(tilt.peak)) > 1e-7)
 
 
-def _entries(section: Mapping[str, Any], folder: Path, key: str) -> dict[str, tuple[str, str]]:
+def _entries(section: Mapping[str, Any], folder: Path, key: str) -> Entries:
     if not isinstance(section.get("file", ""), str):
         raise InputError(f"{key}.file: give a path")
     from_file = read_prior_file(folder / section["file"]) if "file" in section else {}
@@ -112,24 +136,58 @@ def _entries(section: Mapping[str, Any], folder: Path, key: str) -> dict[str, tu
             if isinstance(value, bool) or not isinstance(value, str | int | float):
                 raise InputError(f'{key}.{name}: write a number or a string like "Uniform(1, 2)"')
             inline[name] = (str(value), f"{key}.{name}")
-    entries = {}
+    entries: Entries = {}
     for source in (from_file, inline):
-        if "iota" in source and "theta_jn" in source:
-            raise InputError(f"{source['iota'][1]}: iota is the old name of theta_jn; keep one")
+        renamed: Entries = {}
         for name, (text, where) in source.items():
-            if name not in (*_NAMES, "iota"):
+            if name not in (*_NAMES, *_RENAMED):
                 known = (*_NAMES, "file", "restrict_to_domain")
                 raise InputError(f"{where}: unknown parameter {name!r}; {suggestion(name, known)}")
-            entries["theta_jn" if name == "iota" else name] = (text, where)
+            if _RENAMED.get(name) in source:
+                raise InputError(f"{where}: {name} is the old name of {_RENAMED[name]}; keep one")
+            renamed[_RENAMED.get(name, name)] = (text, where)
+        entries = _overridden(entries, renamed)
     return entries
 
 
-def _require_complete(
-    priors: dict[str, Prior], entries: dict[str, tuple[str, str]], key: str
-) -> None:
+def _overridden(earlier: Entries, later: Entries) -> Entries:
+    """Join entries; a later one also replaces an earlier one on the same angle in another form."""
+    restated = {COSINES.get(name, name) for name in later}
+    return {
+        n: x for n, x in earlier.items() if n in later or COSINES.get(n, n) not in restated
+    } | later
+
+
+def _parsed(entries: Entries) -> tuple[dict[str, Prior], dict[str, str]]:
+    """Give the priors in the parameters that we sample, and where each was stated."""
+    priors = {name: parse_prior(name, text, where) for name, (text, where) in entries.items()}
+    places = {name: where for name, (_, where) in entries.items()}
+    for name, new_name in changed_priors.REPLACED.items():
+        if name not in priors or (name in INTRINSIC and isinstance(priors[name], Constraint)):
+            continue
+        _require_within(name, priors[name], changed_priors.RANGES[name], places[name])
+        prior, limit = (
+            changed_priors.replacement(name, priors.pop(name), new_name),
+            priors.get(new_name),
+        )
+        if limit is not None and not isinstance(limit, Constraint):
+            raise InputError(f"{places[name]}: {new_name} has a prior too; keep one")
+        if limit is not None and is_free(prior):
+            prior = truncated(prior, limit.minimum, limit.maximum)
+        priors[new_name], places[new_name] = prior, places[name]
+    return priors, places
+
+
+def _require_within(name: str, prior: Prior, limits: tuple[float, float], where: str) -> None:
+    (least, most), (low, high) = bounds(prior), limits
+    if least < low - 1e-9 or most > high + 1e-9:
+        raise InputError(f"{where}: {name} must stay within [{low:.6g}, {high:.6g}]")
+
+
+def _require_complete(priors: dict[str, Prior], places: Mapping[str, str], key: str) -> None:
     sampled = {name for name, prior in priors.items() if not isinstance(prior, Constraint)}
     used = {*EXTRINSIC, *ANGLES, "chi_1", "chi_2"}
-    for what, pairs in (("masses", MASS_PAIRS), ("tides", TIDE_PAIRS)):
+    for what, pairs in (("masses", _MASS_PAIRS), ("tides", TIDE_PAIRS)):
         pair = sampled_pair(priors, pairs)
         if pair is None:
             options = ", or ".join(" and ".join(pair) for pair in pairs)
@@ -137,7 +195,7 @@ def _require_complete(
         used.update(pair)
     for name in sorted(sampled - used):
         raise InputError(
-            f"{entries[name][1]}: {name} follows from other parameters that have priors; remove "
+            f"{places[name]}: {name} follows from other parameters that have priors; remove "
             "it or make it a Constraint"
         )
     if "luminosity_distance" not in priors:
@@ -145,14 +203,15 @@ def _require_complete(
             f'{key}.luminosity_distance: missing; give one such as "UniformComovingVolume(1, 100)"'
         )
     for name, prior in priors.items():
-        where = entries[name][1]
+        where = places[name]
         if isinstance(prior, Constraint):
-            if name not in INTRINSIC:
+            if name not in (*INTRINSIC, *SOURCE_MASSES):
                 raise InputError(f"{where}: {name} cannot be a Constraint; give it a prior")
             continue
-        low, high = PHYSICAL.get(name, (-math.inf, math.inf))
-        if prior.minimum < low - 1e-9 or prior.maximum > high + 1e-9:
-            raise InputError(f"{where}: {name} must stay within [{low:.6g}, {high:.6g}]")
+        limits = _NEVER_NEGATIVE if name in ("a_1", "a_2") else (-math.inf, math.inf)
+        _require_within(name, prior, PHYSICAL.get(name, limits), where)
+        if name == "geocent_time" and bounds(prior)[0] < prior.minimum:
+            raise InputError(f"{where}: {name} is in GPS seconds; give one range of them")
         if not math.isfinite(prior.maximum - prior.minimum):
             raise InputError(f"{where}: {name} needs finite bounds; use TruncatedGaussian")
         if name in ("a_1", "a_2") and f"chi{name[1:]}" in sampled:
@@ -162,15 +221,15 @@ def _require_complete(
 def _fit_to_domain(priors: dict[str, Prior], domain: Domain) -> Iterator[tuple[str, str, str]]:
     """Cut ``priors`` to the domain in place, yielding each name, its fault and the remedy."""
     yield from _align_spins(priors)
-    bounds = domain.bounds
-    bounds["mass_ratio"] = (bounds["mass_ratio"][0], 1 / bounds["mass_ratio"][0])
+    allowed = domain.bounds
+    allowed["mass_ratio"] = (allowed["mass_ratio"][0], 1 / allowed["mass_ratio"][0])
     for direct in (True, False):
-        reached = {} if direct else IntrinsicPrior(priors).ranges
-        for name, (low, high) in bounds.items():
+        reached = {} if direct else SourceFrame(priors, cosmology_of(priors)).intrinsic.ranges
+        for name, (low, high) in allowed.items():
             prior = priors.get(name)
             if direct != (prior is not None and not isinstance(prior, Constraint)):
                 continue
-            least, most = (priors[name].minimum, priors[name].maximum) if direct else reached[name]
+            least, most = bounds(priors[name]) if direct else reached[name]
             if low - 1e-9 <= least and most <= high + 1e-9:
                 continue
             fault = f"reaches [{least:.6g}, {most:.6g}], beyond [{low:.6g}, {high:.6g}]"

@@ -16,6 +16,13 @@ class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
+class Column(_Section):
+    """One curve in a file of several, by its heading or its number."""
+
+    file: str
+    column: int | str
+
+
 class Data(_Section):
     """The ``[data]`` table."""
 
@@ -30,8 +37,8 @@ class Data(_Section):
     event: str | None = Field(default=None, pattern=r"^[\w-]+$")
     strain: dict[str, str] = {}
     channels: dict[str, str] = {}
-    psd: dict[str, str] = {}
-    asd: dict[str, str] = {}
+    psd: dict[str, str | Column] = {}
+    asd: dict[str, str | Column] = {}
     find_glitches: bool = True
     glitches: dict[str, list[list[float]]] = {}
     random_hole: Positive | dict[str, Positive] = {}
@@ -82,7 +89,9 @@ def validate(content: dict[str, Any]) -> Settings:
         for fault in error.errors():
             place = [str(part) for part in fault["loc"]]
             key = ".".join(place[:2])
-            if fault["type"] == "extra_forbidden":
+            if key in ("data.psd", "data.asd") and place[2:]:
+                faults[".".join(place[:3])] = 'give a path, or { file = "a path", column = 2 }'
+            elif fault["type"] == "extra_forbidden":
                 section: Any = Settings.model_fields[place[0]].annotation if place[1:] else Settings
                 faults[key] = f"unknown key; {suggestion(place[-1], section.model_fields)}"
             else:

@@ -11,7 +11,7 @@ from bnspe.physics.spins import ANGLES, IN_PLANE
 #: An in-plane spin up to this is rounding, as when a tilt of pi is typed with few digits.
 _ROUNDING = 1e-6
 #: Spins and angles that a row gives twice must agree to this.
-_AGREEMENT = 1e-3
+AGREEMENT = 1e-3
 
 
 def in_plane_columns(values: Mapping[str, Any]) -> list[str]:
@@ -56,7 +56,7 @@ def orientation(
     iota, components = spins.to_components({**values, **angles}, reference_frequency)
     implied = {"theta_jn": angles["theta_jn"]} | {name: components[name] for name in IN_PLANE}
     for name, value in (implied | ({"iota": iota} if "theta_jn" in values else {})).items():
-        if abs(values.get(name, value) - value) > _AGREEMENT:
+        if abs(values.get(name, value) - value) > AGREEMENT:
             raise InputError(
                 f"{at(name)}: is {values[name]:.6g}, but the other spins and angles give "
                 f"{value:.6g} at {reference_frequency:g} Hz; remove one"

@@ -49,7 +49,7 @@ def prepare(strain: Strain, detector: Detector, sampling_frequency: int) -> Stra
         block = strain.rate // gcd(strain.rate, sampling_frequency)
         values = np.pad(values, (0, -len(values) % block))
         values = signal.resample(values, len(values) * sampling_frequency // strain.rate)
-    return Strain(strain.start, sampling_frequency, values)
+    return replace(strain, rate=sampling_frequency, values=values)
 
 
 def _whitening(frequencies: NDArray, curve: Curve, detector: Detector) -> NDArray:

@@ -1,7 +1,7 @@
 """bilby interferometers that hold the data of one analysis."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import bilby
@@ -203,4 +203,4 @@ def _with_signal(strain: Strain, signal: NDArray, segment: Segment) -> Strain:
     series = fft.irfft(signal * turn, segment.duration * strain.rate) * strain.rate
     values = strain.values.copy()
     values[first : first + len(series)] += series[: len(values) - first]
-    return Strain(strain.start, strain.rate, values)
+    return replace(strain, values=values)

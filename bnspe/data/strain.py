@@ -1,5 +1,6 @@
 """The stretch of real strain that an analysis uses."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -17,23 +18,29 @@ class StrainFiles:
     """The strain files of a config, each read once."""
 
     def __init__(self) -> None:
-        self._read: dict[tuple[Path, str | None], Strain] = {}
+        self._read: dict[tuple[Path, str | None, str], Strain] = {}
 
     def around(self, analysis: Analysis) -> dict[str, Strain]:
         """Give each detector's unbroken strain around the segment; nothing if it is simulated."""
         stretches = {}
         for detector in analysis.detectors:
             if detector.strain is not None:
-                key = detector.strain, detector.channel
+                key = detector.strain, detector.channel, detector.name
                 if key not in self._read:
-                    self._read[key] = read_strain(*key, detector.name)
+                    self._read[key] = read_strain(*key)
                 stretches[detector.name] = _stretch(self._read[key], detector, analysis.segment)
+        for (first, own), (second, other) in itertools.combinations(stretches.items(), 2):
+            if np.array_equal(own.values, other.values):
+                raise InputError(
+                    f"data.strain.{second}: is the very strain of {first}; give each detector its "
+                    "own file or channel"
+                )
         return stretches
 
 
 def _stretch(strain: Strain, detector: Detector, segment: Segment) -> Strain:
     key = f"data.strain.{detector.name}"
-    start, end = segment.start_time, segment.start_time + segment.duration
+    start, end = segment.span
     if detector.maximum_frequency > strain.rate / 2:
         raise InputError(
             f"data.maximum_frequency: {detector.maximum_frequency:g} Hz is above the Nyquist "

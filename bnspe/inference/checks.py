@@ -3,13 +3,16 @@
 The steps measure and this module judges. docs/method.md has the same checks as a table.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.data.residuals import Level, Residual
 from bnspe.errors import RunError
+from bnspe.readers.quality import Flag
 
 # The fast likelihood against the exact one.
 
@@ -207,7 +210,7 @@ def require_draws_left(tried: int, samples: int) -> None:
         )
 
 
-# The reweighting for holes and calibration.
+# The reweighting for holes, calibration and source-frame masses.
 
 #: With a smaller effective share of the samples, the weights' tail may hide part of the posterior.
 LEAST_EFFICIENCY = 0.05
@@ -219,8 +222,9 @@ def require_reweightable(efficiency: float, surplus: float = 1.0) -> None:
     """Fail the run if what was sampled lies too far from the true posterior."""
     if efficiency < LEAST_EFFICIENCY or surplus > MOST_SURPLUS:
         raise RunError(
-            f"only {efficiency:.1%} of the samples stay effective once holes and calibration are "
-            'treated exactly; check the envelopes, or set likelihood.name = "exact"'
+            f"only {efficiency:.1%} of the samples stay effective once holes, calibration and "
+            "source-frame masses are treated exactly; check the envelopes, widen the priors on "
+            'such masses, or set likelihood.name = "exact"'
         )
 
 
@@ -268,6 +272,8 @@ ROTATION_SNR = 0.5
 HIGHER_MODE_SNR = 2.0
 #: The last seconds of a signal, from about 300 Hz, hold what is known of the tides.
 TIDAL_SECONDS = 0.2
+#: These hardware injections run for months, and are far too weak to touch a merger.
+HARMLESS_FLAGS = ("NO_CW_HW_INJ", "NO_STOCH_HW_INJ")
 
 
 def rotation_warnings(snr: float) -> list[str]:
@@ -294,6 +300,19 @@ def hole_warnings(
         f"An inpainted hole in {detector} touches the last {TIDAL_SECONDS} s of the signal, where "
         "the tides are measured. The posterior allows for it, and may be much the wider."
     ] * any(start < mergers[1] and end > mergers[0] - TIDAL_SECONDS for start, end in holes)
+
+
+def flag_warnings(detector: str, flags: Sequence[Flag]) -> list[str]:
+    """Warn of GWOSC's flags that fail within the segment."""
+    warnings = []
+    for (start, end), group in groupby(sorted(flags, key=lambda x: x[1:]), key=lambda x: x[1:]):
+        if names := [flag.name for flag in group if flag.name not in HARMLESS_FLAGS]:
+            is_injection = any(name.endswith("_INJ") for name in names)
+            warnings.append(
+                f"{detector} fails {' and '.join(names)} from GPS {start:.0f} to {end:.0f}"
+                + (", so it holds a hardware injection." if is_injection else ".")
+            )
+    return warnings
 
 
 def sample_warnings(effective_samples: float, wanted: int) -> list[str]:

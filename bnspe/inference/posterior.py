@@ -43,7 +43,7 @@ def infer(
         report("Sampling")
         if method.likelihood == "binned":
             likelihood = path.likelihood(level, rng)
-            samples = sample_fast(likelihood, method, checkpoint, sampler_rng, report)
+            samples = sample_fast(problem, likelihood, method, checkpoint, sampler_rng, report)
         else:
             samples = sample_stock(problem, path, method, sampler_rng)
         path = samples.path.after(samples.table["log_likelihood"].max())

@@ -18,6 +18,7 @@ from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, describe, signal_duration
 from bnspe.physics.prior import IntrinsicPrior
 from bnspe.physics.response import Response
+from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 
@@ -35,6 +36,7 @@ class Problem:
     intrinsic: IntrinsicPrior
     extrinsic: Extrinsic
     coordinates: Coordinates
+    source_frame: SourceFrame | None
 
     @classmethod
     def of(
@@ -43,8 +45,12 @@ class Problem:
         priors: Mapping[str, Prior | float],
         approximant: str,
         reference_frequency: float,
+        source_frame: SourceFrame | None = None,
     ) -> "Problem":
-        """Take the detectors with their data, and bilby's priors; neither is changed."""
+        """Take the detectors with their data, and bilby's priors; neither is changed.
+
+        With a ``source_frame``, the priors are its stand-in.
+        """
         interferometers = response.interferometers
         given = {
             name: prior if isinstance(prior, Prior) else DeltaFunction(prior, name=name)
@@ -62,7 +68,7 @@ class Problem:
         band = Band.from_interferometers(interferometers, extrinsic.trigger_time)
         band = band.between(0, waveform.maximum_frequency)
         coordinates = Coordinates(intrinsic, waveform, band)
-        return cls(given, waveform, band, intrinsic, extrinsic, coordinates)
+        return cls(given, waveform, band, intrinsic, extrinsic, coordinates, source_frame)
 
     @property
     def response(self) -> Response:

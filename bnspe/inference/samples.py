@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from bnspe.inference import checks, exact, weights
 from bnspe.inference.checkpoint import Checkpoint
 from bnspe.inference.extrinsic.completion import LOG_WEIGHT, draw_extrinsic, fit_columns
-from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.paths.path import FastLikelihood, InferencePath
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.reweighting import Reweighting
@@ -47,6 +46,7 @@ class Samples:
 
 
 def sample_fast(
+    problem: Problem,
     likelihood: FastLikelihood,
     method: Method,
     checkpoint: Checkpoint,
@@ -66,12 +66,17 @@ def sample_fast(
         report("Drawing the extrinsic parameters")
         return found
 
+    def complete(found: Weighted, count: int) -> pd.DataFrame:
+        binaries = found.binaries[weights.resample(found.log_weights, _rows(found, count), rng)]
+        table = _heavier_first(binaries).join(draw_extrinsic(marginal, binaries, rng))
+        return _with_true_prior(problem, table)
+
     wanted, reweighting = method.sampler.samples, None
-    if marginal.matched.fitted is None:
+    if problem.response.is_ideal and problem.source_frame is None:
         found = sample(wanted)
-        table = _completed(marginal, found, wanted, rng)
+        table = complete(found, wanted)
     else:
-        found, reweighting = _sample_for_reweighting(marginal, sample, wanted, rng)
+        found, reweighting = _sample_for_reweighting(sample, complete, wanted)
         table = reweighting.resampled(_rows(found, wanted), rng)
     samples = Samples(
         table,
@@ -100,22 +105,26 @@ def _rows(found: Weighted, wanted: int) -> int:
     return len(found.binaries) if _is_one_run(found) else weights.rows_for(wanted)
 
 
-def _completed(
-    marginal: Marginal, found: Weighted, wanted: int, rng: np.random.Generator
-) -> pd.DataFrame:
-    binaries = found.binaries[weights.resample(found.log_weights, _rows(found, wanted), rng)]
-    return _heavier_first(binaries).join(draw_extrinsic(marginal, binaries, rng))
+def _with_true_prior(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
+    """Weight samples from a stand-in to the prior on the source-frame masses, if there is one."""
+    if problem.source_frame is None:
+        return table
+    where = table[list(BINARY)].to_numpy(), table["luminosity_distance"].to_numpy()
+    log_weights = problem.source_frame.log_weights(problem.intrinsic, *where)
+    return table.assign(**{LOG_WEIGHT: table.get(LOG_WEIGHT, 0.0) + log_weights})
 
 
 def _sample_for_reweighting(
-    marginal: Marginal, sample: Callable[[int], Weighted], wanted: int, rng: np.random.Generator
+    sample: Callable[[int], Weighted],
+    complete: Callable[[Weighted, int], pd.DataFrame],
+    wanted: int,
 ) -> tuple[Weighted, Reweighting]:
     """Complete the binaries again, which is cheap, or else sample more, until there are enough."""
     count = round(_SURPLUS * wanted)
     while True:
         found, tables = sample(count), []
         for _ in range(_COMPLETIONS):
-            tables.append(_completed(marginal, found, count, rng))
+            tables.append(complete(found, count))
             reweighting = Reweighting(pd.concat(tables, ignore_index=True))
             if reweighting.is_enough(wanted):
                 return found, reweighting
@@ -160,10 +169,12 @@ def sample_stock(
         f"bilby's {method.sampler.name}",
         path,
     )
-    if not lacks_holes:
+    table = samples.table
+    if lacks_holes:
+        table = table.assign(**fit, **{LOG_WEIGHT: fit["log_likelihood"] - table["log_likelihood"]})
+    if LOG_WEIGHT not in (table := _with_true_prior(problem, table)):
         return samples
-    log_weights = fit["log_likelihood"] - posterior["log_likelihood"]
-    reweighting = Reweighting(table.assign(**fit, **{LOG_WEIGHT: log_weights}))
+    reweighting = Reweighting(table)
     checks.require_reweightable(reweighting.efficiency)
     return _corrected(replace(samples, table=reweighting.resampled(len(table), rng)), reweighting)
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import bilby
+import lal
+import lalsimulation
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,13 +16,29 @@ NAMED = {
     "design": "aLIGO_ZERO_DET_high_P_psd.txt",
     "O4": "aLIGO_O4_high_asd.txt",
     "A+": "Aplus_asd.txt",
-    "Virgo": "AdV_psd.txt",
+    "Virgo": "AdV_psd.txt",  # tuned for range, and so far above the design at high frequencies
     "KAGRA": "KAGRA_design_psd.txt",
     "ET": "ET_D_psd.txt",
     "CE": "CE_psd.txt",
     "GEO600": "GEO600_S6e_asd.txt",
     "NEMO": "NEMO_psd.txt",
 }
+#: LAL's curves, and the frequencies in Hz of their tables, beyond which LAL extrapolates wildly.
+FROM_LAL = {
+    "Virgo_design": ("AdVDesignSensitivityP1200087", 10, 10000),
+    "Virgo_O3_low": ("AdVO3LowT1800545", 10, 10000),
+    "Virgo_O4_intermediate": ("AdVO4IntermediateT1800545", 5, 5000),
+    "Virgo_O4": ("AdVO4T1800545", 10, 10000),
+    "aLIGO_O3_low": ("aLIGOO3LowT1800545", 9, 4995),
+    "aLIGO_O3": ("aLIGO140MpcT1800545", 10.25, 5000),
+    "aLIGO_O4": ("aLIGO175MpcT1800545", 9, 4995),
+    "aLIGO_O5": ("aLIGOAPlusDesignSensitivityT1800042", 5, 5000),
+    "KAGRA_O3": ("KAGRA25MpcT1800545", 1, 10000),
+    "KAGRA_O4": ("KAGRA80MpcT1800545", 1, 10000),
+    "KAGRA_O5": ("KAGRA128MpcT1800545", 1, 10000),
+}
+#: The steps in Hz at which they are taken, which follow their lines.
+_LAL_STEP = 1 / 16
 #: bilby's detectors and their default curves. bilby's own default for H1 and L1 is O4.
 DEFAULTS = {
     "H1": "aLIGO_design",
@@ -67,12 +85,23 @@ class Curve:
 
 
 def named_curve(name: str, key: str = "data.noise_curve") -> Curve:
-    """Give one of the curves in `NAMED`, from the copy that bilby ships."""
+    """Give one of the curves in `NAMED`, from the copy that bilby ships, or in `FROM_LAL`."""
+    if name in FROM_LAL:
+        return _lal_curve(name)
     if name not in NAMED:
         raise InputError(
-            f"{key}: unknown curve {name!r}; {suggestion(name, NAMED)} (a file goes under "
-            "[data.psd] or [data.asd])"
+            f"{key}: unknown curve {name!r}; {suggestion(name, (*NAMED, *FROM_LAL))} (a file "
+            "goes under [data.psd] or [data.asd])"
         )
     path = Path(bilby.__file__).parent / "gw" / "detector" / "noise_curves" / NAMED[name]
     frequencies, values = np.loadtxt(path).T
     return Curve(name, frequencies, values**2 if "asd" in path.name else values)
+
+
+def _lal_curve(name: str) -> Curve:
+    function, low, high = FROM_LAL[name]
+    size = round(high / _LAL_STEP) + 2  # LAL leaves the last entry at 0
+    series = lal.CreateREAL8FrequencySeries(name, 0, 0, _LAL_STEP, lal.DimensionlessUnit, size)
+    getattr(lalsimulation, f"SimNoisePSD{function}")(series, low / 2)
+    inside = slice(round(low / _LAL_STEP), -1)
+    return Curve(name, _LAL_STEP * np.arange(size)[inside], series.data.data[inside].copy())

@@ -28,7 +28,14 @@ MASS_PAIRS = (
     ("total_mass", "mass_ratio"),
     ("mass_1", "mass_ratio"),
 )
-SOURCE_MASSES = ("mass_1_source", "mass_2_source")
+#: The masses that redshift stretches, by their names in the source's frame.
+SOURCE_MASSES = {
+    f"{name}_source": name for name in ("mass_1", "mass_2", "chirp_mass", "total_mass")
+}
+#: Angles by the names of their cosines, or of the declination's sine.
+COSINES = {f"cos_{name}": name for name in ("theta_jn", "iota", "tilt_1", "tilt_2")} | {
+    "sin_dec": "dec"
+}
 TIDE_PAIRS = (("lambda_1", "lambda_2"), ("lambda_tilde", "delta_lambda_tilde"))
 MASSES = ("mass_1", "mass_2", "chirp_mass", "total_mass", "mass_ratio", "symmetric_mass_ratio")
 TIDES = (*TIDE_PAIRS[0], *TIDE_PAIRS[1])

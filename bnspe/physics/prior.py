@@ -2,22 +2,53 @@
 
 import copy
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from bilby.core.prior import Constraint, DeltaFunction, Interped, Prior, PriorDict, Uniform
+from bilby.core.prior import (
+    Constraint,
+    DeltaFunction,
+    Interped,
+    Prior,
+    PriorDict,
+    SymmetricLogUniform,
+    Uniform,
+)
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from bnspe.errors import InputError
-from bnspe.physics.parameters import INTRINSIC, MASS_PAIRS, TIDE_PAIRS, describe, to_binaries
+from bnspe.physics.parameters import (
+    INTRINSIC,
+    MASS_1,
+    MASS_2,
+    MASS_PAIRS,
+    SWAP,
+    TIDE_PAIRS,
+    describe,
+    to_binaries,
+)
+
+#: Entries in the table of a prior that is cut or changed to another parameter.
+TABLE = 10000
+#: The probability that linear interpolation may misplace in one cell of a table.
+_MISPLACED = 1e-4
+#: The share of a survey that must agree, which allows for rounding at the edges.
+_NEARLY_ALL = 0.999
 
 
 def is_free(prior: Prior) -> bool:
     """Tell whether a prior is sampled."""
     return not isinstance(prior, DeltaFunction | Constraint)
+
+
+def bounds(prior: Prior) -> tuple[float, float]:
+    """Give the least and the greatest value, which a prior's ``minimum`` does not always say."""
+    return -prior.maximum if isinstance(
+        prior, SymmetricLogUniform
+    ) else prior.minimum, prior.maximum
 
 
 def sampled_pair(
@@ -37,8 +68,9 @@ def rescale(prior: Prior, unit: NDArray) -> NDArray:
 
 def log_probability(prior: Prior, values: NDArray) -> NDArray:
     """Give a prior's log density, which is minus infinity outside its range."""
-    inside = (values >= prior.minimum) & (values <= prior.maximum)
-    with np.errstate(divide="ignore", invalid="ignore"):
+    low, high = bounds(prior)
+    inside = (values >= low) & (values <= high)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         density = prior.prob(np.where(inside, values, (prior.minimum + prior.maximum) / 2))
         return np.where(inside, np.log(density), -np.inf)
 
@@ -95,6 +127,30 @@ class IntrinsicPrior:
         for name, prior in self.free.items():
             total += log_probability(prior, values[name])
         return total
+
+    def label_densities(self, binaries: NDArray) -> NDArray:
+        """Give the log density of binaries as they are labelled, then with their stars exchanged.
+
+        Both rows are with respect to the first's `free` parameters.
+        """
+        rows = []
+        for labelled in (binaries, binaries[:, SWAP]):
+            values, density = describe(labelled), self.log_density(labelled)
+            for name, value in self.fixed.items():
+                density[~np.isclose(values[name], value, rtol=1e-7, atol=1e-7)] = -np.inf
+            rows.append(density)
+        if "mass_ratio" in self.free:  # the Jacobian of the exchange
+            power = 1 if "mass_1" in self.free else 2
+            rows[1] -= power * np.log(describe(binaries)["mass_ratio"])
+        return np.array(rows)
+
+    @cached_property
+    def survives_relabelling(self) -> bool:
+        """Tell whether it still describes its binaries once the heavier star is put first."""
+        binaries = self._survey[0][: -(2 ** len(self.free))]  # corners may round to the outside
+        if np.all(binaries[:, MASS_1] >= binaries[:, MASS_2]):
+            return True
+        return bool(np.mean(np.isclose(*self.label_densities(binaries))) > _NEARLY_ALL)
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         """Draw binaries that meet the constraints."""
@@ -153,11 +209,32 @@ class IntrinsicPrior:
 
 def truncated(prior: Prior, low: float, high: float) -> Prior:
     """Give a prior of the same shape on a narrower range."""
-    low, high = max(low, prior.minimum), min(high, prior.maximum)
+    low, high = max(low, bounds(prior)[0]), min(high, prior.maximum)
     if type(prior) is Uniform:
         return Uniform(low, high, name=prior.name)
-    grid = np.linspace(low, high, 10000)
-    return Interped(grid, prior.prob(grid), name=prior.name)
+    return mapped(prior, lambda values: values, np.linspace(low, high, TABLE), prior.name)
+
+
+def densities_on(prior: Prior, grid: NDArray, stretch: NDArray | float = 1.0) -> NDArray:
+    """Tabulate a prior for linear interpolation in a variable in which ``grid`` is even.
+
+    ``stretch`` is the prior's own variable per step of the grid, and the result is per step too.
+    Where the density is too steep for that, as at a pole, each entry holds its cell's probability.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        density = np.nan_to_num(np.exp(log_probability(prior, grid)) * stretch, posinf=0.0)
+    edges = np.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = np.abs(np.diff(np.asarray(prior.cdf(edges), float)))
+    shares[[0, -1]] *= 2
+    return np.where(np.abs(density - shares) > _MISPLACED, shares, density)
+
+
+def mapped(prior: Prior, to_old: Callable[[NDArray], NDArray], grid: NDArray, name: str) -> Prior:
+    """Tabulate a parameter's prior on an even grid, from that of a monotonic function of it."""
+    old = np.clip(to_old(grid), *bounds(prior))
+    stretch = np.abs(np.gradient(old, edge_order=2))
+    return Interped(grid, densities_on(prior, old, stretch), name=name)
 
 
 def constrained(priors: Mapping[str, Prior]) -> PriorDict:

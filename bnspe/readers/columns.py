@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bnspe.errors import InputError
 from bnspe.readers import delimited
-from bnspe.readers.text import MAXIMUM_TABLE_BYTES, read_lines
+from bnspe.readers.text import MAXIMUM_TABLE_BYTES, first_character, read_lines
 
 
 class Columns(NamedTuple):
@@ -19,9 +19,12 @@ class Columns(NamedTuple):
     heading: list[str]
 
 
-def read_columns(path: Path, needed: int) -> Columns:
-    """Read a table. If it has one more than the ``needed`` columns, an index is dropped."""
-    rows, delimiter = delimited.split_rows(path, read_lines(path, MAXIMUM_TABLE_BYTES))
+def read_columns(path: Path, needed: int | None, lines: list[str] | None = None) -> Columns:
+    """Read a table, or its ``lines``. With one more than the ``needed`` columns, an index goes."""
+    lines = read_lines(path, MAXIMUM_TABLE_BYTES) if lines is None else lines
+    if kind := {"<": "XML", "{": "JSON"}.get(first_character(lines)):
+        raise InputError(f"{path}: is {kind}; give columns of numbers, as in CSV")
+    rows, delimiter = delimited.split_rows(path, lines)
     numeric = (
         index
         for index, row in enumerate(rows)
@@ -29,31 +32,53 @@ def read_columns(path: Path, needed: int) -> Columns:
     )
     start = next(numeric, None)
     if start is None:
-        raise InputError(f"{path}: found no line with {needed} numbers")
+        raise InputError(f"{path}: found no line with {needed or 2} numbers")
     # A damaged first row is no title, and must be refused like any other.
-    while start and not rows[start - 1].comment and delimited.is_number(rows[start - 1].cells[-1]):
-        start -= 1
+    width = len(rows[start].cells)
+    for index in reversed(range(start)):
+        if not rows[index].comment:
+            if not _is_damaged(rows[index].cells, width):
+                break
+            start = index
     heading = [cell for cell in rows[start - 1].cells if cell] if start else []
     rows = [row for row in rows[start:] if not row.comment]
     delimited.require_one_decimal_mark(path, rows, delimiter)
-    table = _numbers(path, rows)
-    if table.shape[1] == needed + 1 and np.all(np.diff(table[:, 0]) == 1) and table[0, 0] in (0, 1):
+    table = _numbers(path, rows, needed)
+    counts = np.all(np.diff(table[:, 0]) == 1) and table[0, 0] in (0, 1)
+    if counts and (table.shape[1] - 1 == needed or (needed is None and _has_index(rows, heading))):
         table = table[:, 1:]
     return Columns(table, [row.line for row in rows], heading)
 
 
-def _numbers(path: Path, rows: list[delimited.Row]) -> np.ndarray:
+def _has_index(rows: list[delimited.Row], heading: list[str]) -> bool:
+    return len(heading) == sum(map(bool, rows[0].cells)) - 1
+
+
+def _is_damaged(cells: list[str], width: int) -> bool:
+    filled = [cell for cell in cells if cell]
+    in_place = len(cells) == width and any(map(delimited.is_value, (filled[0], filled[-1])))
+    return in_place or all(map(delimited.is_value, filled))
+
+
+def _numbers(path: Path, rows: list[delimited.Row], needed: int | None) -> np.ndarray:
     table: list[list[float]] = []
+    first = [index for index, cell in enumerate(rows[0].cells) if cell]
     for row in rows:
         where = f"{path}, line {row.line}"
-        cells = [cell for cell in row.cells if cell]
-        if table and len(cells) != len(table[0]):
-            raise InputError(f"{where}: has {len(cells)} values where others have {len(table[0])}")
+        filled = [index for index, cell in enumerate(row.cells) if cell]
+        if len(filled) != len(first):
+            raise InputError(
+                f"{where}: has {len(filled)} values where line {rows[0].line} has {len(first)}"
+            )
+        # Spare tabs may line up the needed columns, but among more an empty cell would shift them.
+        if filled != first and len(first) != needed:
+            raise InputError(f"{where}: has an empty cell where line {rows[0].line} has a value")
         # bilby writes inf where a detector is deaf.
         table.append(
             [
                 np.inf if cell.lower() == "inf" else delimited.to_number(cell, where)
-                for cell in cells
+                for cell in row.cells
+                if cell
             ]
         )
     return np.array(table)

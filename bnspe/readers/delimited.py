@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bnspe.errors import InputError
@@ -12,7 +12,10 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT_MARKS = ("#", "%", "//")
 #: What a spreadsheet writes for a formula that failed; it starts like a comment, but is a cell.
-_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])(?=[\s,;|]|$)")
+_ERROR_CELL = re.compile(r"#(\w/\w|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)(?=[\s,;|]|$)", re.I)
+#: The same in other languages, and a cell too narrow for its number, where numbers follow.
+_FOREIGN_ERROR_CELL = re.compile(r"#([^\s,;|#a-z]+[!?]|GETTING_DATA|##+)(?=[\s,;|])")
+_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}( \d{3})+([.,]\d*)?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +43,7 @@ def split_rows(path: Path, lines: list[str]) -> tuple[list[Row], str]:
         if comment:
             line = line.strip().lstrip("#%/")
         if delimiter == " ":
-            line = line.strip()
+            line = line.replace("\t", " ").strip()
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
         except csv.Error as error:
@@ -48,11 +51,38 @@ def split_rows(path: Path, lines: list[str]) -> tuple[list[Row], str]:
         cells = [cell.strip() for cell in cells]
         if any(cells) and not line.lower().startswith("sep="):
             rows.append(Row(number, cells, comment))
-    return rows, delimiter
+    return _with_spaces_split(rows) if delimiter == "\t" else rows, delimiter
+
+
+def _with_spaces_split(rows: list[Row]) -> list[Row]:
+    """Part numbers, and headings, that have spaces between them where others have tabs."""
+
+    def parts(cell: str) -> list[str]:
+        are_numbers = cell and all(map(is_value, cell.split()))
+        return cell.split() if are_numbers and not _SPACED_THOUSANDS.fullmatch(cell) else [cell]
+
+    rows = [replace(row, cells=[x for cell in row.cells for x in parts(cell)]) for row in rows]
+    width = len(next(row for row in reversed(rows) if not row.comment).cells)
+    for index, row in enumerate(rows):
+        words = " ".join(row.cells).split()
+        if len(row.cells) < len(words) == width and not any(map(is_number, words)):
+            rows[index] = replace(row, cells=words)
+    return rows
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT_MARKS) and not _ERROR_CELL.match(line.lstrip())
+    line = line.lstrip()
+    if not line.startswith(_COMMENT_MARKS) or _ERROR_CELL.match(line):
+        return False
+    first, *others = filter(None, re.split(r"[\s,;|]+", line))
+    is_row = bool(others) and all(map(is_value, others)) and any(map(is_number, others))
+    return not (is_row and _FOREIGN_ERROR_CELL.match(f"{first} "))
+
+
+def is_value(cell: str) -> bool:
+    """Tell whether a cell is a number, or stands where one should be."""
+    is_error = _ERROR_CELL.match(cell) or _FOREIGN_ERROR_CELL.match(f"{cell} ")
+    return bool(is_number(cell) or is_error or cell.lower().lstrip("+-") in ("nan", "inf"))
 
 
 def is_number(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""bilby's prior strings and ``.prior`` files, read without running them."""
+"""bilby's prior strings, read without running them."""
 
 import ast
 import inspect
@@ -7,14 +7,12 @@ import operator
 import re
 from collections.abc import Callable
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import bilby
 from bilby.core.prior import DeltaFunction, Prior
 
 from bnspe.errors import InputError, suggestion
-from bnspe.readers.text import MAXIMUM_CONFIG_BYTES, read_lines
 
 _CORE = """Beta Constraint Cosine DeltaFunction Gaussian HalfGaussian HalfNormal Interped LogNormal
 LogUniform Normal PowerLaw Sine SymmetricLogUniform Triangular TruncatedGaussian TruncatedNormal
@@ -140,28 +138,3 @@ def _call(node: ast.Call, name: str | None) -> Any:
         return CLASSES[called](**(arguments | {"name": name}))
     except (AttributeError, IndexError, KeyError) as error:
         raise ValueError(f"bilby refuses these arguments: {error}") from error
-
-
-def read_prior_file(path: Path) -> dict[str, tuple[str, str]]:
-    """Give, for each name in a ``.prior`` file, its text and where it stands."""
-    entries: dict[str, tuple[str, str]] = {}
-    pending, where = "", ""
-    for number, line in enumerate(read_lines(path, MAXIMUM_CONFIG_BYTES), start=1):
-        line = re.sub(r"""('[^']*'|"[^"]*")|#.*""", lambda match: match[1] or "", line).strip()
-        if not pending:
-            where = f"{path}, line {number}"
-        pending += line
-        bare = re.sub(r"""'[^']*'|"[^"]*\"""", "", pending)
-        if not pending or bare.count("(") > bare.count(")"):
-            continue
-        name, equals, text = (part.strip() for part in pending.partition("="))
-        if not equals or not name.isidentifier():
-            raise InputError(f"{where}: expected `name = prior`, found {pending[:80]!r}")
-        if name in entries:
-            raise InputError(f"{where}: {name} was already given at {entries[name][1]}; keep one")
-        entries[name], pending = (text, where), ""
-    if pending:
-        raise InputError(f"{where}: a bracket is never closed")
-    if not entries:
-        raise InputError(f"{path}: holds no priors")
-    return entries

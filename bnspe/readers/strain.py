@@ -1,7 +1,8 @@
 """Real strain from GWOSC's HDF5, GWF frames, and gwpy's own HDF5 and text."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.errors import InputError
-from bnspe.readers import delimited
+from bnspe.physics.detectors import PREFIXES
+from bnspe.readers import delimited, quality
+from bnspe.readers.quality import Flag
 from bnspe.readers.text import read_lines
 
 MAXIMUM_SAMPLING_FREQUENCY = 65536
 MAXIMUM_SAMPLES = 2**28
 MAXIMUM_STRAIN_BYTES = 4 * 2**30
 _MAXIMUM_TEXT_BYTES = 512 * 2**20
+#: A detector's prefix in a channel's name, and in a file's name by the rule of LIGO-T050017.
+_IN_CHANNEL = re.compile(r"([HL][12]|[VKGAIC]1|E[123]):")
+_IN_FILE_NAME = re.compile(r"[A-Z]-([HL][12]|[VKGAIC]1|E[123])_.*-\d+-\d+\.")
+_IS_STRAIN = re.compile(r"(strain(_[a-z0-9]+)*|hoft(_\w+)?|DER_DATA_H\w*)$", re.IGNORECASE)
 
 #: Pairs of GPS times, from a start to an end.
 Spans = tuple[tuple[float, float], ...]
@@ -24,11 +31,12 @@ Spans = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class Strain:
-    """Evenly sampled strain from the GPS time ``start``."""
+    """Evenly sampled strain from the GPS time ``start``, and the flags that its file fails."""
 
     start: float
     rate: int
     values: NDArray
+    flags: tuple[Flag, ...] = ()
 
     @property
     def end(self) -> float:
@@ -42,9 +50,13 @@ class Strain:
     def between(self, start: float, end: float) -> "Strain":
         """Give the part within two times."""
         first = self.index(start)
-        return Strain(
-            self.start + first / self.rate, self.rate, self.values[first : self.index(end)]
-        )
+        values = self.values[first : self.index(end)]
+        return replace(self, start=self.start + first / self.rate, values=values)
+
+    def flags_between(self, start: float, end: float) -> list[Flag]:
+        """Give the flags that fail within two times, cut to those."""
+        within = (flag for flag in self.flags if flag.start < end and flag.end > start)
+        return [Flag(name, max(first, start), min(last, end)) for name, first, last in within]
 
     def mask(self, spans: Spans) -> NDArray:
         """Tell which samples lie within some spans."""
@@ -61,21 +73,38 @@ class Strain:
 
 def read_strain(path: Path, channel: str | None, detector: str) -> Strain:
     """Read a strain file; its content, not its name, tells the format."""
+    _require_own(_IN_FILE_NAME.match(path.name), f"data.strain.{detector}: {path}", detector)
+    _require_own(_IN_CHANNEL.match(channel or ""), f"data.channels.{detector}: {channel}", detector)
     with path.open("rb") as file:
         is_frame = file.read(4) == b"IGWD"
     try:
         if is_frame:
-            series = _from_frame(path, channel, detector)
+            series, flags = _from_frame(path, channel, detector)
         elif h5py.is_hdf5(path):
-            series = _from_hdf5(path, channel, detector)
+            series, flags = _from_hdf5(path, channel, detector)
         else:
             return _from_text(path)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
         raise InputError(f"{path}: cannot be read as strain ({error}); is it whole?") from error
+    for name in (series.name, series.channel):
+        _require_own(_IN_CHANNEL.match(str(name)), f"data.strain.{detector}: {path}", detector)
     rate = _whole_rate(series.sample_rate.value, path, 1e-9)
-    return Strain(float(series.t0.value), rate, np.asarray(series.value, dtype=float))
+    return Strain(float(series.t0.value), rate, np.asarray(series.value, dtype=float), flags)
+
+
+def _require_own(prefix: re.Match | None, what: str, detector: str) -> None:
+    if prefix and not _is_of(prefix[1], detector):
+        raise InputError(
+            f"{what} holds {prefix[1]}'s strain, not {detector}'s; give {detector} its own, or "
+            f"list this under {prefix[1]}"
+        )
+
+
+def _is_of(prefix: str, detector: str) -> bool:
+    # LIGO-India and Cosmic Explorer have no settled prefix.
+    return prefix in (detector, PREFIXES.get(detector), {"A1": "I1", "CE": "C1"}.get(detector))
 
 
 def _whole_rate(rate: float, path: Path, tolerance: float) -> int:
@@ -88,40 +117,49 @@ def _whole_rate(rate: float, path: Path, tolerance: float) -> int:
 
 
 def _choose(channels: Sequence[str], channel: str | None, path: Path, detector: str) -> str:
+    """Give the channel that is asked for, or else the file's only strain of this detector."""
     if channel in channels:
         return str(channel)
+    if channel is None:
+        strains = channels if len(channels) == 1 else list(filter(_IS_STRAIN.search, channels))
+        own = [name for name in strains if _is_of(name.partition(":")[0], detector)]
+        if len(own or strains) == 1:
+            return (own or strains)[0]
     problem = "missing" if channel is None else f"{channel!r} is not in the file"
     raise InputError(
         f"data.channels.{detector}: {problem}; {path} has {', '.join(channels[:10]) or 'no series'}"
     )
 
 
-def _from_frame(path: Path, channel: str | None, detector: str) -> Any:
+def _from_frame(path: Path, channel: str | None, detector: str) -> tuple[Any, tuple[Flag, ...]]:
     from gwpy.io.gwf import get_channel_names
     from gwpy.timeseries import TimeSeries
 
-    chosen = _choose(get_channel_names(str(path)), channel, path, detector)
-    return TimeSeries.read(str(path), chosen, format="gwf")
+    channels = get_channel_names(str(path))
+    chosen = _choose(channels, channel, path, detector)
+    prefix = chosen.partition(":")[0]
+    names = (x for x in channels if x.startswith(prefix) and x.endswith(quality.FRAME_MASKS))
+    masks = (TimeSeries.read(str(path), name, format="gwf") for name in names)
+    flags = tuple(flag for mask in masks for flag in quality.from_frame(mask))
+    return TimeSeries.read(str(path), chosen, format="gwf"), flags
 
 
-def _from_hdf5(path: Path, channel: str | None, detector: str) -> Any:
+def _from_hdf5(path: Path, channel: str | None, detector: str) -> tuple[Any, tuple[Flag, ...]]:
     from gwpy.timeseries import TimeSeries
 
     with h5py.File(path, "r") as file:
         is_gwosc = "strain/Strain" in file and "Xspacing" in file["strain/Strain"].attrs
         names: list[str] = []
         file.visititems(lambda name, item: names.append(name) if "dx" in item.attrs else None)
-        if is_gwosc:
-            chosen = "strain/Strain"
-            recorded = file["meta/Detector"][()].decode() if "meta/Detector" in file else detector
-            if recorded != detector:
-                raise InputError(f"data.strain.{detector}: {path} holds {recorded}'s strain")
-        else:
-            only = names[0] if len(names) == 1 and channel is None else channel
-            chosen = _choose(names, only, path, detector)
+        chosen = "strain/Strain" if is_gwosc else _choose(names, channel, path, detector)
         if file[chosen].size > MAXIMUM_SAMPLES:
             raise InputError(f"{path}: has more than the limit of {MAXIMUM_SAMPLES} samples")
-    return TimeSeries.read(str(path), path=chosen, format="hdf5.gwosc" if is_gwosc else "hdf5")
+        if not is_gwosc:
+            return TimeSeries.read(file, path=chosen, format="hdf5"), ()
+        recorded = file["meta/Detector"].asstr()[()] if "meta/Detector" in file else detector
+        attributes = file[chosen].attrs
+        times = {"t0": float(attributes["Xstart"]), "dt": float(attributes["Xspacing"])}
+        return TimeSeries(file[chosen][()], name=f"{recorded}:", **times), quality.from_hdf5(file)
 
 
 def _from_text(path: Path) -> Strain:

@@ -1,59 +1,24 @@
-"""Injection tables: CSV and other delimited text, bilby_pipe's JSON, and LIGO_LW XML."""
+"""Injection tables: CSV and other delimited text, bilby_pipe's JSON, LIGO_LW XML and HDF5."""
 
-import csv
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-from bnspe.errors import InputError, suggestion
-from bnspe.physics.parameters import EXTRINSIC, INTRINSIC
-from bnspe.physics.spins import ANGLES, IN_PLANE
-from bnspe.readers import delimited
-from bnspe.readers.text import MAXIMUM_TABLE_BYTES, read_lines, require_decoded
+import h5py
+
+from bnspe.errors import InputError
+from bnspe.readers import delimited, headings, ligo_lw
+from bnspe.readers.hdf5_tables import read_hdf5_columns
+from bnspe.readers.headings import IGNORED, TEXT_COLUMNS, column_name, column_names, is_ignored
+from bnspe.readers.text import MAXIMUM_TABLE_BYTES, first_character, read_lines, require_decoded
 
 MAXIMUM_ROWS = 100_000
-TEXT_COLUMNS = ("label", "eos", "approximant")
-COLUMNS = (
-    *TEXT_COLUMNS,
-    *INTRINSIC,
-    *EXTRINSIC,
-    *ANGLES,
-    *IN_PLANE,
-    "iota",
-    "mass_1_source",
-    "mass_2_source",
-    "geocent_time_ns",
-    "snr",
-)
-#: PyCBC's, LAL's and older bilby's names.
-ALIASES = {
-    **{name.replace("_", ""): name for name in (*INTRINSIC[:2], *IN_PLANE)},
-    "lambda1": "lambda_1",
-    "lambda2": "lambda_2",
-    "m1": "mass_1",
-    "m2": "mass_2",
-    "mchirp": "chirp_mass",
-    "mtotal": "total_mass",
-    "eta": "symmetric_mass_ratio",
-    "spin1z": "chi_1",
-    "spin2z": "chi_2",
-    "spin_1z": "chi_1",
-    "spin_2z": "chi_2",
-    "distance": "luminosity_distance",
-    "inclination": "iota",
-    "polarization": "psi",
-    "coa_phase": "phase",
-    "longitude": "ra",
-    "latitude": "dec",
-    "tc": "geocent_time",
-    "geocent_end_time": "geocent_time",
-    "geocent_end_time_ns": "geocent_time_ns",
-}
+#: The schema of sim_inspiral has these, and writers leave them at 0 or fill them in roughly.
+_UNRELIABLE_IN_XML = ("chirp_mass", "symmetric_mass_ratio", "redshift")
 
 
 @dataclass(frozen=True)
@@ -64,23 +29,18 @@ class Entry:
     values: dict[str, Any]
 
 
-def column_name(heading: str) -> str | None:
-    """Give bilby's name for a heading in any letter case, or None if it is unknown."""
-    name = re.sub(r"\s+", "_", heading.strip().lower())
-    return name if name in COLUMNS else ALIASES.get(name)
-
-
-def read_table(path: Path) -> list[Entry]:
+def read_table(path: Path, ignore_columns: Iterable[str] = ()) -> list[Entry]:
     """Read an injection table; its content, not its name, tells the format."""
-    lines = read_lines(path, MAXIMUM_TABLE_BYTES)
-    opening = next((line.lstrip()[0] for line in lines if line.strip()), "")
-    if opening in ("{", "["):
-        entries = _from_json(path, "\n".join(lines))
-    elif opening == "<":
-        entries = _from_xml(path, "\n".join(lines).strip())
+    ignored = set(map(headings.plain, ignore_columns))
+    if path.is_file() and h5py.is_hdf5(path):
+        entries = _from_hdf5(path, ignored)
+    elif (opening := first_character(lines := read_lines(path, MAXIMUM_TABLE_BYTES))) == "<":
+        entries = _from_xml(path, lines, ignored)
+    elif opening in ("{", "["):
+        entries = _from_json(path, "\n".join(lines), ignored)
     else:
         _limit_rows(path, sum(bool(line.strip(" \t,;")) for line in lines) - 100)
-        entries = _from_delimited(path, lines)
+        entries = _from_delimited(path, lines, ignored)
     if not entries:
         raise InputError(f"{path}: holds no injections")
     _limit_rows(path, len(entries))
@@ -92,22 +52,11 @@ def _limit_rows(path: Path, count: int) -> None:
         raise InputError(f"{path}: has more than the limit of {MAXIMUM_ROWS} rows; split it")
 
 
-def _names(headings: Sequence[str], where: str) -> list[str | None]:
-    """Name each column; an index, or a column with no heading, gets None."""
-    names = [column_name(heading) for heading in headings]
-    for heading, name in zip(headings, names, strict=True):
-        if name is None and not re.fullmatch(r"|index|unnamed: \d+", heading.lower()):
-            raise InputError(f"{where}: unknown column {heading!r}; {suggestion(heading, COLUMNS)}")
-        if name is not None and names.count(name) > 1:
-            raise InputError(f"{where}: two columns give {name}; keep one")
-    return names
-
-
 def _entry(where: str, names: Sequence[str | None], cells: Sequence[Any]) -> Entry:
     values: dict[str, Any] = {}
     for name, cell in zip(names, cells, strict=True):
         place = f"{where}, column {name}"
-        if name is None or cell is None or cell == "":
+        if not name or cell is None or cell == "":
             continue
         if name in TEXT_COLUMNS:
             require_decoded(str(cell), place)
@@ -128,11 +77,11 @@ def _entry(where: str, names: Sequence[str | None], cells: Sequence[Any]) -> Ent
     return Entry(where, values)
 
 
-def _from_delimited(path: Path, lines: list[str]) -> list[Entry]:
+def _from_delimited(path: Path, lines: list[str], ignored: Collection[str]) -> list[Entry]:
     rows, delimiter = delimited.split_rows(path, lines)
 
     def known(row: delimited.Row) -> int:
-        return sum(column_name(cell) is not None for cell in row.cells)
+        return sum(bool(column_name(cell)) or is_ignored(cell, ignored) for cell in row.cells)
 
     first_numbers = next(
         (
@@ -145,12 +94,12 @@ def _from_delimited(path: Path, lines: list[str]) -> list[Entry]:
     header = max(rows[:first_numbers], key=lambda row: (known(row), not row.comment), default=None)
     if header is None:
         raise InputError(f"{path}, line {rows[0].line}: no header; name the columns above it")
-    names = _names(header.cells, f"{path}, line {header.line}")
+    names = column_names(header.cells, ignored, f"{path}, line {header.line}")
     for row in rows:
         if row.comment and row.line > header.line and _is_labelled_data(row, names):
             raise InputError(
-                f"{path}, line {row.line}: this may be a comment or a row whose label starts with "
-                "a comment mark; delete the line, or put the label in double quotes"
+                f"{path}, line {row.line}: this may be a comment or a row whose first cell starts "
+                "with a comment mark; delete the line, or put that cell in double quotes"
             )
     rows = [
         row
@@ -160,7 +109,11 @@ def _from_delimited(path: Path, lines: list[str]) -> list[Entry]:
     numeric = [delimited.Row(row.line, _numeric_cells(row, names), False) for row in rows]
     delimited.require_one_decimal_mark(path, numeric, delimiter)
     # R, and pandas with spaces, write an index that has no heading.
-    if all(len(row.cells) == len(names) + 1 for row in rows) and _counts(rows) and names[0]:
+    if (
+        all(len(row.cells) == len(names) + 1 for row in rows)
+        and _counts(rows)
+        and names[0] is not None
+    ):
         names.insert(0, None)
     entries = []
     for number, row in enumerate(rows, start=1):
@@ -177,11 +130,13 @@ def _from_delimited(path: Path, lines: list[str]) -> list[Entry]:
 
 
 def _numeric_cells(row: delimited.Row, names: list[str | None]) -> list[str]:
-    return [cell for name, cell in zip(names, row.cells, strict=False) if name not in TEXT_COLUMNS]
+    cells = zip(names, row.cells, strict=False)
+    return [cell for name, cell in cells if name not in (*TEXT_COLUMNS, IGNORED)]
 
 
 def _is_labelled_data(row: delimited.Row, names: list[str | None]) -> bool:
-    full = names[0] == "label" and len(row.cells) == len(names) > 1
+    may_be_text = names[0] == "label" or (names[0] == IGNORED and not row.cells[0].isdigit())
+    full = may_be_text and len(row.cells) == len(names) > 1
     return full and any(map(delimited.is_number, row.cells[1:]))
 
 
@@ -190,7 +145,7 @@ def _counts(rows: list[delimited.Row]) -> bool:
     return any(firsts == [str(start + n) for n in range(len(rows))] for start in (0, 1))
 
 
-def _from_json(path: Path, text: str) -> list[Entry]:
+def _from_json(path: Path, text: str, ignored: Collection[str]) -> list[Entry]:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         keys = [key for key, _ in pairs]
         if len(set(keys)) < len(keys):
@@ -207,54 +162,61 @@ def _from_json(path: Path, text: str) -> list[Entry]:
         if isinstance(content, dict) and wrapper in content:
             content = content[wrapper]
     if isinstance(content, dict):
-        columns = [
-            list(column.values()) if isinstance(column, dict) else column
-            for column in content.values()
-        ]
-        columns = [column if isinstance(column, list) else [column] for column in columns]
-        if len({len(column) for column in columns}) > 1:
-            raise InputError(f"{path}: the columns differ in length")
-        _limit_rows(path, len(columns[0]) if columns else 0)
-        content = [dict(zip(content, cells, strict=True)) for cells in zip(*columns, strict=True)]
+        if "__prior_dict__" in content or "posterior" in content:
+            kind = "a result" if "posterior" in content else "priors, for injection.population.file"
+            raise InputError(f"{path}: holds {kind}, not a table of injections")
+        columns = {
+            key: list(column.values()) if isinstance(column, dict) else column
+            for key, column in content.items()
+        }
+        content = _rows_of(path, {k: x if isinstance(x, list) else [x] for k, x in columns.items()})
     if not isinstance(content, list) or not all(isinstance(row, dict) for row in content):
         raise InputError(f"{path}: expected a list of rows, or an object of columns")
+    return _from_rows(path, content, ignored)
+
+
+def _rows_of(path: Path, columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    if len({len(column) for column in columns.values()}) > 1:
+        raise InputError(f"{path}: the columns differ in length")
+    _limit_rows(path, max(map(len, columns.values()), default=0))
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _from_rows(path: Path, rows: list[dict[str, Any]], ignored: Collection[str]) -> list[Entry]:
     entries = []
-    for number, row in enumerate(content, start=1):
+    for number, row in enumerate(rows, start=1):
         where = f"{path}, row {number}"
-        for key, cell in row.items():
-            if isinstance(cell, str) and "," in cell and column_name(key) not in TEXT_COLUMNS:
-                raise InputError(f"{where}, column {key}: {cell!r} is not a JSON number")
-        entries.append(_entry(where, _names(list(row), where), list(row.values())))
+        names = column_names(list(row), ignored, where)
+        for name, (key, cell) in zip(names, row.items(), strict=True):
+            if name and name not in TEXT_COLUMNS and isinstance(cell, str) and "," in cell:
+                raise InputError(f"{where}, column {key}: {cell!r} is not a plain number")
+        entries.append(_entry(where, names, list(row.values())))
     return entries
 
 
-def _from_xml(path: Path, text: str) -> list[Entry]:
-    if "<!ENTITY" in text:
-        raise InputError(f"{path}: declares entities, which LIGO_LW files do not")
-    try:
-        root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
-        raise InputError(f"{path}, line {error.position[0]}: not valid XML ({error})") from error
-    tables = [item for item in root.iter("Table") if "sim_inspiral" in item.get("Name", "")]
-    stream = tables[0].find("Stream") if len(tables) == 1 else None
-    if stream is None:
-        raise InputError(f"{path}: needs exactly one sim_inspiral table, with a Stream")
+def _from_hdf5(path: Path, ignored: Collection[str]) -> list[Entry]:
+    columns = {}
+    for heading, cells in read_hdf5_columns(path, MAXIMUM_ROWS).items():
+        if cells is not None:
+            columns[heading] = cells
+        elif not is_ignored(heading, ignored):
+            raise InputError(
+                f"{path}: pandas has pickled the column {heading!r}, and a pickle could run code; "
+                'save with format="table" or as CSV, or list it under injection.ignore_columns'
+            )
+    return _from_rows(path, _rows_of(path, columns), ignored)
+
+
+def _from_xml(path: Path, lines: list[str], ignored: Collection[str]) -> list[Entry]:
+    given, rows = ligo_lw.sim_inspiral(path, lines)
+    _limit_rows(path, len(rows))
     # The schema is fixed, and its other columns describe searches rather than the source.
-    names = [column_name(item.get("Name", "").split(":")[-1]) for item in tables[0].iter("Column")]
-    body = "".join(line.strip() for line in (stream.text or "").splitlines())
-    delimiter = stream.get("Delimiter", ",")[:1] or ","
-    cells = next(csv.reader([body], delimiter=delimiter, escapechar="\\"), [])
-    width = max(len(names), 1)
-    if len(cells) % width == 1 and not cells[-1]:
-        cells.pop()
-    if len(cells) % width:
-        raise InputError(f"{path}: the sim_inspiral table ends in the middle of a row")
-    _limit_rows(path, len(cells) // width)
-    entries = [
-        _entry(f"{path}, row {start // width + 1}", names, cells[start : start + width])
-        for start in range(0, len(cells), width)
-    ]
-    for entry in entries:  # writers often leave these derived columns at 0
-        for derived in ("chirp_mass", "symmetric_mass_ratio"):
-            entry.values.pop(derived, None)
+    names = [None if is_ignored(heading, ignored) else column_name(heading) for heading in given]
+    names = [None if name in _UNRELIABLE_IN_XML else name for name in names]
+    entries = [_entry(f"{path}, row {n}", names, row) for n, row in enumerate(rows, start=1)]
+    tides = ("lambda_1", "lambda_2")
+    if not any(entry.values.get(name) for entry in entries for name in tides):
+        for entry in entries:  # every writer has RIFT's two columns, and most leave them at 0
+            for name in tides:
+                entry.values.pop(name, None)
     return entries

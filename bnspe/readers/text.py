@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from bnspe.errors import InputError
+from bnspe.readers.kinds import refuse_other_kinds
 
 #: The largest table or noise curve, and the largest config or prior file, in bytes.
 MAXIMUM_TABLE_BYTES = 64 * 2**20
@@ -36,11 +37,17 @@ def read_lines(path: Path, limit: int) -> list[str]:
         raise InputError(f"{path}: cannot be read ({error})") from error
     if len(data) > limit:
         raise InputError(f"{path}: larger than the limit of {limit // 2**20} MiB; split or thin it")
+    refuse_other_kinds(path, data)
     text = data.decode(_encoding(data), errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file; from a spreadsheet, save it as CSV")
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
     return text.rstrip("\x1a").replace("\r", "\n").split("\n")
+
+
+def first_character(lines: list[str]) -> str:
+    """Give the first that is not blank, which tells XML and JSON from other text."""
+    return next((line.lstrip()[0] for line in lines if line.strip()), "")
 
 
 def require_decoded(text: str, where: str) -> None:

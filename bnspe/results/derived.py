@@ -30,20 +30,21 @@ LABELS = {
 }
 
 
-def with_derived(samples: pd.DataFrame) -> pd.DataFrame:
+def with_derived(samples: pd.DataFrame, cosmology: str) -> pd.DataFrame:
     """Put the heavier star first, and add tidal, mass, spin and source-frame parameters."""
     binaries = parameters.heavier_first(samples[list(parameters.BINARY)].to_numpy())
     values = parameters.describe(binaries)
     values |= parameters.source_arguments(values)
-    values["redshift"] = redshift(samples["luminosity_distance"])
-    for name in ("mass_1", "mass_2", "chirp_mass", "total_mass"):
-        values[f"{name}_source"] = values[name] / (1 + values["redshift"])
+    values["redshift"] = redshift(samples["luminosity_distance"], cosmology)
+    for own, name in parameters.SOURCE_MASSES.items():
+        values[own] = values[name] / (1 + values["redshift"])
     return samples.assign(**values)
 
 
-def truths(injected: Mapping[str, float] | None) -> dict[str, float]:
+def truths(injected: Mapping[str, float] | None, cosmology: str) -> dict[str, float]:
     """Give an injection's parameters as `with_derived` gives a sample's."""
     if injected is None:
         return {}
-    values = {str(k): float(v) for k, v in with_derived(pd.DataFrame([injected])).iloc[0].items()}
+    row = with_derived(pd.DataFrame([injected]), cosmology).iloc[0]
+    values = {str(name): float(value) for name, value in row.items()}
     return values | (spins.heavier_first(injected) if spins.precesses(injected) else {})

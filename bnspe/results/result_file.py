@@ -1,6 +1,5 @@
 """``result.hdf5``, a bilby result."""
 
-import copy
 import json
 import tempfile
 from collections.abc import Mapping
@@ -8,28 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import bilby
-import numpy as np
+import h5py
 import pandas as pd
-from bilby.core.prior import Constraint, DeltaFunction, Prior, PriorDict
+from bilby.core.prior import Constraint, DeltaFunction
+from bilby.gw.conversion import identity_map_conversion
 
 from bnspe.config.plan import Analysis
 from bnspe.errors import InputError
-from bnspe.physics import parameters
-from bnspe.physics.prior import IntrinsicPrior, is_free, log_probability
-from bnspe.physics.waveforms.catalogue import source_model_path
+from bnspe.physics.prior import is_free
+from bnspe.physics.waveforms.catalogue import source_model_of
 from bnspe.results.derived import LABELS
+from bnspe.results.stored_priors import LABELLED, stored_priors
 from bnspe.results.summary import FORMAT_VERSION
-
-
-def _log_prior(samples: pd.DataFrame, priors: Mapping[str, Prior]) -> np.ndarray:
-    intrinsic, binaries = IntrinsicPrior(priors), samples[list(parameters.BINARY)].to_numpy()
-    total = np.maximum(
-        *(intrinsic.log_density(b) for b in (binaries, binaries[:, parameters.SWAP]))
-    )
-    for name in parameters.EXTRINSIC:
-        if is_free(priors[name]):
-            total += log_probability(priors[name], samples[name].to_numpy())
-    return total
 
 
 def encode(
@@ -39,8 +28,9 @@ def encode(
     summary: Mapping[str, Any],
 ) -> bytes:
     """Give the content of a file that ``bilby.read_in_result`` opens."""
-    priors = PriorDict(copy.deepcopy(analysis.priors))
+    priors, samples, truths = stored_priors(analysis, samples, truths)
     free = [name for name, prior in priors.items() if is_free(prior)]
+    labels = [LABELS.get(name.removesuffix(LABELLED), name) for name in free]
     evidence, segment = summary["evidence"], analysis.segment
     result = bilby.gw.result.CompactBinaryCoalescenceResult(
         label=analysis.label,
@@ -54,13 +44,13 @@ def encode(
         priors=priors,
         sampler_kwargs={"nlive": analysis.sampler.nlive},
         injection_parameters=dict(truths) or None,
-        posterior=samples.assign(log_prior=_log_prior(samples, analysis.priors)),
+        posterior=samples,
         log_evidence=evidence["log_evidence"],
         log_evidence_err=evidence["error"],
         log_noise_evidence=evidence["log_noise_evidence"],
         log_bayes_factor=evidence["log_bayes_factor"],
-        parameter_labels=[LABELS[name] for name in free],
-        parameter_labels_with_unit=[LABELS[name] for name in free],
+        parameter_labels=labels,
+        parameter_labels_with_unit=labels,
         use_ratio=True,
         meta_data={
             "bnspe": {"format_version": FORMAT_VERSION, "summary": json.dumps(summary)},
@@ -70,7 +60,12 @@ def encode(
                     "reference_frequency": analysis.waveform.reference_frequency,
                     "minimum_frequency": min(d.minimum_frequency for d in analysis.detectors),
                 },
-                "frequency_domain_source_model": source_model_path(analysis.waveform.approximant),
+                "frequency_domain_source_model": source_model_of(analysis.waveform.approximant),
+                "time_domain_source_model": None,
+                "waveform_generator_class": bilby.gw.WaveformGenerator,
+                # The samples have all of the model's parameters, and bilby's own conversion would
+                # recompute each Λ from Λ̃.
+                "parameter_conversion": identity_map_conversion,
                 "interferometers": {
                     detector.name: {"name": detector.name} for detector in analysis.detectors
                 },
@@ -86,6 +81,8 @@ def encode(
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "result.hdf5"
         result.save_to_file(filename=str(path), outdir=folder, extension="hdf5")
+        with h5py.File(path, "r+") as file:  # bilby needs it, but does not save an empty dictionary
+            file.require_group("meta_data/likelihood/waveform_generator_meta_data")
         return path.read_bytes()
 
 

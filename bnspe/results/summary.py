@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from bilby.core.prior import Constraint, Prior
+from bilby.core.prior import Prior
 
 from bnspe.config.plan import Analysis
 from bnspe.data.observation import Observation
@@ -17,8 +17,9 @@ from bnspe.inference import checks
 from bnspe.inference.exact import noise_log_likelihood
 from bnspe.inference.posterior import Posterior
 from bnspe.physics import parameters
+from bnspe.physics.cosmology import cosmology_of, redshift
 from bnspe.physics.neglected import higher_mode_snr, rotation_snr
-from bnspe.physics.prior import IntrinsicPrior
+from bnspe.physics.prior import bounds
 from bnspe.results.derived import LABELS
 
 #: Of a run's folder: the summary's keys, and the columns and metadata of the result.
@@ -84,6 +85,7 @@ def summarize(
         },
         "data": {
             "noise": analysis.noise,
+            "event": analysis.event,
             "start_time": analysis.segment.start_time,
             "duration": analysis.segment.duration,
             "sampling_frequency": analysis.segment.sampling_frequency,
@@ -92,12 +94,25 @@ def summarize(
                 for index, detector in enumerate(analysis.detectors)
             },
         },
+        "cosmology": cosmology_of(analysis.priors),
         "prior_restrictions": list(analysis.restrictions),
         "warnings": _warnings(analysis, observation, posterior, best)
         + [line for residual in residuals for line in checks.noise_warnings(residual)]
         + checks.higher_mode_warnings(higher_modes),
         "versions": versions(),
     }
+
+
+def with_errata(summary: dict[str, Any]) -> dict[str, Any]:
+    """Add a warning to a stored summary if its run did not mask the templates in the holes."""
+    detectors = summary["data"]["detectors"].values()
+    if not any(each["inpainted"] and "calibration" not in each for each in detectors):
+        return summary
+    warning = (
+        "This run was made by a release that left the templates whole where the data have holes, "
+        "which can bias the tides. Delete its folder to run it again."
+    )
+    return summary | {"warnings": [*summary["warnings"], warning]}
 
 
 def _detector(
@@ -113,28 +128,27 @@ def _detector(
     }
     if not is_real:
         return described
-    residual = residuals[index]
+    residual, strain = residuals[index], observation.strains[index]
     return described | {
+        "span": [strain.start, strain.end],
+        "failed_flags": [flag._asdict() for flag in strain.flags_between(*analysis.segment.span)],
         "residual": {
             "variance": residual.overall.variance,
             "error": residual.overall.error,
             "bands": [asdict(level) for level in residual.bands],
             "kurtosis": residual.kurtosis,
             "gaussian_p_value": residual.gaussian_p_value,
-        }
+        },
     }
 
 
 def _wrapped(name: str, truths: Mapping[str, float], priors: Mapping[str, Prior]) -> float | None:
     """Give a true value; an angle is moved by whole periods to where its prior starts."""
     truth = truths.get(name)
-    if (
-        truth is None
-        or name not in _PERIODS
-        or priors[name].minimum <= truth <= priors[name].maximum
-    ):
+    if truth is None or name not in _PERIODS:
         return truth
-    return priors[name].minimum + (truth - priors[name].minimum) % _PERIODS[name]
+    low, high = bounds(priors[name])
+    return truth if low <= truth <= high else low + (truth - low) % _PERIODS[name]
 
 
 def statistics(values: np.ndarray, truth: float | None) -> dict[str, float | None]:
@@ -156,13 +170,25 @@ def _warnings(
 ) -> list[str]:
     warnings = []
     if observation.injected is not None:
-        outside = _outside_prior(observation.injected, analysis.priors)
+        outside = _outside_prior(observation.injected, analysis.stated_priors)
         if outside:
             warnings.append(f"The injection lies outside the prior in {', '.join(outside)}.")
     warnings += checks.rotation_warnings(rotation_snr(observation.interferometers, best))
     times = analysis.priors["geocent_time"]
     for detector, holes in zip(analysis.detectors, observation.holes, strict=True):
         warnings += checks.hole_warnings(detector.name, holes, (times.minimum, times.maximum))
+    for detector, strain in zip(analysis.detectors, observation.strains, strict=False):
+        warnings += checks.flag_warnings(
+            detector.name, strain.flags_between(*analysis.segment.span)
+        )
+    if (
+        analysis.event is not None
+        and not times.minimum - 1 < analysis.event["gps"] < times.maximum + 1
+    ):
+        warnings.append(
+            f"The time prior lies {times.minimum - analysis.event['gps']:+.0f} s from "
+            f"{analysis.event['release']}, so this run is not of that event."
+        )
     return warnings + checks.sample_warnings(
         posterior.samples.effective_size, analysis.sampler.samples
     )
@@ -171,12 +197,11 @@ def _warnings(
 def _outside_prior(injected: Mapping[str, float], priors: Mapping[str, Prior]) -> list[str]:
     """Name the parameters out of range, under the labelling of the stars that has the fewest."""
     binary, options = parameters.to_binaries(injected), []
-    ranges = {
-        name: (p.minimum, p.maximum) for name, p in priors.items() if not isinstance(p, Constraint)
-    }
-    ranges |= IntrinsicPrior(priors).constraints
+    ranges = {name: bounds(prior) for name, prior in priors.items()}
+    stretch = 1 + redshift(injected["luminosity_distance"], cosmology_of(priors))
     for labelled in (binary, binary[:, parameters.SWAP]):
         values = {**injected, **{k: v[0] for k, v in parameters.describe(labelled).items()}}
+        values |= {own: values[name] / stretch for own, name in parameters.SOURCE_MASSES.items()}
         values |= {name: _wrapped(name, injected, priors) for name in _PERIODS}
         options.append([n for n, (a, b) in ranges.items() if not a - 1e-6 <= values[n] <= b + 1e-6])
     return min(options, key=len)

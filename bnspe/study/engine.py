@@ -3,6 +3,7 @@
 import logging
 import os
 import pickle
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
@@ -16,6 +17,8 @@ from bnspe.readers.strain import Strain
 
 Task = tuple[int, Analysis, Mapping[str, Strain]]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+#: A local cluster that has had no worker for so many seconds will never have one.
+_PATIENCE = 600
 
 
 def available_cores() -> int:
@@ -36,6 +39,8 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
             settings = {
                 "distributed.nanny.pre-spawn-environ": _ONE_THREAD,
                 "distributed.worker.profile.enabled": False,
+                # After this time Dask would close the nanny of a worker that is still restarting.
+                "distributed.deploy.lost-worker-timeout": "365d",
             }
             stack.enter_context(dask.config.set(settings))
             cluster = LocalCluster(
@@ -70,22 +75,46 @@ def _attempt(payload: bytes) -> dict[str, bytes] | str:
 def execute(client: Any, tasks: Iterable[Task]) -> Iterator[tuple[int, dict[str, bytes] | str]]:
     """Yield each task's number, with its files or the cause of its failure, as it ends.
 
-    Only a few tasks per worker are out at a time, so memory does not grow with the study. Dask
-    itself runs a task again when its worker dies.
+    Dask itself runs a task again when its worker dies, but it counts that death against every task
+    that was queued there. One that it gives up on is therefore tried once more, alone.
+    """
+    suspects: list[Task] = []
+    for task, outcome in _outcomes(client, tasks):
+        if outcome is None:
+            suspects.append(task)
+        else:
+            yield task[0], outcome
+    for task in suspects:
+        ((_, outcome),) = _outcomes(client, [task])
+        yield task[0], outcome or "its worker died at every try, perhaps for lack of memory"
+
+
+def _outcomes(
+    client: Any, tasks: Iterable[Task]
+) -> Iterator[tuple[Task, dict[str, bytes] | str | None]]:
+    """Yield each task as it ends, with None if its workers died.
+
+    Only a few tasks per worker are out at a time, so memory does not grow with the study.
     """
     from distributed import KilledWorker, wait
 
-    waiting = iter(tasks)
-    running: dict[Any, int] = {}
+    waiting, last_worker = iter(tasks), time.monotonic()
+    running: dict[Any, Task] = {}
     while True:
         if client.status != "running":
             raise RunError("the connection to the scheduler was lost; run the command again")
-        capacity = 2 * max(sum(client.nthreads().values()), 1)
-        while len(running) < capacity and (task := next(waiting, None)) is not None:
+        threads = sum(client.nthreads().values())
+        if threads or client.cluster is None:  # a batch system may take any time to give workers
+            last_worker = time.monotonic()
+        elif time.monotonic() - last_worker > _PATIENCE:
+            raise RunError(
+                "the local workers died and do not come back, perhaps for lack of memory; finished "
+                "runs are kept, so run the same command again, with fewer --workers"
+            )
+        while len(running) < 2 * max(threads, 1) and (task := next(waiting, None)) is not None:
             # As bytes, because Dask would take the dataclasses apart.
             payload = pickle.dumps(task[1:])
-            future = client.submit(_attempt, payload, key=f"run-{task[0]}-{uuid4().hex}")
-            running[future] = task[0]
+            running[client.submit(_attempt, payload, key=f"run-{task[0]}-{uuid4().hex}")] = task
         if not running:
             return
         try:
@@ -98,7 +127,7 @@ def execute(client: Any, tasks: Iterable[Task]) -> Iterator[tuple[int, dict[str,
             try:
                 outcome = future.result()
             except KilledWorker:
-                outcome = "its worker died at every try, perhaps for lack of memory"
+                outcome = None
             except Exception as error:
                 outcome = f"{type(error).__name__}: {error}"
             yield running.pop(future), outcome

@@ -63,7 +63,7 @@ def test_angles_are_bilbys_and_the_stored_config_repeats_them(tmp_path):
 
 def test_truths_with_the_heavier_star_first_are_the_same_source():
     (analysis,) = small(XP, *keys(STARS | ANGLES)).analyses
-    truths = derived.truths(analysis.injection.parameters)
+    truths = derived.truths(analysis.injection.parameters, "Planck15")
     assert (truths["mass_1"], truths["a_1"], truths["tilt_1"]) == (1.55, 0.2, 2.2)
     relabelled = analysis.injection.model.polarizations(GRID, truths, 80, 50)["plus"]
     assert np.linalg.norm(relabelled - strain_of(analysis)["plus"]) < 1e-3 * np.linalg.norm(

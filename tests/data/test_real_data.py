@@ -7,7 +7,9 @@ import pytest
 import bnspe
 from bnspe.data.observation import observe
 from bnspe.data.strain import StrainFiles
-from helpers import ROOT, small
+from bnspe.inference.exact import exact_likelihood
+from bnspe.inference.problem import Problem
+from helpers import ROOT, at_snr, small
 from real_strain import RATE, START, TIME, noise, real, saved
 
 
@@ -72,13 +74,82 @@ def test_conditioning_keeps_an_injection_and_whitens_the_noise(tmp_path):
     assert 0.85 < whitened < 1.05  # the window's flanks hold a twentieth of the segment
 
 
-def test_gw170817(shared, tmp_path):
-    files = [f"data.strain.{p.name[2:4]}={p}" for p in (shared / "gw170817").glob("*.hdf5")]
-    overrides = ["data.event=", *files, "sampler.nlive=150", "sampler.samples=400"]
+def test_gw170817_with_the_published_spectra_and_envelopes(shared, tmp_path):
+    folder, overrides = (
+        shared / "gw170817",
+        ["data.event=", "sampler.nlive=150", "sampler.samples=400"],
+    )
+    for path in folder.glob("*.hdf5"):
+        name = path.name[2:4]
+        overrides += [f"data.strain.{name}={path}", f"data.asd.{name}={folder / name}_ASD.txt.gz"]
+        overrides += [f"data.calibration.{name}={folder / name}_CalEnv.txt"]
     summary = bnspe.run(
         bnspe.load_config(ROOT / "configs" / "gw170817.toml", overrides), tmp_path
     ).summary
+    livingston = summary["data"]["detectors"]["L1"]
     assert summary["snr"]["matched_filter"] > 25
-    assert any(a < 1187008881.388 < b for a, b in summary["data"]["detectors"]["L1"]["inpainted"])
+    assert any(a < 1187008881.388 < b for a, b in livingston["inpainted"])
+    assert {"name": "BURST_CAT2", "start": 1187008880, "end": 1187008884} in livingston[
+        "failed_flags"
+    ]
+    assert "L1 fails BURST_CAT2 and BURST_CAT3" in " ".join(summary["warnings"])
     for name, value in (("chirp_mass", 1.19755), ("lambda_tilde", 356)):
         assert summary["parameters"][name]["lower"] < value < summary["parameters"][name]["upper"]
+
+
+def holds_the_truth(summary):
+    values = summary["parameters"]["lambda_tilde"]
+    return values["lower"] < 1286 < values["upper"]
+
+
+def test_a_hole_on_the_merger_does_not_bias_the_tides(tmp_path):
+    """In data with next to no noise, the likelihood must peak at the truth."""
+    path, curve = saved(tmp_path / "a.hdf5", noise() / 1000), "data.noise_curve=design"
+    hole = f"data.glitches.H1=[[{TIME - 0.03}, {TIME + 0.03}]]"
+    config = real(path, curve, hole, *at_snr(30))
+    outcome = bnspe.run(config, tmp_path / "run")
+    assert holds_the_truth(outcome.summary)
+    (analysis,) = config.analyses
+    observation = observe(analysis, StrainFiles().around(analysis))
+    likelihood = exact_likelihood(
+        Problem.of(observation.response, analysis.priors, "TEOBResum", 50)
+    )
+    at_truth = likelihood.log_likelihood_ratio(observation.injected)
+    assert 400 < at_truth < 440
+    assert at_truth == pytest.approx(-likelihood.noise_log_likelihood(), abs=0.05)
+
+
+@pytest.mark.parametrize("snr", [100, 400])
+def test_a_loud_merger_is_no_glitch(tmp_path, snr):
+    near = "priors.luminosity_distance=PowerLaw(2, 1, 100)", "data.noise_curve=design"
+    config = real(saved(tmp_path / "a.hdf5", noise()), *near, *at_snr(snr))
+    summary = bnspe.run(config, tmp_path / "run").summary
+    assert summary["data"]["detectors"]["H1"]["inpainted"] == []
+    values = summary["parameters"]["lambda_tilde"]
+    assert abs(values["median"] - 1286) < values["upper"] - values["lower"]
+
+
+def test_a_glitch_that_a_loud_signal_hides_is_found_in_the_residual(tmp_path):
+    clock = np.arange(80 * RATE) / RATE - (TIME - START)
+    glitch = 2.5e-21 * np.exp(-(((clock + 0.1) / 0.002) ** 2)) * np.cos(900 * (clock + 0.1))
+    near = "priors.luminosity_distance=PowerLaw(2, 1, 100)", "data.noise_curve=design"
+    config = real(saved(tmp_path / "a.hdf5", noise() + glitch), *near, *at_snr(150))
+    (analysis,) = config.analyses
+    assert observe(analysis, StrainFiles().around(analysis)).holes == ((),)
+    summary = bnspe.run(config, tmp_path / "run").summary
+    ((first, last),) = summary["data"]["detectors"]["H1"]["inpainted"]
+    assert first < TIME - 0.1 < last < first + 0.07
+
+
+def test_data_full_of_glitches_are_refused(tmp_path):
+    values = noise()
+    values[55 * RATE : 63 * RATE : RATE // 8] = 1e-19
+    with pytest.raises(bnspe.InputError, match="look like glitches"):
+        bnspe.run(real(saved(tmp_path / "a.hdf5", values)), tmp_path / "run")
+
+
+def test_one_strain_cannot_serve_two_detectors(tmp_path):
+    path = saved(tmp_path / "a.txt", noise()[50 * RATE : 66 * RATE], START + 50)
+    both = "data.detectors=[H1,L1]", f"data.strain.L1={path}", "data.noise_curve=design"
+    with pytest.raises(bnspe.InputError, match="very strain of H1"):
+        bnspe.check(real(path, *both))

@@ -61,7 +61,7 @@ def test_the_corner_of_the_domain_is_recovered(tmp_path):
     assert values["truth"] == pytest.approx(values["median"], abs=values["upper"] - values["lower"])
     result = bilby.read_in_result(str(tmp_path / "result.hdf5"))
     assert result.waveform_approximant == "IMRPhenomXAS_NRTidalv3"
-    assert result.frequency_domain_source_model == "bilby.gw.source.lal_binary_neutron_star"
+    assert result.frequency_domain_source_model is bilby.gw.source.lal_binary_neutron_star
 
 
 def test_a_faint_signal_has_bilbys_likelihood(tmp_path):

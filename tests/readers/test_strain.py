@@ -1,69 +1,61 @@
-"""Strain files, and GWOSC on a mock server."""
+"""Strain files, and what they say of themselves."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-
-import h5py
 import numpy as np
 import pytest
+from gwpy.timeseries import TimeSeries, TimeSeriesDict
 
 import bnspe
+from bnspe.inference import checks
 from bnspe.readers.strain import read_strain
-from helpers import small
-from real_strain import RATE, START, TIME, noise, saved
+from real_strain import RATE, START, noise, saved
 
 
 @pytest.mark.parametrize("name", ["a.hdf5", "a.txt", "a.gwf"])
 def test_formats_give_the_same_strain(tmp_path, name):
     values = noise(seconds=2)
-    strain = read_strain(saved(tmp_path / name, values), "H1:TEST" if "gwf" in name else None, "H1")
+    strain = read_strain(saved(tmp_path / name, values), None, "H1")
     assert (strain.start, strain.rate) == (START, RATE)
     np.testing.assert_allclose(strain.values, values, rtol=1e-12)
 
 
-def test_event_is_fetched_once_and_offline_is_explained(tmp_path, monkeypatch):
-    with h5py.File(tmp_path / "open.hdf5", "w") as file:
-        attributes = dict(Xstart=START - 256, Xspacing=1 / RATE, Xunits="second", Yunits="")
-        file.create_dataset("strain/Strain", data=np.tile(noise(), 5)).attrs.update(attributes)
-        file["meta/Detector"], file["meta/Observatory"] = "H1", "H"
+@pytest.mark.parametrize(
+    ("name", "channel"),
+    [("a.hdf5", None), ("a.gwf", None), ("a.gwf", "H1:TEST"), (f"H-H1_TEST-{START}-2.txt", None)],
+)
+def test_another_detectors_strain_is_refused(tmp_path, name, channel):
+    with pytest.raises(bnspe.InputError, match="holds H1's strain, not L1's"):
+        read_strain(saved(tmp_path / name, noise(seconds=2)), channel, "L1")
 
-    class Gwosc(BaseHTTPRequestHandler):
-        def do_GET(self):
-            route = self.path.partition("?")[0].rstrip("/")
-            name = f"H-H1_GWOSC_4KHZ_R1-{START - 256}-400.hdf5"
-            run = dict(name="O1", detectors=["H1"], gps_start=START - 256, gps_end=START + 144)
-            listed = {"runs": [run], "strain-files": [{"hdf5_url": f"{host}/{name}"}]}
-            results = listed.get(route.rpartition("/")[2], [])
-            page = dict(
-                gps=TIME, results=results, next=None, num_pages=1, results_count=len(results)
-            )
-            body = (
-                (tmp_path / "open.hdf5").read_bytes()
-                if name in route
-                else json.dumps(page).encode()
-            )
-            self.send_response(200)
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
 
-        def log_message(self, *_):
-            pass
+def frame(path, channels):
+    series = TimeSeriesDict()
+    for name, (values, unit) in channels.items():
+        timing = {"t0": START, "sample_rate": len(values) / 4}
+        series[name] = TimeSeries(values, name=name, channel=name, unit=unit, **timing)
+    series.write(str(path))
+    return path
 
-    def plan(event):
-        single = "data.detectors=[H1]", "data.noise=", "data.noise_curve=", "injection="
-        return bnspe.check(small(*single, f"data.event={event}"))
 
-    with HTTPServer(("127.0.0.1", 0), Gwosc) as server:
-        host = f"http://127.0.0.1:{server.server_port}"
-        monkeypatch.setenv("BNSPE_GWOSC_HOST", host)
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            online = plan("GW000001")
-        finally:
-            server.shutdown()
-    assert plan("GW000001") == online
-    with pytest.raises(bnspe.InputError, match="offline"):
-        plan("GW000002")
+def test_a_frames_only_strain_is_taken(tmp_path):
+    own, other, mask = noise(0, 4), noise(1, 4), np.ones(4, dtype=np.int32)
+    channels = {"H1:GWOSC-4KHZ_R1_STRAIN": (own, ""), "H1:GWOSC-4KHZ_R1_DQMASK": (mask, "")}
+    path = frame(tmp_path / "a.gwf", channels | {"L1:GDS-CALIB_STRAIN_CLEAN": (other, "")})
+    assert np.array_equal(read_strain(path, None, "H1").values, own)
+    assert np.array_equal(read_strain(path, None, "L1").values, other)
+    with pytest.raises(bnspe.InputError, match=r"data.channels.H1: missing; .* has H1:"):
+        read_strain(
+            frame(tmp_path / "b.gwf", channels | {"H1:DCS_STRAIN": (other, "")}), None, "H1"
+        )
+
+
+def test_the_flags_of_a_published_file(shared):
+    (path,) = (shared / "gw170817").glob("L-L1*")
+    flags = read_strain(path, None, "L1").flags_between(1187008870, 1187008883)
+    assert flags == [
+        ("BURST_CAT2", 1187008880, 1187008883),
+        ("BURST_CAT3", 1187008880, 1187008883),
+        ("NO_CW_HW_INJ", 1187008870, 1187008883),
+    ]
+    assert checks.flag_warnings("L1", flags) == [
+        "L1 fails BURST_CAT2 and BURST_CAT3 from GPS 1187008880 to 1187008883."
+    ]

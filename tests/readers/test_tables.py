@@ -2,6 +2,9 @@
 
 import gzip
 
+import h5py
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -70,3 +73,99 @@ def test_three_formats_of_one_injection_agree(shared, tmp_path):
     for path in paths:
         with pytest.raises(bnspe.InputError, match=r"row 1\)?, column mass_1.*black hole"):
             small(f"injection.file={path}")
+
+
+def values_of(tmp_path, content, *ignored):
+    (tmp_path / "t").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return [entry.values for entry in read_table(tmp_path / "t", ignored)]
+
+
+TWO_ROWS = [{"mass_1": 1.4, "lambda_1": 300}, {"mass_1": 1.5, "lambda_1": 200}]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "simulation_id,m1,alpha5\nsim_inspiral:simulation_id:3,1.4,300\n8,1.5,200\n",
+        "m1;Event ID;lambda1\n1,4;1,234;300\n1,5;b;200\n",
+        "m1 lambda1\n1.4\t300\n1.5\t200\n",
+        "m1\tlambda1\n1.4  300\n1.5\t200\n",
+        "m1 lambda1\n1.4 \t300\n1.5 200\n",
+        "Remarks,m1,lambda1\nsome words,1.4,300\n,1.5,200\n",
+        '[{"id": 1, "m1": 1.4, "lambda1": 300, "remarks": "a, b"}, {"m1": 1.5, "lambda1": 200}]',
+    ],
+)
+def test_identifiers_ignored_columns_and_mixed_blanks(tmp_path, text):
+    assert values_of(tmp_path, text, "remarks") == TWO_ROWS
+
+
+def test_labels_keep_their_spaces_among_tabs(tmp_path):
+    rows = values_of(tmp_path, "label\tm1\tlambda1\nrun 1\t\t300\nrun 2\t1.5\t\n")
+    assert rows == [{"label": "run 1", "lambda_1": 300}, {"label": "run 2", "mass_1": 1.5}]
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#n/a", "#NV", "#WERT!", "#¡DIV/0!", "#Н/Д", "#####"])
+@pytest.mark.parametrize("row", [0, 1])
+def test_no_row_with_data_vanishes(tmp_path, cell, row):
+    lines = ["1.4,300", "1.5,200"]
+    lines.insert(row, f"{cell},250")
+    with pytest.raises(bnspe.InputError, match=f"line {row + 2}"):
+        values_of(tmp_path, "\n".join(["m1,lambda1", *lines]))
+
+
+def test_an_unknown_column_is_offered_to_be_ignored(tmp_path):
+    with pytest.raises(bnspe.InputError, match=r'ignore_columns = \["notes", "chi_p"\]'):
+        values_of(tmp_path, "m1,notes,chi_p\n1.4,a,0\n")
+    config = small(f"injection.file={tmp_path / 't'}", "injection.ignore_columns=[notes,chi_p]")
+    assert len(config.analyses) == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        (b"PK\x03\x04\x14\0[Content_Types].xml", "an Excel workbook"),
+        (b"PAR1\0", "a Parquet table"),
+        (b"\x93NUMPY\x01\0", "a numpy array"),
+        (b"\x80\x04\x95\0", "a Python pickle"),
+        (b"<!DOCTYPE html><html>", "a web page"),
+        (b"version https://git-lfs.github.com/spec/v1", "a Git LFS pointer"),
+        (b'<LIGO_LW><Table Name="sngl_inspiral:table"/></LIGO_LW>', "it holds sngl_inspiral"),
+        (b'{"__prior_dict__": true}', "holds priors"),
+    ],
+)
+def test_other_kinds_of_file_are_named(tmp_path, content, kind):
+    with pytest.raises(bnspe.InputError, match=kind):
+        values_of(tmp_path, content)
+
+
+def test_pycbcs_table_with_its_static_values(tmp_path):
+    with h5py.File(tmp_path / "t.hdf", "w") as file:
+        file["mass1"], file["lambda1"] = [1.4, 1.5], [300, 200]
+        shared = {"approximant": "TEOBResumS", "f_lower": 20.0, "taper": "start", "srcmass2": 1.2}
+        file.attrs.update(shared, static_args=list(shared), injtype="cbc")
+    expected = [row | {"approximant": "LAL:TEOBResumS", "mass_2_source": 1.2} for row in TWO_ROWS]
+    assert [entry.values for entry in read_table(tmp_path / "t.hdf")] == expected
+
+
+@pytest.mark.filterwarnings("ignore:.*PyTables will pickle")
+@pytest.mark.parametrize(
+    "options", [{}, {"format": "table"}, {"format": "table", "data_columns": True}]
+)
+def test_pandas_tables_are_read_without_unpickling(tmp_path, options):
+    table = pd.DataFrame(TWO_ROWS).assign(chi_1=[0.1, np.nan], label=["ab", "c"])
+    table.to_hdf(tmp_path / "t.h5", key="injections", **options)
+    expected = [TWO_ROWS[0] | {"chi_1": 0.1}, TWO_ROWS[1]]
+    assert [entry.values for entry in read_table(tmp_path / "t.h5", ["label"])] == expected
+    if options:
+        assert read_table(tmp_path / "t.h5")[0].values["label"] == "ab"
+    else:
+        with pytest.raises(bnspe.InputError, match="pickled the column 'label'"):
+            read_table(tmp_path / "t.h5")
+
+
+def test_a_population_from_another_tool(shared):
+    table = f"injection.file={shared / 'user_files' / 'BNS_pop_test.hdf5'}"
+    analyses = small(table, "injection.approximant=TaylorF2").analyses
+    first = analyses[0].injection.parameters
+    assert len(analyses) == 100
+    assert (first["mass_1"], first["lambda_2"]) == pytest.approx((1.39173203, 256.890116))

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import bilby
+import numpy as np
 import pytest
 
 import bnspe
@@ -52,8 +53,23 @@ def problem_of(analysis):
     return Problem.of(response, analysis.priors, waveform.approximant, waveform.reference_frequency)
 
 
+def result_of(outcome):
+    return bilby.read_in_result(str(outcome.outdir / "result.hdf5"))
+
+
 def samples_of(outcome):
-    return bilby.read_in_result(str(outcome.outdir / "result.hdf5")).posterior
+    return result_of(outcome).posterior
+
+
+def at_snr(snr):
+    return "injection.luminosity_distance=", f"injection.snr={snr}"
+
+
+def envelope(path, amplitude=0.1, phase=0.17, median=(1.0, 0.0)):
+    """Write a calibration envelope that is the same at all frequencies."""
+    bounds = [(median[0] + sign * amplitude, median[1] + sign * phase) for sign in (-1, 1)]
+    np.savetxt(path, [[f, *median, *bounds[0], *bounds[1]] for f in np.geomspace(10, 4096, 6)])
+    return path
 
 
 def command(*arguments):

@@ -18,8 +18,8 @@ def noise(seed=0, seconds=80):
     return np.fft.irfft(np.fft.rfft(white) * np.sqrt(power * RATE / 2))
 
 
-def saved(path, values, **options):
-    TimeSeries(values, t0=START, sample_rate=RATE, name="H1:TEST", channel="H1:TEST").write(
+def saved(path, values, start=START, **options):
+    TimeSeries(values, t0=start, sample_rate=RATE, name="H1:TEST", channel="H1:TEST").write(
         str(path), **options
     )
     return path

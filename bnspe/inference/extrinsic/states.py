@@ -15,7 +15,7 @@ from scipy.special import i0e
 from bnspe.errors import InputError
 from bnspe.inference.binning.overlaps import Overlaps, cubic, tempered_norm
 from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, TIME
-from bnspe.physics.prior import is_free, log_probability, rescale
+from bnspe.physics.prior import bounds, densities_on, is_free, rescale
 from bnspe.physics.response import Projection, Response
 from surrogate.compiled import inline, kernel
 
@@ -69,10 +69,10 @@ class Extrinsic:
         free_phase = bool(type(phase) is Uniform and is_whole)
         free = np.array([is_free(prior) for prior in own])
         free[PHASE] &= not free_phase
-        densities, bounds = _tabulate(own, free)
-        bounds[TIME] = times
+        densities, ends = _tabulate(own, free)
+        ends[TIME] = times
         response = response.at(trigger_time)
-        return cls(own, response, trigger_time, times, free_phase, free, densities, bounds)
+        return cls(own, response, trigger_time, times, free_phase, free, densities, ends)
 
     def at(self, seconds: float) -> "Extrinsic":
         """Turn the detectors to so many seconds after the trigger time."""
@@ -123,15 +123,15 @@ class Extrinsic:
 
 def _tabulate(priors: Sequence[Prior], free: NDArray) -> tuple[NDArray, NDArray]:
     densities = np.ones((len(priors), _TABLE))
-    bounds = np.array([[prior.minimum, prior.maximum] for prior in priors], dtype=float)
-    bounds[DISTANCE] = np.log(np.maximum(bounds[DISTANCE], _NEAREST * bounds[DISTANCE].max()))
+    ends = np.array([bounds(prior) for prior in priors], dtype=float)
+    ends[DISTANCE] = np.log(np.maximum(ends[DISTANCE], _NEAREST * ends[DISTANCE].max()))
     for column in np.flatnonzero(free):
-        prior, (low, high) = priors[column], bounds[column]
-        grid = np.linspace(low, high, _TABLE)
-        grid = np.clip(np.exp(grid) if column == DISTANCE else grid, prior.minimum, prior.maximum)
-        density = np.nan_to_num(np.exp(log_probability(prior, grid)), posinf=0.0)
-        densities[column] = density * grid if column == DISTANCE else density
-    return densities, bounds
+        prior, (low, high) = priors[column], ends[column]
+        grid, step = np.linspace(low, high, _TABLE), (high - low) / (_TABLE - 1)
+        grid = np.clip(np.exp(grid) if column == DISTANCE else grid, *bounds(prior))
+        stretch = step * grid if column == DISTANCE else step
+        densities[column] = densities_on(prior, grid, stretch) / step
+    return densities, ends
 
 
 def arrivals(overlaps: Overlaps, rows: NDArray, states: NDArray, delays: NDArray) -> NDArray:

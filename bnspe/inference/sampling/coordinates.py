@@ -23,7 +23,7 @@ from bnspe.inference.band import NEWTONIAN_SLOPE, Band
 from bnspe.physics import parameters, post_newtonian
 from bnspe.physics.calibration import Calibration
 from bnspe.physics.post_newtonian import MASS_POWERS
-from bnspe.physics.prior import IntrinsicPrior
+from bnspe.physics.prior import IntrinsicPrior, bounds
 from bnspe.physics.waveforms.waveform import Waveform
 from surrogate.domain import SOLAR_MASS_SECONDS
 from surrogate.kernels import PN_POWERS
@@ -127,7 +127,7 @@ class Coordinates:
         }
         self._plain = [name for name in free if name not in covered]
         limits |= {f"{kind}_place": (0.0, 1.0) for kind in self._pairs}
-        limits |= {name: (free[name].minimum, free[name].maximum) for name in self._plain[::-1]}
+        limits |= {name: bounds(free[name]) for name in self._plain[::-1]}
         sums = [*list(self._pairs)[::-1], *(["chirp"] if self._has_chirp else [])]
         limits |= dict.fromkeys(sums, (-np.inf, np.inf))
         self.names, self.limits = list(limits), np.array(list(limits.values()))

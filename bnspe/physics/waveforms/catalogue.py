@@ -1,6 +1,10 @@
 """The recovery models, by name."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+from bilby.gw.source import lal_binary_neutron_star
 
 import surrogate
 from bnspe.errors import InputError, suggestion
@@ -37,8 +41,7 @@ def load_waveform(approximant: str, frequencies: Frequencies) -> Waveform:
     )
 
 
-def source_model_path(approximant: str) -> str:
-    """Give the dotted path of a recovery model's source model, as bilby's results record it."""
-    if approximant in RECOVERY_MODELS:
-        return "bilby.gw.source.lal_binary_neutron_star"
-    return "surrogate.binary_neutron_star"
+def source_model_of(approximant: str) -> Callable[..., Any]:
+    """Give a recovery model's source model, for bilby's results to record."""
+    is_lal = approximant in RECOVERY_MODELS
+    return lal_binary_neutron_star if is_lal else surrogate.binary_neutron_star

@@ -1,0 +1,159 @@
+"""Priors and constraints on source-frame masses.
+
+They tie the masses to the distance, which the fast likelihood integrates out. A stand-in on the
+detector-frame masses is therefore sampled, and the samples are reweighted to the true prior.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from bilby.core.prior import Constraint, DeltaFunction, Interped, Prior
+from numpy.typing import NDArray
+
+from bnspe.errors import InputError
+from bnspe.physics.cosmology import redshift
+from bnspe.physics.parameters import BOTH_MASSES, SOURCE_MASSES, SWAP, describe
+from bnspe.physics.prior import IntrinsicPrior, bounds, is_free, rescale
+
+#: Draws that measure the share of the prior that meets both frames' constraints, and the least.
+_SURVEY, _LEAST_SHARE = 2**17, 1e-3
+#: Entries in a stand-in's table, and the distances over which it is averaged.
+_TABLE, _DISTANCES = 2000, 400
+#: This share of a stand-in is flat, which bounds the weights.
+_FLAT_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class SourceFrame:
+    """The priors as the user stated them, with some of the masses in the source's frame."""
+
+    stated: Mapping[str, Prior]
+    cosmology: str
+
+    @cached_property
+    def is_sampled(self) -> bool:
+        """Tell whether masses have priors in the source's frame, not only constraints."""
+        given = (self.stated[name] for name in self.stated.keys() & SOURCE_MASSES.keys())
+        return any(not isinstance(prior, Constraint) for prior in given)
+
+    @cached_property
+    def intrinsic(self) -> IntrinsicPrior:
+        """Give the prior in the frame of its masses, under the detector-frame names."""
+        return IntrinsicPrior(self._in_frame(self.is_sampled))
+
+    def _in_frame(self, of_source: bool) -> dict[str, Prior]:
+        """Leave out the other frame's masses."""
+        others = SOURCE_MASSES.values() if of_source else SOURCE_MASSES.keys()
+        kept = {name: prior for name, prior in self.stated.items() if name not in others}
+        return {SOURCE_MASSES.get(name, name): prior for name, prior in kept.items()}
+
+    def _stretch(self, distances: NDArray) -> NDArray:
+        return 1 + redshift(distances, self.cosmology)
+
+    def _meets_other_frame(self, binaries: NDArray, distances: NDArray) -> NDArray:
+        """Test detector-frame binaries against the constraints that `intrinsic` does not have."""
+        values, allowed = describe(binaries), np.ones(len(binaries), dtype=bool)
+        stretch = 1.0 if self.is_sampled else self._stretch(distances)
+        for name, prior in self._in_frame(not self.is_sampled).items():
+            if name in SOURCE_MASSES.values():
+                mass = values[name] / stretch
+                allowed &= (mass >= prior.minimum) & (mass <= prior.maximum)
+        return allowed
+
+    def _draw_freely(self, count: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+        binaries = self.intrinsic.draw(count, rng)
+        distances = rescale(self.stated["luminosity_distance"], rng.random(count))
+        if self.is_sampled:
+            binaries[:, BOTH_MASSES] *= self._stretch(distances)[:, None]
+        return binaries, distances
+
+    @cached_property
+    def allowed_fraction(self) -> float:
+        """Give the share of `intrinsic` that meets the other frame's constraints."""
+        drawn = self._draw_freely(_SURVEY, np.random.default_rng(0))
+        return float(self._meets_other_frame(*drawn).mean())
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+        """Draw detector-frame binaries, and their distances."""
+        drawn = np.empty((0, 7))
+        while len(drawn) < count:
+            tried = self._draw_freely(min(int(count / self.allowed_fraction) + 1, _SURVEY), rng)
+            drawn = np.vstack([drawn, np.column_stack(tried)[self._meets_other_frame(*tried)]])
+        return drawn[:count, :-1], drawn[:count, -1]
+
+    def in_own_frame(self, binaries: NDArray, distances: NDArray) -> NDArray:
+        """Move detector-frame binaries to the frame of `intrinsic`."""
+        moved = binaries.copy()
+        if self.is_sampled:
+            moved[:, BOTH_MASSES] /= self._stretch(distances)[:, None]
+        return moved
+
+    def label_densities(self, binaries: NDArray, distances: NDArray) -> NDArray:
+        """Give `IntrinsicPrior.label_densities` of detector-frame binaries, in their own frame."""
+        densities = self.intrinsic.label_densities(self.in_own_frame(binaries, distances))
+        for row, labelled in zip(densities, (binaries, binaries[:, SWAP]), strict=True):
+            row[~self._meets_other_frame(labelled, distances)] = -np.inf
+        return densities - np.log(self.allowed_fraction)
+
+    def log_weights(
+        self, stand_in: IntrinsicPrior, binaries: NDArray, distances: NDArray
+    ) -> NDArray:
+        """Give the true prior over the sampled one, for binaries that have lost their labels."""
+        true = np.logaddexp.reduce(self.label_densities(binaries, distances))
+        if self.is_sampled:
+            scaled = len(self.intrinsic.free.keys() & SOURCE_MASSES.values())
+            true -= scaled * np.log(self._stretch(distances))
+        return true - np.logaddexp.reduce(stand_in.label_densities(binaries))
+
+    def stand_in(self) -> dict[str, Prior]:
+        """Give independent priors in the detector's frame that cover this one."""
+        priors, distance = self._in_frame(of_source=False), self.stated["luminosity_distance"]
+        least, most = self._stretch(np.array(bounds(distance)))
+        for own, name in SOURCE_MASSES.items():
+            if (prior := self.stated.get(own)) is None:
+                continue
+            low, high = prior.minimum * least, prior.maximum * most
+            if isinstance(prior, Constraint):
+                limit = priors.get(name, Constraint(low, high))
+                if isinstance(limit, Constraint):
+                    priors[name] = Constraint(
+                        max(low, limit.minimum), min(high, limit.maximum), name
+                    )
+            elif is_free(prior):
+                limit = priors.get(name, Constraint(low, high))
+                grid = np.linspace(max(low, limit.minimum), min(high, limit.maximum), _TABLE)
+                priors[name] = Interped(grid, self._stretched(prior, grid), name=name)
+            elif is_free(distance):
+                raise InputError(
+                    f"priors.{own}: a fixed source-frame mass needs a fixed distance; give it a "
+                    f"prior, or fix {name} or luminosity_distance"
+                )
+            else:
+                priors[name] = DeltaFunction(low, name)
+        if self.is_sampled and "mass_ratio" not in self.intrinsic.mass_names and most > least:
+            priors["mass_ratio"] = Constraint(*self.intrinsic.ranges["mass_ratio"], "mass_ratio")
+        return priors
+
+    def _stretched(self, prior: Prior, grid: NDArray) -> NDArray:
+        """Give the density of a source-frame mass once it is redshifted, over all distances."""
+        shares = (np.arange(_DISTANCES) + 0.5) / _DISTANCES
+        stretches = self._stretch(rescale(self.stated["luminosity_distance"], shares))
+        edges = np.append(grid - (grid[1] - grid[0]) / 2, grid[-1] + (grid[1] - grid[0]) / 2)
+        within = np.clip(np.outer(1 / stretches, edges), *bounds(prior))
+        cells = np.diff(np.reshape(prior.cdf(within.ravel()), within.shape)).mean(axis=0)
+        return (1 - _FLAT_SHARE) * cells + _FLAT_SHARE * cells.mean()
+
+
+def source_frame(priors: Mapping[str, Prior], cosmology: str) -> SourceFrame | None:
+    """Give None for priors that say nothing of source-frame masses."""
+    if not priors.keys() & SOURCE_MASSES.keys():
+        return None
+    frame = SourceFrame(priors, cosmology)
+    if frame.allowed_fraction < _LEAST_SHARE:
+        raise InputError(
+            "priors: the constraints on the masses in one frame leave less than 0.1% of their "
+            "prior in the other; widen the constraints, or narrow the priors to meet them"
+        )
+    return frame
