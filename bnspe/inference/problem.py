@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from bilby.core.prior import Constraint, DeltaFunction, Prior
+from bilby.core.prior import Constraint, DeltaFunction, Interped, Prior
 from numpy.typing import NDArray
 
 from bnspe.config.schema import Sampler
@@ -16,7 +16,7 @@ from bnspe.inference.band import Band
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, describe, signal_duration
-from bnspe.physics.prior import IntrinsicPrior
+from bnspe.physics.prior import IntrinsicPrior, finely_tabulated
 from bnspe.physics.response import Response
 from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.waveforms.catalogue import load_waveform
@@ -57,6 +57,8 @@ class Problem:
             for name, prior in priors.items()
         }
         for name, prior in given.items():
+            if type(prior) is Interped and name in EXTRINSIC:
+                given[name] = Interped(**finely_tabulated(prior.xx, prior.yy), name=name)
             if name not in INTRINSIC + (() if isinstance(prior, Constraint) else EXTRINSIC):
                 raise InputError(f"the marginalized likelihood cannot honour the prior on {name}")
         intrinsic, extrinsic = IntrinsicPrior(given), Extrinsic.of(response, given)

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from bilby.core.prior import (
     Constraint,
+    Cosine,
     DeltaFunction,
     Interped,
     Prior,
     PriorDict,
+    Sine,
     SymmetricLogUniform,
     Uniform,
 )
@@ -33,6 +35,8 @@ from bnspe.physics.parameters import (
 
 #: Entries in the table of a prior that is cut or changed to another parameter.
 TABLE = 10000
+#: With fewer than these, a table's steps show in a posterior.
+_FEW_ENTRIES = 500
 #: The probability that linear interpolation may misplace in one cell of a table.
 _MISPLACED = 1e-4
 #: The share of a survey that must agree, which allows for rounding at the edges.
@@ -72,7 +76,27 @@ def log_probability(prior: Prior, values: NDArray) -> NDArray:
     inside = (values >= low) & (values <= high)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         density = prior.prob(np.where(inside, values, (prior.minimum + prior.maximum) / 2))
-        return np.where(inside, np.log(density), -np.inf)
+        return np.where(inside, np.log(density / _total(prior)), -np.inf)
+
+
+def _total(prior: Prior) -> float:
+    """Give the integral of ``prob``, which bilby does not normalize on a part of the sphere."""
+    if isinstance(prior, Sine):
+        return float(np.cos(prior.minimum) - np.cos(prior.maximum)) / 2
+    if isinstance(prior, Cosine):
+        return float(np.sin(prior.maximum) - np.sin(prior.minimum)) / 2
+    return 1.0
+
+
+def finely_tabulated(xx: Sequence[float], yy: Sequence[float]) -> dict[str, NDArray]:
+    """Give the table of an ``Interped`` prior on a fine, even grid if it has few entries.
+
+    bilby moves the entries to an even grid, and draws as if the density were flat between them.
+    """
+    if len(xx) >= _FEW_ENTRIES:
+        return {"xx": np.asarray(xx), "yy": np.asarray(yy)}
+    order, grid = np.argsort(xx, kind="stable"), np.linspace(min(xx), max(xx), TABLE)
+    return {"xx": grid, "yy": np.interp(grid, np.asarray(xx)[order], np.asarray(yy)[order])}
 
 
 class IntrinsicPrior:

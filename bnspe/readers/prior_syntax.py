@@ -13,6 +13,7 @@ import bilby
 from bilby.core.prior import DeltaFunction, Prior
 
 from bnspe.errors import InputError, suggestion
+from bnspe.physics.prior import finely_tabulated
 
 _CORE = """Beta Constraint Cosine DeltaFunction Gaussian HalfGaussian HalfNormal Interped LogNormal
 LogUniform Normal PowerLaw Sine SymmetricLogUniform Triangular TruncatedGaussian TruncatedNormal
@@ -129,6 +130,13 @@ def _call(node: ast.Call, name: str | None) -> Any:
             raise ValueError(f"{key} must be a prior")
     if arguments.get("num_interp") is not None:
         arguments["num_interp"] = int(min(arguments["num_interp"], 1e6))
+    if called == "Interped":
+        xx, yy = arguments["xx"], arguments["yy"]
+        if not isinstance(xx, list) or not isinstance(yy, list) or not 1 < len(xx) == len(yy):
+            raise ValueError("xx and yy must be lists of one length")
+        if min(yy) < 0 or max(yy) == 0:
+            raise ValueError("yy must be a density")
+        arguments |= finely_tabulated(xx, yy)
     if called in ("UniformComovingVolume", "UniformSourceFrame"):
         if not 0 <= arguments["minimum"] < arguments["maximum"] < 1e6:
             raise ValueError("the distances must ascend, from 0 to 1e6 Mpc")

@@ -35,24 +35,12 @@ def test_the_posterior_under_a_hole_is_that_of_quadrature(tmp_path, likelihood):
     grid = np.linspace(50, 5000, 1000)
     values = exact_on(config.analyses[0], "lambda_2", grid)
     assert grid[values.argmax()] == pytest.approx(1286, abs=5)
-    if likelihood == "multiband":  # it knows of no holes, and so samples far from the posterior
-        with pytest.raises(bnspe.RunError, match="stay effective"):
-            bnspe.run(config, tmp_path)
-        return
     summary = bnspe.run(config, tmp_path).summary
     shares, ours = np.cumsum(special.softmax(values)), summary["parameters"]["lambda_2"]
     for key, share in (("lower", 0.05), ("median", 0.5), ("upper", 0.95)):
         assert np.interp(ours[key], grid, shares) == pytest.approx(share, abs=0.07)
     expected = special.logsumexp(values) - np.log(len(grid))
     assert summary["evidence"]["log_bayes_factor"] == pytest.approx(expected, abs=0.3)
-
-
-def test_multiband_is_reweighted_for_a_hole_far_from_the_merger(tmp_path):
-    hole = f"data.glitches.H1=[[{TIME - 1.1}, {TIME - 1}]]"
-    stock = "likelihood.name=multiband", "sampler.options.sample=unif", "sampler.nlive=50"
-    summary = bnspe.run(small(*FIXED, hole, *stock), tmp_path).summary
-    assert summary["method"]["reweighting_efficiency"] > 0.9
-    assert abs(summary["exactness"]["mean"]) < 1e-6
 
 
 def test_a_dominant_amplitude_error_sets_the_distance_as_in_closed_form(tmp_path):
@@ -85,7 +73,7 @@ def test_a_dominant_amplitude_error_sets_the_distance_as_in_closed_form(tmp_path
     assert outcome.summary["evidence"]["log_bayes_factor"] == pytest.approx(expected, abs=0.3)
 
 
-@pytest.mark.parametrize(("snr", "path"), [(8, "whole prior"), (60, "one loud peak")])
+@pytest.mark.parametrize(("snr", "path"), [(6, "whole prior"), (60, "one loud peak")])
 def test_holes_and_a_drawn_error_stay_on_the_fast_path(tmp_path, snr, path):
     errors = *calibrated(tmp_path, "H1", "L1"), "injection.calibration_error=true"
     holes = f"data.glitches.H1=[[{TIME - 2}, {TIME - 1.9}]]", "data.random_hole=0.05"

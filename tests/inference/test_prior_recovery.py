@@ -21,7 +21,7 @@ RANGES = {
     "lambda_2": (100, 5000),
     "chi_1": (0.001, 0.1),
     "chi_2": (0.01, 0.2),
-    "ra": (1e-5, 6),
+    "ra": (1e-3, 6),
     "dec": (0.1, 1.2),
     "psi": (0.2, 2),
     "theta_jn": (0.01, 2),
@@ -187,3 +187,10 @@ def test_a_constraint_on_a_source_frame_mass(tmp_path):
     kept = mass < 1.6 * (1 + np.interp(distance, Planck15.luminosity_distance(grid).value, grid))
     assert_alike(posterior["mass_1"], mass[kept], "mass_1")
     assert_alike(posterior["luminosity_distance"], distance[kept], "luminosity_distance")
+
+
+def test_a_short_table_is_interpolated_as_it_is_written():
+    prior = small("priors.psi=Interped([0, 0.5, 3], [0, 1, 0])").analyses[0].priors["psi"]
+    shares = np.linspace(0.05, 0.95, 10)
+    expected = stats.triang(1 / 6, scale=3).ppf(shares)
+    np.testing.assert_allclose(prior.rescale(shares), expected, rtol=1e-3)

@@ -170,7 +170,9 @@ def _turn_sky(place: NDArray, axis: NDArray, sidereal_time: float, angle: float)
         z * cosine + (axis[0] * y - axis[1] * x) * sine + axis[2] * along,
     )
     across = math.sqrt(x * x + y * y)
-    place[RA], place[DEC] = math.atan2(y, x) + sidereal_time, math.atan2(z, across)
+    # By the shorter way, so that the step can be undone under a prior that spans several turns.
+    place[RA] += math.atan2(y * cos_lon - x * sin_lon, x * cos_lon + y * sin_lon)
+    place[DEC] = math.atan2(z, across)
     return cos_dec / across
 
 
