@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -126,7 +127,16 @@ def _from_delimited(path: Path, lines: list[str], ignored: Collection[str]) -> l
             if name is None and cell and not (position < 2 and cell.isdigit()):
                 raise InputError(f"{where}: {cell!r} is in a column with no name; name it")
         entries.append(_entry(where, names, cells))
+    if len(rows) > 1 and {"total", "sum"} & {cell.lower() for cell in rows[-1].cells}:
+        _refuse_totals(*entries[::-1])
     return entries
+
+
+def _refuse_totals(last: Entry, *others: Entry) -> None:
+    numbers = {name: x for name, x in last.values.items() if name not in TEXT_COLUMNS}
+    sums = (sum(entry.values.get(name, 0) for entry in others) for name in numbers)
+    if numbers and all(map(partial(math.isclose, rel_tol=1e-3), numbers.values(), sums)):
+        raise InputError(f"{last.where}: is the sum of the other rows; delete it")
 
 
 def _numeric_cells(row: delimited.Row, names: list[str | None]) -> list[str]:

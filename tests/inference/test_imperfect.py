@@ -10,7 +10,11 @@ import bnspe
 from bnspe.data.observation import observe
 from bnspe.inference import checks, exact, samples
 from bnspe.inference.binning import fitted
-from helpers import FAR, FIXED, at_snr, envelope, problem_of, result_of, samples_of, small
+from bnspe.inference.extrinsic.completion import LOG_WEIGHT, draw_extrinsic
+from bnspe.inference.paths.choice import choose_path
+from bnspe.inference.search.scan import search
+from bnspe.physics import parameters
+from helpers import FAR, FIXED, ROOT, at_snr, envelope, problem_of, result_of, samples_of, small
 
 TIME = 1126259642.413
 NEAR = "priors.luminosity_distance=PowerLaw(2, 1, 400)"
@@ -122,3 +126,13 @@ def test_reweighting_mends_a_poor_approximation_or_fails(tmp_path, monkeypatch):
 def test_a_hole_must_lie_in_simulated_data():
     with pytest.raises(bnspe.InputError, match="outside the data"):
         small("data.glitches.H1=[[0.5, 0.6]]")
+
+
+def test_a_detector_whose_own_peak_is_noise_keeps_its_phase_elsewhere():
+    """Here H1 is loudest 0.2 s from the signal, which only L1 shows."""
+    small_run = ["injection.draw=15"]
+    analysis = bnspe.load_config(ROOT / "configs" / "pp_imperfect.toml", small_run).analyses[-1]
+    problem, rng = problem_of(analysis), np.random.default_rng(0)
+    marginal = choose_path(problem, search(problem, rng), rng).likelihood(0, rng).marginal
+    binaries = np.repeat(parameters.to_binaries(analysis.injection.parameters), 200, axis=0)
+    assert draw_extrinsic(marginal, binaries, rng)[LOG_WEIGHT].std() < 0.6

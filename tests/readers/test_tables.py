@@ -43,6 +43,7 @@ def test_tables_survive_any_way_of_saving(tmp_path, rows, marks, encoding, endin
         ("mass_1,tc\n1.4,1.12626E+09\n", "lost digits"),
         ("mass_1,mass_2\n1.4,1.3\n#N/A,1.3\n", r"line 3 .*'#N/A' is not a number"),
         ("mass_1,mass_2\n1.4,1.3,9\n", "has 3 cells"),
+        ("id,lambda_1\n1,300\n2,400\nTotal,700\n", "line 4 .*sum of the other rows"),
         ("mass_1,mass1\n1.4,1.3\n", "two columns give mass_1"),
     ],
 )

@@ -23,6 +23,8 @@ from surrogate.compiled import cos_sin, kernel
 
 #: Seconds between the arrival times at which a detector's peak is sought, well within its width.
 _PEAK_STEP = 1 / 2048
+#: What was fitted at a peak fades out over these seconds: a faint one may not be the signal's.
+_PEAK_REACH = 0.008
 #: The calibration's share of each variance is raised by this, which keeps the weights bounded.
 _WIDENING = 1.2
 #: A sample's calibration starts far from its best, so the holes' part is worked out this often.
@@ -237,11 +239,13 @@ def _tempers(best: Fit) -> tuple[NDArray, NDArray]:
 
 @kernel
 def _turn(series: NDArray, detector: int, rates: NDArray, times: NDArray, about: NDArray) -> None:
-    """Turn the phase of a detector's series at a rate for each row, about a time for each."""
+    """Turn the phase of a detector's series at a rate for each row, near a time for each."""
     for row in range(len(series)):
         for sample in range(len(times)):
-            cosine, sine = cos_sin(rates[row] * (times[sample] - about[row]))
-            series[row, detector, sample] *= complex(cosine, sine)
+            lag = times[sample] - about[row]
+            if abs(lag) < _PEAK_REACH:
+                cosine, sine = cos_sin(rates[row] * lag * (1 - (lag / _PEAK_REACH) ** 2) ** 2)
+                series[row, detector, sample] *= complex(cosine, sine)
 
 
 @kernel
