@@ -2,7 +2,8 @@
 
     python benchmarks/gw170817.py FOLDER [OUTDIR]
 
-FOLDER holds GWOSC's three 32 s HDF5 files and low_spin_PhenomPNRT_posterior_samples.dat.gz.
+FOLDER holds GWOSC's three 32 s HDF5 files, low_spin_PhenomPNRT_posterior_samples.dat.gz, and each
+detector's published spectrum and envelope, as in H1_ASD.txt.gz and H1_CalEnv.txt.
 """
 
 import sys
@@ -31,14 +32,20 @@ def published(folder: Path) -> pd.DataFrame:
 
 
 def main(folder: Path, outdir: Path) -> None:
-    files = [f"data.strain.{p.name[2:4]}={p.resolve()}" for p in sorted(folder.glob("*.hdf5"))]
+    files = []
+    for path in sorted(folder.resolve().glob("*.hdf5")):
+        name = path.name[2:4]
+        files += [f"data.strain.{name}={path}", f"data.asd.{name}={path.parent / name}_ASD.txt.gz"]
+        files += [f"data.calibration.{name}={path.parent / name}_CalEnv.txt"]
     fixed = [f"priors.{name}={value}" for name, value in NGC_4993.items()]
     posteriors = {"LIGO-Virgo": published(folder)}
     for label, extra in (("free sky", []), ("fixed sky", fixed)):
         config = bnspe.load_config(CONFIG, ["data.event=", *files, *extra])
         outcome = bnspe.run(config, outdir / label.split()[0])
         summary = outcome.summary
-        print(label, summary["snr"], summary["exactness"], summary["data"]["detectors"]["L1"])
+        print(label, summary["snr"], summary["exactness"], *summary["warnings"], sep="\n")
+        for name, detector in summary["data"]["detectors"].items():
+            print(name, detector["inpainted"], detector["residual"])
         result = bilby.read_in_result(str(outcome.outdir / "result.hdf5"))
         posteriors[f"bnspe, {label}"] = result.posterior
     for label, samples in posteriors.items():

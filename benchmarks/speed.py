@@ -1,7 +1,8 @@
 """Time bnspe beside its peers, on one core, and print the table of docs/speed.md.
 
-    python benchmarks/speed.py [--full] [--only waveforms,calls,runs,models,cogwheel,et] [--core N]
+    python benchmarks/speed.py [--full] [--only PARTS] [--core N]
 
+The parts are waveforms, calls, runs, models, calibration, cogwheel and et, with commas between.
 cogwheel's runs take ten minutes or more each. Unless ``--full`` is given, each is stopped once it
 has taken a tenth longer than its target needs, and the ratio is printed as a lower bound.
 """
@@ -161,6 +162,20 @@ def models() -> None:
         row(f"With spins and {name}", *times, f"{own / base:.2f}", target)
 
 
+def calibration() -> None:
+    names = ("H1", "L1", "V1")
+    envelopes = [f"data.calibration.{name}=../injections/envelope.csv" for name in names]
+    whole_run(*envelopes[:2], "sampler.samples=50", "sampler.nlive=50")  # fills the compile caches
+    for snr, count in ((9, 2), (30, 2), (100, 2), (300, 3)):
+        same = [f"data.detectors=[{','.join(names[:count])}]", "injection.luminosity_distance="]
+        same += [f"injection.snr={snr}", "priors.luminosity_distance=PowerLaw(2, 1, 400)"]
+        base, _, _ = whole_run(*same)
+        own, memory, _ = whole_run(*same, *envelopes[:count], "injection.calibration_error=true")
+        times = f"{own:.1f} s, {memory:.2f} GB", f"without {base:.1f} s"
+        work = f"Calibration of 10% and 10°, {count} detectors, SNR {snr}"
+        row(work, *times, f"{own / base:.2f}", "at most 2")
+
+
 def einstein_telescope() -> None:
     seconds, memory, summary = whole_run(config=PAPER.with_name("et.toml"))
     spread = f"ln L spread {summary['exactness']['spread']:.3f}"
@@ -170,14 +185,14 @@ def einstein_telescope() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="let cogwheel finish")
-    parser.add_argument("--only", default="waveforms,calls,runs,models,cogwheel,et")
+    parser.add_argument("--only", default="waveforms,calls,runs,models,calibration,cogwheel,et")
     parser.add_argument("--core", type=int, default=min(os.sched_getaffinity(0)))
     arguments = parser.parse_args()
     os.sched_setaffinity(0, {arguments.core})
     whole_run("sampler.samples=50", "sampler.nlive=50")  # fills the compile caches
     whole_run("sampler.samples=50", "sampler.nlive=50", "waveform.approximant=TaylorF2")
     parts = {"waveforms": waveforms, "calls": calls, "runs": runs, "et": einstein_telescope}
-    parts["models"] = models
+    parts |= {"models": models, "calibration": calibration}
     parts["cogwheel"] = lambda: against_cogwheel(arguments.full)
     print("| Work | bnspe | Peer | Ratio | Target |\n|---|---|---|---|---|")
     for name in arguments.only.split(","):
