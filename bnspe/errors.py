@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 __all__ = ["InputError", "RunError"]
 
-#: In a shorter word, as in psi and phi, every letter carries meaning.
+#: In shorter words, as in psi and phi, every letter carries meaning.
 _SHORTEST_SLIP = 4
 
 
@@ -39,7 +39,7 @@ def _is_slip(typed: str, meant: str) -> bool:
 
 
 def _is_same_word(typed: str, meant: str) -> bool:
-    if min(len(typed), len(meant)) < _SHORTEST_SLIP or not meant.isalpha():
+    if max(len(typed), len(meant)) < _SHORTEST_SLIP or not meant.isalpha():
         return typed == meant
     edits = difflib.SequenceMatcher(None, typed, meant).get_opcodes()
     changed = sum(max(b - a, d - c) for kind, a, b, c, d in edits if kind != "equal")

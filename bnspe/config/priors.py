@@ -1,14 +1,15 @@
 """A config's priors as bilby objects, checked against the model's domain."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from bilby.core.prior import Constraint, DeltaFunction, Prior, Uniform
+from bilby.core.prior import Constraint, Prior, Uniform
 
+from bnspe.config.restriction import align_spins, fit_to_domain, has_tilt
 from bnspe.errors import InputError, suggestion
 from bnspe.physics import changed_priors
 from bnspe.physics.cosmology import cosmology_of
@@ -24,7 +25,7 @@ from bnspe.physics.parameters import (
 )
 from bnspe.physics.prior import bounds, is_free, sampled_pair, truncated
 from bnspe.physics.source_frame import SourceFrame, source_frame
-from bnspe.physics.spins import ANGLES, aligned_prior
+from bnspe.physics.spins import ANGLES
 from bnspe.readers.prior_files import Entries, read_prior_file
 from bnspe.readers.prior_syntax import parse_prior
 from surrogate import Domain
@@ -85,7 +86,7 @@ def read_priors(section: Mapping[str, Any], folder: Path, domain: Domain, whose:
     priors, places = _parsed(entries)
     _require_complete(priors, places, key)
 
-    excesses = list(_fit_to_domain(priors, domain))
+    excesses = list(fit_to_domain(priors, domain))
     if excesses and not restrict:
         lines = [f"  {places.get(name, key)}: {name} {fault}" for name, fault, _ in excesses]
         raise InputError(
@@ -112,18 +113,13 @@ def read_population(section: Any, folder: Path, priors: Mapping[str, Prior]) -> 
         replaced.update(group if sampled_pair(own, pairs) else ())
     population = {name: prior for name, prior in priors.items() if name not in replaced} | own
     _require_complete(population, {name: f"priors.{name}" for name in priors} | places, key)
-    if not any(_is_tilted(population, star) for star in "12"):
-        list(_align_spins(population))
+    if not any(has_tilt(population, star) for star in "12"):
+        list(align_spins(population))
         return population
     for name in sorted(population.keys() & {"chi_1", "chi_2", "chi_eff"}):
         if isinstance(population[name], Constraint):
             raise InputError(f"{key}: tilted spins cannot meet a Constraint on {name}; remove it")
     return {name: Uniform(0, 2 * np.pi, name) for name in ("phi_12", "phi_jl")} | population
-
-
-def _is_tilted(priors: Mapping[str, Prior], star: str) -> bool:
-    size, tilt = (priors.get(f"{kind}_{star}", DeltaFunction(0.0)) for kind in ("a", "tilt"))
-    return size.maximum > 0 and (is_free(tilt) or abs(math.sin(tilt.peak)) > 1e-7)
 
 
 def _entries(section: Mapping[str, Any], folder: Path, key: str) -> Entries:
@@ -166,10 +162,8 @@ def _parsed(entries: Entries) -> tuple[dict[str, Prior], dict[str, str]]:
         if name not in priors or (name in INTRINSIC and isinstance(priors[name], Constraint)):
             continue
         _require_within(name, priors[name], changed_priors.RANGES[name], places[name])
-        prior, limit = (
-            changed_priors.replacement(name, priors.pop(name), new_name),
-            priors.get(new_name),
-        )
+        prior = changed_priors.replacement(name, priors.pop(name), new_name)
+        limit = priors.get(new_name)
         if limit is not None and not isinstance(limit, Constraint):
             raise InputError(f"{places[name]}: {new_name} has a prior too; keep one")
         if limit is not None and is_free(prior):
@@ -216,56 +210,3 @@ def _require_complete(priors: dict[str, Prior], places: Mapping[str, str], key: 
             raise InputError(f"{where}: {name} needs finite bounds; use TruncatedGaussian")
         if name in ("a_1", "a_2") and f"chi{name[1:]}" in sampled:
             raise InputError(f"{where}: give either {name} or chi{name[1:]}, not both")
-
-
-def _fit_to_domain(priors: dict[str, Prior], domain: Domain) -> Iterator[tuple[str, str, str]]:
-    """Cut ``priors`` to the domain in place, yielding each name, its fault and the remedy."""
-    yield from _align_spins(priors)
-    allowed = domain.bounds
-    allowed["mass_ratio"] = (allowed["mass_ratio"][0], 1 / allowed["mass_ratio"][0])
-    for direct in (True, False):
-        reached = {} if direct else SourceFrame(priors, cosmology_of(priors)).intrinsic.ranges
-        for name, (low, high) in allowed.items():
-            prior = priors.get(name)
-            if direct != (prior is not None and not isinstance(prior, Constraint)):
-                continue
-            least, most = bounds(priors[name]) if direct else reached[name]
-            if low - 1e-9 <= least and most <= high + 1e-9:
-                continue
-            fault = f"reaches [{least:.6g}, {most:.6g}], beyond [{low:.6g}, {high:.6g}]"
-            if low == high:
-                priors[name] = DeltaFunction(0.0, name=name)
-                yield name, f"{fault} (TEOBResumS has aligned spins)", "fixed at 0"
-                continue
-            low, high = max(low, least), min(high, most)
-            if low >= high:
-                raise InputError(f"priors: {name} {fault}, with nothing inside; move it there")
-            priors[name] = (
-                truncated(priors[name], low, high) if direct else Constraint(low, high, name)
-            )
-            yield name, fault, f"cut to [{low:.6g}, {high:.6g}]"
-
-
-def _align_spins(priors: dict[str, Prior]) -> Iterator[tuple[str, str, str]]:
-    """Replace magnitudes and tilts with the prior of each spin's aligned component."""
-    for name in ("phi_12", "phi_jl"):
-        priors.pop(name, None)
-    for star in "12":
-        is_tilted = _is_tilted(priors, star)
-        name, size = f"chi_{star}", priors.pop(f"a_{star}", DeltaFunction(0.0))
-        tilt = priors.pop(f"tilt_{star}", DeltaFunction(0.0))
-        if size.maximum == 0:
-            priors.setdefault(name, DeltaFunction(0.0, name=name))
-            if isinstance(priors[name], Constraint):
-                raise InputError(f"priors.{name}: a Constraint needs a spin; give {name} a prior")
-            continue
-        if is_tilted:
-            yield (
-                f"tilt_{star}",
-                f"gives a_{star} an in-plane spin",
-                "only the aligned part is kept",
-            )
-        limit = priors.get(name)
-        priors[name] = aligned_prior(name, size, tilt)
-        if limit is not None and is_free(priors[name]):
-            priors[name] = truncated(priors[name], limit.minimum, limit.maximum)

@@ -37,8 +37,8 @@ from bnspe.physics.parameters import (
 TABLE = 10000
 #: With fewer than these, a table's steps show in a posterior.
 _FEW_ENTRIES = 500
-#: The probability that linear interpolation may misplace in one cell of a table.
-_MISPLACED = 1e-4
+#: The probability that linear interpolation may misplace in one cell of a table, and of a cut.
+_MISPLACED, _MISPLACED_BY_CUT = 1e-4, 0.01
 #: The share of a survey that must agree, which allows for rounding at the edges.
 _NEARLY_ALL = 0.999
 
@@ -236,7 +236,11 @@ def truncated(prior: Prior, low: float, high: float) -> Prior:
     low, high = max(low, bounds(prior)[0]), min(high, prior.maximum)
     if type(prior) is Uniform:
         return Uniform(low, high, name=prior.name)
-    return mapped(prior, lambda values: values, np.linspace(low, high, TABLE), prior.name)
+    grid, step = np.linspace(low, high, TABLE), (high - low) / (TABLE - 1)
+    own, table = prior.prob(grid), densities_on(prior, grid, step) * _total(prior) / step
+    # bilby's own values where they serve, as the injections drawn from them are in stored digests.
+    is_wrong = np.abs(own - table) * step > _MISPLACED_BY_CUT * _total(prior)
+    return Interped(grid, np.where(is_wrong, table, own), name=prior.name)
 
 
 def densities_on(prior: Prior, grid: NDArray, stretch: NDArray | float = 1.0) -> NDArray:

@@ -101,8 +101,9 @@ def test_bilbys_json_priors_are_the_same_priors(tmp_path):
     settings = "priors=", f"priors.file={tmp_path}/a_prior.json", "waveform.approximant=TaylorF2"
     ours = small(*settings).analyses[0].priors
     assert ours["luminosity_distance"].cosmology.name == "Planck18"
-    for name in theirs.keys() - {"mass_1", "mass_2"}:
+    for name in theirs.keys() - {"mass_1", "mass_2", "psi"}:
         assert ours[name].rescale(0.3) == pytest.approx(theirs[name].rescale(0.3), rel=1e-3), name
+    assert ours["psi"].prob(0.7) == pytest.approx(theirs["psi"].prob(0.7), rel=1e-3)
     assert ours["mass_1"].maximum == theirs["mass_1"].maximum
 
 

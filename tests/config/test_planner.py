@@ -57,4 +57,6 @@ def test_equation_of_state_uses_the_source_frame_mass():
     "name", sorted(p.stem for p in (ROOT / "configs").glob("*.toml") if "gw" not in p.stem)
 )
 def test_shipped_configs_are_valid_outside_the_checkout(tmp_path, name):
+    if name == "missing_physics":
+        pytest.importorskip("EOBRun_module", reason="needs the train extra")
     assert bnspe.check(bnspe.load_config(bnspe.init(name, tmp_path)))["injections"]

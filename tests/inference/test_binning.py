@@ -20,7 +20,8 @@ def test_neighbouring_steps_are_alike_where_the_templates_end(end, radians_per_h
     grid = np.geomspace(40, 2048, 400)
     amplitude = grid[None] ** (-7 / 6) * (grid < end)
     steps = np.diff(np.log(place_nodes(grid, radians_per_hz * grid[None], amplitude, RESOLUTION)))
-    assert (steps[1:] / steps[:-1]).max() < 1.12 * 1.02  # the survey itself steps by 1%
+    # The spacing is set once for each of the survey's steps, which may hold several nodes.
+    assert np.all(np.diff(steps) < 0.12 * 1.2 * np.maximum(steps[:-1], np.log(grid[1] / grid[0])))
 
 
 def test_a_template_that_outlasts_all_neighbours_gains_no_snr():

@@ -194,3 +194,9 @@ def test_a_short_table_is_interpolated_as_it_is_written():
     shares = np.linspace(0.05, 0.95, 10)
     expected = stats.triang(1 / 6, scale=3).ppf(shares)
     np.testing.assert_allclose(prior.rescale(shares), expected, rtol=1e-3)
+
+
+def test_a_steep_prior_keeps_its_shape_when_it_is_cut():
+    cut = "priors.lambda_1=LogUniform(0.001, 9000)", "priors.restrict_to_domain=true"
+    prior = small("waveform.approximant=TEOBResumS", *cut).analyses[0].priors["lambda_1"]
+    assert prior.cdf(10.0) == pytest.approx(np.log(1e4) / np.log(5e6), abs=0.01)
