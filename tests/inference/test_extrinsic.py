@@ -31,12 +31,13 @@ def test_steered_and_annealed_points_agree_for_three_detectors():
     probe, rng = parameters.to_binaries(analysis.injection.parameters), np.random.default_rng(0)
     problem = problem_of(analysis)
     path = choose_path(problem, search(problem, rng), rng)
-    annealed = path.likelihood(0, rng).marginal
+    annealed = [path.likelihood(0, rng).marginal for _ in range(4)]  # each errs by about 0.1
     steered = path.whole_prior.unchecked_marginal(0, path.templates.best_snr_squared, 8192)
-    assert annealed.shares_points
+    assert all(marginal.shares_points for marginal in annealed)
     values = steered.redrawn(np.repeat(probe, 32, axis=0), rng)
     assert values.std() < 0.4
-    assert weights.log_mean(values) == pytest.approx(annealed(probe)[0], abs=0.2)
+    expected = weights.log_mean(np.array([marginal(probe) for marginal in annealed]))
+    assert weights.log_mean(values) == pytest.approx(expected, abs=0.2)
 
 
 @pytest.mark.parametrize("floor", [0.5, 1.0])
