@@ -75,7 +75,9 @@ def test_a_run_and_its_outputs(tmp_path):
     old, new = (bilby.read_in_result(str(f / "result.hdf5")) for f in (STORED / "run", tmp_path))
     assert set(old.posterior) <= set(new.posterior)
     assert set(old.injection_parameters) <= set(new.injection_parameters)
-    assert missing(old.meta_data, new.meta_data) == []
+    # The release stored this function's name, which bilby's plots cannot call.
+    assert missing(old.meta_data, new.meta_data) == [".likelihood.frequency_domain_source_model"]
+    assert new.frequency_domain_source_model is surrogate.binary_neutron_star
     assert missing(json.loads((STORED / "recorded.json").read_text())["plan"], plan()) == []
     options = dict(output=tmp_path / "a.png", parameters=["mass_1"], labels=["one"])
     assert bnspe.plot(results=[tmp_path], **options).is_file()

@@ -22,9 +22,12 @@ def test_failures_full_disks_and_hostile_labels(finished, tmp_path, monkeypatch)
     files = {name: (finished.outdir / name).read_bytes() for name in folder.FILES}
 
     def execute(_client, tasks):
-        for row, analysis, _ in tasks:
-            ran.append(row)
-            yield row, "a cause" if row else files | {"config.toml": folder.config_text(analysis)}
+        for number, analysis, _ in tasks:
+            ran.append(row := int(analysis.label == "broken"))
+            yield (
+                number,
+                "a cause" if row else files | {"config.toml": folder.config_text(analysis)},
+            )
 
     def full(*_):
         raise OSError(28, "No space left on device")
