@@ -3,9 +3,10 @@
 The steps measure and this module judges. docs/method.md has the same checks as a table.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -300,6 +301,15 @@ def hole_warnings(
         f"An inpainted hole in {detector} touches the last {TIDAL_SECONDS} s of the signal, where "
         "the tides are measured. The posterior allows for it, and may be much the wider."
     ] * any(start < mergers[1] and end > mergers[0] - TIDAL_SECONDS for start, end in holes)
+
+
+def comparison_warnings(detectors: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Warn if models' residuals showed different glitches, going by their summaries."""
+    holes = {str([each["inpainted"] for each in own.values()]) for own in detectors}
+    return [
+        "The models' runs have different holes, so their evidences are not of the same data. List "
+        "all the holes under [data.glitches]."
+    ] * (len(holes) > 1)
 
 
 def flag_warnings(detector: str, flags: Sequence[Flag]) -> list[str]:

@@ -1,7 +1,9 @@
 """GWOSC's flags of data quality and of hardware injections. A bit that is set means all is well."""
 
+import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -12,8 +14,11 @@ HDF5_MASKS = {
     "quality/simple/DQmask": "quality/simple/DQShortnames",
     "quality/injections/Injmask": "quality/injections/InjShortnames",
 }
-#: In a frame, the endings of the masks' channels.
-FRAME_MASKS = ("DQMASK", "INJMASK")
+#: In a frame, the endings of the masks' channels and their bits, whose names LAL does not read.
+FRAME_MASKS = {
+    "DQMASK": ("DATA", *(f"{search}_CAT{n}" for search in ("CBC", "BURST") for n in (1, 2, 3))),
+    "INJMASK": tuple(f"NO_{kind}_HW_INJ" for kind in ("CBC", "BURST", "DETCHAR", "CW", "STOCH")),
+}
 
 
 class Flag(NamedTuple):
@@ -47,12 +52,17 @@ def to_hdf5(file: h5py.File, flags: Sequence[Flag], first: int, last: int) -> No
         file.create_dataset(place, data=values, track_times=False)
 
 
-def from_frame(mask: Any) -> list[Flag]:
-    """Give the failed flags of a gwpy series, whose unit lists the bits as in ``0:DATA 1:...``."""
-    words = (word.partition(":") for word in str(mask.unit).split())
-    names = {int(bit): name for bit, _, name in words if bit.isdigit()}
-    ordered = [names.get(bit, "") for bit in range(max(names, default=-1) + 1)]
-    return _failed(mask.value, ordered, float(mask.t0.value), float(mask.dt.value))
+def from_frame(path: Path, channels: Sequence[str], prefix: str) -> tuple[Flag, ...]:
+    """Give the failed flags of the detector with this prefix, if a frame has GWOSC's masks."""
+    from gwpy.timeseries import TimeSeries
+
+    flags: list[Flag] = []
+    for channel in channels:
+        if kind := re.fullmatch(rf"{re.escape(prefix)}:(GW|L)OSC-.*(DQMASK|INJMASK)", channel):
+            mask = TimeSeries.read(str(path), channel, format="gwf")
+            times = float(mask.t0.value), float(mask.dt.value)
+            flags += _failed(mask.value, FRAME_MASKS[kind[2]], *times)
+    return tuple(flags)
 
 
 def _failed(mask: NDArray, names: Sequence[str], start: float, step: float) -> list[Flag]:
@@ -60,5 +70,5 @@ def _failed(mask: NDArray, names: Sequence[str], start: float, step: float) -> l
     for bit, name in enumerate(names):
         edges = np.flatnonzero(np.diff(bits >> bit & 1 == 0, prepend=False, append=False))
         spans = (start + step * edges).reshape(-1, 2).tolist()
-        flags += [Flag(str(name), *span) for span in spans if name]
+        flags += [Flag(str(name), *span) for span in spans]
     return flags

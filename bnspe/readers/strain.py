@@ -137,10 +137,7 @@ def _from_frame(path: Path, channel: str | None, detector: str) -> tuple[Any, tu
 
     channels = get_channel_names(str(path))
     chosen = _choose(channels, channel, path, detector)
-    prefix = chosen.partition(":")[0]
-    names = (x for x in channels if x.startswith(prefix) and x.endswith(quality.FRAME_MASKS))
-    masks = (TimeSeries.read(str(path), name, format="gwf") for name in names)
-    flags = tuple(flag for mask in masks for flag in quality.from_frame(mask))
+    flags = quality.from_frame(path, channels, chosen.partition(":")[0])
     return TimeSeries.read(str(path), chosen, format="gwf"), flags
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from bnspe.config.plan import Analysis, Comparison
 from bnspe.errors import RunError
 from bnspe.files import to_json
-from bnspe.inference import weights
+from bnspe.inference import checks, weights
 from bnspe.physics.parameters import BINARY
 from bnspe.quiet import quiet_bilby
 from bnspe.results import folder, plots, result_file, tides
@@ -112,7 +112,8 @@ def _summary(
         "samples": len(average),
         "effective_samples": weights.distinct_size(average[list(BINARY)].to_numpy()),
         "exactness": max((run.summary["exactness"] for run in runs), key=lambda x: x["spread"]),
-        "warnings": _warnings({run.name: run.summary["warnings"] for run in runs}),
+        "warnings": _warnings({run.name: run.summary["warnings"] for run in runs})
+        + checks.comparison_warnings([run.summary["data"]["detectors"] for run in runs]),
         "seconds": sum(run.summary["seconds"] for run in runs),
         "comparison": {
             "format_version": FORMAT_VERSION,

@@ -15,6 +15,7 @@ from bnspe.inference.problem import Problem
 from bnspe.inference.sampling import importance, nested
 from bnspe.inference.sampling.proposal import seeded
 from bnspe.inference.search.scan import search
+from bnspe.results.summary import with_errata
 from helpers import FAR, FIXED, problem_of, small
 
 FAINT = ("injection.luminosity_distance=300", FAR)
@@ -231,3 +232,21 @@ def test_holes_near_the_merger_and_too_few_samples_are_warned_of():
     assert checks.hole_warnings("L1", ((99.5, 99.65), (100.2, 100.3)), (99.9, 100.1)) == []
     assert "gave 120 effective" in checks.sample_warnings(120, 300)[0]
     assert checks.sample_warnings(300, 300) == []
+
+
+def test_models_with_different_holes_are_warned_of():
+    whole, holed = ({"H1": {"inpainted": holes}} for holes in ([], [[1.0, 1.1]]))
+    assert "different holes" in checks.comparison_warnings([whole, holed])[0]
+    assert checks.comparison_warnings([holed, holed]) == []
+
+
+def test_a_stored_run_with_unmasked_templates_is_warned_of():
+    def warnings(detector):
+        return with_errata({"data": {"detectors": {"H1": detector}}, "warnings": []})["warnings"]
+
+    assert "run it again" in warnings({"inpainted": [[1.0, 1.1]]})[0]
+    assert (
+        warnings({"inpainted": [[1.0, 1.1]], "calibration": None})
+        == warnings({"inpainted": []})
+        == []
+    )

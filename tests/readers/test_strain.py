@@ -1,11 +1,13 @@
 """Strain files, and what they say of themselves."""
 
+import h5py
 import numpy as np
 import pytest
 from gwpy.timeseries import TimeSeries, TimeSeriesDict
 
 import bnspe
 from bnspe.inference import checks
+from bnspe.readers import quality
 from bnspe.readers.strain import read_strain
 from real_strain import RATE, START, noise, saved
 
@@ -36,11 +38,12 @@ def frame(path, channels):
     return path
 
 
-def test_a_frames_only_strain_is_taken(tmp_path):
-    own, other, mask = noise(0, 4), noise(1, 4), np.ones(4, dtype=np.int32)
+def test_a_frames_only_strain_is_taken_with_its_flags(tmp_path):
+    own, other, mask = noise(0, 4), noise(1, 4), np.array([127, 123, 123, 127], dtype=np.int32)
     channels = {"H1:GWOSC-4KHZ_R1_STRAIN": (own, ""), "H1:GWOSC-4KHZ_R1_DQMASK": (mask, "")}
     path = frame(tmp_path / "a.gwf", channels | {"L1:GDS-CALIB_STRAIN_CLEAN": (other, "")})
     assert np.array_equal(read_strain(path, None, "H1").values, own)
+    assert read_strain(path, None, "H1").flags == (("CBC_CAT2", START + 1, START + 3),)
     assert np.array_equal(read_strain(path, None, "L1").values, other)
     with pytest.raises(bnspe.InputError, match=r"data.channels.H1: missing; .* has H1:"):
         read_strain(
@@ -50,6 +53,9 @@ def test_a_frames_only_strain_is_taken(tmp_path):
 
 def test_the_flags_of_a_published_file(shared):
     (path,) = (shared / "gw170817").glob("L-L1*")
+    with h5py.File(path) as file:
+        names = [tuple(file[place].asstr()[()]) for place in quality.HDF5_MASKS.values()]
+    assert names == list(quality.FRAME_MASKS.values())
     flags = read_strain(path, None, "L1").flags_between(1187008870, 1187008883)
     assert flags == [
         ("BURST_CAT2", 1187008880, 1187008883),
