@@ -37,10 +37,12 @@ class Residual:
     values
         The time series, with a variance of 1 in each of the ``bands``.
     kurtosis
-        Of those values, less a Gaussian's 3.
+        Of those values, less a Gaussian's; glitches raise it.
+    spectral_kurtosis
+        The same of the Fourier coefficients; lines raise it. Every detector has lines, so each
+        frequency counts by its share of an inspiral's squared SNR.
     gaussian_p_value
-        From that kurtosis, which glitches raise, and from that of the Fourier coefficients, which
-        lines raise.
+        From both.
     """
 
     detector: str
@@ -50,6 +52,7 @@ class Residual:
     power: NDArray
     values: NDArray
     kurtosis: float
+    spectral_kurtosis: float
     gaussian_p_value: float
 
 
@@ -81,11 +84,22 @@ def measure(ifo: Any, signal: NDArray, holes: Holes | None, off_source: float | 
     # Samples are correlated where the band is not the whole, which widens the kurtosis' spread.
     correlation = fft.irfft(mask.astype(float))
     in_time = kurtosis / np.sqrt(24 * np.sum((correlation / correlation[0]) ** 4) / len(values))
-    in_frequency = (np.mean((power / variances) ** 2) - 2) / np.sqrt(4 / (share * len(power)))
-    p_value = min(2 * stats.norm.sf(max(in_time, in_frequency)), 1.0)
+    shares = frequencies ** (-7 / 3) / ifo.power_spectral_density_array[mask]
+    shares, levelled = shares / shares.sum(), power / variances
+    # For Gaussian noise this polynomial has the mean 0 and the variance 4.
+    spectral_kurtosis = float(shares @ (levelled**2 - 4 * levelled + 2))
+    in_frequency = spectral_kurtosis / np.sqrt(4 * shares @ shares / share)
+    tail = stats.norm.sf(max(in_time, in_frequency))
     return Residual(
-        *(ifo.name, level(slice(None)), bands, frequencies, power),
-        *(values / values.std(), kurtosis, float(p_value)),
+        detector=ifo.name,
+        overall=level(slice(None)),
+        bands=bands,
+        frequencies=frequencies,
+        power=power,
+        values=values / values.std(),
+        kurtosis=kurtosis,
+        spectral_kurtosis=spectral_kurtosis,
+        gaussian_p_value=float(tail * (2 - tail)),
     )
 
 

@@ -234,8 +234,9 @@ def require_reweightable(efficiency: float, surplus: float = 1.0) -> None:
 #: A variance is amiss if it is this many errors, and this factor, away from the spectrum's. An
 #: error of a tenth in the variance changes an interval's width by a twentieth.
 VARIANCE_ERRORS, VARIANCE_FACTOR = 4.0, 1.1
-#: Gaussian noise gives a smaller p-value than this once in so many detectors.
-GAUSSIAN_P_VALUE = 1e-4
+#: Noise is not Gaussian below this p-value, if it also has this kurtosis in time or in frequency.
+#: With enough data no real detector is exactly Gaussian.
+GAUSSIAN_P_VALUE, KURTOSIS, SPECTRAL_KURTOSIS = 1e-4, 0.1, 0.5
 
 
 def noise_warnings(residual: Residual) -> list[str]:
@@ -257,10 +258,12 @@ def noise_warnings(residual: Residual) -> list[str]:
             f"{factors}. The intervals and the evidence are wrong in proportion; give a one-sided "
             f"spectrum of these very data under data.psd.{name}."
         )
-    if residual.gaussian_p_value < GAUSSIAN_P_VALUE:
+    signs = ["bursts or a changing level"] * (residual.kurtosis > KURTOSIS)
+    signs += ["lines that the spectrum lacks"] * (residual.spectral_kurtosis > SPECTRAL_KURTOSIS)
+    if signs and residual.gaussian_p_value < GAUSSIAN_P_VALUE:
         warnings.append(
-            f"The noise in {name} is not Gaussian (p = {residual.gaussian_p_value:.1g}). Look in "
-            "the plots for glitches, and for lines that the spectrum lacks."
+            f"The noise in {name} is not Gaussian (p = {residual.gaussian_p_value:.1g}). It has "
+            f"{' and '.join(signs)}; see spectrograms.png and residuals.png."
         )
     return warnings
 

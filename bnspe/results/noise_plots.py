@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axis import Axis
+from matplotlib.legend_handler import HandlerLine2D
+from matplotlib.lines import Line2D
 from scipy import signal, stats
 
 from bnspe.data.conditioning import Cleaning
@@ -75,7 +77,9 @@ def residuals(measured: Sequence[Residual]) -> bytes:
             right.set(yscale="log", ylim=(density[density > 0].min() / 2, 1), title=title)
         ends = np.array([residual.overall.band for residual in measured])
         _frequency_ticks(panels[-1, 0].xaxis, ends.min(), ends.max())
-        panels[0, 0].legend(ncols=3, loc="upper right")
+        panels[-1, 0].set_xlim(ends.min(), ends.max())
+        # Importing gwpy replaces the handler with one that draws thick bars.
+        panels[0, 0].legend(ncols=3, loc="upper left", handler_map={Line2D: HandlerLine2D()})
         panels[-1, 0].set_xlabel("Frequency [Hz]")
         panels[-1, 1].set_xlabel("Whitened residual")
         return png(canvas, 120)

@@ -137,6 +137,7 @@ def _detector(
             "error": residual.overall.error,
             "bands": [asdict(level) for level in residual.bands],
             "kurtosis": residual.kurtosis,
+            "spectral_kurtosis": residual.spectral_kurtosis,
             "gaussian_p_value": residual.gaussian_p_value,
         },
     }
