@@ -155,7 +155,7 @@ class _Planner:
         injection = None
         if row is not None:
             label = f"{label}-{row + 1}"
-            seed = int(np.random.SeedSequence([seed, row]).generate_state(1, np.uint64)[0] >> 11)
+            seed = int(np.random.SeedSequence([seed, row]).generate_state(1, np.uint64)[0]) >> 11
         if entry is not None:
             label = entry.values.get("label", label)
             model = self.signal_model(entry.values.get("approximant", waveform.approximant))

@@ -1,5 +1,7 @@
 """Whole configs, good and bad."""
 
+from importlib import metadata
+
 import pytest
 
 import bnspe
@@ -49,7 +51,8 @@ def test_equation_of_state_uses_the_source_frame_mass():
         bnspe.check(small(*overrides, f"injection.luminosity_distance={d}"))["injections"][0]
         for d in (0.1, 200)
     )
-    assert near["lambda_1"] == pytest.approx(1392, rel=0.01)
+    in_lal = 1409 if metadata.version("lalsuite").startswith("7.") else 1392
+    assert near["lambda_1"] == pytest.approx(in_lal, rel=0.01)
     assert 1.2 < far["lambda_1"] / near["lambda_1"] < 1.35
 
 
