@@ -1,11 +1,9 @@
 """Whole configs, good and bad."""
 
-from importlib import metadata
-
 import pytest
 
 import bnspe
-from helpers import PAPER, ROOT, small
+from helpers import HAS_LAL_7, PAPER, ROOT, small
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -51,7 +49,7 @@ def test_equation_of_state_uses_the_source_frame_mass():
         bnspe.check(small(*overrides, f"injection.luminosity_distance={d}"))["injections"][0]
         for d in (0.1, 200)
     )
-    in_lal = 1409 if metadata.version("lalsuite").startswith("7.") else 1392
+    in_lal = 1409 if HAS_LAL_7 else 1392
     assert near["lambda_1"] == pytest.approx(in_lal, rel=0.01)
     assert 1.2 < far["lambda_1"] / near["lambda_1"] < 1.35
 

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import bnspe
 import surrogate
 from bnspe.cli import app
-from helpers import needs_generator
+from helpers import needs_generator, needs_lal_8
 from surrogate.training.recipes import RECIPES
 
 STORED = Path(__file__).parent / "stored"
@@ -83,6 +83,7 @@ def test_a_run_and_its_outputs(tmp_path):
     assert bnspe.plot(results=[tmp_path], **options).is_file()
 
 
+@needs_lal_8
 def test_a_study_and_its_outputs(tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     (tmp_path / "study.csv").write_text("".join((STORED / "study.csv").open().readlines()[:3]))

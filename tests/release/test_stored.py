@@ -12,6 +12,7 @@ import pytest
 import bnspe
 import surrogate
 from bnspe.results import summary as summaries
+from helpers import HAS_LAL_7, needs_lal_8
 
 STORED = Path(__file__).parent / "stored"
 RECORDED = json.loads((STORED / "recorded.json").read_text())
@@ -42,6 +43,7 @@ def test_a_stored_result_opens_and_plots(stored):
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
+@needs_lal_8
 def test_a_half_finished_study_is_finished_and_reported(stored):
     kept = [contents(stored / "study" / name) for name in ("0001_soft", "0002_stiff")]
     outcome = bnspe.run(bnspe.load_config(stored / "study.toml"), stored / "study", workers=1)
@@ -88,5 +90,7 @@ def test_a_stored_model_serves_a_run(stored):
 
 @pytest.mark.parametrize(("overrides", "digests"), RECORDED["digests"])
 def test_an_old_config_keeps_its_digest(overrides, digests):
+    if HAS_LAL_7 and any("study.csv" in x or "eos" in x for x in overrides):
+        pytest.skip("the digest has the tides of lalsuite 8")
     analyses = bnspe.load_config(STORED / "run.toml", overrides).analyses
     assert [analysis.identity for analysis in analyses] == digests

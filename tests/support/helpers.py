@@ -2,6 +2,7 @@
 
 import csv
 import sys
+from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,6 +16,9 @@ from bnspe.inference.problem import Problem
 from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS
 
 needs_generator = pytest.mark.skipif(not find_spec("EOBRun_module"), reason="needs the train extra")
+#: Before version 8, LAL gives its named equations of state other tides.
+HAS_LAL_7 = metadata.version("lalsuite").startswith("7.")
+needs_lal_8 = pytest.mark.skipif(HAS_LAL_7, reason="the stored study has the tides of lalsuite 8")
 
 ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "configs" / "ms1b.toml"
