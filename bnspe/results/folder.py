@@ -1,6 +1,8 @@
 """A run's folder: who may write to it, and whether it is finished."""
 
 import json
+import math
+import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +11,8 @@ from typing import Any
 import filelock
 import tomli_w
 
-from bnspe.config.plan import Analysis, Comparison, Run
+from bnspe.config import digest
+from bnspe.config.plan import Analysis, Comparison, Run, analyses_of
 from bnspe.errors import InputError
 from bnspe.files import safe_name, write_atomically
 from bnspe.results.summary import FORMAT_VERSION
@@ -21,6 +24,8 @@ NOISE_PLOTS = SPECTROGRAMS, RESIDUALS = "spectrograms.png", "residuals.png"
 #: Holds the run with each model, where several are compared.
 MODELS = "models"
 _HEADER = "# The resolved config of the run in this folder. Digest: "
+#: Injected values that differ by less than this share are the same; a GPS time must be equal.
+_ROUNDING = 1e-12
 
 
 def analyses_in(folder: Path, run: Run) -> list[tuple[Path, Analysis]]:
@@ -60,12 +65,31 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _owner(folder: Path) -> str | None:
+def _is_of(folder: Path, run: Run) -> bool:
+    """Tell whether a folder's config is that of a run."""
     try:
-        with (folder / FILES[0]).open(errors="replace") as file:
-            return file.readline(200).strip().removeprefix(_HEADER)
+        text = (folder / FILES[0]).read_text(encoding="utf-8", errors="replace")
     except FileNotFoundError:
+        return False
+    owner = text.partition("\n")[0].strip().removeprefix(_HEADER)
+    return owner == run.identity or owner == _identity_as_rounded_in(text, run)
+
+
+def _identity_as_rounded_in(config: str, run: Run) -> str | None:
+    """Give a run's digest with the last digits that a stored config has for its injection.
+
+    Drawn and derived values round differently under another numpy or processor.
+    """
+    try:
+        stored = tomllib.loads(config)["injection"]
+    except (tomllib.TOMLDecodeError, KeyError):
         return None
+    injection = dict(run.resolved.get("injection", {}))
+    for name, value in injection.items():
+        other = stored.get(name) if isinstance(stored, dict) else None
+        if isinstance(value, float) and isinstance(other, float) and name != "geocent_time":
+            injection[name] = other if math.isclose(value, other, rel_tol=_ROUNDING) else value
+    return digest.identity(run.resolved | {"injection": injection}, analyses_of(run)[0].detectors)
 
 
 def refuse_to_overwrite(path: Path) -> InputError:
@@ -78,13 +102,13 @@ def refuse_to_overwrite(path: Path) -> InputError:
 def require_ours(folder: Path, run: Run) -> None:
     """Refuse a folder whose files another config wrote."""
     for place, owner in ((folder, run), *analyses_in(folder, run)):
-        if _owner(place) != owner.identity and any((place / name).exists() for name in FILES):
+        if not _is_of(place, owner) and any((place / name).exists() for name in FILES):
             raise refuse_to_overwrite(place)
 
 
 def finished(folder: Path, run: Run) -> dict[str, Any] | None:
     """Give the summary, if this very run is complete in the folder."""
-    if _owner(folder) != run.identity or not all((folder / name).exists() for name in FILES):
+    if not _is_of(folder, run) or not all((folder / name).exists() for name in FILES):
         return None
     try:
         summary = json.loads((folder / FILES[-1]).read_text())

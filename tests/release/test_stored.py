@@ -12,7 +12,7 @@ import pytest
 import bnspe
 import surrogate
 from bnspe.results import summary as summaries
-from helpers import HAS_LAL_7, needs_lal_8
+from helpers import needs_lal_8
 
 STORED = Path(__file__).parent / "stored"
 RECORDED = json.loads((STORED / "recorded.json").read_text())
@@ -90,7 +90,7 @@ def test_a_stored_model_serves_a_run(stored):
 
 @pytest.mark.parametrize(("overrides", "digests"), RECORDED["digests"])
 def test_an_old_config_keeps_its_digest(overrides, digests):
-    if HAS_LAL_7 and any("study.csv" in x or "eos" in x for x in overrides):
-        pytest.skip("the digest has the tides of lalsuite 8")
+    if np.__version__.startswith("1.") and "injection.draw=2" in overrides:
+        pytest.skip("numpy 1 rounds the last digit of a drawn angle otherwise")
     analyses = bnspe.load_config(STORED / "run.toml", overrides).analyses
     assert [analysis.identity for analysis in analyses] == digests
