@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bnspe import streams
 from bnspe.config.plan import Detector
 from bnspe.config.schema import Data
 from bnspe.errors import InputError, suggestion
@@ -31,8 +32,6 @@ _TABLES = (
 _USABLE = 0.8
 #: The longest stretch that can be inpainted, in seconds.
 MAXIMUM_HOLE = 2.0
-#: The random stream of a run's seed that places holes; the later stages have those before it.
-_HOLE_STREAM = 5
 
 
 def is_real(data: Data) -> bool:
@@ -72,7 +71,7 @@ def with_random_holes(
     holed = []
     for index, detector in enumerate(detectors):
         if seconds := _pick(data, detector.name, "random_hole"):
-            middle = latest_merger - np.random.default_rng([seed, _HOLE_STREAM, index]).random()
+            middle = latest_merger - np.random.default_rng([seed, streams.HOLES, index]).random()
             hole = middle - seconds / 2, middle + seconds / 2
             detector = replace(detector, glitches=(*detector.glitches, hole))
         holed.append(detector)

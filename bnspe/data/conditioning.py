@@ -65,8 +65,8 @@ class Stretch:
 
     def __init__(self, strain: Strain, curve: Curve, detector: Detector, segment: Segment) -> None:
         self._curve, self.detector, self._segment = curve, detector, segment
-        end, rate = segment.start_time + segment.duration, strain.rate
-        self._local = strain.between(segment.start_time - _SURROUND, end + _SURROUND)
+        (start, end), rate = segment.span, strain.rate
+        self._local = strain.between(start - _SURROUND, end + _SURROUND)
         self._values = _taper(self._local.values, rate, _OUTER_FLANK)
         self._size = fft.next_fast_len(len(self._values) + 4 * rate, real=True)
         self._whitening = _whitening(fft.rfftfreq(self._size, 1 / rate), curve, detector)

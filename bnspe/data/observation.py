@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from bnspe import streams
 from bnspe.config.plan import Analysis, Detector, Segment
 from bnspe.data import conditioning, residuals, spectrum
 from bnspe.data.conditioning import Cleaning, Stretch
@@ -20,9 +21,6 @@ from bnspe.physics.noise import Curve
 from bnspe.physics.parameters import signal_duration
 from bnspe.physics.response import Response
 from bnspe.readers.strain import Spans, Strain
-
-#: The random streams of a run's seed; the inference and the comparison have those between.
-_NOISE_STREAM, _CALIBRATION_STREAM = 0, 4
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ def observe(
         size = segment.duration * segment.sampling_frequency
         samples = Strain(segment.start_time, segment.sampling_frequency, np.broadcast_to(0.0, size))
         if analysis.noise == "gaussian":
-            strain += _noise(ifo, np.random.default_rng([analysis.seed, _NOISE_STREAM, index]))
+            strain += _noise(ifo, np.random.default_rng([analysis.seed, streams.NOISE, index]))
         elif analysis.noise == "real":
             prepared[index] = _with_signal(prepared[index], strain, segment)
             stretch = Stretch(prepared[index], curves[index], detector, segment)
@@ -184,7 +182,7 @@ def _calibration_errors(analysis: Analysis, is_drawn: bool) -> dict[str, float]:
     named: dict[str, float] = {}
     for index, detector in enumerate(analysis.detectors):
         if (calibration := detector.calibration) is not None:
-            rng = np.random.default_rng([analysis.seed, _CALIBRATION_STREAM, index])
+            rng = np.random.default_rng([analysis.seed, streams.CALIBRATION, index])
             errors = rng.normal(calibration.means, calibration.deviations) * is_drawn
             named |= {name: float(value) for name, value in calibration.named(errors).items()}
     return named

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bnspe import streams
 from bnspe.inference import checks
 from bnspe.inference.checkpoint import Checkpoint
 from bnspe.inference.exact import measure_exactness
@@ -12,9 +13,6 @@ from bnspe.inference.paths.choice import choose_path
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.samples import Samples, sample_fast, sample_stock
 from bnspe.inference.search.scan import search
-
-#: The random streams of a run's seed; stream 0 is the noise.
-_LIKELIHOOD_STREAM, _SAMPLER_STREAM = 1, 2
 
 
 @dataclass(frozen=True)
@@ -35,8 +33,8 @@ def infer(
     RunError
         If it never does.
     """
-    rng = np.random.default_rng([method.seed, _LIKELIHOOD_STREAM])
-    sampler_rng = np.random.default_rng([method.seed, _SAMPLER_STREAM])
+    rng = np.random.default_rng([method.seed, streams.LIKELIHOOD])
+    sampler_rng = np.random.default_rng([method.seed, streams.SAMPLER])
     report("Searching the data")
     path, level = choose_path(problem, search(problem, rng), rng), 0
     while True:

@@ -50,9 +50,9 @@ def is_free(prior: Prior) -> bool:
 
 def bounds(prior: Prior) -> tuple[float, float]:
     """Give the least and the greatest value, which a prior's ``minimum`` does not always say."""
-    return -prior.maximum if isinstance(
-        prior, SymmetricLogUniform
-    ) else prior.minimum, prior.maximum
+    if isinstance(prior, SymmetricLogUniform):
+        return -prior.maximum, prior.maximum
+    return prior.minimum, prior.maximum
 
 
 def sampled_pair(

@@ -1,12 +1,11 @@
 """bilby's ``.prior`` files and its JSON priors, as prior strings."""
 
-import json
 import re
 from pathlib import Path
 from typing import Any
 
 from bnspe.errors import InputError
-from bnspe.readers.text import MAXIMUM_CONFIG_BYTES, first_character, read_lines
+from bnspe.readers.text import MAXIMUM_CONFIG_BYTES, first_character, parse_json, read_lines
 
 #: By name, the text of a prior and where it stands.
 Entries = dict[str, tuple[str, str]]
@@ -46,26 +45,17 @@ def _from_lines(path: Path, lines: list[str]) -> Entries:
 
 
 def _from_json(path: Path, lines: list[str]) -> Entries:
+    content = parse_json(path, lines)
     try:
-        content = json.loads("\n".join(lines), object_pairs_hook=_unique)
         given = {name: value for name, value in content.items() if not name.startswith("__")}
         return {
             name: (value if isinstance(value, str) else _spelled(value), f"{path}, {name}")
             for name, value in given.items()
         }
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from error
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"{path}: is not what bilby's PriorDict.to_json writes ({error}); give a .prior file"
         ) from error
-
-
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
-    if len(set(keys)) < len(keys):
-        raise ValueError(f"the key {max(keys, key=keys.count)!r} is given twice")
-    return dict(pairs)
 
 
 def _spelled(value: Any) -> str:

@@ -1,6 +1,5 @@
 """Injection tables: CSV and other delimited text, bilby_pipe's JSON, LIGO_LW XML and HDF5."""
 
-import json
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -15,7 +14,13 @@ from bnspe.errors import InputError
 from bnspe.readers import delimited, headings, ligo_lw
 from bnspe.readers.hdf5_tables import read_hdf5_columns
 from bnspe.readers.headings import IGNORED, TEXT_COLUMNS, column_name, column_names, is_ignored
-from bnspe.readers.text import MAXIMUM_TABLE_BYTES, first_character, read_lines, require_decoded
+from bnspe.readers.text import (
+    MAXIMUM_TABLE_BYTES,
+    first_character,
+    parse_json,
+    read_lines,
+    require_decoded,
+)
 
 MAXIMUM_ROWS = 100_000
 #: The schema of sim_inspiral has these, and writers leave them at 0 or fill them in roughly.
@@ -38,7 +43,7 @@ def read_table(path: Path, ignore_columns: Iterable[str] = ()) -> list[Entry]:
     elif (opening := first_character(lines := read_lines(path, MAXIMUM_TABLE_BYTES))) == "<":
         entries = _from_xml(path, lines, ignored)
     elif opening in ("{", "["):
-        entries = _from_json(path, "\n".join(lines), ignored)
+        entries = _from_json(path, lines, ignored)
     else:
         _limit_rows(path, sum(bool(line.strip(" \t,;")) for line in lines) - 100)
         entries = _from_delimited(path, lines, ignored)
@@ -155,19 +160,8 @@ def _counts(rows: list[delimited.Row]) -> bool:
     return any(firsts == [str(start + n) for n in range(len(rows))] for start in (0, 1))
 
 
-def _from_json(path: Path, text: str, ignored: Collection[str]) -> list[Entry]:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        keys = [key for key, _ in pairs]
-        if len(set(keys)) < len(keys):
-            raise InputError(f"{path}: the key {max(keys, key=keys.count)!r} is given twice")
-        return dict(pairs)
-
-    try:
-        content = json.loads(text, object_pairs_hook=unique)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from error
-    except RecursionError as error:
-        raise InputError(f"{path}: nested too deeply for a table") from error
+def _from_json(path: Path, lines: list[str], ignored: Collection[str]) -> list[Entry]:
+    content = parse_json(path, lines)
     for wrapper in ("injections", "content"):
         if isinstance(content, dict) and wrapper in content:
             content = content[wrapper]

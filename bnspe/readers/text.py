@@ -2,8 +2,10 @@
 
 import codecs
 import gzip
+import json
 import zlib
 from pathlib import Path
+from typing import Any
 
 from bnspe.errors import InputError
 from bnspe.readers.kinds import refuse_other_kinds
@@ -48,6 +50,23 @@ def read_lines(path: Path, limit: int) -> list[str]:
 def first_character(lines: list[str]) -> str:
     """Give the first that is not blank, which tells XML and JSON from other text."""
     return next((line.lstrip()[0] for line in lines if line.strip()), "")
+
+
+def parse_json(path: Path, lines: list[str]) -> Any:
+    """Parse a file's lines, refusing a key that is given twice."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        keys = [key for key, _ in pairs]
+        if len(set(keys)) < len(keys):
+            raise InputError(f"{path}: the key {max(keys, key=keys.count)!r} is given twice")
+        return dict(pairs)
+
+    try:
+        return json.loads("\n".join(lines), object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from error
+    except RecursionError as error:
+        raise InputError(f"{path}: nested too deeply") from error
 
 
 def require_decoded(text: str, where: str) -> None:

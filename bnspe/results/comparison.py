@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bnspe import streams
 from bnspe.config.plan import Analysis, Comparison
 from bnspe.errors import RunError
 from bnspe.files import to_json
@@ -25,8 +26,6 @@ from bnspe.results.summary import statistics
 FORMAT_VERSION = 1
 #: Their spread is given. Time and phase have none, as each model has its own origin for them.
 COMPARED = (*tides.TIDES, "chirp_mass", "mass_ratio", "chi_eff", "luminosity_distance")
-#: The random stream of a run's seed that mixes the samples; the inference has those before it.
-_STREAM = 3
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,9 @@ def combine(outdir: Path, comparison: Comparison) -> dict[str, bytes]:
         runs = [_Finished.read(outdir, *item) for item in folder.analyses_in(outdir, comparison)]
         shares = weights.normalized(_evidences(runs, "log_bayes_factor"))
         best = runs[int(shares.argmax())]
-        average = _mixed(runs, shares, np.random.default_rng([comparison.seed, _STREAM]))
+        average = _mixed(
+            runs, shares, np.random.default_rng([comparison.seed, streams.MODEL_AVERAGE])
+        )
         summary = _summary(comparison, runs, shares, average)
         labelled = [(run.name, run.samples) for run in runs]
         names = [name for name in plots.CORNER if plots.varies(average[name])]

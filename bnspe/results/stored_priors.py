@@ -14,6 +14,7 @@ import pandas as pd
 from bilby.core.prior import Constraint, Prior, PriorDict
 from numpy.typing import NDArray
 
+from bnspe import streams
 from bnspe.config.plan import Analysis
 from bnspe.physics import calibration, parameters
 from bnspe.physics.cosmology import cosmology_of
@@ -24,8 +25,6 @@ from bnspe.physics.source_frame import SourceFrame
 LABELLED = "_as_labelled"
 #: The parameters that change when the stars exchange labels.
 _OF_ONE_STAR = (*BINARY, "mass_ratio", "mass_1_source", "mass_2_source")
-#: The random stream of a run's seed that labels the stars; other stages have those before it.
-_STREAM = 6
 
 
 class Stored(NamedTuple):
@@ -46,7 +45,7 @@ def stored_priors(analysis: Analysis, samples: pd.DataFrame, truths: Mapping[str
     if frame.intrinsic.survives_relabelling and not _constrains_one_star(analysis):
         log_prior = densities.max(axis=0)
     else:
-        rng = np.random.default_rng([analysis.seed, _STREAM])
+        rng = np.random.default_rng([analysis.seed, streams.LABELS])
         is_exchanged = np.log(rng.random(len(samples))) < densities[1] - np.logaddexp(*densities)
         labelled = np.where(is_exchanged[:, None], binaries[:, SWAP], binaries)
         log_prior = frame.label_densities(labelled, distances.to_numpy())[0]
