@@ -1,5 +1,6 @@
 """The command line: argument parsing and printing only."""
 
+import gc
 import json
 import logging
 import sys
@@ -11,6 +12,8 @@ import typer
 import bnspe
 from bnspe import terminal
 
+#: Objects between two searches for cycles. At Python's 700, those take a third of the imports' time.
+_OBJECTS_PER_COLLECTION = 100_000
 _OPTIONS = {"no_args_is_help": True, "add_completion": False, "rich_markup_mode": None}
 app = typer.Typer(help="Measure neutron-star tides.", pretty_exceptions_enable=False, **_OPTIONS)  # type: ignore[arg-type]
 models = typer.Typer(help="Train or validate a surrogate, or build its ROQ bases.", **_OPTIONS)  # type: ignore[arg-type]
@@ -190,8 +193,11 @@ def main() -> None:
     """Run the command line; the exit status is 2 for bad input and 1 for a failed run."""
     # A filter outlasts the level that bilby sets when it is imported.
     logging.getLogger("bilby").addFilter(lambda record: record.levelno >= logging.ERROR)
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         app(prog_name="bnspe")
     except (bnspe.InputError, bnspe.RunError) as error:
         print(f"error: {terminal.printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, bnspe.InputError) else 1)
+    finally:
+        gc.freeze()  # or else Python searches all its modules once more as it leaves

@@ -5,10 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 # Fused multiply-add is the only liberty taken, so NaN and the order of sums keep their meaning.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+# The wrapper for callers in C would only lengthen the compilation.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -19,7 +24,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(function, nogil=True, **_OPTIONS)
 
 
-inline: Callable[..., Any] = numba.njit(inline="always", **_OPTIONS)
+#: For what only kernels call. Numba's own inlining would compile a function again at each use.
+inline: Callable[..., Any] = register_jitable(forceinline=True, **_OPTIONS)
 _intrinsic: Callable[..., Any] = intrinsic
 
 _SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(9))

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bnspe.eos.results import report as eos_report
 from bnspe.results import report as run_report
 from bnspe.study import report as study_report
 
@@ -28,6 +27,8 @@ class Outcome:
     summary: dict[str, Any] = field(repr=False)
 
     def _repr_html_(self) -> str:
+        from bnspe.eos.results import report as eos_report  # slow to import
+
         summary, parts = self.summary, []
         if "injections" in summary:
             parts.append(study_report.brief(self.outdir, summary))

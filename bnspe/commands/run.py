@@ -15,9 +15,6 @@ from bnspe.commands.load import load_config
 from bnspe.commands.outcome import Outcome
 from bnspe.config.plan import Analysis, Comparison, Config, analyses_of
 from bnspe.data.strain import StrainFiles
-from bnspe.eos.results import folder as eos_folder
-from bnspe.eos.stage import run_eos
-from bnspe.eos.workers import Workers
 from bnspe.errors import InputError, RunError
 from bnspe.files import safe_name
 from bnspe.pipeline import analyse
@@ -76,8 +73,10 @@ def run(
     try:
         # In a notebook, LAL would capture the process's output around each of its calls.
         with folder.locked(target), lal.no_swig_redirect_standard_output_error():
-            if config.eos is not None and not overwrite:
-                eos_folder.require_settings(target / eos_folder.NAME, config.eos)
+            if config.eos is not None:
+                from bnspe.eos import stage  # slow to import, and most runs do without it
+
+                stage.require_ours(config, target, overwrite)
             config, warnings = (config, []) if overwrite else _as_stored(config, target)
             how, summary = (strains, target, workers, scheduler, overwrite, progress), {}
             if config.is_study:
@@ -86,8 +85,10 @@ def run(
                 summary = _run_one(config, *how)
                 summary |= {"warnings": summary["warnings"] + warnings}
             if config.eos is not None:
-                with Workers(scheduler, workers) as pool:
-                    found = run_eos(config, target, strains, load_config, pool, overwrite, progress)
+                with stage.Workers(scheduler, workers) as pool:
+                    found = stage.run_eos(
+                        config, target, strains, load_config, pool, overwrite, progress
+                    )
                 summary = summary | {"eos": found} if config.runs else found
     except OSError as error:
         raise RunError(

@@ -67,7 +67,9 @@ def listed_sites(data: Data) -> dict[str, tuple[str, Site]]:
     listed = (
         data.detectors if data.detectors is not None else [*(data.strain or own)] or ["H1", "L1"]
     )
-    known = {name: (name, detectors.sites_of(name)) for name in detectors.NAMES}
+    # bilby reads a noise curve for each of its detectors, so only a search of all needs all.
+    wanted = listed if set(listed) <= set(detectors.BILBY_NAMES) else detectors.NAMES
+    known = {name: (name, detectors.sites_of(name)) for name in wanted}
     for name, keys in own.items():
         geometry = {key: value for key, value in keys.items() if key != "shape"}
         known[name] = name, detectors.own_sites(name, keys["shape"] == "triangle", **geometry)

@@ -9,7 +9,8 @@ from math import gcd
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg, signal
+import scipy  # loads its slow signal package on first use
+from scipy import fft, linalg
 
 from bnspe.config.plan import Detector, Segment
 from bnspe.errors import InputError
@@ -34,21 +35,21 @@ class Cleaning:
 
 
 def _taper(values: NDArray, rate: int, seconds: float) -> NDArray:
-    return values * signal.windows.tukey(len(values), 2 * seconds * rate / len(values))
+    return values * scipy.signal.windows.tukey(len(values), 2 * seconds * rate / len(values))
 
 
 def prepare(strain: Strain, detector: Detector, sampling_frequency: int) -> Strain:
     """High-pass an octave below the band, with no phase shift, and resample by Fourier series."""
-    sections = signal.butter(
+    sections = scipy.signal.butter(
         8, detector.minimum_frequency / 2, "high", fs=strain.rate, output="sos"
     )
-    values = signal.sosfiltfilt(
+    values = scipy.signal.sosfiltfilt(
         sections, _taper(strain.values - strain.values.mean(), strain.rate, 0.25)
     )
     if strain.rate != sampling_frequency:
         block = strain.rate // gcd(strain.rate, sampling_frequency)
         values = np.pad(values, (0, -len(values) % block))
-        values = signal.resample(values, len(values) * sampling_frequency // strain.rate)
+        values = scipy.signal.resample(values, len(values) * sampling_frequency // strain.rate)
     return replace(strain, rate=sampling_frequency, values=values)
 
 

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, signal, stats
+import scipy  # loads its slow signal package on first use
+from scipy import ndimage, stats
 
 from bnspe.errors import InputError
 from bnspe.physics.noise import Curve
@@ -42,7 +43,7 @@ def estimate(
     starts = starts_clear_of(strain, excluded, name)
     size = _LENGTH * strain.rate
     pieces = np.array([strain.values[strain.index(start) :][:size] for start in starts])
-    frequencies, powers = signal.periodogram(pieces, strain.rate, "hann")
+    frequencies, powers = scipy.signal.periodogram(pieces, strain.rate, "hann")
 
     relative = powers / np.median(powers, axis=0).clip(1e-300)
     quiet = np.ones(len(starts), dtype=bool)

@@ -36,6 +36,12 @@ _BAND_DRAWS = 600
 _RESULTS = 2**31
 
 
+def require_ours(config: Config, outdir: Path, overwrite: bool) -> None:
+    """Refuse, before any run is made, an ``outdir/eos`` that other settings wrote."""
+    if config.eos is not None and not overwrite:
+        folder.require_settings(outdir / folder.NAME, config.eos)
+
+
 def run_eos(
     config: Config,
     outdir: Path,

@@ -1,4 +1,4 @@
-"""The exponential and the Bessel function I0, in forms that the compiler vectorizes."""
+"""The exponential, the arctangent and the Bessel function I0, in forms that are vectorized."""
 
 import math
 
@@ -17,6 +17,17 @@ def falling_exp(x: float) -> float:
     tail = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040)))
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * tail)))
     return series * float_of((bits_of(rounded) + 1023) << 52)
+
+
+@inline
+def angle_of(sine: float, cosine: float) -> float:
+    """Give atan2 to 1e-11, by halving the angle four times; at pi itself it gives NaN."""
+    for _ in range(4):
+        cosine += math.sqrt(cosine * cosine + sine * sine)
+    t = sine / cosine
+    s = t * t
+    tail = 1 / 9 - s * (1 / 11 - s * (1 / 13 - s * (1 / 15)))
+    return 16 * t * (1 - s * (1 / 3 - s * (1 / 5 - s * (1 / 7 - s * tail))))
 
 
 @inline

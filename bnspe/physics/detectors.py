@@ -12,7 +12,7 @@ EARTH_RADIUS = 0.0214
 #: What files and channels call the detectors that bilby names otherwise.
 PREFIXES = {"GEO600": "G1", "ET1": "E1", "ET2": "E2", "ET3": "E3"}
 
-_BILBY = ("H1", "L1", "V1", "K1", "A1", "ET", "CE", "GEO600", "NEMO")
+BILBY_NAMES = ("H1", "L1", "V1", "K1", "A1", "ET", "CE", "GEO600", "NEMO")
 #: Cosmic Explorer's two fiducial sites off the coasts, and the Einstein Telescope's candidates in
 #: Sardinia and in the Meuse-Rhine region, with 45 degrees between their azimuths.
 _PLANNED = {
@@ -23,13 +23,13 @@ _PLANNED = {
     "ETM": Site(15, 50.723, 5.921, 0, 45, 135),
 }
 _TWO_L = "ET_2L"
-NAMES = (*_BILBY, *_PLANNED, _TWO_L)
+NAMES = (*BILBY_NAMES, *_PLANNED, _TWO_L)
 
 
 @cache
 def sites_of(name: str) -> dict[str, Site]:
     """Give the interferometers for which one of `NAMES` stands."""
-    if name in _BILBY:
+    if name in BILBY_NAMES:
         found = get_empty_interferometer(name)
         return {ifo.name: ifo.geometry for ifo in (found if isinstance(found, list) else [found])}
     return {each: _PLANNED[each] for each in (("ETS", "ETM") if name == _TWO_L else (name,))}

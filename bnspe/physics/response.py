@@ -1,7 +1,7 @@
 """What each detector sees of a signal, in bilby's conventions.
 
-Injections, the fast likelihood and its compiled chains all ask `Response`. `project` and `respond`
-give the response at the merger, for long waves; `turned` gives the true one.
+Injections, the fast likelihood and its chains all ask `Response`. `project` gives the response at
+the merger, for long waves; `turned` gives the true one.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,8 +21,8 @@ from bnspe.physics.thinned import Thinned
 from bnspe.physics.turning import SIDEREAL_RATE, Arms, seconds_to_merger, turning_factors
 from surrogate.compiled import cos_sin, inline, kernel
 
-#: Frequencies of a signal whose response is worked out at once.
-_BLOCK = 2**14
+#: Frequencies of a signal whose response is worked out at once, and states whose angles are.
+_BLOCK, _STATES = 2**14, 256
 #: Detectors within this many light seconds, as the arms of a triangle are, give no baseline.
 _SAME_SITE = 1e-3
 
@@ -74,7 +74,7 @@ class Response:
 
     @cached_property
     def geometry(self) -> Geometry:
-        """Give the first argument of `respond`."""
+        """Give the detectors as they lie at the ``time``."""
         return Geometry(
             np.array([ifo.geometry.detector_tensor for ifo in self.interferometers]),
             np.array([ifo.vertex for ifo in self.interferometers]) / SPEED_OF_LIGHT,
@@ -110,7 +110,10 @@ class Response:
 
     def project(self, states: NDArray) -> Projection:
         """Project a table of states; their time, distance and phase are left to the caller."""
-        return Projection(*_project(self.geometry, np.ascontiguousarray(states)))
+        delays = np.empty((len(states), len(self.interferometers)))
+        factors = np.empty(delays.shape, dtype=complex)
+        _project(*self.geometry, np.ascontiguousarray(states.T), delays, factors.view(float))
+        return Projection(delays, factors)
 
     def turned(
         self, frequencies: NDArray, binaries: NDArray, states: NDArray, origin: float
@@ -161,43 +164,51 @@ class Response:
         return strains
 
 
-@inline
-def respond(
-    geometry: Geometry,
-    ra: float,
-    dec: float,
-    psi: float,
-    theta_jn: float,
+@kernel
+def _project(
+    tensors: NDArray,
+    positions: NDArray,
+    sidereal_time: float,
+    columns: NDArray,
     delays: NDArray,
     factors: NDArray,
 ) -> None:
-    """Fill one row of a `Projection`."""
-    tensors, positions, longitude = (
-        geometry.tensors,
-        geometry.positions,
-        ra - geometry.sidereal_time,
-    )
-    (cos_lon, sin_lon), (cos_dec, sin_dec) = cos_sin(longitude), cos_sin(dec)
-    (cos_psi, sin_psi), cos_view = cos_sin(2 * psi), cos_sin(theta_jn)[0]
-    sx, sy, sz, ex, ey = cos_lon * sin_dec, sin_lon * sin_dec, -cos_dec, -sin_lon, cos_lon
-    for k in range(len(tensors)):
-        # The symmetric detector tensor times the unit vectors to the south and the east.
-        x = tensors[k, 0, 0] * sx + tensors[k, 0, 1] * sy + tensors[k, 0, 2] * sz
-        y = tensors[k, 1, 0] * sx + tensors[k, 1, 1] * sy + tensors[k, 1, 2] * sz
-        z = tensors[k, 2, 0] * sx + tensors[k, 2, 1] * sy + tensors[k, 2, 2] * sz
-        east = tensors[k, 0, 0] * ex**2 + 2 * tensors[k, 0, 1] * ex * ey + tensors[k, 1, 1] * ey**2
-        a, b = east - (x * sx + y * sy + z * sz), 2 * (x * ex + y * ey)
-        plus, cross = a * cos_psi + b * sin_psi, b * cos_psi - a * sin_psi
-        factors[k] = complex(plus * (1 + cos_view**2) / 2, -cross * cos_view)
-        level = positions[k, 0] * cos_lon + positions[k, 1] * sin_lon
-        delays[k] = -(cos_dec * level + positions[k, 2] * sin_dec)
+    """Fill a `Projection`, with real and imaginary parts in turn, from the states' columns."""
+    # The angles come first, in blocks that stay in the cache, so that each loop is vectorized.
+    work = np.empty((11, _STATES))
+    for first in range(0, columns.shape[1], _STATES):
+        count = min(_STATES, columns.shape[1] - first)
+        _cos_sin_of(columns[RA, first:], 1.0, -sidereal_time, work[0, :count], work[1])
+        _cos_sin_of(columns[DEC, first:], 1.0, 0.0, work[2, :count], work[3])
+        _cos_sin_of(columns[PSI, first:], 2.0, 0.0, work[4, :count], work[5])
+        _cos_sin_of(columns[THETA_JN, first:], 1.0, 0.0, work[6, :count], work[7])
+        flat = work.reshape(-1)
+        for k in range(len(tensors)):
+            xx, xy, xz = tensors[k, 0, 0], tensors[k, 0, 1], tensors[k, 0, 2]
+            yy, yz, zz = tensors[k, 1, 1], tensors[k, 1, 2], tensors[k, 2, 2]
+            x, y, z = positions[k, 0], positions[k, 1], positions[k, 2]
+            for n in range(count):
+                cos_lon, sin_lon = flat[n], flat[n + _STATES]
+                cos_dec, sin_dec = flat[n + 2 * _STATES], flat[n + 3 * _STATES]
+                cos_psi, sin_psi = flat[n + 4 * _STATES], flat[n + 5 * _STATES]
+                cos_view = flat[n + 6 * _STATES]
+                # The symmetric detector tensor times the unit vectors to the south and the east.
+                sx, sy, sz, ex, ey = cos_lon * sin_dec, sin_lon * sin_dec, -cos_dec, -sin_lon, cos_lon
+                u, v = xx * sx + xy * sy + xz * sz, xy * sx + yy * sy + yz * sz
+                south = u * sx + v * sy + (xz * sx + yz * sy + zz * sz) * sz
+                a = xx * ex * ex + 2 * xy * ex * ey + yy * ey * ey - south
+                b = 2 * (u * ex + v * ey)
+                plus, cross = a * cos_psi + b * sin_psi, b * cos_psi - a * sin_psi
+                flat[n + 8 * _STATES] = plus * (1 + cos_view * cos_view) / 2
+                flat[n + 9 * _STATES] = -cross * cos_view
+                flat[n + 10 * _STATES] = -(cos_dec * (x * cos_lon + y * sin_lon) + z * sin_dec)
+            own_delays, own_factors = delays[first:], factors[first:]
+            for n in range(count):
+                own_factors[n, 2 * k], own_factors[n, 2 * k + 1] = work[8, n], work[9, n]
+                own_delays[n, k] = work[10, n]
 
 
-@kernel
-def _project(geometry: Geometry, states: NDArray) -> tuple[NDArray, NDArray]:
-    delays = np.empty((len(states), len(geometry.tensors)))
-    factors = np.empty(delays.shape, dtype=np.complex128)
-    for row in range(len(states)):
-        ra, dec, psi = states[row, RA], states[row, DEC], states[row, PSI]
-        respond(geometry, ra, dec, psi, states[row, THETA_JN], delays[row], factors[row])
-    return delays, factors
+@inline
+def _cos_sin_of(angles: NDArray, scale: float, offset: float, cos: NDArray, sin: NDArray) -> None:
+    for n in range(len(cos)):
+        cos[n], sin[n] = cos_sin(scale * angles[n] + offset)

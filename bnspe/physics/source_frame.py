@@ -73,6 +73,8 @@ class SourceFrame:
     @cached_property
     def allowed_fraction(self) -> float:
         """Give the share of `intrinsic` that meets the other frame's constraints."""
+        if not self.stated.keys() & SOURCE_MASSES.keys():
+            return 1.0
         drawn = self._draw_freely(_SURVEY, np.random.default_rng(0))
         return float(self._meets_other_frame(*drawn).mean())
 

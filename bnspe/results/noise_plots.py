@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.legend_handler import HandlerLine2D
 from matplotlib.lines import Line2D
-from scipy import signal, stats
+import scipy  # loads its slow signal package on first use
+from scipy import stats
 
 from bnspe.data.conditioning import Cleaning
 from bnspe.data.residuals import Residual
@@ -26,7 +27,7 @@ def spectrograms(
             for axes, when in zip(row, ("before", "after"), strict=True):
                 strain = getattr(cleaning, when).between(trigger_time - 16, trigger_time + 1)
                 size = strain.rate // 6
-                frequencies, times, power = signal.spectrogram(
+                frequencies, times, power = scipy.signal.spectrogram(
                     strain.values, strain.rate, "hann", size, size * 7 // 8, 2 * size
                 )
                 shown = (frequencies >= band[0]) & (frequencies <= min(band[1], 700))

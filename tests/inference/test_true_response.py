@@ -13,9 +13,9 @@ from bnspe.inference.binning.bank import FilterBank
 from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.binning.tiers import filter_bank
 from bnspe.inference.exact import exact_likelihood, log_likelihood_ratios, multiband_likelihood
-from bnspe.inference.extrinsic.chains import Chains
+from bnspe.inference.extrinsic.chains import Chains, Target
 from bnspe.inference.extrinsic.moves import LEAP
-from bnspe.inference.extrinsic.states import inner_products
+from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.inference.paths.faint import FaintPath
 from bnspe.inference.problem import Problem
 from bnspe.inference.search.trigger import Templates
@@ -164,13 +164,11 @@ def test_steps_that_keep_the_polarization_keep_the_prior(detectors):
         problem.band, problem.waveform, binary, (1.23, 1.24), (-0.2, 0.2), Resolution(1, 0.3, 1e-3)
     )
     start = extrinsic.draw(count, rng)
-    chains = Chains.start(extrinsic, bank(binary), np.zeros(count, dtype=int), start, 0)
-    kinds = chains.target.moves.kinds
-    assert (LEAP in kinds[:, 0]) == (detectors == "[ET]")
-    moves = chains.target.moves._replace(kinds=kinds[kinds[:, 1] == 1])
-    _, states, _ = replace(chains, target=chains.target._replace(moves=moves)).advanced(
-        30, 0.0, rng
-    )
+    chains = Chains.start(Target(extrinsic, bank(binary), 0), np.zeros(count, dtype=int), start)
+    kinds = chains.moves.kinds
+    assert ((LEAP, 1) in kinds) == (detectors == "[ET]")
+    moves = replace(chains.moves, kinds=[each for each in kinds if each[1]])
+    _, states, _ = replace(chains, moves=moves).advanced(30, 0.0, rng)
     assert np.mean(states[:, THETA_JN] != start[:, THETA_JN]) > 0.9
     for column in (RA, DEC, PSI, THETA_JN):
         assert stats.kstest(states[:, column], extrinsic.priors[column].cdf).pvalue > 0.001

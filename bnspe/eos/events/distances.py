@@ -15,7 +15,7 @@ from bnspe.eos.events.sheets import TIDE_OFFSET, USUAL_POWER, mean_tides, scaled
 from bnspe.errors import RunError
 from bnspe.inference import weights
 from bnspe.inference.extrinsic.average import STORED_TIME
-from bnspe.inference.extrinsic.states import network_norm
+from bnspe.inference.extrinsic.inner_products import network_norm
 from bnspe.inference.search.trigger import TEMPER
 from bnspe.physics.parameters import DISTANCE, TIME, describe
 

@@ -8,7 +8,7 @@ from typing import Any
 from bnspe.eos.results import folder, plots
 from bnspe.files import write_atomically
 from bnspe.results import pages
-from bnspe.results.folder import FILES, REPORT
+from bnspe.results.folder import FILES, REPORT, is_foreign
 from bnspe.study import driver
 
 #: So many candidates are listed; the summary has them all.
@@ -31,8 +31,10 @@ def section(outdir: Path, summary: Mapping[str, Any]) -> str:
 
 
 def write_section(outdir: Path, summary: Mapping[str, Any]) -> None:
-    """Put it into the report of a run or a study, or into a page of its own."""
+    """Put it into the report of a run or a study, or a page of its own; never into another's."""
     report = outdir / REPORT
+    if is_foreign(report):
+        return
     if report.exists() and any((outdir / name).exists() for name in (driver.MARKER, FILES[-1])):
         page = report.read_text(encoding="utf-8", errors="replace")
     else:

@@ -88,3 +88,15 @@ def cubic(a: complex, b: complex, c: complex, d: complex, u: float) -> complex:
         p * a.real + q * b.real + r * c.real + s * d.real,
         p * a.imag + q * b.imag + r * c.imag + s * d.imag,
     )
+
+
+@inline
+def interpolated(series: NDArray, row: int, detector: int, index: float) -> complex:
+    """Give one of `Overlaps.series` between its samples, and 0 beyond them."""
+    is_inside = (index >= 1) & (index < series.shape[2] - 2)
+    before = int(index) if is_inside else 1
+    # Unsigned indices spare the test for one that counts from the end.
+    n, k, at, one = np.uint64(row), np.uint64(detector), np.uint64(before), np.uint64(1)
+    a, b = series[n, k, at - one], series[n, k, at]
+    value = cubic(a, b, series[n, k, at + one], series[n, k, at + one + one], index - before)
+    return value if is_inside else 0j

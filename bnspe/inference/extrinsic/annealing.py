@@ -14,11 +14,12 @@ from scipy import stats
 from bnspe.inference import checks, weights
 from bnspe.inference.binning.filters import Filter, Filtered
 from bnspe.inference.extrinsic.average import FIXED_TIME, STORED_TIME
-from bnspe.inference.extrinsic.chains import Chains
+from bnspe.inference.extrinsic.chains import Chains, Target
 from bnspe.inference.extrinsic.convergence import scatter
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.points import Points
-from bnspe.inference.extrinsic.states import Extrinsic, network_norm
+from bnspe.inference.extrinsic.inner_products import network_norm
+from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.search.trigger import Peak
 from bnspe.physics.parameters import DISTANCE, PHASE, TIME
 
@@ -164,8 +165,8 @@ def _anneal(
         floor = 0.0
     delays = extrinsic.project(states).delays[:, peak.detector]
     states[:, TIME] = rng.uniform(*window, count) - delays - templates.lags[rows]
-    chains = Chains.start(extrinsic, templates, rows, states, peak.detector)
-    chains = chains.annealing(window, levels - templates.offsets, floor)
+    target = Target(extrinsic, templates, peak.detector, levels, window, floor)
+    chains = Chains.start(target, rows, states)
     chains, states, values = chains.advanced(0, temper, rng)
     while temper < _TEMPER:
         reached = weights.next_temper(-temper * values, values, temper, _TEMPER, _KEPT * count)
@@ -173,4 +174,4 @@ def _anneal(
         chains = chains.resampled(weights.resample((reached - temper) * values, count, rng))
         temper = max(reached, np.nextafter(temper, 1))
         chains, states, values = chains.advanced(steps if temper < _TEMPER else _STEPS, temper, rng)
-    return states, temper, log_volume, checks.is_clear_of(floor, chains.places[:, DISTANCE])
+    return states, temper, log_volume, checks.is_clear_of(floor, chains.places[DISTANCE])

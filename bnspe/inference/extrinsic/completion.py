@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from bnspe.inference.binning.filters import Filtered
 from bnspe.inference.binning.fine_overlaps import FineOverlaps
 from bnspe.inference.extrinsic.average import CHOICE, CHOSEN_POINT, CHOSEN_TIME, FIXED_TIME
-from bnspe.inference.extrinsic.chains import Chains
+from bnspe.inference.extrinsic.chains import Chains, Target
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.settling import settle
-from bnspe.inference.extrinsic.states import inner_products
+from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.physics.parameters import BINARY, DISTANCE, EXTRINSIC, PHASE, TIME
 from bnspe.physics.prior import log_probability
 from bnspe.physics.tied_tides import Tie
@@ -83,8 +83,8 @@ def _draw(
     states = marginal.points.states[chosen[:, CHOSEN_POINT].astype(int)]
     if extrinsic.free[TIME]:
         states[:, TIME] = overlaps.start + overlaps.step * chosen[:, CHOSEN_TIME] - overlaps.shifts
-    chains = Chains.start(extrinsic, overlaps, rows, states, int(overlaps.loudness().argmax()))
-    _, states, _ = chains.advanced(steps, 1.0, rng)
+    target = Target(extrinsic, overlaps, int(overlaps.loudness().argmax()))
+    _, states, _ = Chains.start(target, rows, states).advanced(steps, 1.0, rng)
     if tie is not None:
         binaries = tie.applied(binaries, states[:, DISTANCE])
         overlaps, states, log_gains = _with_other_tides(marginal, overlaps, binaries, states)

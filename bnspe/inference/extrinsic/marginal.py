@@ -13,7 +13,8 @@ from bnspe.inference.binning.fine_overlaps import FineOverlaps
 from bnspe.inference.extrinsic.average import DRAWN_TIME, LOG_AVERAGE, marginalize
 from bnspe.inference.extrinsic.points import Points
 from bnspe.inference.extrinsic.products import Products
-from bnspe.inference.extrinsic.states import Extrinsic, at_merger
+from bnspe.inference.extrinsic.inner_products import at_merger
+from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.physics.parameters import (
     CHI_1,
     CHI_2,

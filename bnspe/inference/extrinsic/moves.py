@@ -5,46 +5,56 @@ thin sheet over the whole sky, with peaks where a source would be seen face on. 
 polarization* slide along that sheet, and the site's symmetries carry them from peak to peak.
 """
 
-import cmath
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.extrinsic.states import Extrinsic
-from bnspe.physics.parameters import DEC, PSI, RA, THETA_JN
-from bnspe.physics.response import Geometry, respond
-from bnspe.physics.turning import SIDEREAL_RATE
-from surrogate.compiled import cos_sin, inline, kernel
+from bnspe.inference.special import angle_of
+from bnspe.physics.parameters import DEC, DISTANCE, EXTRINSIC, PHASE, PSI, RA, THETA_JN, TIME
+from bnspe.physics.response import Response
+from surrogate.compiled import cos_sin, kernel
 
 #: The kinds of step. A turn is about an axis, and a leap follows the symmetries of one site.
 SKY, ORIENTATION, ARRIVAL, EVERYTHING, TURN, LEAP = range(6)
+#: The columns that each of the first kinds moves.
+_MOVED = ((RA, DEC), (PSI, THETA_JN, PHASE), (TIME, DISTANCE), range(len(EXTRINSIC)))
 #: Each kind in turn, and whether it keeps the polarization; by the number of sites.
 _USUAL = [(SKY, 0), (ORIENTATION, 0), (ARRIVAL, 0), (EVERYTHING, 0), (TURN, 0)]
 _FEW_SITES = {
     1: [(SKY, 1), (ORIENTATION, 0), (ARRIVAL, 0), (EVERYTHING, 0), (TURN, 1), (LEAP, 1), (SKY, 1)],
     2: [*_USUAL, (TURN, 1)],
 }
+#: The largest multiple of a difference of places; 1.2 suits a Gaussian in two columns.
+_LARGEST_STEP = 1.4
+#: Radians of a turn for each unit of that, so that the largest nearly crosses the ring on the sky.
+_TURN_SCALE = 2.0
+#: The sizes of so many steps are drawn beyond one for each chain, and each step takes a stretch.
+_SPARE_SIZES = 1024
+_PERIODS = {RA: 2 * np.pi, PSI: np.pi, PHASE: 2 * np.pi}
 
 
-class Moves(NamedTuple):
+@dataclass(frozen=True)
+class Moves:
     """The steps of some chains.
 
     Attributes
     ----------
     kinds
-        Rows of a kind, and of whether it keeps the polarization.
+        Pairs of a kind, and of whether it keeps the polarization.
     axis
         That of turns: a baseline, whose delay they keep, or else one site's zenith.
-    pair, geometry
+    pair, heard
         The two detectors whose ratio is the polarization, as they lie while the signal is heard.
     """
 
-    kinds: NDArray
+    extrinsic: Extrinsic
+    kinds: list[tuple[int, int]]
     axis: NDArray
     pair: tuple[int, int]
-    geometry: Geometry
+    heard: Response
 
     @classmethod
     def of(cls, extrinsic: Extrinsic, loudness: NDArray, anchor: int) -> "Moves":
@@ -56,73 +66,106 @@ class Moves(NamedTuple):
         can_keep = count > 1 and extrinsic.free[[RA, DEC, PSI, THETA_JN]].all()
         is_needed = sites < count or extrinsic.moments is not None
         kinds = _FEW_SITES.get(sites, _USUAL) if can_keep and is_needed else _USUAL
+        if not extrinsic.free[[RA, DEC]].all():
+            kinds = [(EVERYTHING if kind == TURN else kind, keeps) for kind, keeps in kinds]
         if sites > 1:
             axis = response.baselines(anchor)[partner] / lengths[partner]
         else:
             zenith = np.cross(response.arms.x[anchor], response.arms.y[anchor])
             axis = zenith / np.linalg.norm(zenith) if count > 1 else np.eye(3)[-1]
-        turned = SIDEREAL_RATE * extrinsic.moments.mean_ahead if extrinsic.moments else 0.0
-        geometry = response.geometry._replace(
-            sidereal_time=response.geometry.sidereal_time - turned
+        ahead = extrinsic.moments.mean_ahead if extrinsic.moments else 0.0
+        return cls(extrinsic, kinds, axis, (anchor, partner), response.at(response.time - ahead))
+
+
+class Proposer:
+    """Makes `Moves` from the differences of some starting places, with a row for each column."""
+
+    def __init__(self, moves: Moves, starts: NDArray, rng: np.random.Generator) -> None:
+        self._moves, self._rng, self._count = moves, rng, starts.shape[1]
+        self._starts = np.tile(starts[:, rng.permutation(self._count)], 2)
+        even, other = rng.random((2, self._count + _SPARE_SIZES))
+        # The angles need steps of all sizes; time and SNR are close to a Gaussian.
+        self._even_sizes, self._all_sizes = _LARGEST_STEP * even, _LARGEST_STEP * even**2 * other
+
+    def __call__(self, present: NDArray, kind: int, keeps: int) -> tuple[NDArray, NDArray | float]:
+        """Give new places, and the density of the step back over that of this one."""
+        moves, rng, count, places = self._moves, self._rng, self._count, present.copy()
+        extrinsic, first = moves.extrinsic, rng.integers(_SPARE_SIZES)
+        sizes = (self._even_sizes if kind == ARRIVAL else self._all_sizes)[first : first + count]
+        odds: NDArray | float = 1.0
+        if kind == TURN:
+            angles = np.copysign(_TURN_SCALE * sizes, rng.random(count) - 0.5)
+            odds = self._turn(places, extrinsic.response, angles)
+        elif kind == LEAP:
+            odds = self._leap(places)
+        else:
+            one, other = (self._starts[:, n : n + count] for n in rng.integers(count, size=2))
+            for column in _MOVED[kind]:
+                if extrinsic.free[column]:
+                    places[column] += sizes * (one[column] - other[column])
+        if keeps:
+            odds = odds * self._keep_polarization(present, places)
+        for column, period in _PERIODS.items():
+            low, high = extrinsic.bounds[column]
+            if extrinsic.free[column] and high - low <= period * (1 + 1e-9):
+                places[column] -= period * np.floor((places[column] - low) * (1 / period))
+        return places, odds
+
+    def _turn(self, places: NDArray, response: Response, angles: NDArray) -> NDArray:
+        odds, sidereal_time = np.empty(self._count), response.geometry.sidereal_time
+        _turn_sky(places[RA], places[DEC], *self._moves.axis, sidereal_time, angles, odds)
+        return odds
+
+    def _leap(self, places: NDArray) -> NDArray:
+        """Turn by right angles, perhaps to the antipode too."""
+        half_turns = self._rng.choice([-1, 0, 0, 1], self._count)
+        places[RA] += np.pi * half_turns
+        places[DEC] *= 1 - 2 * np.abs(half_turns)
+        angles = np.pi / 2 * self._rng.integers(4, size=self._count)
+        return self._turn(places, self._moves.heard, angles)
+
+    def _keep_polarization(self, old: NDArray, places: NDArray) -> NDArray:
+        """Give places on another part of the sky the orientation under which the pair sees the same.
+
+        A detector sees ``g + conj(g) w``, where g is its factor for a circular wave and the
+        orientation is ``w = tan(theta_jn / 2)^4 exp(-4 i psi)``. The result is the step's Jacobian.
+        """
+        circular = np.hstack([old, places])
+        circular[[PSI, THETA_JN]] = 0.0
+        factors = self._moves.heard.project(circular.T).factors[:, self._moves.pair].T
+        (a, b), (c, d) = np.hsplit(factors, 2)
+        before = np.square(np.tan(old[THETA_JN] / 2) ** 2) * np.exp(-4j * old[PSI])
+        u, v = a + a.conj() * before, b + b.conj() * before
+        after = (u * d - v * c) / (v * c.conj() - u * d.conj())
+        places[THETA_JN] = 2 * np.arctan(np.sqrt(np.sqrt(np.abs(after))))
+        places[PSI] -= np.angle(after * before.conj()) / 4
+        rate = np.abs(before) * (a.conj() * b).imag / np.abs(v) ** 2
+        new_rate = np.abs(after) * (c.conj() * d).imag / np.abs(d + d.conj() * after) ** 2
+        return (rate / new_rate) ** 2 * np.sin(places[THETA_JN]) / np.sin(old[THETA_JN])
+
+
+@kernel
+def _turn_sky(
+    ra: NDArray,
+    dec: NDArray,
+    axis_x: float,
+    axis_y: float,
+    axis_z: float,
+    sidereal_time: float,
+    angles: NDArray,
+    odds: NDArray,
+) -> None:
+    """Turn the sky about an axis, and fill in the ratios of the proposal's densities."""
+    for n in range(len(ra)):
+        (cos_lon, sin_lon), (cos_dec, z) = cos_sin(ra[n] - sidereal_time), cos_sin(dec[n])
+        x, y, (cosine, sine) = cos_dec * cos_lon, cos_dec * sin_lon, cos_sin(angles[n])
+        along = (axis_x * x + axis_y * y + axis_z * z) * (1 - cosine)
+        x, y, z = (
+            x * cosine + (axis_y * z - axis_z * y) * sine + axis_x * along,
+            y * cosine + (axis_z * x - axis_x * z) * sine + axis_y * along,
+            z * cosine + (axis_x * y - axis_y * x) * sine + axis_z * along,
         )
-        return cls(np.array(kinds), axis, (anchor, partner), geometry)
-
-
-@inline
-def uniform(state: NDArray) -> float:
-    """Draw from (0, 1) by SplitMix64."""
-    state[0] += np.uint64(0x9E3779B97F4A7C15)
-    z = (state[0] ^ (state[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-@inline
-def turn_sky(place: NDArray, axis: NDArray, sidereal_time: float, angle: float) -> float:
-    """Turn the sky about an axis, and give the ratio of the proposal's densities."""
-    (cos_lon, sin_lon), (cos_dec, z) = cos_sin(place[RA] - sidereal_time), cos_sin(place[DEC])
-    x, y, (cosine, sine) = cos_dec * cos_lon, cos_dec * sin_lon, cos_sin(angle)
-    along = (axis[0] * x + axis[1] * y + axis[2] * z) * (1 - cosine)
-    x, y, z = (
-        x * cosine + (axis[1] * z - axis[2] * y) * sine + axis[0] * along,
-        y * cosine + (axis[2] * x - axis[0] * z) * sine + axis[1] * along,
-        z * cosine + (axis[0] * y - axis[1] * x) * sine + axis[2] * along,
-    )
-    across = math.sqrt(x * x + y * y)
-    # By the shorter way, so that the step can be undone under a prior that spans several turns.
-    place[RA] += math.atan2(y * cos_lon - x * sin_lon, x * cos_lon + y * sin_lon)
-    place[DEC] = math.atan2(z, across)
-    return cos_dec / across
-
-
-@kernel
-def leap(place: NDArray, zenith: NDArray, sidereal_time: float, random: NDArray) -> float:
-    """Turn by right angles, perhaps to the antipode too; give what `turn_sky` does."""
-    if uniform(random) < 0.5:
-        place[RA] += math.pi if uniform(random) < 0.5 else -math.pi
-        place[DEC] = -place[DEC]
-    return turn_sky(place, zenith, sidereal_time, math.pi / 2 * int(4 * uniform(random)))
-
-
-@kernel
-def keep_polarization(moves: Moves, old: NDArray, place: NDArray) -> float:
-    """Give a place on another part of the sky the orientation under which the pair sees the same.
-
-    A detector sees ``g + conj(g) w``, where g is its factor for a circular wave and the orientation
-    is ``w = tan(theta_jn / 2)^4 exp(-4 i psi)``. The result is the Jacobian of the step.
-    """
-    count, (first, second) = len(moves.geometry.tensors), moves.pair
-    delays, factors = np.empty(count), np.empty(count, dtype=np.complex128)
-    respond(moves.geometry, old[RA], old[DEC], 0.0, 0.0, delays, factors)
-    a, b = factors[first], factors[second]
-    respond(moves.geometry, place[RA], place[DEC], 0.0, 0.0, delays, factors)
-    c, d = factors[first], factors[second]
-    before = math.tan(old[THETA_JN] / 2) ** 4 * cmath.exp(-4j * old[PSI])
-    u, v = a + a.conjugate() * before, b + b.conjugate() * before
-    below = v * c.conjugate() - u * d.conjugate()
-    after = (u * d - v * c) * below.conjugate() * (1 / abs(below) ** 2)
-    place[THETA_JN] = 2 * math.atan(abs(after) ** 0.25)
-    place[PSI] -= cmath.phase(after * before.conjugate()) / 4
-    rate = abs(before) * (a.conjugate() * b).imag / abs(v) ** 2
-    new_rate = abs(after) * (c.conjugate() * d).imag / abs(d + d.conjugate() * after) ** 2
-    return (rate / new_rate) ** 2 * math.sin(place[THETA_JN]) / math.sin(old[THETA_JN])
+        across = math.sqrt(x * x + y * y)
+        # By the shorter way, so that the step can be undone under a prior that spans several turns.
+        ra[n] += angle_of(y * cos_lon - x * sin_lon, x * cos_lon + y * sin_lon)
+        dec[n], odds[n] = angle_of(z, across), cos_dec / across

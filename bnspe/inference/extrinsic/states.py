@@ -10,19 +10,15 @@ import numpy as np
 from bilby.core.prior import Prior, Uniform
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
-from scipy.special import i0e
 
 from bnspe.errors import InputError
 from bnspe.inference.binning.basis import Moments
 from bnspe.inference.binning.filters import Filtered
-from bnspe.inference.binning.fine_overlaps import FineOverlaps
-from bnspe.inference.binning.overlaps import cubic, tempered_norm
-from bnspe.inference.binning.series import fine_norms, fine_overlaps
+from bnspe.inference.extrinsic.inner_products import inner_products, log_likelihood_of
 from bnspe.inference.steadying import Steadying
 from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, TIME
 from bnspe.physics.prior import bounds, densities_on, is_free, rescale
 from bnspe.physics.response import Projection, Response
-from surrogate.compiled import inline, kernel
 
 #: Entries in the table of a prior, fine enough to be interpolated linearly.
 _TABLE = 16385
@@ -154,11 +150,8 @@ class Extrinsic:
         self, overlaps: Filtered, rows: NDArray, states: NDArray, projection: Projection
     ) -> NDArray:
         """Give the log likelihood ratio, averaged over the phase if that is free."""
-        overlap, norm = inner_products(overlaps, rows, states, projection)
-        if not self.free_phase:
-            return overlap.real - norm / 2
-        size = np.abs(overlap)
-        return size + np.log(i0e(size)) - norm / 2
+        products = inner_products(overlaps, rows, states, projection)
+        return log_likelihood_of(*products, self.free_phase)
 
 
 def _tabulate(priors: Sequence[Prior], free: NDArray) -> tuple[NDArray, NDArray]:
@@ -172,89 +165,3 @@ def _tabulate(priors: Sequence[Prior], free: NDArray) -> tuple[NDArray, NDArray]
         stretch = step * grid if column == DISTANCE else step
         densities[column] = densities_on(prior, grid, stretch) / step
     return densities, ends
-
-
-def arrivals(overlaps: Filtered, rows: NDArray, states: NDArray, delays: NDArray) -> NDArray:
-    """Give, by state and detector, the seconds into the series of the binary in ``rows``."""
-    return (states[:, TIME] + overlaps.shifts[rows] - overlaps.start)[:, None] + delays
-
-
-def inner_products(
-    overlaps: Filtered, rows: NDArray, states: NDArray, projection: Projection
-) -> tuple[NDArray, NDArray]:
-    """Give the complex <d|h> and the <h|h> of each state with the binary in its ``rows`` entry.
-
-    If the overlaps are tempered, these are what take their places in the likelihood.
-    """
-    indices = arrivals(overlaps, rows, states, projection.delays) / overlaps.step
-    if isinstance(overlaps, FineOverlaps):
-        overlap = fine_overlaps(overlaps.series, rows, indices, projection.factors)
-    elif overlaps.changes is not None:
-        overlap = _coherent_sums(overlaps.series, rows, indices, at_merger(projection.factors))
-        overlap += fine_overlaps(overlaps.changes, rows, indices, projection.factors)
-    elif len(overlaps.tempers):
-        factors = projection.factors / states[:, DISTANCE, None]
-        filtered = overlaps.series, overlaps.norms, overlaps.tempers
-        overlap, norm = _tempered_sums(*filtered, rows, indices, factors)
-        return overlap, norm - 2 * np.asarray(overlaps.offsets)[rows]
-    else:
-        overlap = _coherent_sums(overlaps.series, rows, indices, projection.factors)
-    norm = network_norm(overlaps, rows, projection.factors)
-    return overlap / states[:, DISTANCE], norm / states[:, DISTANCE] ** 2
-
-
-def network_norm(overlaps: Filtered, rows: NDArray, factors: NDArray) -> NDArray:
-    """Give <h|h> for each state's factors, summed over the detectors."""
-    if isinstance(overlaps, FineOverlaps):
-        return fine_norms(overlaps.grams, rows, factors)
-    plain = at_merger(factors)
-    norm = np.einsum("nd,nd->n", plain.real**2 + plain.imag**2, overlaps.norms[rows])
-    return (
-        norm
-        if overlaps.changes is None
-        else norm + fine_norms(overlaps.changes.grams, rows, factors)
-    )
-
-
-def at_merger(factors: NDArray) -> NDArray:
-    """Give those by state and detector that go with the plain series of `Overlaps`."""
-    return factors if factors.ndim == 2 else np.ascontiguousarray(factors[..., 0])
-
-
-@inline
-def _at(series: NDArray, index: float) -> complex:
-    if not 1 <= index < len(series) - 2:
-        return 0j
-    near = series[int(index) - 1 :]
-    return cubic(near[0], near[1], near[2], near[3], index - int(index))
-
-
-@kernel
-def _coherent_sums(series: NDArray, rows: NDArray, indices: NDArray, factors: NDArray) -> NDArray:
-    """Give the network's complex overlap for each extrinsic point with the binary in ``rows``."""
-    out = np.zeros(len(rows), dtype=np.complex128)
-    for point in range(len(rows)):
-        for detector in range(series.shape[1]):
-            value = _at(series[rows[point], detector], indices[point, detector])
-            out[point] += factors[point, detector] * value
-    return out
-
-
-@kernel
-def _tempered_sums(
-    series: NDArray,
-    norms: NDArray,
-    tempers: NDArray,
-    rows: NDArray,
-    indices: NDArray,
-    factors: NDArray,
-) -> tuple[NDArray, NDArray]:
-    overlap, norm = np.zeros(len(rows), dtype=np.complex128), np.zeros(len(rows))
-    for point, row in enumerate(rows):
-        for detector in range(series.shape[1]):
-            value = _at(series[row, detector], indices[point, detector])
-            factor, own = factors[point, detector], norms[row, detector]
-            in_amplitude, in_phase, in_time = tempers[row, detector]
-            overlap[point] += in_phase * factor * value
-            norm[point] += tempered_norm(value, factor, own, in_amplitude, in_phase, in_time)
-    return overlap, norm

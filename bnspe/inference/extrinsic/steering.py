@@ -13,7 +13,8 @@ from bnspe.inference import weights
 from bnspe.inference.binning.overlaps import LEAST_NORM, Overlaps
 from bnspe.inference.extrinsic.average import DRAWN_TIME, FIXED_TIME
 from bnspe.inference.extrinsic.points import Points
-from bnspe.inference.extrinsic.states import Extrinsic, network_norm
+from bnspe.inference.extrinsic.inner_products import network_norm
+from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.physics.parameters import DEC, RA, TIME
 from surrogate.compiled import kernel
 

@@ -1,0 +1,126 @@
+"""The likelihood of states, each with the binary in its ``rows`` entry of a filter's output."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.binning.filters import Filtered
+from bnspe.inference.binning.fine_overlaps import FineOverlaps
+from bnspe.inference.binning.overlaps import Overlaps, interpolated, tempered_norm
+from bnspe.inference.binning.series import fine_norms, fine_overlaps
+from bnspe.inference.special import BESSEL_SWITCH, bessel_over_exp
+from bnspe.physics.parameters import DISTANCE, TIME
+from bnspe.physics.response import Projection
+from surrogate.compiled import kernel
+
+
+def inner_products(
+    overlaps: Filtered,
+    rows: NDArray,
+    states: NDArray,
+    projection: Projection,
+    norms: NDArray | None = None,
+) -> tuple[NDArray, NDArray]:
+    """Give the complex <d|h> and the <h|h>; ``norms`` are those of `network_norm`, if known.
+
+    If the overlaps are tempered, these are what take their places in the likelihood.
+    """
+    delays, factors = projection
+    seconds, scales = states[:, TIME] + (overlaps.shifts - overlaps.start)[rows], 1 / states[:, DISTANCE]
+    if isinstance(overlaps, Overlaps) and len(overlaps.tempers):
+        filtered = overlaps.series, overlaps.norms, overlaps.tempers
+        indices = (seconds[:, None] + delays) / overlaps.step
+        overlap, norm = _tempered_sums(*filtered, rows, indices, factors * scales[:, None])
+        return overlap, norm - 2 * np.asarray(overlaps.offsets)[rows]
+    overlap = np.zeros(len(rows), dtype=complex)
+    if isinstance(overlaps, Overlaps):
+        plain = overlaps.series, 1 / overlaps.step, rows, seconds, delays, at_merger(factors)
+        _add_coherently(*plain, overlap)
+    fine = overlaps.series if isinstance(overlaps, FineOverlaps) else overlaps.changes
+    if fine is not None:
+        overlap += fine_overlaps(fine, rows, (seconds[:, None] + delays) / overlaps.step, factors)
+    norms = network_norm(overlaps, rows, factors) if norms is None else norms
+    return overlap * scales, norms * scales**2
+
+
+def network_norm(overlaps: Filtered, rows: NDArray, factors: NDArray) -> NDArray:
+    """Give <h|h> for each state's factors, summed over the detectors."""
+    if isinstance(overlaps, FineOverlaps):
+        return fine_norms(overlaps.grams, rows, factors)
+    norms = np.empty(len(rows))
+    _fill_norms(overlaps.norms, rows, at_merger(factors), norms)
+    if overlaps.changes is None:
+        return norms
+    return norms + fine_norms(overlaps.changes.grams, rows, factors)
+
+
+def at_merger(factors: NDArray) -> NDArray:
+    """Give those by state and detector that go with the plain series of `Overlaps`."""
+    return factors if factors.ndim == 2 else np.ascontiguousarray(factors[..., 0])
+
+
+def log_likelihood_of(overlap: NDArray, norm: NDArray, free_phase: bool) -> NDArray:
+    """Give the log likelihood ratio of `inner_products`, averaged over a phase that is free."""
+    if not free_phase:
+        return overlap.real - norm / 2
+    exponents, bessels = np.empty((2, len(norm)))
+    _split_bessel(overlap, exponents, bessels)
+    return exponents + np.log(bessels) - norm / 2
+
+
+@kernel
+def _split_bessel(overlap: NDArray, exponents: NDArray, factors: NDArray) -> None:
+    """Write I0 of each overlap's size as a factor times the exponential of an exponent."""
+    for n in range(len(overlap)):
+        size = math.sqrt(overlap[n].real * overlap[n].real + overlap[n].imag * overlap[n].imag)
+        exponents[n], factors[n] = size if size >= BESSEL_SWITCH else 0.0, bessel_over_exp(size)
+
+
+@kernel
+def _fill_norms(norms: NDArray, rows: NDArray, factors: NDArray, out: NDArray) -> None:
+    for point in range(len(rows)):
+        total = 0.0
+        for detector in range(norms.shape[1]):
+            factor = factors[point, detector]
+            gain = factor.real * factor.real + factor.imag * factor.imag
+            total += gain * norms[rows[point], detector]
+        out[point] = total
+
+
+@kernel
+def _add_coherently(
+    series: NDArray,
+    rate: float,
+    rows: NDArray,
+    seconds: NDArray,
+    delays: NDArray,
+    factors: NDArray,
+    out: NDArray,
+) -> None:
+    """Add the network's overlap, for mergers so many ``seconds`` into the series."""
+    for point in range(len(rows)):
+        for detector in range(series.shape[1]):
+            index = (seconds[point] + delays[point, detector]) * rate
+            value = interpolated(series, rows[point], detector, index)
+            out[point] += factors[point, detector] * value
+
+
+@kernel
+def _tempered_sums(
+    series: NDArray,
+    norms: NDArray,
+    tempers: NDArray,
+    rows: NDArray,
+    indices: NDArray,
+    factors: NDArray,
+) -> tuple[NDArray, NDArray]:
+    overlap, norm = np.zeros(len(rows), dtype=np.complex128), np.zeros(len(rows))
+    for point, row in enumerate(rows):
+        for detector in range(series.shape[1]):
+            value = interpolated(series, row, detector, indices[point, detector])
+            factor, own = factors[point, detector], norms[row, detector]
+            in_amplitude, in_phase, in_time = tempers[row, detector]
+            overlap[point] += in_phase * factor * value
+            norm[point] += tempered_norm(value, factor, own, in_amplitude, in_phase, in_time)
+    return overlap, norm
