@@ -12,7 +12,7 @@ import typer
 import bnspe
 from bnspe import terminal
 
-#: Objects between two searches for cycles. At Python's 700, those take a third of the imports' time.
+#: Objects between two searches for cycles. At Python's 700, those take a third of the imports.
 _OBJECTS_PER_COLLECTION = 100_000
 _OPTIONS = {"no_args_is_help": True, "add_completion": False, "rich_markup_mode": None}
 app = typer.Typer(help="Measure neutron-star tides.", pretty_exceptions_enable=False, **_OPTIONS)  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ from typing import Any
 import numba
 from numba.extending import intrinsic, register_jitable
 
-# Fused multiply-add is the only liberty taken, so NaN and the order of sums keep their meaning.
+# Fused multiply-add is the usual liberty taken, so NaN and the order of sums keep their meaning.
 # The wrapper for callers in C would only lengthen the compilation.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -26,6 +26,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 #: For what only kernels call. Numba's own inlining would compile a function again at each use.
 inline: Callable[..., Any] = register_jitable(forceinline=True, **_OPTIONS)
+#: The same for a sum whose order is left to the compiler, which can then vectorize it.
+inline_sum: Callable[..., Any] = register_jitable(
+    forceinline=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}}
+)
 _intrinsic: Callable[..., Any] = intrinsic
 
 _SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(9))

@@ -86,6 +86,11 @@ class Sampler(_Section):
     samples: int = Field(default=2000, ge=50, le=100_000)
     options: dict[str, Any] = {}
 
+    @property
+    def is_bilbys(self) -> bool:
+        """Tell whether it runs through bilby."""
+        return self.name != "importance" and (self.name != "dynesty" or bool(self.options))
+
 
 class Event(_Section):
     """One of ``[[eos.events]]``."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from math import gcd
 
 import numpy as np
-from numpy.typing import NDArray
 import scipy  # loads its slow signal package on first use
+from numpy.typing import NDArray
 from scipy import fft, linalg
 
 from bnspe.config.plan import Detector, Segment

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 import scipy  # loads its slow signal package on first use
+from numpy.typing import NDArray
 from scipy import ndimage, stats
 
 from bnspe.errors import InputError

@@ -101,6 +101,8 @@ def require_bank_fits(size: float, lowest_frequency: float) -> None:
 SHARED_POINTS_ERROR = 0.03
 #: On points of each binary's own the error averages out, and only costs efficiency.
 OWN_POINTS_ERROR = 0.4
+#: A loud signal's own points are cheap, and get this near; that costs 2% of its samples.
+LOUD_NOISE = 0.15
 #: Where more points are not to be had, this multiple of either error is still accepted.
 SLACK = 2.5
 #: An offset that all binaries share moves only the evidence, and is added to its error.

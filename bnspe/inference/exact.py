@@ -1,5 +1,6 @@
 """Likelihoods of all parameters, bilby's where it has one; they share nothing with the fast one."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -21,6 +22,8 @@ from bnspe.physics.tied_tides import Tie
 #: Samples in the exactness check: this many frequencies' worth, as a call costs by the data, but
 #: between these two counts, which measure a spread to 27% and to 13%.
 _CHECKED_FREQUENCIES, _FEWEST_CHECKED, _MOST_CHECKED = 2**22, 8, 32
+#: So many of them always go through bilby's own likelihood, which thereby vouches for the quicker.
+_BY_BILBY = 2
 #: Seconds by which a detector may precede or follow the Earth's centre, rounded up.
 _LIGHT_TRAVEL = 0.022
 #: The multiband window's flank in Hz, times the seconds after the merger; bilby's own choice.
@@ -67,6 +70,53 @@ class _OnThinned(bilby.Likelihood):
 
     def noise_log_likelihood(self) -> float:
         return self._thinned.noise_log_likelihood
+
+
+class _OnEvenGrid:
+    """bilby's likelihood of ideal detectors, with its response, at a tenth of the cost.
+
+    Most of that cost is the exponential of the delay. On an even grid it is the product of two short
+    tables, one for the rows of the grid folded into a square, and one for its columns.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._interferometers = ifos = problem.interferometers
+        self._generator = _generator(problem, problem.waveform.source_model)
+        self._size, side = (
+            len(ifos[0].frequency_array),
+            math.isqrt(len(ifos[0].frequency_array)) + 1,
+        )
+        self._columns = np.arange(side) / ifos[0].duration
+        self._weights = np.array(
+            [
+                4 / ifo.duration * ifo.frequency_mask / ifo.power_spectral_density_array
+                for ifo in ifos
+            ]
+        )
+        self._data = self._weights * np.conj([ifo.frequency_domain_strain for ifo in ifos])
+
+    def log_likelihood_ratio(self, parameters: Mapping[str, float]) -> float:
+        waves, side = self._generator.frequency_domain_strain(parameters), len(self._columns)
+        sky, folded, total = (
+            [parameters[n] for n in ("ra", "dec", "geocent_time")],
+            np.zeros(side**2, dtype=complex),
+            0.0,
+        )
+        for ifo, weights, data in zip(
+            self._interferometers, self._weights, self._data, strict=True
+        ):
+            plus, cross = (
+                ifo.antenna_response(*sky, parameters["psi"], mode) for mode in ("plus", "cross")
+            )
+            strain = plus * waves["plus"] + cross * waves["cross"]
+            np.multiply(data, strain, out=folded[: self._size])
+            delay = (
+                parameters["geocent_time"] - ifo.start_time + ifo.time_delay_from_geocenter(*sky)
+            )
+            rows, columns = np.exp(-2j * np.pi * delay * np.outer([side, 1], self._columns))
+            total += (rows @ folded.reshape(side, side) @ columns).real
+            total -= np.vdot(strain, weights * strain).real / 2
+        return total
 
 
 def _strains(
@@ -155,7 +205,14 @@ def measure_exactness(problem: Problem, samples: pd.DataFrame) -> Exactness:
     size = first.duration * first.sampling_frequency / 2 if problem.response.has_strain else size
     affordable = _CHECKED_FREQUENCIES // size
     chosen = samples.iloc[: int(np.clip(affordable, _FEWEST_CHECKED, _MOST_CHECKED))]
-    exact = log_likelihood_ratios(exact_likelihood(problem), chosen)
+    response = problem.response
+    is_plain = response.has_strain and response.is_ideal and not response.is_turning
+    by_bilby = _BY_BILBY if is_plain else len(chosen)
+    exact = log_likelihood_ratios(exact_likelihood(problem), chosen.iloc[:by_bilby])
+    if is_plain:
+        exact = np.append(
+            exact, log_likelihood_ratios(_OnEvenGrid(problem), chosen.iloc[by_bilby:])
+        )
     differences = chosen["log_likelihood"].to_numpy() - exact
     return Exactness(len(chosen), float(differences.mean()), float(differences.std(ddof=1)))
 

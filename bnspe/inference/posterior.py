@@ -53,7 +53,7 @@ def infer(
     while True:
         report("Sampling")
         if method.likelihood == "binned":
-            likelihood = path.likelihood(level, rng)
+            likelihood = path.likelihood(level, rng, is_smooth=method.sampler.is_bilbys)
             samples = sample_fast(problem, likelihood, method, checkpoint, sampler_rng, report)
         else:
             samples = sample_stock(problem, path, method, sampler_rng)

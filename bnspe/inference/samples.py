@@ -15,6 +15,7 @@ from bnspe.inference.paths.path import FastLikelihood, InferencePath
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.reweighting import Reweighting
 from bnspe.inference.sampling import stock
+from bnspe.inference.sampling.proposal import LogLikelihood
 from bnspe.inference.weights import Weighted
 from bnspe.physics import calibration, parameters
 from bnspe.physics.parameters import BINARY, EXTRINSIC
@@ -57,15 +58,19 @@ def sample_fast(
     """Sample masses, tides and spins, and then draw the other parameters of each sample."""
     tie, response = problem.intrinsic.tie, problem.response
     marginal, shells = likelihood.marginal, likelihood.shells
-    remembered = checkpoint.wrap(shells or marginal)
 
-    def evaluate(binaries: NDArray) -> NDArray:
-        report(f"Sampling: {checkpoint.calls:,} likelihoods")
-        return remembered(binaries)
+    def remember(log_likelihood: LogLikelihood) -> LogLikelihood:
+        remembered = checkpoint.wrap(log_likelihood)
+
+        def evaluate(binaries: NDArray) -> NDArray:
+            report(f"Sampling: {checkpoint.calls:,} likelihoods")
+            return remembered(binaries)
+
+        return evaluate
 
     def sample(count: int) -> Weighted:
         sampler = method.sampler.model_copy(update={"samples": count})
-        found = likelihood.path.sample(likelihood, evaluate, replace(method, sampler=sampler), rng)
+        found = likelihood.path.sample(likelihood, remember, replace(method, sampler=sampler), rng)
         report("Drawing the extrinsic parameters")
         return found
 

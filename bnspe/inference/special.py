@@ -1,16 +1,21 @@
-"""The exponential, the arctangent and the Bessel function I0, in forms that are vectorized."""
+"""Elementary functions and sums, in forms that the compiler vectorizes."""
 
 import math
 
-from surrogate.compiled import ROUNDER, bits_of, float_of, inline
+import numpy as np
+from numpy.typing import NDArray
+
+from surrogate.compiled import ROUNDER, bits_of, float_of, inline, inline_sum, kernel
 
 #: Where the two polynomials for I0 meet.
 BESSEL_SWITCH = 3.75
+#: Integers of 32 bits reach beyond this, and no log likelihood that matters does.
+_FURTHEST = 2e9
 
 
 @inline
 def falling_exp(x: float) -> float:
-    """Give exp(x) for x up to 0, to 1e-8."""
+    """Give exp(x) for x up to 700, to 1e-8."""
     doublings = (x if x > -700 else -700.0) * (1 / math.log(2))
     rounded = doublings + ROUNDER
     r = (doublings - (rounded - ROUNDER)) * math.log(2)
@@ -41,3 +46,39 @@ def bessel_over_exp(x: float) -> float:
     tail = 0.00916281 + t * (-0.02057706 + t * (0.02635537 + t * (-0.01647633 + t * 0.00392377)))
     head = 0.39894228 + t * (0.01328592 + t * (0.00225319 + t * (-0.00157565 + t * tail)))
     return small if x < BESSEL_SWITCH else head * math.sqrt(inverse)
+
+
+@inline_sum
+def total_of(values: NDArray) -> float:
+    """Give the sum."""
+    total = 0.0
+    for n in range(len(values)):
+        total += values[n]
+    return total
+
+
+@inline
+def near_largest(values: NDArray) -> float:
+    """Give the largest to within 1, which is enough to keep exponentials in range."""
+    top = np.int32(-_FURTHEST)
+    for n in range(len(values)):
+        top = max(top, np.int32(values[n] if values[n] > -_FURTHEST else -_FURTHEST))
+    return float(top)
+
+
+@kernel
+def apply_density(table: NDArray, low: float, high: float, values: NDArray, out: NDArray) -> None:
+    """Multiply by a density that is tabulated evenly from ``low`` to ``high``, or is flat."""
+    last = len(table) - 1
+    if last == 0:
+        flat = table[0]
+        for n in range(len(values)):
+            out[n] *= flat if (values[n] >= low) & (values[n] <= high) else 0.0
+        return
+    scale = last / (high - low)
+    for n in range(len(values)):
+        place = (values[n] - low) * scale
+        is_inside = (place >= 0) & (place < last)
+        at = int(place) if is_inside else 0
+        left, right = table[np.uint64(at)], table[np.uint64(at + 1)]
+        out[n] *= left + (place - at) * (right - left) if is_inside else 0.0

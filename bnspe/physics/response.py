@@ -193,7 +193,13 @@ def _project(
                 cos_psi, sin_psi = flat[n + 4 * _STATES], flat[n + 5 * _STATES]
                 cos_view = flat[n + 6 * _STATES]
                 # The symmetric detector tensor times the unit vectors to the south and the east.
-                sx, sy, sz, ex, ey = cos_lon * sin_dec, sin_lon * sin_dec, -cos_dec, -sin_lon, cos_lon
+                sx, sy, sz, ex, ey = (
+                    cos_lon * sin_dec,
+                    sin_lon * sin_dec,
+                    -cos_dec,
+                    -sin_lon,
+                    cos_lon,
+                )
                 u, v = xx * sx + xy * sy + xz * sz, xy * sx + yy * sy + yz * sz
                 south = u * sx + v * sy + (xz * sx + yz * sy + zz * sz) * sz
                 a = xx * ex * ex + 2 * xy * ex * ey + yy * ey * ey - south

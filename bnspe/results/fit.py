@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # loads its slow signal package on first use
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
-import scipy  # loads its slow signal package on first use
 
 from bnspe.data.observation import Observation
 from bnspe.physics.thinned import Flank, Piece
@@ -86,7 +86,9 @@ def _time_series(axes: Axes, ifo: Any, stretches: Sequence[_Stretch], merger: fl
         whitened = np.array([data, model]) * whitening
         whitened *= np.exp(2j * np.pi * frequencies * (merger - ifo.start_time))
         rate = 1 / (frequencies[1] - frequencies[0])
-        sums = scipy.signal.zoom_fft(whitened.conj(), times[[0, -1]], _POINTS, fs=rate, endpoint=True)
+        sums = scipy.signal.zoom_fft(
+            whitened.conj(), times[[0, -1]], _POINTS, fs=rate, endpoint=True
+        )
         series += np.real(sums.conj() * np.exp(2j * np.pi * frequencies[0] * times))
     band, step = np.linspace(ifo.minimum_frequency, ifo.maximum_frequency, 4000, retstep=True)
     series /= np.sqrt(4 * step * np.sum((1 - _FADE(band)) ** 2))

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy  # loads its slow signal package on first use
 from matplotlib.axis import Axis
 from matplotlib.legend_handler import HandlerLine2D
 from matplotlib.lines import Line2D
-import scipy  # loads its slow signal package on first use
 from scipy import stats
 
 from bnspe.data.conditioning import Cleaning

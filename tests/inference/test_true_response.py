@@ -14,8 +14,8 @@ from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.binning.tiers import filter_bank
 from bnspe.inference.exact import exact_likelihood, log_likelihood_ratios, multiband_likelihood
 from bnspe.inference.extrinsic.chains import Chains, Target
-from bnspe.inference.extrinsic.moves import LEAP
 from bnspe.inference.extrinsic.inner_products import inner_products
+from bnspe.inference.extrinsic.moves import LEAP
 from bnspe.inference.paths.faint import FaintPath
 from bnspe.inference.problem import Problem
 from bnspe.inference.search.trigger import Templates

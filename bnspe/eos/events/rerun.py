@@ -20,10 +20,10 @@ from bnspe.inference.binning.filters import Filter
 from bnspe.inference.extrinsic.annealing import HURRIED, PAINSTAKING, THOROUGH
 from bnspe.inference.extrinsic.average import LOG_AVERAGE, STRETCH
 from bnspe.inference.extrinsic.completion import LOG_WEIGHT, draw_extrinsic
+from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.nearby import annealed_with_nearby
 from bnspe.inference.extrinsic.points import Points
-from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.paths.faint import FaintPath
 from bnspe.inference.paths.peak import filter_near, sharpened

@@ -4,6 +4,9 @@ The band is cut into cells across which a spline times a shift in time is a poly
 enter through their moments in each cell, so they are read only once.
 """
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline, make_interp_spline
@@ -16,6 +19,8 @@ _MOMENTS = 8
 #: The radians by which a shift in time may turn across a cell, for that polynomial to follow it
 #: about as well as single precision needs, and to 1e-8.
 _CELL_TURN, _PRECISE_CELL_TURN = 4.0, 1.5
+#: Steps between nodes whose points go into one matrix product.
+_PIECE = 6
 _GAUSS = np.polynomial.legendre.leggauss(_MOMENTS)[0]
 _FROM_MOMENTS = np.linalg.inv(np.vander(_GAUSS, increasing=True))
 
@@ -37,6 +42,7 @@ class Cells:
         spline = make_interp_spline(np.log(nodes), np.eye(len(nodes)), k=_SPLINE_DEGREE)
         self._splines = BSpline.design_matrix(np.log(points), spline.t, _SPLINE_DEGREE).T.tocsr()
         self._from_nodes = spline.c.T
+        self._pieces = _pieces(self._splines)
         angles = -2 * np.pi * np.outer(points, offsets)
         self._turns = phasors(np.ones_like(angles), angles, precise)
 
@@ -51,13 +57,28 @@ class Cells:
 
     def sums(self, data: NDArray, phase: NDArray) -> NDArray:
         """Sum rows of ``data * exp(i phase)``; a node has every offset of each row in turn."""
-        sums, complex_type, real_type = [], self._turns.dtype, self._turns.real.dtype
-        for values in self._at_points(data, phase):
-            splines = self._splines.astype(complex_type)
-            splines.data *= values[splines.indices]
-            sums.append(splines @ self._turns)
-        by_node = self._from_nodes.astype(real_type) @ np.hstack(sums).view(real_type)
+        complex_type, real_type = self._turns.dtype, self._turns.real.dtype
+        values, times = self._at_points(data, phase).astype(complex_type), self._turns.shape[1]
+        sums = np.zeros((len(self._from_nodes), len(data), times), dtype=complex_type)
+        for rows, points, splines in self._pieces:
+            weighted = (splines.astype(real_type)[:, None] * values[:, points]).reshape(
+                -1, splines.shape[1]
+            )
+            sums[rows] += (weighted @ self._turns[points]).reshape(len(splines), -1, times)
+        by_node = self._from_nodes.astype(real_type) @ sums.reshape(len(sums), -1).view(real_type)
         return by_node.view(complex_type)
+
+
+def _pieces(splines: Any) -> list[tuple[slice, slice, NDArray]]:
+    """Cut a sparse table by spline and point, which is a band, into dense blocks."""
+    by_point = splines.tocsc()
+    by_point.sort_indices()
+    firsts = by_point.indices[by_point.indptr[:-1]] // _PIECE * _PIECE
+    edges, dense = [0, *np.flatnonzero(np.diff(firsts)) + 1, len(firsts)], []
+    for start, stop in pairwise(edges):
+        rows = slice(firsts[start], firsts[start] + _PIECE + _SPLINE_DEGREE)
+        dense.append((rows, slice(start, stop), by_point[:, start:stop].toarray()[rows]))
+    return dense
 
 
 @kernel

@@ -11,6 +11,7 @@ from bnspe.inference.binning.cells import Cells
 from bnspe.inference.binning.holes import HoleWindow
 from bnspe.inference.binning.overlaps import Overlaps
 from bnspe.inference.binning.quintic import sums_at
+from bnspe.inference.binning.upsampling import Upsampling
 from bnspe.physics.response import Response
 from bnspe.physics.thinned import NEWTONIAN_SLOPE
 from bnspe.physics.waveforms.waveform import Waveform
@@ -70,10 +71,16 @@ class Binning:
         precise: bool = False,
     ) -> None:
         self._band, self._waveform, self.nodes, self.step = band, waveform, nodes, step
-        length = np.ceil((window[1] - window[0]) / step) + 1
-        self.times = window[0] + step * np.arange(-_SPARE_SAMPLES, length + _SPARE_SAMPLES)
-        self._middle, self._flattening = float(self.times.mean()), nodes**-NEWTONIAN_SLOPE
-        self._cells = Cells(band.frequencies, nodes, self.times - self._middle, precise)
+        length = int(np.ceil((window[1] - window[0]) / step)) + 1 + 2 * _SPARE_SAMPLES
+        # Other filters look into the sums themselves, at any time.
+        is_plain = not precise and (response is None or response.is_ideal)
+        self._upsampling = (
+            Upsampling.of(band, step, length) if is_plain else Upsampling.none(length)
+        )
+        self.times = window[0] + step * (np.arange(self._upsampling.length) - _SPARE_SAMPLES)
+        summed = self.times[0] + step * self._upsampling.coarse
+        self._middle, self._flattening = float(summed.mean()), nodes**-NEWTONIAN_SLOPE
+        self._cells = Cells(band.frequencies, nodes, summed - self._middle, precise)
         self.norm_weights = self._cells.quadrature(band.weights)
         self.holes = HoleWindow.of_all(band, nodes, self.times, response) if response else {}
 
@@ -96,7 +103,10 @@ class Binning:
 
     def by_detector(self, reference: Reference) -> NDArray:
         """Give a reference's sums by node, detector and time."""
-        return reference.sums.reshape(len(self.nodes), -1, len(self.times))
+        return self._by_time(reference.sums)
+
+    def _by_time(self, rows: NDArray) -> NDArray:
+        return self._upsampling(rows.reshape(len(rows), len(self._band.data), -1))
 
     def terms(self, ratios: Ratios, arrivals: NDArray) -> Terms:
         """Give those of templates that merge at these seconds from the trigger, by detector."""
@@ -116,6 +126,6 @@ class Binning:
                 series[rows] = ratios.values[rows] @ reference.sums
         else:
             series = ratios.values @ first.sums
-        by_detector = series.reshape(len(series), -1, len(self.times))
+        by_detector = self._by_time(series)
         norms, lags = ratios.amplitude**2 @ self.norm_weights, np.zeros(len(series))
         return Overlaps(by_detector, norms, ratios.shifts, lags, self.times[0], self.step)

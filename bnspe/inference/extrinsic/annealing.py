@@ -4,6 +4,7 @@ Its extrinsic posterior hardly depends on the intrinsic parameters. One set of p
 the prior to a power of a few good templates' likelihoods, therefore serves all templates.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,12 +17,13 @@ from bnspe.inference.binning.filters import Filter, Filtered
 from bnspe.inference.extrinsic.average import FIXED_TIME, STORED_TIME
 from bnspe.inference.extrinsic.chains import Chains, Target
 from bnspe.inference.extrinsic.convergence import scatter
+from bnspe.inference.extrinsic.inner_products import network_norm
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.points import Points
-from bnspe.inference.extrinsic.inner_products import network_norm
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.search.trigger import Peak
 from bnspe.physics.parameters import DISTANCE, PHASE, TIME
+from bnspe.physics.prior import rescale
 
 #: The points follow this power of the likelihood, so that they cover other templates' tails too.
 _TEMPER = 0.6
@@ -40,6 +42,10 @@ _FIRST, _SECOND, _COMPARED = slice(0, 48), slice(48, 96), slice(96, 288)
 _FIRST_COUNT = 1024
 #: The points of a rough set, and their steps at each power.
 _ROUGH = 1536, 14
+#: A set grows by this factor, up to so many points, with states that lie so many steps apart.
+_GROWTH, _MOST_GROWN, _SPACING = 4, 2**18, 15
+#: Its error should then halve. If more than this share is left, more chains are annealed.
+_WORTHWHILE = 0.85
 
 
 class Effort(NamedTuple):
@@ -54,7 +60,7 @@ class Effort(NamedTuple):
     has_slack: bool = False
 
 
-#: The usual takes half a second. The errors of many events average out, and may each be larger.
+#: The errors of many events average out, and may each be larger than the usual.
 THOROUGH = Effort((4096, 12288, 49152, 196608))
 #: Three sites leave a loud signal one peak on the sky, for which a `FineFilter` needs fewer points.
 BRISK = Effort((2048, *THOROUGH.sizes), 25)
@@ -70,68 +76,99 @@ def annealed_marginal(
     effort: Effort = THOROUGH,
 ) -> tuple[Marginal, float]:
     """Anneal two sets until they agree, and give their average and its error in the evidence."""
-    binaries, levels = peak.templates.binaries, peak.templates.snr_squared / 2
     for size in effort.sizes:
-        first, second = (
-            _annealed_points(
-                extrinsic, matched(binaries[rows]), levels[rows], peak, (size, effort.steps), rng
-            )
-            for rows in (_FIRST, _SECOND)
-        )
-        values = [
-            Marginal(matched, extrinsic, points, size, shares_points=True)(binaries[_COMPARED])
-            for points in (first, second)
+        work = size, effort.steps
+        sets = [
+            _growing_points(matched, extrinsic, peak, rows, work, rng) for rows in (_FIRST, _SECOND)
         ]
-        # The mean of two sets errs by half their difference.
-        offset, error = np.abs(scatter(*values)) / 2
-        if checks.annealed_sets_agree(offset, error, size, effort.has_slack):
+        earlier = np.inf
+        for first, second in zip(*sets, strict=True):
+            offset, error = _difference(matched, extrinsic, peak, first, second)
+            agree = checks.annealed_sets_agree(offset, error, size, effort.has_slack)
+            # Longer chains fill gaps between the points, but mend no luck in the annealing.
+            if agree or error <= checks.SHARED_POINTS_ERROR or error > _WORTHWHILE * earlier:
+                break
+            earlier = error
+        if agree:
             break
     checks.require_annealed(offset, error)
     both = first.interleaved(second)
     return Marginal(matched, extrinsic, both, _FIRST_COUNT, shares_points=True), float(offset)
 
 
+def _difference(matched: Filter, extrinsic: Extrinsic, peak: Peak, *sets: Points) -> NDArray:
+    """Give the offset and the spread by which the mean of two sets errs: half their difference."""
+    probes = peak.templates.binaries[_COMPARED]
+    values = [Marginal(matched, extrinsic, x, len(x), shares_points=True)(probes) for x in sets]
+    return np.abs(scatter(*values)) / 2
+
+
 def rough_marginal(
     matched: Filter, extrinsic: Extrinsic, peak: Peak, rng: np.random.Generator
 ) -> Marginal:
     """Anneal one small set, unchecked, which is enough to find better templates."""
-    binaries, levels = peak.templates.binaries[_FIRST], peak.templates.snr_squared[_FIRST] / 2
-    points = _annealed_points(extrinsic, matched(binaries), levels, peak, _ROUGH, rng)
+    points = next(_growing_points(matched, extrinsic, peak, _FIRST, _ROUGH, rng))
     return Marginal(matched, extrinsic, points, len(points), shares_points=True)
 
 
-def _annealed_points(
+def _growing_points(
+    matched: Filter,
     given: Extrinsic,
-    templates: Filtered,
-    levels: NDArray,
     peak: Peak,
+    rows: slice,
     work: tuple[int, int],
     rng: np.random.Generator,
-) -> Points:
-    """Carry points from the prior to the sum of several templates' tempered posteriors.
+) -> Iterator[Points]:
+    """Carry points from the prior to the sum of some of the templates' tempered posteriors.
 
-    ``levels`` are the templates' largest log likelihoods, roughly; they even out the shares.
-    ``work`` is the number of points, and of their steps on the way.
+    ``work`` is the number of points, and of their steps on the way. Each later set also has states
+    that the chains go on to.
     """
+    # Levels are the templates' largest log likelihoods, roughly; they even out the shares.
+    templates, levels = matched(peak.templates.binaries[rows]), peak.templates.snr_squared[rows] / 2
     templates = replace(templates, shifts=templates.lags)  # time is kept by each one's own peak
-    extrinsic, count = given.relaxed(), work[0]
     for floor in (_SNR_FLOOR * peak.snr_squared**0.5, 0.0):
-        states, temper, log_volume, is_clear = _anneal(
-            extrinsic, templates, levels, peak, floor, work, rng
+        chains, states, log_volume = _anneal(
+            given.relaxed(), templates, levels, peak, floor, work, rng
         )
-        if is_clear:
+        if checks.is_clear_of(chains.target.floor, chains.places[DISTANCE]):
             break
+    points = _weighed(given, chains.target, states, log_volume, rng)
+    yield points
+    while _GROWTH * len(points) <= _MOST_GROWN:
+        later = []
+        for _ in range((_GROWTH - 1) * len(points) // len(states)):
+            chains, states, _values = chains.advanced(_SPACING, _TEMPER, rng)
+            later.append(states)
+        points = points.joined(_weighed(given, chains.target, np.vstack(later), log_volume, rng))
+        yield points
+
+
+def _weighed(
+    given: Extrinsic, target: Target, states: NDArray, log_volume: float, rng: np.random.Generator
+) -> Points:
+    """Give annealed states the time and the phase of the true prior, and their weights."""
+    extrinsic, templates, levels, count = (
+        target.extrinsic,
+        target.overlaps,
+        target.levels,
+        len(states),
+    )
+    assert levels is not None
     projection = extrinsic.project(states)
-    levelled = [
-        extrinsic.log_likelihood(templates, np.full(count, row), states, projection) - level
-        for row, level in enumerate(levels)
-    ]
-    log_density = np.logaddexp.reduce(temper * np.array(levelled)) - np.log(len(levels))
-    states[:, PHASE] = given.draw(count, rng)[:, PHASE]
+    levelled = _TEMPER * np.array(
+        [
+            extrinsic.log_likelihood(templates, np.full(count, row), states, projection) - level
+            for row, level in enumerate(levels)
+        ]
+    )
+    top = levelled.max(axis=0)
+    log_density = top + np.log(np.exp(levelled - top).mean(axis=0))
+    states[:, PHASE] = rescale(given.priors[PHASE], rng.random(count))
     if given.free[TIME]:
         return Points.at(given, states, log_volume - log_density, STORED_TIME)
     # The points' own times are not needed, and any normalized density in them integrates them out.
-    arrival = states[:, TIME] + projection.delays[:, peak.detector]
+    arrival = states[:, TIME] + projection.delays[:, target.anchor]
     width = np.subtract(*np.quantile(arrival, [0.75, 0.25])) / 2
     log_density -= stats.norm.logpdf(arrival, np.median(arrival), width)
     states[:, TIME] = 0.0
@@ -146,11 +183,8 @@ def _anneal(
     floor: float,
     work: tuple[int, int],
     rng: np.random.Generator,
-) -> tuple[NDArray, float, float, bool]:
-    """Give states by sequential Monte Carlo, the power reached, and the log of its integral.
-
-    The last result tells whether they ended clear of the ``floor`` on their optimal SNR.
-    """
+) -> tuple[Chains, NDArray, float]:
+    """Give chains and their states by sequential Monte Carlo, and the log of their integral."""
     window, (count, steps) = (peak.time - _HALF_WINDOW, peak.time + _HALF_WINDOW), work
     states, rows = extrinsic.draw(count, rng), np.arange(count) % len(levels)
     temper, log_volume = 0.0, np.log(2 * _HALF_WINDOW)
@@ -174,4 +208,4 @@ def _anneal(
         chains = chains.resampled(weights.resample((reached - temper) * values, count, rng))
         temper = max(reached, np.nextafter(temper, 1))
         chains, states, values = chains.advanced(steps if temper < _TEMPER else _STEPS, temper, rng)
-    return states, temper, log_volume, checks.is_clear_of(floor, chains.places[DISTANCE])
+    return chains, states, log_volume

@@ -21,6 +21,7 @@ from bnspe.inference.extrinsic.inner_products import (
 )
 from bnspe.inference.extrinsic.moves import ARRIVAL, Moves, Proposer
 from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.special import apply_density
 from bnspe.physics.parameters import DISTANCE, TIME
 from surrogate.compiled import kernel
 
@@ -72,12 +73,14 @@ class Target:
             columns[TIME] -= projection.delays[:, self.anchor] + overlaps.shifts[rows]
         for column, (table, low, high) in self._tables.items():
             where = places if column == TIME and self.window else columns
-            _apply_prior(table, low, high, where[column], priors)
+            apply_density(table, low, high, where[column], priors)
         if free[DISTANCE]:
             np.exp(columns[DISTANCE], out=columns[DISTANCE])
         products = inner_products(overlaps, rows, columns.T, projection, norms)
         values = log_likelihood_of(*products, extrinsic.free_phase)
-        return Evaluated(columns.T, priors, values if self.levels is None else values - self.levels[rows])
+        return Evaluated(
+            columns.T, priors, values if self.levels is None else values - self.levels[rows]
+        )
 
     @cached_property
     def _tables(self) -> dict[int, tuple[NDArray, float, float]]:
@@ -112,7 +115,12 @@ class Chains:
         self, steps: int, temper: float, rng: np.random.Generator
     ) -> tuple["Chains", NDArray, NDArray]:
         """Step under a power of the likelihood; also give the states and their log likelihoods."""
-        target, kinds, places, rows = self.target, self.moves.kinds, self.places.copy(), self.rows.copy()
+        target, kinds, places, rows = (
+            self.target,
+            self.moves.kinds,
+            self.places.copy(),
+            self.rows.copy(),
+        )
         propose, count = Proposer(self.moves, places, rng), len(rows)
         with np.errstate(all="ignore"):  # a place that gives NaN is turned down
             _, priors, values = target(places, rows)
@@ -134,24 +142,6 @@ class Chains:
                     rows = np.where(is_taken, others, rows)
             states = np.ascontiguousarray(target(places, rows).states)
         return replace(self, places=places, rows=rows), states, values
-
-
-@kernel
-def _apply_prior(table: NDArray, low: float, high: float, values: NDArray, out: NDArray) -> None:
-    """Multiply by a density that is tabulated evenly from ``low`` to ``high``, or is flat."""
-    last = len(table) - 1
-    if last == 0:
-        flat = table[0]
-        for n in range(len(values)):
-            out[n] *= flat if (values[n] >= low) & (values[n] <= high) else 0.0
-        return
-    scale = last / (high - low)
-    for n in range(len(values)):
-        place = (values[n] - low) * scale
-        is_inside = (place >= 0) & (place < last)
-        at = int(place) if is_inside else 0
-        left, right = table[np.uint64(at)], table[np.uint64(at + 1)]
-        out[n] *= left + (place - at) * (right - left) if is_inside else 0.0
 
 
 @kernel

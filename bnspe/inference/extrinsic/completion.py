@@ -8,9 +8,9 @@ from bnspe.inference.binning.filters import Filtered
 from bnspe.inference.binning.fine_overlaps import FineOverlaps
 from bnspe.inference.extrinsic.average import CHOICE, CHOSEN_POINT, CHOSEN_TIME, FIXED_TIME
 from bnspe.inference.extrinsic.chains import Chains, Target
+from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.settling import settle
-from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.physics.parameters import BINARY, DISTANCE, EXTRINSIC, PHASE, TIME
 from bnspe.physics.prior import log_probability
 from bnspe.physics.tied_tides import Tie

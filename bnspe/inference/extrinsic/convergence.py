@@ -54,18 +54,20 @@ def grow_shared(marginal: Marginal, probes: NDArray) -> tuple[Marginal, Scatter]
 
 
 def grow_own(
-    marginal: Marginal, probes: NDArray, rng: np.random.Generator
+    marginal: Marginal,
+    probes: NDArray,
+    allowed: float,
+    rng: np.random.Generator,
+    most: float = np.inf,
 ) -> tuple[Marginal, Scatter]:
     """Double each binary's stretch of points, until it is long enough or too large a part."""
     # Stretches are independent only while they are a small part of all the points.
-    most = len(marginal.points) // _MORE
-    return _grow(
-        marginal, lambda tried: redrawn_scatter(tried, probes, rng), checks.OWN_POINTS_ERROR, most
-    )
+    most = min(most, len(marginal.points) // _MORE)
+    return _grow(marginal, lambda tried: redrawn_scatter(tried, probes, rng), allowed, most)
 
 
 def _grow(
-    marginal: Marginal, measure: Callable[[Marginal], Scatter], allowed: float, most: int
+    marginal: Marginal, measure: Callable[[Marginal], Scatter], allowed: float, most: float
 ) -> tuple[Marginal, Scatter]:
     while (found := measure(marginal)).error > allowed and 2 * marginal.count <= most:
         marginal = marginal.with_count(2 * marginal.count)

@@ -27,7 +27,10 @@ def inner_products(
     If the overlaps are tempered, these are what take their places in the likelihood.
     """
     delays, factors = projection
-    seconds, scales = states[:, TIME] + (overlaps.shifts - overlaps.start)[rows], 1 / states[:, DISTANCE]
+    seconds, scales = (
+        states[:, TIME] + (overlaps.shifts - overlaps.start)[rows],
+        1 / states[:, DISTANCE],
+    )
     if isinstance(overlaps, Overlaps) and len(overlaps.tempers):
         filtered = overlaps.series, overlaps.norms, overlaps.tempers
         indices = (seconds[:, None] + delays) / overlaps.step

@@ -10,10 +10,10 @@ from bnspe.inference.batches import map_batches
 from bnspe.inference.binning.filters import Filter, Filtered
 from bnspe.inference.binning.fine import FineFilter
 from bnspe.inference.binning.fine_overlaps import FineOverlaps
-from bnspe.inference.extrinsic.average import DRAWN_TIME, LOG_AVERAGE, marginalize
+from bnspe.inference.extrinsic.average import LOG_AVERAGE, marginalize
 from bnspe.inference.extrinsic.points import Points
 from bnspe.inference.extrinsic.products import Products
-from bnspe.inference.extrinsic.inner_products import at_merger
+from bnspe.inference.extrinsic.screening import Screening
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.physics.parameters import (
     CHI_1,
@@ -25,8 +25,8 @@ from bnspe.physics.parameters import (
     TIME,
 )
 
-#: Unrelated large factors, which turn the low digits of a binary into its stretch and stagger.
-_SCRAMBLERS = np.array([10007.1234567, 31013.7654321, 0.0])
+#: Odd factors that scramble a binary's bits into its stretch and its stagger.
+_SCRAMBLERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0], dtype=np.uint64)
 
 
 @dataclass(frozen=True)
@@ -71,18 +71,25 @@ class Marginal:
         if self.shares_points:
             return np.zeros((len(binaries), len(_SCRAMBLERS)))
         sums = binaries[:, [MASS_1, LAMBDA_1, CHI_1]] + binaries[:, [MASS_2, LAMBDA_2, CHI_2]]
-        return sums.sum(axis=1)[:, None] * _SCRAMBLERS % 1
+        bits = sums.sum(axis=1).view(np.uint64)[:, None] * _SCRAMBLERS
+        return ((bits ^ bits >> np.uint64(32)) * _SCRAMBLERS >> np.uint64(11)) * 2.0**-53
 
     def average(self, overlaps: Filtered, uniforms: NDArray) -> NDArray:
         """Apply `marginalize` to a filter's output."""
         if isinstance(overlaps, FineOverlaps):
             return self._products.average(overlaps, uniforms)
-        shifts = overlaps.shifts / overlaps.step, overlaps.lags / overlaps.step
-        filtered = overlaps.series, overlaps.norms, overlaps.tempers
-        turning = overlaps.changes, self.points.factors.reshape(len(self.points), -1)
-        averages = marginalize(*filtered, *shifts, *self._arguments, *turning, uniforms)
+        if self.points.promises is not None:
+            averages = self._screening.average(overlaps, uniforms)
+        else:
+            shifts = overlaps.shifts / overlaps.step, overlaps.lags / overlaps.step
+            filtered = overlaps.series, overlaps.norms, overlaps.tempers
+            averages = marginalize(*filtered, *shifts, *self._arguments, uniforms)
         averages[:, LOG_AVERAGE] += overlaps.offsets
         return averages
+
+    @cached_property
+    def _screening(self) -> Screening:
+        return Screening(self.extrinsic, self.points, self.count)
 
     @cached_property
     def _products(self) -> Products:
@@ -97,8 +104,8 @@ class Marginal:
         return (
             (points.states[:, TIME] - start) / step,
             np.ascontiguousarray(points.delays.T / step),
-            np.ascontiguousarray(at_merger(points.factors).T),
-            points.log_weights + np.log(step) * (points.timing == DRAWN_TIME),
+            np.ascontiguousarray(points.factors.T),
+            points.log_weights,
             density if np.ptp(density) else density[:1],
             (low - start) / step,
             (high - start) / step,

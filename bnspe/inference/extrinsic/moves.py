@@ -125,7 +125,7 @@ class Proposer:
         return self._turn(places, self._moves.heard, angles)
 
     def _keep_polarization(self, old: NDArray, places: NDArray) -> NDArray:
-        """Give places on another part of the sky the orientation under which the pair sees the same.
+        """Give places elsewhere on the sky the orientation under which the pair sees the same.
 
         A detector sees ``g + conj(g) w``, where g is its factor for a circular wave and the
         orientation is ``w = tan(theta_jn / 2)^4 exp(-4 i psi)``. The result is the step's Jacobian.

@@ -8,12 +8,16 @@ from numpy.typing import NDArray
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.physics.parameters import DISTANCE
 
+#: Points in a bundle, which share a direction.
+BUNDLE = 8
+
 
 @dataclass(frozen=True)
 class Points:
     """States, their projection at their own distance, and the log of prior over proposal.
 
-    ``timing`` is one of the ways in which `average` sets a point's arrival time.
+    ``timing`` is one of the ways in which `average` sets a point's arrival time. If they lie in
+    bundles, each one's weight is about its entry in ``promises``.
     """
 
     states: NDArray
@@ -21,6 +25,7 @@ class Points:
     factors: NDArray
     log_weights: NDArray
     timing: int
+    promises: NDArray | None = None
 
     @classmethod
     def at(
@@ -28,15 +33,18 @@ class Points:
     ) -> "Points":
         """Project states onto the detectors."""
         delays, factors = extrinsic.project(states)
-        factors = np.ascontiguousarray((factors.T / states[:, DISTANCE]).T)
+        factors *= np.expand_dims(1 / states[:, DISTANCE], tuple(range(1, factors.ndim)))
         return cls(states, delays, factors, log_weights, timing)
 
     def __len__(self) -> int:
         return len(self.states)
 
-    def interleaved(self, other: "Points") -> "Points":
-        """Join two sets of one size, so that any leading part draws on both."""
+    def joined(self, other: "Points", order: NDArray | slice = slice(None)) -> "Points":
+        """Put another set behind these."""
         names = ("states", "delays", "factors", "log_weights")
-        order = np.arange(2 * len(self)).reshape(2, -1).T.ravel()
         joined = {n: np.concatenate([getattr(self, n), getattr(other, n)])[order] for n in names}
         return replace(self, **joined)
+
+    def interleaved(self, other: "Points") -> "Points":
+        """Join two sets of one size, so that any leading part draws on both."""
+        return self.joined(other, np.arange(2 * len(self)).reshape(2, -1).T.ravel())

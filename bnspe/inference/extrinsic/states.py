@@ -5,6 +5,7 @@ A table of states has the columns `EXTRINSIC`, with times in seconds from the tr
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from bilby.core.prior import Prior, Uniform
@@ -126,12 +127,13 @@ class Extrinsic:
 
     def share_within(self, distances: NDArray) -> NDArray:
         """Give the share of a free distance prior that is nearer than so many Mpc."""
-        return np.interp(np.log(distances), *self._cumulative_distance())
+        return np.interp(np.log(distances), *self._cumulative_distance)
 
     def distance_at(self, shares: NDArray) -> NDArray:
         """Give the inverse of `share_within`."""
-        return np.exp(np.interp(shares, *self._cumulative_distance()[::-1]))
+        return np.exp(np.interp(shares, *self._cumulative_distance[::-1]))
 
+    @cached_property
     def _cumulative_distance(self) -> tuple[NDArray, NDArray]:
         cumulative = cumulative_trapezoid(self.densities[DISTANCE], initial=0)
         low, high = self.bounds[DISTANCE]

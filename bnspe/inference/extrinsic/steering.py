@@ -1,10 +1,12 @@
 """Extrinsic points for a faint signal, or for none.
 
-They come from the prior, spread over the SNRs that the data allow, and each template draws arrival
-times from its own SNR series. With three or more detectors the delays of a signal fit a hundredth
-of the sky or less, which few such points would reach, so they are steered to where the best
-templates' delays fit. Their weights undo the steering.
+They come from the prior, in bundles that share a direction, and each template chooses arrival
+times by its own SNR series. With three or more detectors the delays of a signal fit a hundredth of the
+sky or less, which few such points would reach, so they are steered to where the best templates'
+delays fit. Their weights undo the steering.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,22 +14,20 @@ from numpy.typing import NDArray
 from bnspe.inference import weights
 from bnspe.inference.binning.overlaps import LEAST_NORM, Overlaps
 from bnspe.inference.extrinsic.average import DRAWN_TIME, FIXED_TIME
-from bnspe.inference.extrinsic.points import Points
-from bnspe.inference.extrinsic.inner_products import network_norm
+from bnspe.inference.extrinsic.loudness import Amplitudes, Tilt
+from bnspe.inference.extrinsic.points import BUNDLE, Points
 from bnspe.inference.extrinsic.states import Extrinsic
-from bnspe.physics.parameters import DEC, RA, TIME
+from bnspe.inference.special import total_of
+from bnspe.physics.parameters import DEC, DISTANCE, RA, TIME
 from surrogate.compiled import kernel
 
-#: States drawn for each point that is kept, so that resampling repeats few.
-_OVERSAMPLING = 4
-#: States whose responses are held at once.
-_BLOCK = 2**16
-#: Past the highest SNR the points thin out over this many units, down to this floor.
-_SNR_FALL, _SNR_FLOOR = 1.5, 1e-3
-#: States more than this above twice the highest SNR all lie on the floor, and share one bin.
-_LAST_BIN = 10
-#: A unit of SNR that holds fewer states than this is not filled up with copies of them.
-_FEWEST_IN_BIN = 30
+#: Directions drawn for each that is kept, so that resampling repeats few.
+_OVERSAMPLING = 2
+#: A direction's points are chosen among so many orientations, as a faint signal nearby needs one of
+#: the few to which the detectors are blind. So many directions share those.
+_ORIENTATIONS, _SHARING = 192, 256
+#: Directions that tell how often the prior has each SNR.
+_SURVEYED = 4096
 
 #: Equal cells in right ascension and the sine of declination; delays vary by under 1 ms in one.
 _COLUMNS, _ROWS = 256, 128
@@ -37,8 +37,8 @@ _CELL_DELAY = 5e-4
 _UNSTEERED = 0.35
 #: Peaks are exp(SNR² / softness), at most this high in the exponent, and so as wide as a cell.
 _SOFTNESS, _HIGHEST_EXPONENT = 2.5, 12
-#: The arrival times at the loudest detector that are tried, which span its few best peaks.
-_ARRIVALS = 24
+#: The arrival times at the loudest detector that are tried: of every second, its few best peaks.
+_ARRIVALS = 12
 
 
 def steered_points(
@@ -49,74 +49,111 @@ def steered_points(
     rng: np.random.Generator,
 ) -> Points:
     """Draw around the templates' sky, giving each unit of SNR up to the highest an equal share."""
+    directions = extrinsic.draw(_OVERSAMPLING * (count // BUNDLE), rng)
+    first, cells = _cells_of(directions)
+    in_cells = Amplitudes.of(extrinsic, templates, directions[first])
+    orientations = extrinsic.draw(_ORIENTATIONS, rng)
+    tilt = Tilt.of(extrinsic, in_cells.rows(cells[:_SURVEYED]).at(orientations), highest_snr)
+    of_cells = _sky_chances(extrinsic, templates, directions[first], np.bincount(cells))
+    log_chance = np.log(of_cells * tilt.chances(in_cells.at(orientations)).mean(axis=1))[cells]
+    chosen = weights.resample(log_chance, count // BUNDLE, rng)
+    of_sky = weights.log_mean(log_chance) - log_chance[chosen]
+
+    directions = directions[chosen]
+    states, amplitudes, means = _oriented(extrinsic, templates, directions, tilt, rng)
+    states[:, DISTANCE], tilts = tilt.draw_distances(amplitudes, rng)
+    promises = np.exp(of_sky) * means
     timing = DRAWN_TIME if extrinsic.free[TIME] else FIXED_TIME
-    states = extrinsic.draw(_OVERSAMPLING * count, rng)
-    states, of_sky = _steer(extrinsic, templates, states, rng)
-    blocks = np.split(states, range(_BLOCK, len(states), _BLOCK))
-    snr = np.concatenate([_typical_snrs(extrinsic, templates, block) for block in blocks])
-    bins = np.minimum(snr, 2 * highest_snr + _LAST_BIN).astype(int)
-    beyond = np.maximum(bins - max(highest_snr, snr.min()), 0)
-    share = np.exp(-beyond / _SNR_FALL) + _SNR_FLOOR
-    log_chance = np.log(share / np.maximum(np.bincount(bins)[bins], _FEWEST_IN_BIN))
-    chosen = weights.resample(log_chance, count, rng)
-    log_weights = of_sky[chosen] + weights.log_mean(log_chance) - log_chance[chosen]
-    return Points.at(extrinsic, states[chosen], log_weights, timing)
+    points = Points.at(extrinsic, states, np.log(np.repeat(promises, BUNDLE) / tilts), timing)
+    return replace(points, promises=promises)
 
 
-def _typical_snrs(extrinsic: Extrinsic, templates: Overlaps, states: NDArray) -> NDArray:
-    factors = Points.at(extrinsic, states, np.empty(0), FIXED_TIME).factors
-    if templates.changes is None:
-        return np.sqrt(np.abs(factors) ** 2 @ np.median(templates.norms, axis=0))
-    middle = np.argsort(templates.norms.sum(axis=1))[len(templates.norms) // 2]
-    return np.sqrt(network_norm(templates, np.full(len(states), middle), factors))
-
-
-def _steer(
-    extrinsic: Extrinsic, templates: Overlaps, states: NDArray, rng: np.random.Generator
-) -> tuple[NDArray, NDArray]:
-    """Resample the sky of states from the prior, and give them with their log weights."""
-    columns = (states[:, RA] / (2 * np.pi) % 1 * _COLUMNS).astype(int)
+def _cells_of(states: NDArray) -> tuple[NDArray, NDArray]:
+    """Give one state in each cell of the sky that has any, and the number of each state's cell."""
+    columns = (states[:, RA] / (2 * np.pi) % 1 * _COLUMNS).astype(int) % _COLUMNS
     rows = np.minimum((np.sin(states[:, DEC]) + 1) / 2 * _ROWS, _ROWS - 1).astype(int)
-    occupied, first, cells, counts = np.unique(
-        columns % _COLUMNS * _ROWS + rows,
-        return_index=True,
-        return_inverse=True,
-        return_counts=True,
-    )
-    delays = extrinsic.project(states[first]).delays / templates.step
+    return np.unique(columns * _ROWS + rows, return_index=True, return_inverse=True)[1:]
+
+
+def _oriented(
+    extrinsic: Extrinsic,
+    templates: Overlaps,
+    directions: NDArray,
+    tilt: Tilt,
+    rng: np.random.Generator,
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Give a bundle of states in each direction, their amplitudes, and each direction's mean chance."""
+    parts, everywhere = [], Amplitudes.of(extrinsic, templates, directions)
+    blocks = range(0, len(directions), _SHARING)
+    candidates = np.split(extrinsic.draw(len(blocks) * _ORIENTATIONS, rng), len(blocks))
+    for first, orientations in zip(blocks, candidates, strict=True):
+        amplitudes = everywhere.rows(slice(first, first + _SHARING)).at(orientations)
+        chances = tilt.chances(amplitudes)
+        chosen = np.empty((len(chances), BUNDLE), dtype=np.int64)
+        _choose(chances, rng.random(len(chances)), chosen)
+        own = np.take_along_axis(amplitudes, chosen, 1).ravel()
+        parts.append((orientations[chosen.ravel()], own, chances.mean(axis=1)))
+    states, amplitudes, means = map(np.concatenate, zip(*parts, strict=True))
+    states[:, RA], states[:, DEC] = (np.repeat(directions[:, n], BUNDLE) for n in (RA, DEC))
+    return states, amplitudes, means
+
+
+@kernel
+def _choose(chances: NDArray, staggers: NDArray, chosen: NDArray) -> None:
+    """Resample the columns of each row systematically."""
+    for row in range(len(chances)):
+        spacing, column, reached = total_of(chances[row]) / chosen.shape[1], 0, chances[row, 0]
+        for pick in range(chosen.shape[1]):
+            while reached <= (pick + staggers[row]) * spacing and column + 1 < chances.shape[1]:
+                column += 1
+                reached += chances[row, column]
+            chosen[row, pick] = column
+
+
+def _sky_chances(
+    extrinsic: Extrinsic, templates: Overlaps, cells: NDArray, counts: NDArray
+) -> NDArray:
+    """Give that of a state in each cell of the sky, which holds so many of the prior's."""
+    delays = np.ascontiguousarray(extrinsic.project(cells).delays.T / templates.step)
     times = np.add(extrinsic.times, [-_CELL_DELAY, _CELL_DELAY])
-    low, high = (times - templates.start) / templates.step
-    chance = np.zeros(len(occupied))
+    (low, high), chance = (times - templates.start) / templates.step, np.zeros(len(cells))
+    reach, fit = int(2 * np.abs(delays).max()) + 1, np.empty(len(cells))
     for series, norms in zip(templates.series, templates.norms, strict=True):
         power = np.abs(series) ** 2 / np.maximum(norms, LEAST_NORM)[:, None]
         top = power.max(axis=1, keepdims=True)
         peaks = np.exp((power - top) / np.maximum(_SOFTNESS, top / _HIGHEST_EXPONENT))
         anchor = int(top.argmax())
-        fit = _coincidence(peaks, anchor, np.argsort(power[anchor])[-_ARRIVALS:], delays, low, high)
-        chance += fit / max(fit @ counts / len(cells), 1e-300)
-    chance += _UNSTEERED / (1 - _UNSTEERED) * len(templates.series)
-    log_chance = np.log(chance)[cells]
-    chosen, moved = weights.resample(log_chance, len(states), rng), states.copy()
-    moved[:, [RA, DEC]] = states[:, [RA, DEC]][chosen]
-    return moved, weights.log_mean(log_chance) - log_chance[chosen]
+        arrivals = 2 * np.argsort(power[anchor, ::2])[-_ARRIVALS:]
+        # By detector and delay from the anchor, the peaks that go with each of those arrivals.
+        around = np.clip(np.arange(-reach, reach + 1)[:, None] + arrivals, 0, peaks.shape[1] - 1)
+        _coincidence(
+            peaks.take(around, axis=1), anchor, arrivals.astype(float), delays, low, high, fit
+        )
+        chance += fit / max(fit @ counts / counts.sum(), 1e-300)
+    return chance + _UNSTEERED / (1 - _UNSTEERED) * len(templates.series)
 
 
 @kernel
 def _coincidence(
-    peaks: NDArray, anchor: int, arrivals: NDArray, delays: NDArray, low: float, high: float
-) -> NDArray:
+    peaks: NDArray,
+    anchor: int,
+    arrivals: NDArray,
+    delays: NDArray,
+    low: float,
+    high: float,
+    out: NDArray,
+) -> None:
     """Sum the product of the detectors' peaks over arrivals at the anchor, for each direction.
 
     Times are in samples, and ``low`` and ``high`` bound that at the Earth's centre.
     """
-    out, last = np.zeros(len(delays)), peaks.shape[1] - 1
-    for cell in range(len(delays)):
-        for arrival in arrivals:
-            time = arrival - delays[cell, anchor]
-            if low <= time <= high:
-                product = 1.0
-                for detector in range(len(peaks)):
-                    at = int(time + delays[cell, detector] + 0.5)
-                    product *= peaks[detector, min(max(at, 0), last)]
-                out[cell] += product
-    return out
+    products, middle = np.empty(_ARRIVALS), peaks.shape[1] // 2 + 0.5
+    for cell in range(len(out)):
+        own = delays[anchor, cell]
+        for n in range(len(arrivals)):
+            products[n] = 1.0 if (arrivals[n] >= low + own) & (arrivals[n] <= high + own) else 0.0
+        for detector in range(len(peaks)):
+            at = int(middle + delays[detector, cell] - own)
+            for n in range(len(arrivals)):
+                products[n] *= peaks[detector, at, n]
+        out[cell] = total_of(products[: len(arrivals)])

@@ -16,26 +16,31 @@ from bnspe.inference.binning.tiers import Tiers, filter_bank
 from bnspe.inference.binning.turning_bank import TurningBank
 from bnspe.inference.extrinsic.convergence import grow_own
 from bnspe.inference.extrinsic.marginal import Marginal
+from bnspe.inference.extrinsic.points import BUNDLE
 from bnspe.inference.extrinsic.shells import Shells
 from bnspe.inference.extrinsic.steering import steered_points
-from bnspe.inference.paths.path import FastLikelihood, InferencePath
+from bnspe.inference.paths.path import FastLikelihood, InferencePath, Remember
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import importance
-from bnspe.inference.sampling.proposal import LogLikelihood, seeded
+from bnspe.inference.sampling.proposal import seeded
 from bnspe.inference.search.trigger import Templates, detector_window
 from bnspe.inference.weights import Weighted
 from bnspe.physics.parameters import DISTANCE, has_chirp_mass_in
 
 #: Passes the exactness check up to the SNR at which a signal counts as loud.
 _RESOLUTION = Resolution(phase=1.0, log_frequency=0.15, time=1 / 5120)
-#: Extrinsic points in all: a pool that is quick to draw, then one for many detectors.
-_POOL, _LARGE_POOL = 2**17, 2**20
-#: Points in each binary's average at first, which is enough for two detectors.
-_FIRST_COUNT = 2048
+#: Extrinsic points in all, and the most that a binary screens: for a few detectors, then for many.
+_POOL, _LARGE_POOL = (2**18, 2**13), (2**20, 2**15)
+#: Points that each binary screens at first, which is enough for two detectors.
+_FIRST_COUNT = 2**12
+#: Under the Earth's rotation a point takes ten times the memory, so there are so many times fewer.
+_FEWER_TURNING = 4
 #: So many of the scan's likely templates steer the points, and so many measure their error.
 _STEERING, _PROBES = 64, 128
 #: The points span SNRs up to the search's best, or what noise reaches, plus the likelihood's width.
 _NOISE_SNR_SQUARED, _SNR_WIDTH = 36, 1.5
+#: The proposal is adapted with so many times fewer points, as its noise then biases nothing.
+_FEWER_TO_ADAPT = 4
 #: The share of the proposal that is the prior itself, which covers every peak that the scan missed.
 _PRIOR_SHARE = 0.25
 #: The root mean square of the factors over the sky, as a share of that for a source overhead.
@@ -58,12 +63,17 @@ class FaintPath:
         lightest, heaviest = self.problem.intrinsic.ranges["chirp_mass"]
         return lightest - ROUNDING, heaviest + ROUNDING
 
-    def likelihood(self, level: int, rng: np.random.Generator) -> FastLikelihood:
+    def likelihood(
+        self, level: int, rng: np.random.Generator, is_smooth: bool = True
+    ) -> FastLikelihood:
         points_rng = np.random.default_rng([self.seed, level])
         bank, best = self._bank(level, points_rng), self.templates.best_snr_squared
-        for pool in (_POOL, _LARGE_POOL):
-            marginal = self._marginal(bank, best, pool, _FIRST_COUNT, copy.deepcopy(points_rng))
-            marginal, (_, error) = grow_own(marginal, self.templates.likely(_PROBES, rng), rng)
+        count = _FIRST_COUNT
+        for pool, most in (_POOL, _LARGE_POOL):
+            marginal = self._marginal(bank, best, pool, count, copy.deepcopy(points_rng))
+            probes = self.templates.likely(_PROBES, rng)
+            marginal, (_, error) = grow_own(marginal, probes, checks.OWN_POINTS_ERROR, rng, most)
+            count = 2 * marginal.count
             if not checks.needs_larger_pool(error):
                 break
         checks.require_converged(error, checks.OWN_POINTS_ERROR)
@@ -75,12 +85,12 @@ class FaintPath:
     def unchecked_marginal(self, level: int, best_snr_squared: float, count: int) -> Marginal:
         """Give the average over ``count`` points, for where no posterior is to be measured."""
         rng = np.random.default_rng([self.seed, level])
-        return self._marginal(self._bank(level, rng), best_snr_squared, _POOL, count, rng)
+        return self._marginal(self._bank(level, rng), best_snr_squared, _POOL[0], count, rng)
 
     def sample(
         self,
         likelihood: FastLikelihood,
-        remembered: LogLikelihood,
+        remember: Remember,
         method: Method,
         rng: np.random.Generator,
     ) -> Weighted:
@@ -88,7 +98,8 @@ class FaintPath:
         coordinates, scan = self.problem.coordinates, self.templates
         start = seeded(coordinates, scan.binaries, lambda _: scan.snr_squared / 2)
         best, samples = scan.best_snr_squared, method.sampler.samples
-        return importance.sample(coordinates, start, remembered, best, _PRIOR_SHARE, samples, rng)
+        true, rough = remember(likelihood.function), remember(likelihood.rough(_FEWER_TO_ADAPT))
+        return importance.sample(coordinates, start, true, best, _PRIOR_SHARE, samples, rng, rough)
 
     def after(self, best_log_likelihood: float) -> InferencePath:
         return self
@@ -126,7 +137,8 @@ class FaintPath:
         extrinsic = replace(self.problem.extrinsic, is_sheared=self.problem.may_shear())
         if isinstance(bank, TurningBank):
             extrinsic = replace(extrinsic, moments=bank.moments, is_sheared=False)
-        pool = pool if extrinsic.free.any() else 1
+            pool //= _FEWER_TURNING
+        pool = pool if extrinsic.free.any() else BUNDLE
         highest_snr = np.sqrt(max(snr_squared, _NOISE_SNR_SQUARED)) + _SNR_WIDTH
         steering = bank(self.templates.likely(_STEERING, rng))
         points = steered_points(extrinsic, steering, highest_snr, pool, rng)

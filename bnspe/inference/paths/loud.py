@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference import checks, weights
+from bnspe.inference.binning.fine import FineFilter
 from bnspe.inference.extrinsic.annealing import BRISK, PAINSTAKING, THOROUGH, annealed_marginal
-from bnspe.inference.extrinsic.convergence import grow_shared
+from bnspe.inference.extrinsic.convergence import grow_own, grow_shared
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.nearby import annealed_with_nearby
 from bnspe.inference.extrinsic.shells import Shells
 from bnspe.inference.paths.faint import ROUNDING, FaintPath
-from bnspe.inference.paths.path import FastLikelihood, InferencePath
+from bnspe.inference.paths.path import FastLikelihood, InferencePath, Remember
 from bnspe.inference.paths.peak import filter_near
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import importance, nested, stock
@@ -27,6 +28,8 @@ from bnspe.physics.parameters import describe, has_chirp_mass_in
 
 #: The peak's templates that measure the error of the points; no set was annealed on them.
 _PROBES = slice(-128, None)
+#: Points of each binary's own at first, which cost less than its filter.
+_FIRST_OWN_COUNT = 256
 #: The pilot's Gaussians and draws, which give the evidence to about 0.1.
 _PILOT_GAUSSIANS, _PILOT_DRAWS = 256, 1500
 #: With fewer effective draws than this the cube cannot be fitted, so the pilot climbs with more.
@@ -36,7 +39,7 @@ _EVIDENCE_GAUSSIANS, _EVIDENCE_DRAWS = 1024, 10000
 #: This far below the best ln L, the peak's points no longer cover a binary's extrinsic posterior.
 _DEPTH = 25
 #: Points in each average out there, more than a faint signal's as they span more SNRs.
-_FAR_COUNT = 8192
+_FAR_COUNT = 2**14
 
 
 @dataclass(frozen=True)
@@ -67,15 +70,17 @@ class LoudPath:
             return problem.coordinates
         return problem.coordinates_near(self.templates.binaries[:1], self.peak.time, problem.band)
 
-    def likelihood(self, level: int, rng: np.random.Generator) -> FastLikelihood:
+    def likelihood(
+        self, level: int, rng: np.random.Generator, is_smooth: bool = True
+    ) -> FastLikelihood:
         try:
-            return self._around_peak(level, rng)
+            return self._around_peak(level, rng, is_smooth)
         except checks.Unconverged:
             if not checks.may_leave_peak(self.peak.snr_squared):
                 raise
         return self.whole_prior.likelihood(level, rng)
 
-    def _around_peak(self, level: int, rng: np.random.Generator) -> FastLikelihood:
+    def _around_peak(self, level: int, rng: np.random.Generator, is_smooth: bool) -> FastLikelihood:
         problem, peak, binaries = self.problem, self.peak, self.templates.binaries
         matched, extrinsic = filter_near(problem, peak, level)
         if (tie := problem.intrinsic.tie) is None:
@@ -86,6 +91,11 @@ class LoudPath:
             marginal, evidence_error = annealed_with_nearby(
                 matched, extrinsic, peak, rng, PAINSTAKING, tie.distance
             )
+        if not (is_smooth or tie or isinstance(matched, FineFilter)):
+            marginal = replace(marginal, shares_points=False).with_count(_FIRST_OWN_COUNT)
+            marginal, (_, error) = grow_own(marginal, binaries[_PROBES], checks.LOUD_NOISE, rng)
+            checks.require_converged(error, checks.OWN_POINTS_ERROR)
+            return FastLikelihood(marginal, self, level, error, evidence_error)
         marginal, (offset, error) = grow_shared(marginal, binaries[_PROBES])
         checks.require_converged(error, checks.SHARED_POINTS_ERROR)
         shells = Shells.of(marginal, tie, binaries) if tie else None
@@ -95,19 +105,18 @@ class LoudPath:
     def sample(
         self,
         likelihood: FastLikelihood,
-        remembered: LogLikelihood,
+        remember: Remember,
         method: Method,
         rng: np.random.Generator,
     ) -> weights.Weighted:
         coordinates, sampler = self._coordinates, method.sampler
+        remembered = remember(likelihood.function)
         pilot = self._pilot(remembered, rng)
         if sampler.name != "importance":
             cube = Cube(coordinates, pilot.points, pilot.log_weights(TEMPER))
-            if sampler.name != "dynesty" or sampler.options:
+            if sampler.is_bilbys:
                 folder = method.scratch / f"level-{likelihood.level}"  # bilby keeps its own
-                return stock.sample_cube(
-                    cube, likelihood.shells or likelihood.marginal, sampler, method.seed, folder
-                )
+                return stock.sample_cube(cube, likelihood.function, sampler, method.seed, folder)
             with suppress(checks.Stalled):
                 found = nested.sample(cube, remembered, sampler.nlive, sampler.samples, rng)
                 evidence = found.log_bayes_factor, found.log_bayes_factor_error

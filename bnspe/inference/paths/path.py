@@ -38,6 +38,19 @@ class FastLikelihood:
     evidence_error: float
     shells: Shells | None = None
 
+    @property
+    def function(self) -> LogLikelihood:
+        """Give what is to be sampled."""
+        return self.shells or self.marginal
+
+    def rough(self, fewer: int) -> LogLikelihood:
+        """Give that from so many times fewer points, and without any ``shells``."""
+        return self.marginal.with_count(max(self.marginal.count // fewer, 1))
+
+
+#: Gives a likelihood a checkpoint.
+Remember = Callable[[LogLikelihood], LogLikelihood]
+
 
 class InferencePath(Protocol):
     """Everything that differs between a loud signal and a faint one."""
@@ -62,17 +75,22 @@ class InferencePath(Protocol):
     def chirp_mass_range(self) -> tuple[float, float]:
         """Give a range that holds the whole posterior."""
 
-    def likelihood(self, level: int, rng: np.random.Generator) -> FastLikelihood:
-        """Bin the data and choose the extrinsic points."""
+    def likelihood(
+        self, level: int, rng: np.random.Generator, is_smooth: bool = True
+    ) -> FastLikelihood:
+        """Bin the data and choose the extrinsic points.
+
+        Unless it ``is_smooth``, a loud signal's may have noise of zero mean, as a faint one's has.
+        """
 
     def sample(
         self,
         likelihood: FastLikelihood,
-        remembered: LogLikelihood,
+        remember: Remember,
         method: Method,
         rng: np.random.Generator,
     ) -> Weighted:
-        """Sample the intrinsic parameters; ``remembered`` is the likelihood with a checkpoint."""
+        """Sample the intrinsic parameters."""
 
     def after(self, best_log_likelihood: float) -> "InferencePath":
         """Give this path if its samples stand, or else the one on which to sample again."""

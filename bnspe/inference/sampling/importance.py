@@ -94,10 +94,12 @@ def sample(
     prior_share: float,
     samples: int,
     rng: np.random.Generator,
+    rough: LogLikelihood | None = None,
 ) -> weights.Weighted:
     """Adapt a proposal from ``draws``, then draw from it afresh until there are enough samples.
 
-    Only draws from the last, frozen proposal count, so the adaptation biases nothing.
+    Only draws from the last, frozen proposal count, so the adaptation biases nothing, and may
+    make do with a ``rough`` likelihood.
     """
 
     def adapt(source: Draws, temper: float, gaussians: int) -> Proposal:
@@ -109,7 +111,7 @@ def sample(
 
     pool = draws
     for temper, gaussians, count in _STAGES:
-        drawn = adapt(pool, temper, gaussians).draw(count, log_likelihood, rng)
+        drawn = adapt(pool, temper, gaussians).draw(count, rough or log_likelihood, rng)
         pool = drawn if pool is draws else pool + drawn  # the seeds' own density is unknown
     budget = _PATIENCE * max(samples, _LEAST_SAMPLES)
     while True:

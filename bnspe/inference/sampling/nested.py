@@ -1,6 +1,7 @@
 """Nested sampling of a `Cube` with dynesty, of many likelihoods at a time."""
 
 from collections import deque
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,46 +10,53 @@ from numpy.typing import NDArray
 from bnspe.inference import checks, weights
 from bnspe.inference.sampling.cube import Cube
 from bnspe.inference.sampling.proposal import LogLikelihood
+from bnspe.inference.sampling.regions import Record, Region
 
 #: Points proposed at once: four batches of the likelihood, yet few beside a run's iterations.
 _BATCH = 768
 #: Each bounding ellipsoid's volume is enlarged by this much; dynesty's default is 1.25.
 _ENLARGE = 2.0
-#: A run stops when the live points may add this much to ln Z; they are then kept as samples.
+#: A run stops when the live points may add this much to ln Z.
 _REMAINING_LOG_EVIDENCE = 1.0
-#: Draws that measure the share of the cube within the prior to under a percent.
-_SHARE_DRAWS = 20000
+#: Further points are drawn in steps of this share of the wanted samples, or else of a batch.
+_GROWTH = 4
 
 
-def _uniform_in(bound: Any, count: int, rng: np.random.Generator) -> NDArray:
-    """Draw from the part of a union of ellipsoids that lies in the unit cube."""
-    chosen = weights.resample(np.asarray(bound.logvol_ells), count, rng)
-    size = bound.ctrs.shape[1]
-    ball = rng.standard_normal((count, size))
-    ball *= (rng.random(count) ** (1 / size) / np.linalg.norm(ball, axis=1))[:, None]
-    axes = np.array([ellipsoid.axes for ellipsoid in bound.ells])
-    points = bound.ctrs[chosen] + np.einsum("nij,nj->ni", axes[chosen], ball)
-    offsets = points[None] - bound.ctrs[:, None]
-    overlap = (np.sum((offsets @ bound.ams) * offsets, axis=2) <= 1 + 1e-9).sum(axis=0)
-    return points[(rng.random(count) * overlap < 1) & np.all((points > 0) & (points < 1), axis=1)]
+class _Drawer:
+    """Draws in regions of the cube, and keeps a `Record` of it."""
+
+    def __init__(self, cube: Cube, log_likelihood: LogLikelihood, rng: np.random.Generator) -> None:
+        self.record, self.proposed = Record(), 0
+        self.evaluate, self._rng = partial(cube.evaluate, log_likelihood=log_likelihood), rng
+
+    def __call__(self, region: Region, tries: int) -> list[tuple[NDArray, float]]:
+        units = region.draw(tries, self._rng)
+        values = self.evaluate(units)
+        self.record.add(region, tries, units, values)
+        self.proposed += len(units)
+        return list(zip(units, values.tolist(), strict=True))
 
 
-def _one_run(
-    cube: Cube, log_likelihood: LogLikelihood, nlive: int, rng: np.random.Generator
-) -> Any:
+def _explore(draw: _Drawer, size: int, nlive: int, rng: np.random.Generator) -> None:
+    """Let dynesty shrink its ellipsoids onto the posterior."""
     from dynesty import NestedSampler
     from dynesty.internal_samplers import InternalSampler, SamplerReturn
 
     # A draw from an earlier, larger bound is as good as one from the present bound.
     queue: deque[tuple[NDArray, float]] = deque()
+    whole = latest = Region.whole(size)
 
-    proposed = 0
+    def refill(region: Region, tries: int) -> None:
+        queue.extend(draw(region, tries))
+        checks.require_progress(draw.proposed, nlive)
 
-    def refill(unit: NDArray) -> None:
-        nonlocal proposed
-        proposed += len(unit)
-        checks.require_progress(proposed, nlive)
-        queue.extend(zip(unit, cube.evaluate(unit, log_likelihood).tolist(), strict=True))
+    def region_of(bound: Any) -> Region:
+        nonlocal latest
+        if not np.array_equal(bound.ctrs, latest.centres) or not np.array_equal(
+            bound.logvol_ells, latest.log_volumes
+        ):
+            latest = Region.of(bound)
+        return latest if bound.logvol < 0 else whole
 
     class Batched(InternalSampler):
         def prepare_sampler(self, loglstar: float, nested_sampler: Any, **_: Any) -> list[tuple]:
@@ -59,25 +67,22 @@ def _one_run(
             threshold, bound = arguments
             while True:
                 while not queue:
-                    if bound.logvol < 0:
-                        refill(_uniform_in(bound, _BATCH, rng))
-                    else:
-                        refill(rng.random((_BATCH, cube.size)))
+                    refill(region_of(bound), _BATCH)
                 unit, value = queue.popleft()
                 if value > threshold:
                     # One call is reported, so that the bound is renewed by the iteration.
                     return SamplerReturn(unit, unit, value, 1, [], None, {})
 
     while sum(value > -np.inf for _, value in queue) < nlive:
-        refill(rng.random((2 * nlive, cube.size)))
+        refill(whole, 2 * nlive)
     allowed = [entry for entry in queue if entry[1] > -np.inf]
     queue.clear()
     queue.extend(allowed[nlive:])
     live = np.array([unit for unit, _ in allowed[:nlive]])
     sampler = NestedSampler(
-        lambda unit: float(cube.evaluate(unit[None], log_likelihood)[0]),
+        lambda unit: float(draw.evaluate(unit[None])[0]),  # for its first step alone
         lambda unit: unit,
-        cube.size,
+        size,
         nlive=nlive,
         bound="multi",
         sample=Batched(),
@@ -88,33 +93,25 @@ def _one_run(
         live_points=[live, live.copy(), np.array([value for _, value in allowed[:nlive]])],
         rstate=rng,
     )
-    sampler.run_nested(dlogz=_REMAINING_LOG_EVIDENCE, print_progress=False, save_bounds=False)
-    return sampler.results
+    for _ in sampler.sample(dlogz=_REMAINING_LOG_EVIDENCE, save_bounds=False):
+        pass
 
 
 def sample(
     cube: Cube, log_likelihood: LogLikelihood, nlive: int, samples: int, rng: np.random.Generator
 ) -> weights.Weighted:
-    """Merge runs of ``nlive`` points until they hold enough effective samples.
+    """Make one run of ``nlive`` points, then draw in its regions until there are enough samples.
 
     Raises
     ------
     checks.Stalled
         If ellipsoids fit the posterior too badly.
     """
-    from dynesty.utils import merge_runs
-
-    runs = [_one_run(cube, log_likelihood, nlive, rng)]
-    merged = runs[0]
-    while not weights.is_enough(merged.logwt, samples):
-        runs.append(_one_run(cube, log_likelihood, nlive, rng))
-        merged = merge_runs(runs, print_progress=False)
-    # The live points start within the prior's support, which is only a share of the cube.
-    share = np.isfinite(cube.transform(rng.random((_SHARE_DRAWS, cube.size)))[1]).mean()
-    return weights.Weighted(
-        cube.transform(merged.samples_u)[0],
-        merged.logwt,
-        float(merged.logz[-1] + np.log(share)),
-        float(merged.logzerr[-1]),
-        f"dynesty, {len(runs)} x {nlive} live points",
-    )
+    draw = _Drawer(cube, log_likelihood, rng)
+    _explore(draw, cube.size, nlive, rng)
+    record, explored = draw.record, draw.proposed
+    while not weights.is_enough(record.log_weights(), samples):
+        checks.require_progress(draw.proposed - explored, max(nlive, samples // 2))
+        draw(record.neediest(), max(_BATCH, samples // _GROWTH))
+    binaries, method = cube.transform(record.units)[0], f"dynesty, 1 x {nlive} live points"
+    return weights.Weighted(binaries, record.log_weights(), *record.evidence(), method)

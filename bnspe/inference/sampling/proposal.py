@@ -4,7 +4,6 @@ It is a sum of Gaussians on earlier samples, each shaped by the Fisher matrix th
 curved ridges and any number of peaks.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from bnspe.inference import weights
 from bnspe.inference.sampling.coordinates import Coordinates
+from bnspe.inference.special import falling_exp
 from surrogate.compiled import kernel
 
 LogLikelihood = Callable[[NDArray], NDArray]
@@ -31,6 +31,8 @@ _RIDGE = 1e-12
 _SIZES = (0.7, 1.0, 0.7, 2.0)
 #: At this squared distance a Gaussian has fallen to 4e-18, and is left out.
 _NEGLIGIBLE = 80
+#: Points whose densities are worked out together.
+_BLOCK = 256
 
 
 @dataclass(frozen=True)
@@ -107,27 +109,46 @@ class Proposal:
         binaries, log_prior = self._coordinates.to_binaries(points)
         inside = np.isfinite(log_prior)
         points, binaries, log_prior = points[inside], binaries[inside], log_prior[inside]
-        density = _mixture_density(points, self._centres, self._roots, self._peaks)
+        order, density = np.argsort(points[:, -1]), np.empty(len(points))
+        columns = np.ascontiguousarray(points[order].T)
+        density[order] = _mixture_density(columns, self._centres, self._roots, self._peaks)
         log_base = log_prior - np.log(density + self._prior_share * np.exp(log_prior))
         return Draws(points, binaries, log_base, log_likelihood(binaries), count)
 
 
 @kernel
 def _mixture_density(points: NDArray, centres: NDArray, roots: NDArray, peaks: NDArray) -> NDArray:
-    """Sum Gaussians, each given by the upper-triangular root of its precision and by its peak."""
-    size = points.shape[1]
-    out = np.zeros(len(points))
-    for point in range(len(points)):
+    """Sum Gaussians, each given by the upper-triangular root of its precision and by its peak.
+
+    The last axis of ``points`` runs over them, in the order of their last coordinate. That one is
+    the narrowest, so a Gaussian reaches few.
+    """
+    size, count = points.shape
+    out, work = np.empty(count), np.empty((2, _BLOCK))
+    for first in range(0, count, _BLOCK):
+        total, block = out[first : first + _BLOCK], min(_BLOCK, count - first)
+        for n in range(block):
+            total[n] = 0.0
         for centre in range(len(centres)):
-            distance = 0.0
-            # The last coordinate is the narrowest, so most Gaussians are dismissed at once.
-            for i in range(size - 1, -1, -1):
-                along = 0.0
+            middle, lowest, highest = (
+                centres[centre, -1],
+                points[-1, first],
+                points[-1, first + block - 1],
+            )
+            gap = max(lowest - middle, middle - highest, 0.0) * roots[centre, -1, -1]
+            if gap * gap > _NEGLIGIBLE:
+                continue
+            along, distance = work[0], work[1]
+            for n in range(block):
+                along[n] = distance[n] = 0.0
+            for i in range(size):
                 for j in range(i, size):
-                    along += roots[centre, i, j] * (points[point, j] - centres[centre, j])
-                distance += along * along
-                if distance > _NEGLIGIBLE:
-                    break
-            if distance <= _NEGLIGIBLE:
-                out[point] += peaks[centre] * math.exp(-distance / 2)
+                    root, middle, own = roots[centre, i, j], centres[centre, j], points[j][first:]
+                    for n in range(block):
+                        along[n] += root * (own[n] - middle)
+                for n in range(block):
+                    along[n], distance[n] = 0.0, distance[n] + along[n] * along[n]
+            peak = peaks[centre]
+            for n in range(block):
+                total[n] += peak * falling_exp(-0.5 * distance[n])
     return out

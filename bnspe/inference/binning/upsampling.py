@@ -1,0 +1,74 @@
+"""A series of overlaps, from every few of its samples.
+
+Cubic interpolation needs many more samples than the band does. Only every few are therefore summed
+over the nodes. The others follow from their neighbours, by the weights that suit the signal's
+spectrum best (a Wiener filter), and only where that errs less than the cubic will.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from bnspe.inference.band import Band
+
+#: Coarse samples behind each fine one, and coarse steps that one matrix product fills.
+_TAPS, _BLOCK = 12, 8
+#: The factors that are tried, and the frequencies that stand for the band.
+_FACTORS, _FREQUENCIES = (8, 6, 5, 4, 3, 2), 600
+#: A cubic errs by at most this times the fourth power of a wave's radians per step.
+_CUBIC_ERROR = 3 / 128
+#: The root-mean-square error may be this share of the cubic's, and at most the second number.
+_SHARE_OF_CUBIC, _LARGEST_ERROR = 0.5, 3e-3
+#: Keeps the weights small where the samples are so dense that many sets of them would do.
+_RIDGE = 1e-7
+
+
+@dataclass(frozen=True)
+class Upsampling:
+    """Turns series at the indices ``coarse`` into ones of ``length`` samples."""
+
+    coarse: NDArray
+    length: int
+    matrix: NDArray | None = None
+
+    @classmethod
+    def none(cls, length: int) -> "Upsampling":
+        """Leave every sample to the sums."""
+        return cls(np.arange(length), length)
+
+    @classmethod
+    def of(cls, band: Band, step: float, length: int) -> "Upsampling":
+        """Give the coarsest that suits a band, for samples so many seconds apart."""
+        frequencies = np.linspace(band.frequencies[0], band.frequencies[-1], _FREQUENCIES)
+        shares, turns = band.quadrature(frequencies), 2 * np.pi * step * frequencies
+        roots = np.sqrt(shares / shares.sum())
+        of_cubic = np.linalg.norm(roots * _CUBIC_ERROR * turns**4)
+        for factor in _FACTORS:
+            blocks = -(-length // (factor * _BLOCK))
+            coarse = factor * (np.arange(blocks * _BLOCK + _TAPS - 1) - (_TAPS // 2 - 1))
+            taps, error = _wiener(turns, roots, coarse[:_TAPS], factor)
+            if error < min(_SHARE_OF_CUBIC * of_cubic, _LARGEST_ERROR) and len(coarse) < length:
+                matrix = np.zeros((_BLOCK + _TAPS - 1, _BLOCK, factor), dtype=np.complex64)
+                for place in range(_BLOCK):
+                    matrix[place : place + _TAPS, place] = taps
+                return cls(coarse, blocks * _BLOCK * factor, matrix.reshape(len(matrix), -1))
+        return cls.none(length)
+
+    def __call__(self, series: NDArray) -> NDArray:
+        """Fill in the last axis."""
+        if self.matrix is None:
+            return series
+        windows = sliding_window_view(series, len(self.matrix), axis=-1)[..., ::_BLOCK, :]
+        fine = windows.reshape(-1, len(self.matrix)) @ self.matrix
+        return fine.reshape(*series.shape[:-1], self.length)
+
+
+def _wiener(turns: NDArray, roots: NDArray, known: NDArray, factor: int) -> tuple[NDArray, float]:
+    """Give the weights of the ``known`` samples in those from 0 to ``factor``, and their error."""
+    given, wanted = (
+        roots[:, None] * np.exp(-1j * np.outer(turns, at)) for at in (known, np.arange(factor))
+    )
+    taps = np.linalg.lstsq(given, wanted, rcond=_RIDGE)[0]
+    return taps, float(np.linalg.norm(given @ taps - wanted, axis=0).max())
