@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -16,19 +17,26 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function, and keep the code beside the source or in the user's cache folder."""
+# Numba counts references with locked instructions, which can halve a tight loop's speed. Code that
+# makes no array does without.
+_UNCOUNTED = _OPTIONS | {"_nrt": False}
+
+
+def _compiled(options: dict[str, Any], function: Callable[..., Any]) -> Callable[..., Any]:
+    """Keep the code beside the source or in the user's cache folder."""
     try:
-        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+        return numba.njit(function, cache=True, nogil=True, **options)
     except RuntimeError:  # neither can be written to, so every process compiles anew
-        return numba.njit(function, nogil=True, **_OPTIONS)
+        return numba.njit(function, nogil=True, **options)
 
 
+#: Compile a function that may make arrays, or one that only fills those that it is given.
+kernel, filling_kernel = partial(_compiled, _OPTIONS), partial(_compiled, _UNCOUNTED)
 #: For what only kernels call. Numba's own inlining would compile a function again at each use.
-inline: Callable[..., Any] = register_jitable(forceinline=True, **_OPTIONS)
+inline: Callable[..., Any] = register_jitable(forceinline=True, **_UNCOUNTED)
 #: The same for a sum whose order is left to the compiler, which can then vectorize it.
 inline_sum: Callable[..., Any] = register_jitable(
-    forceinline=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}}
+    forceinline=True, **_UNCOUNTED | {"fastmath": {"contract", "reassoc"}}
 )
 _intrinsic: Callable[..., Any] = intrinsic
 

@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surrogate.cells import ORDER, PLACE_BITS
-from surrogate.compiled import bits_of, cos_sin, float_of, inline, kernel
+from surrogate.compiled import (
+    bits_of,
+    cos_sin,
+    filling_kernel,
+    float_of,
+    inline,
+    inline_sum,
+    kernel,
+)
 from surrogate.domain import MEGAPARSEC_SECONDS, SOLAR_MASS_SECONDS
 
 #: The powers of x^(1/3) in the post-Newtonian phase; a last term is the logarithm of x.
@@ -24,14 +32,21 @@ DEGREES = 32
 #: The largest x at which `phase` may be defined; stationary phase fails towards the merger.
 MAXIMUM_REFERENCE = 0.5
 
-HEADER = 8
+#: A form starts with these sizes, and then with where its tables start.
+_AXES, _TERMS, _OUTPUTS, _AMPLITUDES, _PHASES, _FIRST_CELL, _CELLS, _COEFFICIENTS, _ROWS = range(9)
+#: Then come the limits of `inside`.
+_LIMITS, _HEADER = 9, 16
+#: The sums over the terms are padded to whole vectors of so many, and done for so many outputs.
+_TERMS_AT_ONCE, _OUTPUTS_AT_ONCE = 32, 4
+#: Numbers in a line of the processor's cache.
+_LINE = 8
 _BLOCK = 512
 _PLACE_MASK = (1 << PLACE_BITS) - 1
 _BITS_OF_TWO = 1024 << 52
 #: Strain of a face-on binary over its (2,2) mode. The sign is that of LAL's inspiral models.
 FACE_ON = -math.sqrt(5 / (4 * math.pi))
 
-OK, BELOW_RANGE, BAD_REFERENCE = 0, 1, 2
+OK, BELOW_RANGE, BAD_REFERENCE, REFUSED = range(4)
 
 
 def pack(
@@ -41,16 +56,32 @@ def pack(
     amplitude_rows: NDArray,
     phase_rows: NDArray,
     first_cell: int,
+    limits: tuple[float, ...],
 ) -> NDArray:
     """Lay out a form as a header of sizes followed by its tables."""
-    sizes = [len(axes), *coefficients.shape, len(amplitude_rows), len(phase_rows)]
-    header = [*sizes, first_cell, phase_rows.shape[1] // ORDER, 0]
-    links = np.ascontiguousarray(recursion, dtype=np.uint32).view(np.float64)
-    tables = (axes, links, coefficients, amplitude_rows, phase_rows)
-    return np.concatenate([header, *(np.ravel(table) for table in tables)])
+    terms, outputs = coefficients.shape
+    links = (recursion.astype(np.int64) @ [1, 2**32]).view(np.float64)
+    start = np.concatenate([np.zeros(_HEADER), axes.ravel(), links])
+    start = np.pad(start, (0, -len(start) % _LINE))
+    by_output = np.pad(
+        coefficients.T, [(0, -outputs % _OUTPUTS_AT_ONCE), (0, -terms % _TERMS_AT_ONCE)]
+    )
+    sizes = [len(axes), terms, outputs, len(amplitude_rows), len(phase_rows), first_cell]
+    start[: _ROWS + 1] = (
+        *sizes,
+        phase_rows.shape[1] // ORDER,
+        len(start),
+        len(start) + by_output.size,
+    )
+    start[_LIMITS : _LIMITS + len(limits)] = limits
+    whole = np.concatenate([start, *map(np.ravel, (by_output, amplitude_rows, phase_rows))])
+    room = np.empty(len(whole) + _LINE)
+    form = room[-room.ctypes.data // room.itemsize % _LINE :][: len(whole)]  # starts a cache line
+    form[:] = whole
+    return form
 
 
-@kernel
+@inline
 def _combine(weights: NDArray, rows: NDArray, width: int, start: int, out: NDArray) -> None:
     """Set ``out`` to the weighted sum of the rows of a flat table, from column ``start`` on."""
     size = len(out)
@@ -69,13 +100,38 @@ def _combine(weights: NDArray, rows: NDArray, width: int, start: int, out: NDArr
             out[column] += u * a[column]
 
 
-@kernel
+@inline_sum
+def _four_sums(products: NDArray, rows: NDArray, out: NDArray) -> None:
+    size, a, b, c, d = np.uint64(len(products)), 0.0, 0.0, 0.0, 0.0
+    for term in range(size):
+        a += products[term] * rows[term]
+        b += products[term] * rows[term + size]
+        c += products[term] * rows[term + size + size]
+        d += products[term] * rows[term + size + size + size]
+    out[0], out[1], out[2], out[3] = a, b, c, d
+
+
+@inline
+def _room(form: NDArray) -> tuple[int, int]:
+    """Give the size of the work on the fits, and that of each row of a table."""
+    fits = form[_AXES] * DEGREES + form[_TERMS] + _TERMS_AT_ONCE + form[_OUTPUTS] + PN_TERMS
+    return int(fits), int(form[_CELLS]) * ORDER
+
+
 def node_values(form: NDArray, binary: NDArray) -> NDArray:
-    """Evaluate the fits, leaving room behind them for the post-Newtonian coefficients."""
-    axes, terms, outputs = int(form[0]), int(form[1]), int(form[2])
-    work = np.empty(axes * DEGREES + terms + outputs + PN_TERMS)
+    """Evaluate the fits."""
+    work = np.empty(_room(form)[0])
+    _evaluate_fits(form, binary, work)
+    return work[: int(form[_OUTPUTS])]
+
+
+@filling_kernel
+def _evaluate_fits(form: NDArray, binary: NDArray, values: NDArray) -> None:
+    """Fill the first ``values``; room for the post-Newtonian terms follows, and then the work."""
+    axes, terms, outputs = int(form[_AXES]), int(form[_TERMS]), int(form[_OUTPUTS])
+    work = values[outputs + PN_TERMS :]
     for axis in range(axes):
-        at = HEADER + 5 * axis
+        at = _HEADER + 5 * axis
         value = binary[int(form[at])]
         if form[at + 1]:
             value = math.log(value + form[at + 2])
@@ -90,32 +146,38 @@ def node_values(form: NDArray, binary: NDArray) -> NDArray:
             # Below the trained Lambda, each polynomial follows its tangent.
             for degree in range(DEGREES):
                 chebyshev[degree] = (1 - 2 * (degree % 2)) * (1 - degree**2 * (place + 1))
-    at = HEADER + 5 * axes
-    links = form[at : at + terms].view(np.uint32)
-    products = work[axes * DEGREES : axes * DEGREES + terms]
+    links, padded = form[_HEADER + 5 * axes :], terms + -terms % _TERMS_AT_ONCE
+    products = work[axes * DEGREES : axes * DEGREES + padded]
     products[0] = 1.0
     for term in range(1, terms):
-        products[term] = products[links[2 * term]] * work[links[2 * term + 1]]
-    values = work[axes * DEGREES + terms :]
-    _combine(products, form[at + terms :], outputs, 0, values[:outputs])
-    return values
+        link = np.uint64(bits_of(links[term]))
+        products[term] = products[link & np.uint64(2**32 - 1)] * work[link >> np.uint64(32)]
+    for term in range(terms, padded):
+        products[term] = 0.0
+    for output in range(0, outputs, _OUTPUTS_AT_ONCE):
+        _four_sums(products, form[int(form[_COEFFICIENTS]) + output * padded :], values[output:])
 
 
-@inline
-def _rows(form: NDArray) -> NDArray:
-    return form[HEADER + 5 * int(form[0]) + int(form[1]) * (1 + int(form[2])) :]
-
-
-@kernel
-def tabulate(form: NDArray, weights: NDArray, first: int, last: int) -> NDArray:
-    """Give the amplitude's and the phase's polynomials, filled from cell first to cell last."""
-    amplitudes, phases, width = int(form[3]), int(form[4]), int(form[6]) * ORDER
-    rows, start, stop = _rows(form), first * ORDER, (last + 1) * ORDER
-    table = np.empty((2, width))
-    _combine(weights[:amplitudes], rows, width, start, table[0, start:stop])
-    phase_rows = rows[amplitudes * width :]
-    _combine(weights[amplitudes:][:phases], phase_rows, width, start, table[1, start:stop])
+def tabulate(form: NDArray, weights: NDArray) -> NDArray:
+    """Give the amplitude's and the phase's polynomials."""
+    table = np.empty((2, _room(form)[1]))
+    _fill_table(form, weights, 0, int(form[_CELLS]) - 1, table)
     return table
+
+
+@filling_kernel
+def _fill_table(form: NDArray, weights: NDArray, first: int, last: int, table: NDArray) -> None:
+    """Fill them from cell first to cell last."""
+    rows, width, start, stop = (
+        form[int(form[_ROWS]) :],
+        table.shape[1],
+        first * ORDER,
+        (last + 1) * ORDER,
+    )
+    for kind in range(2):
+        count = int(form[_PHASES if kind else _AMPLITUDES])
+        _combine(weights[:count], rows, width, start, table[kind][start:stop])
+        weights, rows = weights[count:], rows[count * width :]
 
 
 @inline
@@ -138,7 +200,7 @@ def _polynomial(c: NDArray, cell: int, u: float) -> float:
     return low + square * square * high
 
 
-@kernel
+@filling_kernel
 def value_and_slope(coefficients: NDArray, first_cell: int, x: float) -> tuple[float, float]:
     """Give a piecewise polynomial and its derivative at x."""
     cell, place = _cell(x, first_cell), _place(x)
@@ -150,7 +212,7 @@ def value_and_slope(coefficients: NDArray, first_cell: int, x: float) -> tuple[f
     return value, 2 * slope / (float_of(left + (1 << PLACE_BITS)) - float_of(left))
 
 
-@kernel
+@filling_kernel
 def post_newtonian(binary: NDArray, scale: float, out: NDArray) -> None:
     """Give the coefficients of the TaylorF2 phase as a series in x^(1/3).
 
@@ -191,17 +253,24 @@ def post_newtonian(binary: NDArray, scale: float, out: NDArray) -> None:
     out[8] = factor * tail
 
 
-@kernel
+@filling_kernel
 def _prepare_spectrum(
-    form: NDArray, binary: NDArray, total_mass: float, low: float, high: float, reference: float
-) -> tuple[int, NDArray, float, float, float]:
+    form: NDArray,
+    binary: NDArray,
+    total_mass: float,
+    low: float,
+    high: float,
+    reference: float,
+    values: NDArray,
+    table: NDArray,
+) -> tuple[int, float, float, float]:
     """Tabulate one binary from the frequency low to high, in Hz.
 
-    Returns a status, the table, x per Hz, the phase that puts an orbital phase of 0 at the
-    reference frequency, and the factor that makes the amplitude a face-on strain at 1 Mpc.
+    Returns a status, x per Hz, the phase that puts an orbital phase of 0 at the reference
+    frequency, and the factor that makes the amplitude a face-on strain at 1 Mpc.
     """
-    values = node_values(form, binary)
-    outputs, first_cell, cells = int(form[2]), int(form[5]), int(form[6])
+    _evaluate_fits(form, binary, values)
+    outputs, first_cell, cells = int(form[_OUTPUTS]), int(form[_FIRST_CELL]), int(form[_CELLS])
     scale = math.exp(values[0])
     post_newtonian(binary, scale, values[outputs:])
     seconds = total_mass * SOLAR_MASS_SECONDS
@@ -209,24 +278,24 @@ def _prepare_spectrum(
     x = reference * per_hertz
     first = _cell(min(low * per_hertz, x), first_cell)
     if first < 0 or not x <= MAXIMUM_REFERENCE:
-        return BELOW_RANGE if first < 0 else BAD_REFERENCE, np.empty((2, 0)), per_hertz, 0.0, 0.0
+        return BELOW_RANGE if first < 0 else BAD_REFERENCE, per_hertz, 0.0, 0.0
     last = min(_cell(max(high * per_hertz, x), first_cell), cells - 1)
-    table = tabulate(form, values[1:], first, last)
+    _fill_table(form, values[1:], first, last, table)
 
     # The orbital phase follows from psi by a Legendre transform. The Newtonian term is so large
     # that its exact derivative replaces the polynomial's.
     value, slope = value_and_slope(table[1], first_cell, x)
-    newtonian = _rows(form)[(outputs - 1) * cells * ORDER :]
+    newtonian = form[int(form[_ROWS]) + (outputs - 1) * cells * ORDER :]
     leading, leading_slope = value_and_slope(newtonian, first_cell, x)
     error = x * leading_slope - leading + 8 / 3 * x ** (-5 / 3)
     offset = value - x * slope + values[outputs] * error + math.pi / 4
 
     eta = binary[0] / (1 + binary[0]) ** 2
     size = FACE_ON / 2 * math.sqrt(eta) * seconds**2 / MEGAPARSEC_SECONDS * scale ** (-7 / 6)
-    return OK, table, per_hertz, offset, size
+    return OK, per_hertz, offset, size
 
 
-@kernel
+@filling_kernel
 def _look_up(
     table: NDArray,
     first_cell: int,
@@ -238,7 +307,7 @@ def _look_up(
     phase: NDArray,
 ) -> None:
     amplitudes, phases, cells = table[0], table[1], table.shape[1] // ORDER
-    for index in range(len(frequencies)):
+    for index in range(np.uint64(len(frequencies))):
         x = frequencies[index] * per_hertz
         cell = _cell(x, first_cell)
         if low <= frequencies[index] <= high and cell < cells:
@@ -271,15 +340,28 @@ def inside(
     )
 
 
-_inside = kernel(inside)
+inline(inside)
 
 
-@kernel
+@inline
+def _fill_shape(form: NDArray, given: NDArray, frequency: float, shape: NDArray) -> bool:
+    """Tell whether a binary is `inside`, and give its shape parameters, heavier star first."""
+    limits = form[_LIMITS:]
+    bounds = limits[0], limits[1], limits[2], limits[3], limits[4]
+    heavier = 1 if given[1] > given[0] else 0
+    shape[0], lighter = given[1 - heavier] / given[heavier], 1 - heavier
+    shape[1], shape[2] = given[2 + heavier], given[2 + lighter]
+    shape[3], shape[4] = given[4 + heavier], given[4 + lighter]
+    return inside(bounds, given[0], given[1], given[2], given[3], given[4], given[5], frequency)
+
+
+@filling_kernel
 def extent(values: NDArray) -> tuple[float, float]:
     """Give the smallest and largest value, or NaN if there is one."""
     low, high, unordered = np.inf, -np.inf, False
     for value in values:
-        low, high, unordered = min(low, value), max(high, value), unordered | (value != value)
+        low, high = value if value < low else low, value if value > high else high
+        unordered |= value != value
     return np.nan if unordered else low, high
 
 
@@ -288,8 +370,8 @@ def polarizations(
     form: NDArray,
     frequencies: NDArray,
     out: NDArray,
-    total_mass: float,
-    mass_ratio: float,
+    mass_1: float,
+    mass_2: float,
     lambda_1: float,
     lambda_2: float,
     chi_1: float,
@@ -301,22 +383,36 @@ def polarizations(
     low: float,
     high: float,
 ) -> int:
-    """Fill the rows of ``out`` with plus and cross, zero outside [low, high]; give a status."""
-    binary = np.array([mass_ratio, lambda_1, lambda_2, chi_1, chi_2])
-    status, table, per_hertz, offset, size = _prepare_spectrum(
-        form, binary, total_mass, low, high, reference
+    """Fill the rows of ``out`` with plus and cross, zero outside [low, high]; give a status.
+
+    A ``high`` of minus infinity stands for the frequencies' own ends, and a ``reference`` of 0 for
+    the low one. The status is `REFUSED` for all that `Packed.order` or `check_view` would explain.
+    """
+    fits, width = _room(form)
+    values, table, work = np.empty(fits + 11), np.empty((2, width)), np.empty((2, _BLOCK))
+    given, shape = values[fits:], values[fits + 6 :]
+    given[0], given[1], given[2], given[3] = mass_1, mass_2, lambda_1, lambda_2
+    given[4], given[5] = chi_1, chi_2
+    if high == -math.inf:
+        low, high = extent(frequencies)
+    reference = reference if reference != 0 else low
+    is_seen = 0 < distance < math.inf and abs(theta_jn + orbital_phase) < math.inf
+    is_ordered = low == low and high == high and reference == reference
+    if not (_fill_shape(form, given, min(low, reference), shape) and is_seen and is_ordered):
+        return REFUSED
+    status, per_hertz, offset, size = _prepare_spectrum(
+        form, shape, mass_1 + mass_2, low, high, reference, values, table
     )
     if status != OK:
         return status
     offset += 2 * orbital_phase
     cosine = math.cos(theta_jn)
     plus_size, cross_size = size / distance * (1 + cosine**2) / 2, size / distance * cosine
-    work = np.empty((2, _BLOCK))
     amplitude, phase = work[0], work[1]
     # Looking up and turning are separate loops, so that the second one is vectorized.
     for start in range(0, len(frequencies), _BLOCK):
         block = frequencies[start : start + _BLOCK]
-        _look_up(table, int(form[5]), per_hertz, block, low, high, amplitude, phase)
+        _look_up(table, int(form[_FIRST_CELL]), per_hertz, block, low, high, amplitude, phase)
         for index in range(len(block)):
             real, imaginary = cos_sin(offset - phase[index])
             amplitude[index], phase[index] = amplitude[index] * real, amplitude[index] * imaginary
@@ -330,7 +426,6 @@ def polarizations(
 @kernel
 def spectra(
     form: NDArray,
-    limits: tuple[float, ...],
     frequencies: NDArray,
     binaries: NDArray,
     reference: float,
@@ -340,27 +435,18 @@ def spectra(
 
     Each row of ``binaries`` holds the masses, deformabilities and spins; -1 means that none fails.
     """
-    first_cell, (low, high) = int(form[5]), extent(frequencies)
-    end = float_of(((first_cell + int(form[6])) << PLACE_BITS) - 1)
-    binary = np.empty(5)
+    first_cell, (low, high), (fits, width) = (
+        int(form[_FIRST_CELL]),
+        extent(frequencies),
+        _room(form),
+    )
+    end = float_of(((first_cell + int(form[_CELLS])) << PLACE_BITS) - 1)
+    shape, values, table = np.empty(5), np.empty(fits), np.empty((2, width))
     for row in range(len(binaries)):
-        m1, m2, lambda_1, lambda_2, chi_1, chi_2 = binaries[row]
-        if not (
-            low > 0
-            and _inside(limits, m1, m2, lambda_1, lambda_2, chi_1, chi_2, min(low, reference))
-        ):
+        if not (low > 0 and _fill_shape(form, binaries[row], min(low, reference), shape)):
             return row
-        if m2 > m1:
-            m1, m2, lambda_1, lambda_2, chi_1, chi_2 = m2, m1, lambda_2, lambda_1, chi_2, chi_1
-        binary[0], binary[1], binary[2], binary[3], binary[4] = (
-            m2 / m1,
-            lambda_1,
-            lambda_2,
-            chi_1,
-            chi_2,
-        )
-        status, table, per_hertz, offset, size = _prepare_spectrum(
-            form, binary, m1 + m2, low, high, reference
+        status, per_hertz, offset, size = _prepare_spectrum(
+            form, shape, binaries[row, 0] + binaries[row, 1], low, high, reference, values, table
         )
         if status != OK:
             return row
@@ -377,13 +463,13 @@ def spectra(
     return -1
 
 
-@kernel
+@filling_kernel
 def inspiral(table: NDArray, first_cell: int, before: NDArray, out: NDArray) -> None:
     """Fill the rows of ``out`` with amplitude and phase at the times ``before`` the origin."""
     _look_up(table, first_cell, 1.0, before, 0.0, np.inf, out[0], out[1])
 
 
-@kernel
+@filling_kernel
 def _within_cell(coefficients: NDArray, cell: int, x: NDArray, out: NDArray) -> None:
     for index in range(len(x)):
         out[index] = _polynomial(coefficients, cell, _place(x[index]))

@@ -152,9 +152,7 @@ class Model:
         rows = np.ascontiguousarray(binaries, dtype=float).reshape(-1, 6)
         out = np.empty((2, len(rows), len(grid)))
         reference = float(reference_frequency)
-        failed = kernels.spectra(
-            self._packed.frequency, self._packed.limits, grid, rows, reference, out
-        )
+        failed = kernels.spectra(self._packed.frequency, grid, rows, reference, out)
         if failed >= 0:
             self._packed.order(*[*rows[failed].tolist(), float(grid.min(initial=reference))])
             raise reference_error(reference)
@@ -163,9 +161,7 @@ class Model:
     def _time_table(self, binary: list[float]) -> tuple[NDArray, tuple[float, float, float]]:
         """Give the polynomials before the peak, and its amplitude, frequency and chirp."""
         values = kernels.node_values(self._packed.time, np.array(binary, dtype=float))
-        table = kernels.tabulate(
-            self._packed.time, values[TIME_SCALARS:], 0, self._packed.time_cells.count - 1
-        )
+        table = kernels.tabulate(self._packed.time, values[TIME_SCALARS:])
         eta = binary[0] / (1 + binary[0]) ** 2
         table *= [[eta ** (3 / 4)], [eta ** (-3 / 8)]]
         first = self._packed.time_cells.first

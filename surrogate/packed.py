@@ -34,7 +34,13 @@ def _recursion(degrees: NDArray) -> NDArray:
     return links
 
 
-def _pack(axes: NDArray, form: storage.Form, envelope: NDArray, series: ArrayLike) -> NDArray:
+def _pack(
+    axes: NDArray,
+    form: storage.Form,
+    envelope: NDArray,
+    series: ArrayLike,
+    limits: tuple[float, ...],
+) -> NDArray:
     phases = np.vstack([form.phase_interpolants, np.reshape(series, (-1, len(envelope)))])
     return kernels.pack(
         axes,
@@ -43,6 +49,7 @@ def _pack(axes: NDArray, form: storage.Form, envelope: NDArray, series: ArrayLik
         form.cells.polynomials(form.amplitude_interpolants * envelope),
         form.cells.polynomials(phases),
         form.cells.first,
+        limits,
     )
 
 
@@ -56,8 +63,6 @@ class Packed:
         self.time_cells = trained.time.cells
         axes = np.array([axis.as_row() for axis in trained.axes], dtype=float)
         x = trained.frequency.cells.points
-        self.time = _pack(axes, trained.time, trained.time.cells.points ** (-1 / 4), [])
-        self.frequency = _pack(axes, trained.frequency, x ** (-7 / 6), pn_functions(x))
         self.limits = (
             self.domain.minimum_mass_ratio - _ROUNDING,
             self.domain.minimum_lambda - _ROUNDING,
@@ -65,6 +70,10 @@ class Packed:
             self.domain.maximum_spin + _ROUNDING,
             self.domain.minimum_mass_frequency - _ROUNDING,
         )
+        self.time = _pack(
+            axes, trained.time, trained.time.cells.points ** (-1 / 4), [], self.limits
+        )
+        self.frequency = _pack(axes, trained.frequency, x ** (-7 / 6), pn_functions(x), self.limits)
 
     def order(
         self,

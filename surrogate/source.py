@@ -37,6 +37,7 @@ _DEFAULT_ONLY: dict[str, tuple] = {
     "pn_amplitude_order": (0, -1),
     "numerical_relativity_file": (None,),
 }
+_ALL_KEYWORDS = _KEYWORDS | {"mode_array", *_DEFAULT_ONLY}
 _shipped: dict[str, Packed] = {}
 
 
@@ -81,12 +82,19 @@ def binary_neutron_star(
     ValueError
         For a keyword that the model cannot honour.
     """
-    if not _KEYWORDS.issuperset(kwargs):
+    get = kwargs.get
+    is_usual = (
+        _ALL_KEYWORDS.issuperset(kwargs)
+        and get("mode_array") is get("numerical_relativity_file") is None
+        and get("pn_spin_order", -1) == get("pn_tidal_order", -1) == get("pn_phase_order", -1) == -1
+        and get("pn_amplitude_order", 0) == 0
+    )
+    if not is_usual:
         _check_keywords(kwargs)
-    name = kwargs.get("waveform_approximant", "TEOBResum")
+    name = get("waveform_approximant", "TEOBResum")
     model = _shipped.get(name) or _load(name)
 
-    chosen = kwargs.get("frequencies")
+    chosen = get("frequencies")
     indices = None
     if "frequency_bin_edges" in kwargs:
         chosen = None if kwargs.get("fiducial") == 1 else kwargs["frequency_bin_edges"]
@@ -99,30 +107,28 @@ def binary_neutron_star(
         indices = slice(len(linear)), slice(len(linear), None)
     if chosen is None:
         frequencies = np.ascontiguousarray(frequency_array, dtype=float)
-        low = float(kwargs.get("minimum_frequency", 20.0))
-        high = float(kwargs.get("maximum_frequency") or math.inf)
+        low, high = (
+            float(get("minimum_frequency", 20.0)),
+            float(get("maximum_frequency") or math.inf),
+        )
     else:
-        frequencies = np.ascontiguousarray(chosen, dtype=float)
-        low, high = kernels.extent(frequencies)
-    reference = float(kwargs.get("reference_frequency", 50.0)) or low
+        frequencies, low, high = np.ascontiguousarray(chosen, dtype=float), 0.0, -math.inf
+    reference, out = (
+        float(get("reference_frequency", 50.0)),
+        np.empty((2, len(frequencies)), complex),
+    )
 
     try:
         # A zero spin has no direction, and bilby's conversion gives it a tilt of NaN.
-        chi_1 = _aligned_spin(a_1, tilt_1, 1) if a_1 else 0.0
-        chi_2 = _aligned_spin(a_2, tilt_2, 2) if a_2 else 0.0
-        if math.isnan(phi_12 + phi_jl + low + high + reference):
-            raise DomainError("a frequency, phi_12 or phi_jl is NaN")
-        total_mass, mass_ratio, lambda_1, lambda_2, chi_1, chi_2 = model.order(
-            mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, low if low < reference else reference
-        )
-        check_view(luminosity_distance, theta_jn, phase)
-        out = np.empty((2, len(frequencies)), dtype=complex)
-        if kernels.polarizations(
+        chi_1 = (_aligned_spin(a_1, tilt_1, 1) if tilt_1 else float(a_1)) if a_1 else 0.0
+        chi_2 = (_aligned_spin(a_2, tilt_2, 2) if tilt_2 else float(a_2)) if a_2 else 0.0
+        # The kernel tests what it is given, and only a failure is looked into here.
+        if math.isnan(phi_12 + phi_jl) or kernels.polarizations(
             model.frequency,
             frequencies,
             out,
-            float(total_mass),
-            float(mass_ratio),
+            float(mass_1),
+            float(mass_2),
             float(lambda_1),
             float(lambda_2),
             chi_1,
@@ -134,6 +140,12 @@ def binary_neutron_star(
             low,
             high,
         ):
+            low, high = (low, high) if chosen is None else kernels.extent(frequencies)
+            reference = reference or low
+            if math.isnan(phi_12 + phi_jl + low + high + reference):
+                raise DomainError("a frequency, phi_12 or phi_jl is NaN")
+            model.order(mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, min(low, reference))
+            check_view(luminosity_distance, theta_jn, phase)
             raise reference_error(reference)
     except DomainError:
         if kwargs.get("catch_waveform_errors"):

@@ -75,8 +75,8 @@ class _OnThinned(bilby.Likelihood):
 class _OnEvenGrid:
     """bilby's likelihood of ideal detectors, with its response, at a tenth of the cost.
 
-    Most of that cost is the exponential of the delay. On an even grid it is the product of two short
-    tables, one for the rows of the grid folded into a square, and one for its columns.
+    Most of that cost is the exponential of the delay. On an even grid it is the product of two
+    short tables, one for the rows of the grid folded into a square, and one for its columns.
     """
 
     def __init__(self, problem: Problem) -> None:

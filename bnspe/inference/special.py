@@ -5,7 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from surrogate.compiled import ROUNDER, bits_of, float_of, inline, inline_sum, kernel
+from surrogate.compiled import (
+    ROUNDER,
+    bits_of,
+    filling_kernel,
+    float_of,
+    inline,
+    inline_sum,
+)
 
 #: Where the two polynomials for I0 meet.
 BESSEL_SWITCH = 3.75
@@ -66,7 +73,7 @@ def near_largest(values: NDArray) -> float:
     return float(top)
 
 
-@kernel
+@filling_kernel
 def apply_density(table: NDArray, low: float, high: float, values: NDArray, out: NDArray) -> None:
     """Multiply by a density that is tabulated evenly from ``low`` to ``high``, or is flat."""
     last = len(table) - 1

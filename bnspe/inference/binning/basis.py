@@ -15,7 +15,7 @@ from bnspe.inference.binning.shear import Shear
 from bnspe.physics.parameters import DEC, EXTRINSIC, PSI, RA, THETA_JN
 from bnspe.physics.response import Response
 from bnspe.physics.turning import moments, respond_at, seconds_to_merger, turning_factors
-from surrogate.compiled import cos_sin, kernel
+from surrogate.compiled import cos_sin, filling_kernel, kernel
 
 #: Two to this power of directions and orientations span the space.
 _LOG2_TRAINING = 8
@@ -106,7 +106,7 @@ def interpolant(factors: NDArray, weights: NDArray, tolerance: float) -> tuple[N
     return chosen, shapes
 
 
-@kernel
+@filling_kernel
 def respond_finely(basis: Moments, state: NDArray, sidereal_time: float, factors: NDArray) -> None:
     """Fill a state's factors at each detector's moments in turn; see `Shear.stretches`."""
     longitude, count = state[RA] - sidereal_time, len(basis.phases)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline, make_interp_spline
 
-from surrogate.compiled import cos_sin, kernel
+from surrogate.compiled import cos_sin, filling_kernel, inline
 
 _SPLINE_DEGREE = 5
 #: Moments kept of the data in each cell, which hold a polynomial of degree 7.
@@ -31,13 +31,15 @@ class Cells:
     def __init__(
         self, frequencies: NDArray, nodes: NDArray, offsets: NDArray, precise: bool = False
     ) -> None:
-        self._frequencies = frequencies
         widest = (_PRECISE_CELL_TURN if precise else _CELL_TURN) / (np.pi * np.ptp(offsets))
         parts = np.ceil(np.diff(nodes) / widest).astype(int)
         pieces = zip(nodes, nodes[1:], parts, strict=False)
         edges = np.concatenate([np.linspace(a, b, n, endpoint=False) for a, b, n in pieces])
         self._edges = np.append(edges, nodes[-1])
         self._starts = np.append(np.searchsorted(frequencies, edges), len(frequencies))
+        cells = np.repeat(np.arange(len(edges)), np.diff(self._starts))
+        ahead = frequencies[self._starts[0] :] - edges[cells]
+        self._places = np.pad(2 * ahead / np.diff(self._edges)[cells] - 1, (self._starts[0], 0))
         points = (edges[:, None] + np.diff(self._edges)[:, None] * (_GAUSS + 1) / 2).ravel()
         spline = make_interp_spline(np.log(nodes), np.eye(len(nodes)), k=_SPLINE_DEGREE)
         self._splines = BSpline.design_matrix(np.log(points), spline.t, _SPLINE_DEGREE).T.tocsr()
@@ -47,12 +49,14 @@ class Cells:
         self._turns = phasors(np.ones_like(angles), angles, precise)
 
     def _at_points(self, data: NDArray, phase: NDArray) -> NDArray:
-        moments = _moments(data, phase, self._frequencies, self._edges, self._starts)
+        moments = np.empty((len(data), len(self._starts) - 1, _MOMENTS), dtype=complex)
+        turns = phasors(np.ones((1, len(phase))), phase[None], precise=True)[0]
+        _moments(np.ascontiguousarray(data, complex), turns, self._places, self._starts, moments)
         return (moments @ _FROM_MOMENTS).reshape(len(data), -1)
 
     def quadrature(self, weights: NDArray) -> NDArray:
         """Give, by node and row of real ``weights``, the sum of the row times the node's spline."""
-        flat = self._at_points(weights, np.zeros(len(self._frequencies))).real
+        flat = self._at_points(weights, np.zeros(len(self._places))).real
         return self._from_nodes @ (self._splines @ flat.T)
 
     def sums(self, data: NDArray, phase: NDArray) -> NDArray:
@@ -81,24 +85,26 @@ def _pieces(splines: Any) -> list[tuple[slice, slice, NDArray]]:
     return dense
 
 
-@kernel
-def _moments(
-    data: NDArray, phase: NDArray, frequencies: NDArray, edges: NDArray, starts: NDArray
-) -> NDArray:
-    """Sum ``data * exp(i phase)`` times powers of the place in each cell, from -1 to 1."""
-    out = np.zeros((len(data), len(edges) - 1, _MOMENTS), dtype=np.complex128)
-    for cell in range(len(edges) - 1):
-        middle, scale = (edges[cell + 1] + edges[cell]) / 2, 2 / (edges[cell + 1] - edges[cell])
-        for index in range(starts[cell], starts[cell + 1]):
-            cosine, sine = cos_sin(phase[index])
-            place = (frequencies[index] - middle) * scale
-            for detector in range(len(data)):
-                term = data[detector, index] * complex(cosine, sine)
-                real, imaginary = term.real, term.imag
-                for power in range(_MOMENTS):
-                    out[detector, cell, power] += complex(real, imaginary)
-                    real, imaginary = real * place, imaginary * place
-    return out
+@filling_kernel
+def _moments(data: NDArray, turns: NDArray, places: NDArray, starts: NDArray, out: NDArray) -> None:
+    """Sum rows of ``data * turns`` times the first eight powers of the place in each cell."""
+    for row in range(len(data)):
+        for cell in range(len(starts) - 1):
+            a = b = c = d = e = f = g = h = 0j
+            for index in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
+                term, x = data[row, index] * turns[index], places[index]
+                odd, two = _scaled(term, x), x * x
+                four, six = two * two, two * two * two
+                a, b, c, d = a + term, b + odd, c + _scaled(term, two), d + _scaled(odd, two)
+                e, f = e + _scaled(term, four), f + _scaled(odd, four)
+                g, h = g + _scaled(term, six), h + _scaled(odd, six)
+            own = out[row, cell]
+            own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7] = a, b, c, d, e, f, g, h
+
+
+@inline
+def _scaled(value: complex, factor: float) -> complex:
+    return complex(value.real * factor, value.imag * factor)
 
 
 def phasors(amplitude: NDArray, phase: NDArray, precise: bool = False) -> NDArray:
@@ -108,7 +114,7 @@ def phasors(amplitude: NDArray, phase: NDArray, precise: bool = False) -> NDArra
     return out
 
 
-@kernel
+@filling_kernel
 def _fill_phasors(amplitude: NDArray, phase: NDArray, out: NDArray) -> None:
     for row in range(len(out)):
         for column in range(out.shape[1]):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.binning.quintic import quintic
-from surrogate.compiled import kernel
+from surrogate.compiled import filling_kernel, kernel
 
 
 class Series(NamedTuple):
@@ -28,7 +28,7 @@ class Series(NamedTuple):
     scale: float
 
 
-@kernel
+@filling_kernel
 def fine_norm(grams: NDArray, row: int, factors: NDArray) -> float:
     """Give one state's <h|h>; its factors are those of each detector's moments in turn."""
     norm, count = 0.0, grams.shape[2]
@@ -43,7 +43,7 @@ def fine_norm(grams: NDArray, row: int, factors: NDArray) -> float:
     return 2 * norm
 
 
-@kernel
+@filling_kernel
 def fine_overlap(series: Series, row: int, indices: NDArray, factors: NDArray) -> complex:
     """Give its <d|h>."""
     values, overlap = series.values, 0j

@@ -14,7 +14,7 @@ from bnspe.inference.special import (
     near_largest,
     total_of,
 )
-from surrogate.compiled import inline, kernel
+from surrogate.compiled import filling_kernel, inline, kernel
 
 #: A point's arrival time is its own, is drawn from the template's SNR series, or is the prior's.
 STORED_TIME, DRAWN_TIME, FIXED_TIME = range(3)
@@ -69,7 +69,7 @@ def _add_detector(
         norms[draw] += norm * (factor.real * factor.real + factor.imag * factor.imag)
 
 
-@kernel
+@filling_kernel
 def conclude(
     sums: NDArray, log_weights: NDArray, free_phase: bool, weights: NDArray, choice: float
 ) -> tuple[float, int]:

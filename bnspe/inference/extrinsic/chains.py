@@ -23,7 +23,7 @@ from bnspe.inference.extrinsic.moves import ARRIVAL, Moves, Proposer
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.special import apply_density
 from bnspe.physics.parameters import DISTANCE, TIME
-from surrogate.compiled import kernel
+from surrogate.compiled import filling_kernel
 
 #: A gain in log probability beyond this is accepted anyway, and must not overflow.
 _SURE_GAIN = 50.0
@@ -144,7 +144,7 @@ class Chains:
         return replace(self, places=places, rows=rows), states, values
 
 
-@kernel
+@filling_kernel
 def _take(is_taken: NDArray, new: NDArray, present: NDArray) -> None:
     """Copy some columns; numpy branches at each, and would guess half of them wrong."""
     for row in range(len(new)):

@@ -12,7 +12,7 @@ from bnspe.inference.binning.series import fine_norms, fine_overlaps
 from bnspe.inference.special import BESSEL_SWITCH, bessel_over_exp
 from bnspe.physics.parameters import DISTANCE, TIME
 from bnspe.physics.response import Projection
-from surrogate.compiled import kernel
+from surrogate.compiled import filling_kernel, kernel
 
 
 def inner_products(
@@ -72,7 +72,7 @@ def log_likelihood_of(overlap: NDArray, norm: NDArray, free_phase: bool) -> NDAr
     return exponents + np.log(bessels) - norm / 2
 
 
-@kernel
+@filling_kernel
 def _split_bessel(overlap: NDArray, exponents: NDArray, factors: NDArray) -> None:
     """Write I0 of each overlap's size as a factor times the exponential of an exponent."""
     for n in range(len(overlap)):
@@ -80,7 +80,7 @@ def _split_bessel(overlap: NDArray, exponents: NDArray, factors: NDArray) -> Non
         exponents[n], factors[n] = size if size >= BESSEL_SWITCH else 0.0, bessel_over_exp(size)
 
 
-@kernel
+@filling_kernel
 def _fill_norms(norms: NDArray, rows: NDArray, factors: NDArray, out: NDArray) -> None:
     for point in range(len(rows)):
         total = 0.0
@@ -91,7 +91,7 @@ def _fill_norms(norms: NDArray, rows: NDArray, factors: NDArray, out: NDArray) -
         out[point] = total
 
 
-@kernel
+@filling_kernel
 def _add_coherently(
     series: NDArray,
     rate: float,

@@ -15,7 +15,7 @@ from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.special import angle_of
 from bnspe.physics.parameters import DEC, DISTANCE, EXTRINSIC, PHASE, PSI, RA, THETA_JN, TIME
 from bnspe.physics.response import Response
-from surrogate.compiled import cos_sin, kernel
+from surrogate.compiled import cos_sin, filling_kernel
 
 #: The kinds of step. A turn is about an axis, and a leap follows the symmetries of one site.
 SKY, ORIENTATION, ARRIVAL, EVERYTHING, TURN, LEAP = range(6)
@@ -144,7 +144,7 @@ class Proposer:
         return (rate / new_rate) ** 2 * np.sin(places[THETA_JN]) / np.sin(old[THETA_JN])
 
 
-@kernel
+@filling_kernel
 def _turn_sky(
     ra: NDArray,
     dec: NDArray,

@@ -36,7 +36,7 @@ from bnspe.inference.extrinsic.points import BUNDLE, Points
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.special import apply_density, falling_exp, near_largest, total_of
 from bnspe.physics.parameters import TIME
-from surrogate.compiled import inline, inline_sum, kernel
+from surrogate.compiled import filling_kernel, inline, inline_sum
 
 #: A pair's promise goes as exp(this times the squared SNR), a little wider than the likelihood.
 _POWER = 0.4
@@ -56,6 +56,8 @@ _GOLDEN = (5**0.5 - 1) / 2
 _LOW_DIGITS = 2.0**20
 #: The rows of a table of pairs.
 _BUNDLE, _TIME, _WEIGHT = range(3)
+#: Those of the work on their points: the sums of `conclude`, the log weights and the weights.
+_WORK_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -74,19 +76,29 @@ class Screening:
         start, stop = (np.array(self.extrinsic.times) - overlaps.start) / step
         filtered, delays = (overlaps.series, overlaps.norms, overlaps.tempers), delays / step
         spacing, guide = self._time_grid(stop - start)
-        blocks, pairs = guide.reshape(-1, _BLOCK).sum(axis=1, dtype=float), np.empty((3, len(uniforms), kept))
-        strides = overlaps.series.shape[2] // _STRIDE + 1 + len(guide)
+        blocks, pairs = (
+            guide.reshape(-1, _BLOCK).sum(axis=1, dtype=float),
+            np.empty((3, len(uniforms), kept)),
+        )
+        length = overlaps.series.shape[2]
+        strides = length // _STRIDE + 1 + len(guide)
         tables = np.ones((len(delays) + 1, _STRIDE, strides), dtype=np.float32)
         grid = start, spacing, guide, blocks, tables
-        _screen(*filtered, delays, points.promises, *grid, screened, uniforms, pairs)
+        scratch = tables.ravel(), np.empty(length), np.empty(screened), np.tile(guide, (2, 1))
+        _screen(*filtered, delays, points.promises, *grid, screened, scratch, uniforms, pairs)
         if self.extrinsic.free[TIME]:
             density = self.extrinsic.densities[TIME] * (spacing * step)
             density = density if np.ptp(density) else density[:1]
             apply_density(density, start, stop, pairs[_TIME].ravel(), pairs[_WEIGHT].ravel())
         turning = overlaps.changes, points.factors.reshape(len(points), -1)
         choices = self.extrinsic.free_phase, np.ascontiguousarray(uniforms[:, CHOICE])
-        order = np.argsort(uniforms[:, STRETCH])  # binaries that share points find them in the cache
-        return _evaluate(*filtered, delays, factors, log_weights, *turning, pairs, *choices, order)
+        order = np.argsort(
+            uniforms[:, STRETCH]
+        )  # binaries that share points find them in the cache
+        out, work = np.empty((len(order), 3)), np.empty((_WORK_ROWS, kept * BUNDLE))
+        bundles, rest = (delays, factors, log_weights), (order, np.empty(len(delays)), work, out)
+        _evaluate(*filtered, *bundles, *turning, pairs, *choices, *rest)
+        return out
 
     def _time_grid(self, width: float) -> tuple[float, NDArray]:
         """Give the samples between times across the prior, and its height there in whole blocks."""
@@ -145,6 +157,26 @@ def _multiply(entries: NDArray, a: int, b: int, c: int, source: NDArray, out: ND
     return np.float64(total)
 
 
+@inline
+def _coincide(
+    tables: NDArray,
+    entries: NDArray,
+    guide: NDArray,
+    delays: NDArray,
+    bundle: int,
+    time: float,
+    both: NDArray,
+) -> float:
+    """Fill the first row of ``both`` with a direction's promise at each time, and give the sum."""
+    total, source = 0.0, guide
+    for group in range((len(delays) - 1) // 3, -1, -1):  # three detectors at once
+        a = _entry(tables, delays, bundle, time, 3 * group)
+        b = _entry(tables, delays, bundle, time, 3 * group + 1)
+        c = _entry(tables, delays, bundle, time, 3 * group + 2)
+        total, source = _multiply(entries, a, b, c, source, both[group & 1]), both[group & 1]
+    return total
+
+
 @inline_sum
 def _sum_of(values: NDArray, first: int, count: int) -> float:
     total = np.float32(0)
@@ -166,13 +198,15 @@ def _reached(products: NDArray, guide: NDArray, level: float, blocks: NDArray, m
             break
         at, mark = at + _BLOCK, mark - block
     first = at
-    for n in range(first, first + _BLOCK - 1):  # without a branch, which would often be mispredicted
+    for n in range(
+        first, first + _BLOCK - 1
+    ):  # without a branch, which would often be mispredicted
         mark -= products[np.uint64(n)] + level * guide[np.uint64(n)]
         at += (mark >= 0) & (guide[np.uint64(n + 1)] > 0)
     return at
 
 
-@kernel
+@filling_kernel
 def _screen(
     series: NDArray,
     norms: NDArray,
@@ -185,6 +219,7 @@ def _screen(
     blocks: NDArray,
     tables: NDArray,
     count: int,
+    scratch: tuple[NDArray, NDArray, NDArray, NDArray],
     uniforms: NDArray,
     pairs: NDArray,
 ) -> None:
@@ -194,31 +229,28 @@ def _screen(
     directions. Times are in samples. ``tables`` start as ones, with room for one more detector.
     """
     detectors, kept, of_guide = series.shape[1], pairs.shape[2], total_of(blocks)
-    floor, entries = _LEAST_PRODUCT ** (1 / detectors), tables.reshape(tables.size)
-    work, totals = np.empty(series.shape[2]), np.empty(count)
-    products, others = np.empty(len(guide), np.float32), np.empty(len(guide), np.float32)
-
-    def coincide(bundle: int, time: float) -> float:
-        """Fill in a direction's promise at each time of a grid, and give the sum."""
-        total = 0.0
-        for first in range(0, detectors, 3):
-            a = _entry(tables, delays, bundle, time, first)
-            b = _entry(tables, delays, bundle, time, first + 1)
-            c = _entry(tables, delays, bundle, time, first + 2)
-            for n in range(len(guide) if first else 0):
-                others[n] = products[n]
-            total = _multiply(entries, a, b, c, others if first else guide, products)
-        return total
-
+    floor, (entries, work, totals, both) = _LEAST_PRODUCT ** (1 / detectors), scratch
+    products = both[0]
     for row in range(len(series)):
         for detector in range(detectors):
             scale = _POWER / max(norms[row, detector], LEAST_NORM)
             scale *= tempers[row, detector, IN_TIME] if len(tempers) else 1.0
             _tabulate(series[row, detector], scale, floor, work, tables[detector])
-        first, stagger = int(uniforms[row, STRETCH] * (len(promises) - count + 1)), uniforms[row, STAGGER]
+        first, stagger = (
+            int(uniforms[row, STRETCH] * (len(promises) - count + 1)),
+            uniforms[row, STAGGER],
+        )
         sharp = even = 0.0
         for n in range(count):
-            totals[n] = promises[first + n] * coincide(first + n, start + spacing * _shift(n, stagger))
+            totals[n] = promises[first + n] * _coincide(
+                tables,
+                entries,
+                guide,
+                delays,
+                first + n,
+                start + spacing * _shift(n, stagger),
+                both,
+            )
             sharp, even = sharp + totals[n], even + promises[first + n] * of_guide
         level = _EVEN_SHARE / (1 - _EVEN_SHARE) * sharp / even
         between = (sharp + level * even) / kept
@@ -228,11 +260,14 @@ def _screen(
             total = totals[n] + level * promise * of_guide
             if mark < total or is_last:
                 earliest = start + spacing * _shift(n, stagger)
-                coincide(first + n, earliest)
+                _coincide(tables, entries, guide, delays, first + n, earliest, both)
                 while pair < kept and (mark < total or is_last):
                     time = _reached(products, guide, level, blocks, mark / promise)
                     chance = promise * (products[time] + level * guide[time]) / (between * kept)
-                    pairs[_BUNDLE, row, pair], pairs[_TIME, row, pair] = first + n, earliest + spacing * time
+                    pairs[_BUNDLE, row, pair], pairs[_TIME, row, pair] = (
+                        first + n,
+                        earliest + spacing * time,
+                    )
                     pairs[_WEIGHT, row, pair] = 1 / (count * chance)
                     pair, mark = pair + 1, mark + between
             mark -= total
@@ -243,7 +278,7 @@ def _shift(number: int, stagger: float) -> float:
     return number * _GOLDEN + stagger - int(number * _GOLDEN + stagger)
 
 
-@kernel
+@filling_kernel
 def _evaluate(
     series: NDArray,
     norms: NDArray,
@@ -257,10 +292,12 @@ def _evaluate(
     free_phase: bool,
     choices: NDArray,
     order: NDArray,
-) -> NDArray:
+    indices: NDArray,
+    work: NDArray,
+    out: NDArray,
+) -> None:
     """Average over the bundles of `_screen`; ``changes`` go with the factors ``at_moments``."""
-    detectors, indices = len(delays), np.empty(len(delays))
-    out, work = np.empty((len(series), 3)), np.empty((5, pairs.shape[2] * BUNDLE))
+    detectors = len(delays)
     for row in order:
         for pair in range(pairs.shape[2]):
             bundle, at = int(pairs[_BUNDLE, row, pair]), np.uint64(pair * BUNDLE)
@@ -298,4 +335,3 @@ def _evaluate(
         average, chosen = conclude(work, work[3], free_phase, work[4], choices[row])
         out[row, LOG_AVERAGE], out[row, CHOSEN_TIME] = average, pairs[_TIME, row, chosen // BUNDLE]
         out[row, CHOSEN_POINT] = pairs[_BUNDLE, row, chosen // BUNDLE] * BUNDLE + chosen % BUNDLE
-    return out

@@ -1,8 +1,8 @@
 """Extrinsic points for a faint signal, or for none.
 
 They come from the prior, in bundles that share a direction, and each template chooses arrival
-times by its own SNR series. With three or more detectors the delays of a signal fit a hundredth of the
-sky or less, which few such points would reach, so they are steered to where the best templates'
+times by its own SNR series. With three or more detectors the delays of a signal fit a hundredth of
+the sky or less, which few such points would reach, so they are steered to where the best templates'
 delays fit. Their weights undo the steering.
 """
 
@@ -19,7 +19,7 @@ from bnspe.inference.extrinsic.points import BUNDLE, Points
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.special import total_of
 from bnspe.physics.parameters import DEC, DISTANCE, RA, TIME
-from surrogate.compiled import kernel
+from surrogate.compiled import filling_kernel, kernel
 
 #: Directions drawn for each that is kept, so that resampling repeats few.
 _OVERSAMPLING = 2
@@ -82,7 +82,7 @@ def _oriented(
     tilt: Tilt,
     rng: np.random.Generator,
 ) -> tuple[NDArray, NDArray, NDArray]:
-    """Give a bundle of states in each direction, their amplitudes, and each direction's mean chance."""
+    """Give a bundle of states in each direction, their amplitudes, and each bundle's chance."""
     parts, everywhere = [], Amplitudes.of(extrinsic, templates, directions)
     blocks = range(0, len(directions), _SHARING)
     candidates = np.split(extrinsic.draw(len(blocks) * _ORIENTATIONS, rng), len(blocks))
@@ -98,7 +98,7 @@ def _oriented(
     return states, amplitudes, means
 
 
-@kernel
+@filling_kernel
 def _choose(chances: NDArray, staggers: NDArray, chosen: NDArray) -> None:
     """Resample the columns of each row systematically."""
     for row in range(len(chances)):

@@ -23,6 +23,7 @@ from bnspe.inference.paths.path import FastLikelihood, InferencePath, Remember
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import importance
 from bnspe.inference.sampling.proposal import seeded
+from bnspe.inference.search.scan import scanned_band
 from bnspe.inference.search.trigger import Templates, detector_window
 from bnspe.inference.weights import Weighted
 from bnspe.physics.parameters import DISTANCE, has_chirp_mass_in
@@ -39,8 +40,9 @@ _FEWER_TURNING = 4
 _STEERING, _PROBES = 64, 128
 #: The points span SNRs up to the search's best, or what noise reaches, plus the likelihood's width.
 _NOISE_SNR_SQUARED, _SNR_WIDTH = 36, 1.5
-#: The proposal is adapted with so many times fewer points, as its noise then biases nothing.
-_FEWER_TO_ADAPT = 4
+#: A rough likelihood, which only guides the sampler, has so many times fewer points and these bins.
+_FEWER_WHEN_ROUGH = 4
+_ROUGH_RESOLUTION = Resolution(phase=1.6, log_frequency=0.3, time=1 / 2560)
 #: The share of the proposal that is the prior itself, which covers every peak that the scan missed.
 _PRIOR_SHARE = 0.25
 #: The root mean square of the factors over the sky, as a share of that for a source overhead.
@@ -98,7 +100,7 @@ class FaintPath:
         coordinates, scan = self.problem.coordinates, self.templates
         start = seeded(coordinates, scan.binaries, lambda _: scan.snr_squared / 2)
         best, samples = scan.best_snr_squared, method.sampler.samples
-        true, rough = remember(likelihood.function), remember(likelihood.rough(_FEWER_TO_ADAPT))
+        true, rough = remember(likelihood.function), remember(self._rough(likelihood, rng))
         return importance.sample(coordinates, start, true, best, _PRIOR_SHARE, samples, rng, rough)
 
     def after(self, best_log_likelihood: float) -> InferencePath:
@@ -106,6 +108,19 @@ class FaintPath:
 
     def extended(self, likelihood: FastLikelihood) -> Callable[[NDArray], float]:
         return partial(_within, self.chirp_mass_range, likelihood.marginal)
+
+    def _rough(self, likelihood: FastLikelihood, rng: np.random.Generator) -> Marginal:
+        problem, marginal = self.problem, likelihood.marginal
+        if problem.response.is_ideal and not problem.response.is_turning:
+            band = scanned_band(problem, problem.band.frequencies[0])
+            shapes, masses = (
+                problem.intrinsic.draw(SHAPES, rng),
+                problem.intrinsic.ranges["chirp_mass"],
+            )
+            window = detector_window(problem.extrinsic.times)
+            bank = filter_bank(band, problem.waveform, shapes, masses, window, _ROUGH_RESOLUTION)
+            marginal = replace(marginal, matched=bank)
+        return marginal.with_count(max(marginal.count // _FEWER_WHEN_ROUGH, 1))
 
     def _bank(self, level: int, rng: np.random.Generator) -> PlainFilter:
         problem = self.problem

@@ -43,10 +43,6 @@ class FastLikelihood:
         """Give what is to be sampled."""
         return self.shells or self.marginal
 
-    def rough(self, fewer: int) -> LogLikelihood:
-        """Give that from so many times fewer points, and without any ``shells``."""
-        return self.marginal.with_count(max(self.marginal.count // fewer, 1))
-
 
 #: Gives a likelihood a checkpoint.
 Remember = Callable[[LogLikelihood], LogLikelihood]

@@ -4,6 +4,7 @@ It both climbs to a loud signal and samples the forest of peaks that a faint one
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,9 @@ _FINAL_TEMPER, _FINAL_GAUSSIANS = 0.9, 2048
 _FIRST_DRAWS, _GROWTH, _LEAST_GROWTH = 4000, 8, 2000
 #: It is adapted anew after so many draws for each sample, counting at least this many samples.
 _PATIENCE, _LEAST_SAMPLES = 40, 1000
+#: A draw's chance to pass the sieve goes as this power of its rough weight, down to the second
+#: number, and is sure for this share of the draws.
+_SIEVE_POWER, _LEAST_CHANCE, _SURE_SHARE = 0.8, 0.08, 0.12
 
 
 def climb(
@@ -117,11 +121,36 @@ def sample(
     while True:
         checks.require_draws_left(pool.tried, samples)
         proposal = adapt(pool, _FINAL_TEMPER, _FINAL_GAUSSIANS)
-        final = proposal.draw(_FIRST_DRAWS, log_likelihood, rng)
+        draw = partial(_sieved, proposal, log_likelihood, rough, rng)
+        final = draw(_FIRST_DRAWS)
         while final.tried < budget and not weights.is_enough(final.log_weights(), samples):
-            final += proposal.draw(max(_LEAST_GROWTH, final.tried // _GROWTH), log_likelihood, rng)
+            final += draw(max(_LEAST_GROWTH, final.tried // _GROWTH))
         if weights.is_enough(final.log_weights(), samples):
             return weights.Weighted(
                 final.binaries, final.log_weights(), *final.evidence(), "importance sampling"
             )
         pool, budget = pool + final, 2 * budget
+
+
+def _sieved(
+    proposal: Proposal,
+    log_likelihood: LogLikelihood,
+    rough: LogLikelihood | None,
+    rng: np.random.Generator,
+    count: int,
+) -> Draws:
+    """Draw, and spare the true likelihood most of the draws that a rough one shows to be light.
+
+    Those that pass weigh more in proportion, so no mean changes, however wrong the rough one is.
+    """
+    draws = proposal.draw(count, rough or log_likelihood, rng)
+    if rough is None or not len(draws.points):
+        return draws
+    log_weights = np.maximum(draws.log_weights(), -1e300)
+    deficits = np.minimum(log_weights - np.quantile(log_weights, 1 - _SURE_SHARE), 0)
+    chances = np.maximum(np.exp(_SIEVE_POWER * deficits), _LEAST_CHANCE)
+    kept = rng.random(len(chances)) < chances
+    points, binaries, log_base = draws.points[kept], draws.binaries[kept], draws.log_base[kept]
+    return Draws(
+        points, binaries, log_base - np.log(chances[kept]), log_likelihood(binaries), count
+    )

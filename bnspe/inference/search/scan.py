@@ -84,7 +84,7 @@ def search(problem: Problem, rng: np.random.Generator) -> Trigger:
         for stage, start in enumerate(starts):
             scan = _scan(problem, start, rng, scan, most) if stage else first
             if (peak := scan.trigger.peak) is not None:
-                peak = dimmed(problem, peak, _scanned_band(problem, start))
+                peak = dimmed(problem, peak, scanned_band(problem, start))
                 for low in starts[stage + 1 :] or [lowest]:
                     peak = follow(problem, low, peak, rng)
                 return replace(scan.trigger, peak=peak)
@@ -107,7 +107,8 @@ def dimmed(problem: Problem, peak: Peak, band: Band) -> Peak:
     return peak.at_brightness(min(followed**2 / snr_squared, 1.0))
 
 
-def _scanned_band(problem: Problem, low: float) -> Band:
+def scanned_band(problem: Problem, low: float) -> Band:
+    """Give the part of the band from ``low`` Hz that holds nearly all of its SNR."""
     return problem.band.between(low, max(_SCAN_TOP, _SCAN_SPAN * low))
 
 
@@ -126,7 +127,7 @@ def _scan(
     chirp_masses = prior.ranges["chirp_mass"]
     longest = signal_duration(chirp_masses[0], _TIMED_MASS_RATIO, low)
     margin = _RINGING + times[1] - times[0]
-    band = _scanned_band(problem, low).shortened(longest + margin, margin)
+    band = scanned_band(problem, low).shortened(longest + margin, margin)
     coordinates, shapes = Coordinates(prior, waveform, band), prior.draw(SHAPES, rng)
     bank = filter_bank(band, waveform, shapes, chirp_masses, detector_window(times), _SCAN)
     statistic, wanted = (
