@@ -40,7 +40,9 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Run an analysis, a study or an [eos] table, or finish one that was stopped."""
-    with terminal.progress() as progress:
+    from bnspe import compiling  # brings numba, which --help does without
+
+    with terminal.progress() as progress, compiling.announced(terminal.note):
         progress("Reading the config")
         loaded = bnspe.load_config(config, overrides or ())
         outcome = bnspe.run(

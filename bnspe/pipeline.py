@@ -21,7 +21,7 @@ from bnspe.inference.problem import Method, Problem
 from bnspe.physics.cosmology import cosmology_of
 from bnspe.quiet import quiet_bilby
 from bnspe.readers.strain import Strain
-from bnspe.results import derived, folder, noise_plots, plots, result_file, summary, tides
+from bnspe.results import derived, folder, noise_plots, result_file, run_plots, summary
 from surrogate import DomainError
 
 
@@ -31,6 +31,7 @@ def analyse(
     scratch: Path | None = None,
     threads: int = 1,
     report: Callable[[str], None] = lambda _: None,
+    with_plots: bool = True,
 ) -> dict[str, bytes]:
     """Run an analysis and give the files of its folder; checkpoints go to ``scratch``."""
     started = time.perf_counter()
@@ -62,12 +63,8 @@ def analyse(
         cosmology = cosmology_of(analysis.priors)
         samples = derived.with_derived(posterior.samples.table, cosmology)
         truths = derived.truths(observation.injected, cosmology)
-        names = [name for name in plots.CORNER if plots.varies(samples[name])]
-        files = {
-            "config.toml": folder.config_text(analysis),
-            "corner.png": plots.corner_plot([(analysis.label, samples)], names, truths),
-            "tides.png": tides.tides_plot(samples, derived.prior_draws(analysis), truths),
-        }
+        files = {"config.toml": folder.config_text(analysis)}
+        files |= run_plots.draw(analysis, samples, truths) if with_plots else {}
         if observation.cleanings:
             first, times = analysis.detectors[0], analysis.priors["geocent_time"]
             files[folder.SPECTROGRAMS] = noise_plots.spectrograms(

@@ -18,6 +18,11 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
+def note(message: str) -> None:
+    """Print a line that stays, also above the live one of `progress`."""
+    print(message, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
     """Show the present step: on one live line in a terminal, or else a line for each step."""
@@ -117,7 +122,7 @@ def show_study(summary: Mapping[str, Any], outdir: Path) -> None:
     """Print a study's failures and, if it is a P-P test, its p-values."""
     failures = summary["failures"]
     if summary["follows_prior"] and summary["p_values"]:
-        p_values = summary["p_values"] | {"combined": summary["combined_p_value"]}
+        p_values = summary["p_values"] | {"joint": summary["joint_p_value"]}
         _table(("parameter", "p-value"), ([name, f"{p:.3f}"] for name, p in p_values.items()))
     for row in failures:
         print(

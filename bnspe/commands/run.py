@@ -19,7 +19,7 @@ from bnspe.errors import InputError, RunError
 from bnspe.files import safe_name
 from bnspe.pipeline import analyse
 from bnspe.readers.equations import is_lal_name
-from bnspe.results import comparison, folder
+from bnspe.results import comparison, folder, run_plots
 from bnspe.results.report import with_report
 from bnspe.results.summary import with_errata
 from bnspe.study import driver, engine
@@ -199,6 +199,7 @@ def _finish(
 ) -> dict[str, Any]:
     """Give the summary of an analysis, running it first unless its folder is whole."""
     if (summary := folder.finished(outdir, analysis)) is not None:
+        run_plots.complete(outdir, analysis)
         return with_errata(summary)
     scratch, stretches = outdir / ".checkpoint", strains.around(analysis)
     if scheduler is None:

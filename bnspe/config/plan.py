@@ -208,6 +208,7 @@ class Config:
     is_study: bool
     follows_prior: bool
     eos: EosPlan | None = field(default=None, repr=False)
+    plots_each_run: bool = field(default=True, repr=False)
     #: For a drawn study, the entry "population" of ``study.json``.
     population: dict[str, Any] | None = field(default=None, repr=False)
     #: If injections have LAL's names, this plans them with LAL's solver, as release 0707eba did.

@@ -54,7 +54,12 @@ def plan(
     is_drawn &= planner.draws_calibration == bool(settings.data.calibration)
     population = planner.sources.record() if planner.sources else None
     return Config(
-        settings.label, tuple(runs), is_study, is_drawn and is_gaussian, population=population
+        settings.label,
+        tuple(runs),
+        is_study,
+        is_drawn and is_gaussian,
+        plots_each_run=settings.plot_each_run,
+        population=population,
     )
 
 

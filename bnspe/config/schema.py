@@ -134,6 +134,7 @@ class Settings(_Section):
 
     label: str = Field(default="run", min_length=1, max_length=200)
     seed: int = Field(default=0, ge=0)
+    plot_each_run: bool = True
     data: Data = Data()
     injection: dict[str, Any] | None = None
     waveform: Waveform = Waveform()

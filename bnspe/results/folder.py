@@ -21,6 +21,8 @@ from bnspe.results.summary import FORMAT_VERSION
 
 #: In the order of writing: the config says whose folder it is, and the summary that it is whole.
 FILES = ("config.toml", "result.hdf5", "corner.png", "tides.png", "summary.json")
+#: Of those, these can be drawn later from the result.
+PLOTS = FILES[2:4]
 #: Only real strain has these.
 NOISE_PLOTS = SPECTROGRAMS, RESIDUALS = "spectrograms.png", "residuals.png"
 #: Only a single run has these, the second for each detector.
@@ -126,8 +128,9 @@ def require_ours(folder: Path, run: Run) -> None:
 
 
 def finished(folder: Path, run: Run) -> dict[str, Any] | None:
-    """Give the summary, if this very run is complete in the folder."""
-    if not is_of(folder, run) or not all((folder / name).exists() for name in FILES):
+    """Give the summary, if this very run is complete in the folder, but for `missing_plots`."""
+    needed = [name for name in FILES if isinstance(run, Comparison) or name not in PLOTS]
+    if not is_of(folder, run) or not all((folder / name).exists() for name in needed):
         return None
     try:
         summary = json.loads((folder / FILES[-1]).read_text())
@@ -136,6 +139,11 @@ def finished(folder: Path, run: Run) -> dict[str, Any] | None:
     if summary["format_version"] > FORMAT_VERSION:
         raise InputError(f"{folder}: was written by a later release; upgrade bnspe")
     return summary
+
+
+def missing_plots(folder: Path) -> list[str]:
+    """Name the `PLOTS` that are not there."""
+    return [name for name in PLOTS if not (folder / name).exists()]
 
 
 def analysis_of(folder: Path, load: Callable[[Path], Config], fix: str) -> Analysis:

@@ -14,7 +14,7 @@ from bnspe.data.strain import StrainFiles
 from bnspe.errors import InputError
 from bnspe.files import safe_name, to_json, write_atomically
 from bnspe.pipeline import analyse
-from bnspe.results import comparison
+from bnspe.results import comparison, run_plots
 from bnspe.results import folder as run_folder
 from bnspe.study import engine, report, table
 
@@ -71,6 +71,9 @@ def run_study(
             (outdir / name).unlink(missing_ok=True)
         errors = _execute(config, left, strains, min(workers, len(left)), scheduler, progress)
 
+    if config.plots_each_run:
+        _complete_plots(config, folders, progress)
+
     progress("Writing the report")
     rows, model_rows = [], []
     for row, (folder, run) in enumerate(zip(folders, config.runs, strict=True)):
@@ -91,7 +94,8 @@ def run_study(
         "population": config.population,
         "warnings": list(warnings),
         "p_values": calibration["p_values"],
-        "combined_p_value": calibration["combined"],
+        "combined_p_value": calibration["independent"],
+        "joint_p_value": calibration["joint"],
     }
     write_atomically(outdir / MARKER, to_json(overview))
     return overview
@@ -111,7 +115,15 @@ def _execute(
     of_all = f"of {total} {'runs' if compares else 'injections'} done"
     progress(f"{done} {of_all}")
     tasks = (
-        (index, partial(analyse, job.analysis, strains.around(job.analysis)))
+        (
+            index,
+            partial(
+                analyse,
+                job.analysis,
+                strains.around(job.analysis),
+                with_plots=config.plots_each_run,
+            ),
+        )
         for index, job in enumerate(jobs)
     )
     with engine.connect(scheduler, workers) as client:
@@ -125,6 +137,15 @@ def _execute(
             failed = sum(map(len, errors.values()))
             progress(f"{done} {of_all}" + f", {failed} failed" * bool(failed))
     return dict(errors)
+
+
+def _complete_plots(config: Config, folders: list[Path], progress: Callable[[str], None]) -> None:
+    """Draw the plots of finished runs that were made without."""
+    for folder, run in zip(folders, config.runs, strict=True):
+        for place, analysis in run_folder.analyses_in(folder, run):
+            if run_folder.missing_plots(place) and run_folder.finished(place, analysis):
+                progress(f"Drawing the plots: {folder.name}")
+                run_plots.complete(place, analysis)
 
 
 def _summary_of(folder: Path, run: Run) -> dict[str, Any] | None:

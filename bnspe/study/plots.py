@@ -31,8 +31,8 @@ def pp_plot(calibration: Calibration, count: int, follows_prior: bool) -> bytes:
                 label=f"{LABELS[name].split(' [')[0]} ({calibration.p_values[name]:.3f})",
             )
         title = f"{count} injections"
-        if calibration.combined is not None:
-            title += f", combined $p$ = {calibration.combined:.3f}"
+        if calibration.joint is not None:
+            title += f", joint $p$ = {calibration.joint:.3f}"
             canvas.legend(title="KS $p$-value", fontsize=10, loc="outside right center")
         if not follows_prior:
             title += "\nNot drawn from the prior, so not a test of calibration"

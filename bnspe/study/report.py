@@ -7,7 +7,7 @@ from typing import Any
 from bnspe.config.plan import Config
 from bnspe.files import write_atomically
 from bnspe.results import pages
-from bnspe.results.folder import REPORT
+from bnspe.results.folder import REPORT, missing_plots
 from bnspe.study import forecast, plots, table
 from bnspe.study.calibration import Calibration, calibrate
 
@@ -35,6 +35,11 @@ def write(
         follows_prior=config.follows_prior,
         rows=rows,
         model_rows=model_rows,
+        plotted={
+            row["folder"]
+            for row in (*finished, *model_rows)
+            if not missing_plots(folder / row["folder"])
+        },
         finished=len(finished),
         calibration=calibration,
         figures=[content and pages.embedded(content) for content in figures],

@@ -52,7 +52,7 @@ def test_an_inexact_likelihood_is_refined_and_then_refused(tmp_path, monkeypatch
     ratios, calls = exact.log_likelihood_ratios, []
 
     def scattered(likelihood, samples):
-        calls.append(len(samples))
+        calls.extend(samples.index[:1].intersection([0]))
         return ratios(likelihood, samples) + np.arange(len(samples)) % 2
 
     monkeypatch.setattr(exact, "log_likelihood_ratios", scattered)
@@ -129,14 +129,14 @@ def test_annealed_sets_that_differ_in_any_way_are_unconverged(offset, error):
 
 def test_a_faint_signal_gets_more_points_then_a_larger_pool_then_fails(monkeypatch):
     path, rng = path_of(*FAINT)
-    monkeypatch.setattr(faint, "_FIRST_COUNT", 2)
-    monkeypatch.setattr(faint, "_POOL", 32)
-    monkeypatch.setattr(faint, "_LARGE_POOL", 2**15)
+    monkeypatch.setattr(faint, "_FIRST_COUNT", 8)
+    monkeypatch.setattr(faint, "_POOL", (32, 32))
+    monkeypatch.setattr(faint, "_LARGE_POOL", (2**17, 2**14))
     likelihood = path.likelihood(0, rng)
-    assert len(likelihood.marginal.points) == 2**15
-    assert likelihood.marginal.count > 2
+    assert len(likelihood.marginal.points) == 2**17
+    assert likelihood.marginal.count > 16
     assert likelihood.integration_error <= checks.OWN_POINTS_ERROR
-    monkeypatch.setattr(faint, "_LARGE_POOL", 32)
+    monkeypatch.setattr(faint, "_LARGE_POOL", (32, 32))
     with pytest.raises(bnspe.RunError, match="extrinsic parameters scatters by"):
         path.likelihood(0, rng)
 

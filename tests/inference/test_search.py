@@ -10,7 +10,9 @@ from helpers import ROOT
 
 def test_search_keeps_a_peak_that_one_scan_point_found():
     """Row 37 of the P-P study is loud, and lies where the scan is thin."""
-    analysis = bnspe.load_config(ROOT / "configs" / "pp.toml", ["injection.draw=37"]).analyses[-1]
+    analysis = bnspe.load_config(
+        ROOT / "configs" / "pp.toml", ["injection.draw=37", "seed=1"]
+    ).analyses[-1]
     interferometers, seed = (
         observe(analysis, {}).interferometers,
         np.random.SeedSequence([analysis.seed, 1]),

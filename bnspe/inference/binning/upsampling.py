@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bnspe.inference.band import Band
 
 #: Coarse samples behind each fine one, and coarse steps that one matrix product fills.
-_TAPS, _BLOCK = 12, 8
+_TAPS, _BLOCK = 12, 6
 #: The factors that are tried, and the frequencies that stand for the band.
 _FACTORS, _FREQUENCIES = (8, 6, 5, 4, 3, 2), 600
 #: A cubic errs by at most this times the fourth power of a wave's radians per step.
@@ -46,23 +46,33 @@ class Upsampling:
         roots = np.sqrt(shares / shares.sum())
         of_cubic = np.linalg.norm(roots * _CUBIC_ERROR * turns**4)
         for factor in _FACTORS:
-            blocks = -(-length // (factor * _BLOCK))
+            # An odd number, or the peaks of all series would share the same few sets of the cache.
+            blocks = -(-length // (factor * _BLOCK)) | 1
             coarse = factor * (np.arange(blocks * _BLOCK + _TAPS - 1) - (_TAPS // 2 - 1))
             taps, error = _wiener(turns, roots, coarse[:_TAPS], factor)
             if error < min(_SHARE_OF_CUBIC * of_cubic, _LARGEST_ERROR) and len(coarse) < length:
                 matrix = np.zeros((_BLOCK + _TAPS - 1, _BLOCK, factor), dtype=np.complex64)
                 for place in range(_BLOCK):
                     matrix[place : place + _TAPS, place] = taps
-                return cls(coarse, blocks * _BLOCK * factor, matrix.reshape(len(matrix), -1))
+                return cls(
+                    coarse, blocks * _BLOCK * factor, _as_real(matrix.reshape(len(matrix), -1))
+                )
         return cls.none(length)
 
     def __call__(self, series: NDArray) -> NDArray:
         """Fill in the last axis."""
         if self.matrix is None:
             return series
-        windows = sliding_window_view(series, len(self.matrix), axis=-1)[..., ::_BLOCK, :]
-        fine = windows.reshape(-1, len(self.matrix)) @ self.matrix
+        size = len(self.matrix) // 2
+        windows = sliding_window_view(series, size, axis=-1)[..., ::_BLOCK, :]
+        rows = np.ascontiguousarray(windows).reshape(-1, size).view(np.float32)
+        fine = (rows @ self.matrix).view(np.complex64)
         return fine.reshape(*series.shape[:-1], self.length)
+
+
+def _as_real(matrix: NDArray) -> NDArray:
+    """Give what does the same to real and imaginary parts in turn, which BLAS does sooner."""
+    return np.stack([matrix, 1j * matrix], axis=1).view(np.float32).reshape(2 * len(matrix), -1)
 
 
 def _wiener(turns: NDArray, roots: NDArray, known: NDArray, factor: int) -> tuple[NDArray, float]:

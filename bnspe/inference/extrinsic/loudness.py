@@ -83,13 +83,14 @@ class Tilt:
         counts = np.append(np.bincount(surveyed.ravel() - lowest), np.zeros(_SPARE_LEVELS))
         bits = (2 * (lowest + np.arange(len(counts))) + 1) << (_DROPPED_BITS - 1)
         amplitudes = np.sqrt(bits.astype(np.int32).view(np.float32))
-        distances = np.geomspace(*np.exp(extrinsic.bounds[DISTANCE]), 2 * _CELLS + 1)
+        nearest, furthest = np.exp(extrinsic.bounds[DISTANCE])
+        distances = np.geomspace(nearest, furthest, 2 * _CELLS + 1)
         is_free = extrinsic.free[DISTANCE]
         edges = extrinsic.share_within(distances[::2]) if is_free else np.array([0.0, 1.0])
         snrs = amplitudes[:, None] / distances[1 : 2 * len(edges) - 1 : 2]
         bins = np.minimum(snrs, 2 * highest_snr + _LAST_BIN).astype(int)
         shares = np.bincount(bins.ravel(), np.outer(counts / counts.sum(), np.diff(edges)).ravel())
-        quietest = np.argmax(np.cumsum(shares) > _ABSENT)
+        quietest = int(np.argmax(np.cumsum(shares) > _ABSENT))
         beyond = np.maximum(np.arange(len(shares)) - max(highest_snr, quietest), 0)
         tilts = (np.exp(-beyond / _SNR_FALL) + _SNR_FLOOR) / np.maximum(shares, _RAREST)
         return cls(extrinsic, lowest, edges, tilts[bins])

@@ -139,7 +139,7 @@ def _tabulate(series: NDArray, scale: float, floor: float, work: NDArray, table:
 
 
 @inline
-def _entry(tables: NDArray, delays: NDArray, bundle: int, time: float, detector: int) -> int:
+def _entry(tables: NDArray, delays: NDArray, bundle: int, time: float, detector: int) -> np.uint64:
     """Give where a detector's promises start among all the entries; those of none are ones."""
     if detector >= len(delays):
         return np.uint64(tables.size - tables.shape[2])
@@ -149,7 +149,9 @@ def _entry(tables: NDArray, delays: NDArray, bundle: int, time: float, detector:
 
 
 @inline_sum
-def _multiply(entries: NDArray, a: int, b: int, c: int, source: NDArray, out: NDArray) -> float:
+def _multiply(
+    entries: NDArray, a: np.uint64, b: np.uint64, c: np.uint64, source: NDArray, out: NDArray
+) -> float:
     total = np.float32(0)
     for n in range(np.uint64(len(out))):
         out[n] = source[n] * entries[a + n] * entries[b + n] * entries[c + n]

@@ -28,6 +28,8 @@ from bnspe.physics.parameters import describe, has_chirp_mass_in
 
 #: The peak's templates that measure the error of the points; no set was annealed on them.
 _PROBES = slice(-128, None)
+#: Annealing scatters ln Z by about this, also where its two sets happen to agree better.
+_USUAL_EVIDENCE_ERROR = 0.07
 #: Points of each binary's own at first, which cost less than its filter.
 _FIRST_OWN_COUNT = 256
 #: The pilot's Gaussians and draws, which give the evidence to about 0.1.
@@ -87,6 +89,7 @@ class LoudPath:
             is_located = extrinsic.moments is not None and extrinsic.response.sites > 2
             effort = BRISK if is_located else THOROUGH
             marginal, evidence_error = annealed_marginal(matched, extrinsic, peak, rng, effort)
+            evidence_error = max(evidence_error, _USUAL_EVIDENCE_ERROR)
         else:
             marginal, evidence_error = annealed_with_nearby(
                 matched, extrinsic, peak, rng, PAINSTAKING, tie.distance

@@ -16,6 +16,8 @@ from bnspe.inference.sampling.regions import Record, Region
 _BATCH = 768
 #: Each bounding ellipsoid's volume is enlarged by this much; dynesty's default is 1.25.
 _ENLARGE = 2.0
+#: Ellipsoids with more than this times the volume of the cube leave out too little of it to help.
+_LARGEST_BOUND = 30
 #: A run stops when the live points may add this much to ln Z.
 _REMAINING_LOG_EVIDENCE = 1.0
 #: Further points are drawn in steps of this share of the wanted samples, or else of a batch.
@@ -29,7 +31,9 @@ class _Drawer:
         self.record, self.proposed = Record(), 0
         self.evaluate, self._rng = partial(cube.evaluate, log_likelihood=log_likelihood), rng
 
-    def __call__(self, region: Region, tries: int) -> list[tuple[NDArray, float]]:
+    def __call__(self, region: Region, count: int) -> list[tuple[NDArray, float]]:
+        """Give about so many points with their values, or fewer."""
+        tries = round(count * max(1 / region.density, 1))
         units = region.draw(tries, self._rng)
         values = self.evaluate(units)
         self.record.add(region, tries, units, values)
@@ -46,8 +50,8 @@ def _explore(draw: _Drawer, size: int, nlive: int, rng: np.random.Generator) -> 
     queue: deque[tuple[NDArray, float]] = deque()
     whole = latest = Region.whole(size)
 
-    def refill(region: Region, tries: int) -> None:
-        queue.extend(draw(region, tries))
+    def refill(region: Region, count: int) -> None:
+        queue.extend(draw(region, count))
         checks.require_progress(draw.proposed, nlive)
 
     def region_of(bound: Any) -> Region:
@@ -56,7 +60,7 @@ def _explore(draw: _Drawer, size: int, nlive: int, rng: np.random.Generator) -> 
             bound.logvol_ells, latest.log_volumes
         ):
             latest = Region.of(bound)
-        return latest if bound.logvol < 0 else whole
+        return latest if bound.logvol < np.log(_LARGEST_BOUND) else whole
 
     class Batched(InternalSampler):
         def prepare_sampler(self, loglstar: float, nested_sampler: Any, **_: Any) -> list[tuple]:

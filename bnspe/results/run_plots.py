@@ -1,0 +1,32 @@
+"""The two plots of a run's folder, which a study may leave for later."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from bnspe.config.plan import Analysis
+from bnspe.files import write_atomically
+from bnspe.quiet import quiet_bilby
+from bnspe.results import derived, folder, plots, result_file, tides
+
+
+def draw(
+    analysis: Analysis, samples: pd.DataFrame, truths: Mapping[str, float]
+) -> dict[str, bytes]:
+    """Give them by the names of their files."""
+    names = [name for name in plots.CORNER if plots.varies(samples[name])]
+    corner = plots.corner_plot([(analysis.label, samples)], names, truths)
+    of_tides = tides.tides_plot(samples, derived.prior_draws(analysis), truths)
+    return dict(zip(folder.PLOTS, (corner, of_tides), strict=True))
+
+
+def complete(place: Path, analysis: Analysis) -> None:
+    """Draw those that a finished run's folder lacks, from its result."""
+    if not (missing := folder.missing_plots(place)):
+        return
+    with quiet_bilby():
+        result = result_file.read(place)
+        drawn = draw(analysis, result.posterior, result.injection_parameters or {})
+    for name in missing:
+        write_atomically(place / name, drawn[name])
