@@ -121,7 +121,7 @@ class Proposer:
         half_turns = self._rng.choice([-1, 0, 0, 1], self._count)
         places[RA] += np.pi * half_turns
         places[DEC] *= 1 - 2 * np.abs(half_turns)
-        angles = np.pi / 2 * self._rng.integers(4, size=self._count)
+        angles = self._rng.choice(np.pi / 2 * np.arange(4), self._count)
         return self._turn(places, self._moves.heard, angles)
 
     def _keep_polarization(self, old: NDArray, places: NDArray) -> NDArray:

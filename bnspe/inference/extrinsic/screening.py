@@ -44,16 +44,16 @@ _POWER = 0.4
 _LEAST_PRODUCT = 1e-30
 #: This share of the pairs that are kept disregards the series, which bounds the weights.
 _EVEN_SHARE = 0.1
-#: Added to the time prior's share of its height, for the same reason.
+#: Added to the time prior's height, in units of its mean, for the same reason.
 _LEAST_HEIGHT = 1e-3
 #: One pair is kept for so many directions, but at least the second number of pairs.
 _DIRECTIONS_PER_PAIR, _FEWEST_KEPT = 2, 32
 #: Samples between the times that are screened, and so many of those are summed at once.
 _STRIDE, _BLOCK = 4, 16
-#: The multiples of this spread evenly from 0 to 1, and shift each direction's times.
-_GOLDEN = (5**0.5 - 1) / 2
-#: Turns the low digits of the number that staggers the times into one that staggers the choice.
-_LOW_DIGITS = 2.0**20
+#: The multiples of these spread evenly from 0 to 1; they shift a direction's times, and choose one.
+_GOLDEN, _SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1
+#: Turns the low digits of the number that staggers the times into ones that stagger the choices.
+_LOW_DIGITS = 2.0**12
 #: The rows of a table of pairs.
 _BUNDLE, _TIME, _WEIGHT = range(3)
 #: Those of the work on their points: the sums of `conclude`, the log weights and the weights.
@@ -106,8 +106,10 @@ class Screening:
             self.extrinsic.densities[TIME],
             max(int(np.ceil(width / _STRIDE - 1e-9)), 1),
         )
-        edges = (np.arange(count) * _STRIDE / max(width, _STRIDE) * len(density)).astype(int)
-        heights = np.maximum.reduceat(density, edges) / density.max() + _LEAST_HEIGHT
+        edges = np.minimum(np.arange(count + 1) * _STRIDE / max(width, _STRIDE), 1)
+        below = np.append(0, np.cumsum(density))
+        shares = np.diff(np.interp(edges, np.linspace(0, 1, len(below)), below))
+        heights = shares / shares.mean() + _LEAST_HEIGHT
         guide = np.pad(heights, (0, -count % (2 * _BLOCK))).astype(np.float32)
         return float(min(width, _STRIDE)), guide
 
@@ -264,7 +266,9 @@ def _screen(
                 earliest = start + spacing * _shift(n, stagger)
                 _coincide(tables, entries, guide, delays, first + n, earliest, both)
                 while pair < kept and (mark < total or is_last):
-                    time = _reached(products, guide, level, blocks, mark / promise)
+                    # The mark itself would fall on the same time in directions that are alike.
+                    share = (pair * _SILVER + stagger * _LOW_DIGITS**2) % 1
+                    time = _reached(products, guide, level, blocks, share * total / promise)
                     chance = promise * (products[time] + level * guide[time]) / (between * kept)
                     pairs[_BUNDLE, row, pair], pairs[_TIME, row, pair] = (
                         first + n,

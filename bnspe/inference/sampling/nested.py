@@ -56,11 +56,9 @@ def _explore(draw: _Drawer, size: int, nlive: int, rng: np.random.Generator) -> 
 
     def region_of(bound: Any) -> Region:
         nonlocal latest
-        if not np.array_equal(bound.ctrs, latest.centres) or not np.array_equal(
-            bound.logvol_ells, latest.log_volumes
-        ):
-            latest = Region.of(bound)
-        return latest if bound.logvol < np.log(_LARGEST_BOUND) else whole
+        if not np.array_equal((present := Region.of(bound)).axes, latest.axes):
+            latest = present
+        return latest if latest.density > 1 / _LARGEST_BOUND else whole
 
     class Batched(InternalSampler):
         def prepare_sampler(self, loglstar: float, nested_sampler: Any, **_: Any) -> list[tuple]:

@@ -5,6 +5,7 @@ points give several times the effective samples of the accepted ones, and a far 
 (importance nested sampling; Feroz et al., arXiv:1306.2144, and Lange, arXiv:2306.16923).
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,9 +36,14 @@ class Region:
 
     @classmethod
     def of(cls, bound: Any) -> "Region":
-        """Copy dynesty's ellipsoids, which it changes in place."""
+        """Copy dynesty's ellipsoids, which it changes in place.
+
+        The volumes that it states are too large where it has kept an axis within the cube.
+        """
         axes = np.array([ellipsoid.axes for ellipsoid in bound.ells])
-        return cls(np.array(bound.ctrs), axes, np.array(bound.logvol_ells))
+        half = axes.shape[1] / 2
+        of_ball = half * np.log(np.pi) - math.lgamma(half + 1)
+        return cls(np.array(bound.ctrs), axes, of_ball + np.linalg.slogdet(axes)[1])
 
     @property
     def density(self) -> float:

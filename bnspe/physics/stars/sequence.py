@@ -82,7 +82,7 @@ def _is_compact(star: tuple[float, float, float, float]) -> bool:
     return star[_RADIUS] < math.log(_LARGEST_RADIUS) and math.isfinite(star[_TIDE])
 
 
-@inline
+@kernel
 def _cubic(stars: list, first: int, centre: float) -> tuple[float, float, float, float]:
     """Interpolate through the four stars from ``first``, or the nearest four that there are."""
     first = min(max(first, 0), len(stars) - 4)
