@@ -1,6 +1,6 @@
-"""The paper's study in cogwheel, as a peer for ``speed.py``.
+"""The paper's study in cogwheel, as a peer for ``release.py`` and ``speed.py``.
 
-    python benchmarks/cogwheel_peer.py {warm,calls,run} {0,1}
+    python benchmarks/cogwheel_peer.py {warm,calls,run} {0,1} [SAMPLES]
 
 The second argument turns on aligned spins in [-0.05, 0.05]. The source, band, noise curve and
 sample count are ours; the waveform is IMRPhenomD_NRTidalv2. cogwheel starts from the injected
@@ -97,12 +97,12 @@ def seconds_per_call(problem: posterior.Posterior, count: int) -> float:
     return (time.perf_counter() - start) / count
 
 
-def main(task: str, spinning: bool) -> dict:
+def main(task: str, spinning: bool, samples: int) -> dict:
     problem = build(spinning)
     if task != "run":
         return {"seconds": seconds_per_call(problem, 500 if task == "calls" else 2)}
     sampler = sampling.Nautilus(
-        problem, {"n_live": 1000, "n_eff": 2000, "seed": 1, "verbose": False}
+        problem, {"n_live": 1000, "n_eff": samples, "seed": 1, "verbose": False}
     )
     with tempfile.TemporaryDirectory() as folder:
         sampler.run(folder)
@@ -111,4 +111,4 @@ def main(task: str, spinning: bool) -> dict:
 
 
 if __name__ == "__main__":
-    print(json.dumps(main(sys.argv[1], sys.argv[2] == "1")))
+    print(json.dumps(main(sys.argv[1], sys.argv[2] == "1", int((sys.argv[3:] or [2000])[0]))))

@@ -11,21 +11,21 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from timing import PAPER, RELEASE, release_in, run_into
+from timing import PAPER, RELEASE, release, run_into
 
 #: By config: the most times as long as the paper's study, and the most GB.
 TARGETS = {"et": (3, 1.5), "gw170817_et_ce": (15, 2)}
 
 
 def main(repeats: int, scratch: Path) -> int:
-    release = release_in(scratch / "release")
+    released = release()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    run_into(scratch / "warm-release", tree=release)  # these two fill the compile caches
+    run_into(scratch / "warm-release", program=released)  # these two fill the compile caches
     run_into(scratch / "warm", config=PAPER.with_name("et.toml"))
     runs: dict[str, list] = {name: [] for name in (RELEASE, "ms1b", *TARGETS)}
     for repeat in range(repeats):
         for name, own in runs.items():
-            how = {"tree": release} if name == RELEASE else {"config": PAPER.with_stem(name)}
+            how = {"program": released} if name == RELEASE else {"config": PAPER.with_stem(name)}
             own.append(run_into(scratch / f"{name}-{repeat}", **how))
     baseline, is_missed = np.median([run[0] for run in runs[RELEASE]]), False
     for name, own in runs.items():

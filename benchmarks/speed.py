@@ -1,32 +1,26 @@
-"""Time bnspe beside its peers, on one core, and print the table of docs/speed.md.
+"""Time other kinds of work beside their peers, on one core, for the second table of docs/speed.md.
 
-    python benchmarks/speed.py [--full] [--only PARTS] [--core N]
+    python benchmarks/speed.py [--only PARTS] [--core N]
 
-The parts are waveforms, calls, runs, models, calibration and cogwheel, with commas between.
-cogwheel's runs take ten minutes or more each. Unless ``--full`` is given, each is stopped once it
-has taken 22 times our time, or 11 with spins, and the ratio is printed as a lower bound.
+The parts are waveforms, calls, runs, models and calibration, with commas between.
 """
 
 import argparse
-import json
 import os
 import time
-from collections.abc import Callable
-from pathlib import Path
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
 
 import lal
 import lalsimulation
 import numpy as np
-from timing import PAPER, process, whole_run
+from timing import PAPER, cogwheel, per_call, row, tidal_options, whole_run
 
 import bnspe
 import surrogate
 from bnspe.data.observation import observe
 from bnspe.quiet import quiet_bilby
 
-HERE = Path(__file__).resolve().parent
 SPINS = [
     "waveform.approximant=TEOBResumS",
     "priors.chi_1=Uniform(-0.05, 0.05)",
@@ -34,51 +28,9 @@ SPINS = [
 ]
 
 
-def row(work: str, ours: str, peer: str, ratio: str) -> None:
-    print(f"| {work} | {ours} | {peer} | {ratio} |", flush=True)
-
-
-def per_call(function: Callable[[float], object], count: int, repeats: int = 5) -> float:
-    """Give the best mean seconds of a call, with a mass that changes at every call."""
-    function(1.4)
-    best = np.inf
-    for masses in np.random.default_rng(0).uniform(1.4, 1.5, (repeats, count)).tolist():
-        start = time.perf_counter()
-        for mass in masses:
-            function(mass)
-        best = min(best, (time.perf_counter() - start) / count)
-    return best
-
-
-def tidal_options() -> lal.Dict:
-    options = lal.CreateDict()
-    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, 400.0)
-    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, 700.0)
-    return options
-
-
 def waveforms() -> None:
     options, sun, far = tidal_options(), lal.MSUN_SI, 1e8 * lal.PC_SI
-    nodes, grid = np.geomspace(30, 2048, 300), np.arange(2048 * 64 + 1) / 64
-    sequence = lal.CreateREAL8Sequence(300)
-    sequence.data = nodes
-
-    def ours(array: np.ndarray, spin: float, count: int, **keywords: object) -> float:
-        rest = (1.3, 100.0, spin, 0.0, 0.0, spin, 0.0, 0.0, 0.3, 1.3, 400.0, 700.0)
-        return per_call(lambda m: surrogate.binary_neutron_star(array, m, *rest, **keywords), count)
-
-    still = (0, 0, 0, 0, 0, 0)
-    peer = per_call(
-        lambda m: lalsimulation.SimInspiralChooseFDWaveformSequence(
-            1.3, m * sun, 1.3 * sun, *still, 50, far, 0.3, options, lalsimulation.TaylorF2, sequence
-        ),
-        4000,
-    )
-    for name, spin in (("TEOBResum", 0.0), ("TEOBResumS", 0.03)):
-        own = ours(nodes, spin, 4000, frequencies=nodes, waveform_approximant=name)
-        times = f"{own * 1e6:.1f} µs", f"TaylorF2 {peer * 1e6:.1f} µs"
-        row(f"{name}, 300 frequencies", *times, f"{own / peer:.2f}")
-
+    grid, still = np.arange(2048 * 64 + 1) / 64, (0, 0, 0, 0, 0, 0)
     view = (far, 0.3, 1.3, 0, 0, 0)
     peer = per_call(
         lambda m: lalsimulation.SimInspiralChooseFDWaveform(
@@ -86,7 +38,10 @@ def waveforms() -> None:
         ),
         10,
     )
-    own = ours(grid, 0.0, 10, minimum_frequency=30)
+    rest = (1.3, 100.0, *still, 0.3, 1.3, 400.0, 700.0)
+    own = per_call(
+        lambda m: surrogate.binary_neutron_star(grid, m, *rest, minimum_frequency=30), 10
+    )
     times = f"{own * 1e3:.2f} ms", f"TaylorF2 {peer * 1e3:.1f} ms"
     row("TEOBResum, 64 s grid from 30 Hz", *times, f"{own / peer:.2f}")
 
@@ -115,23 +70,9 @@ def calls() -> None:
         ),
         500,
     )
-    output = process([HERE / "cogwheel_peer.py", "calls", 0])[2]
-    peer = json.loads(output.splitlines()[-1])["seconds"]
+    peer = cogwheel("calls", 0)[1]["seconds"]
     times = f"{own * 1e6:.0f} µs", f"cogwheel {peer * 1e3:.1f} ms"
     row("One marginalized likelihood", *times, f"{peer / own:.0f} times faster")
-
-
-def against_cogwheel(full: bool) -> None:
-    for work, overrides, patience in (
-        ("The paper's study", [], 22),
-        ("The same with spins", SPINS, 11),
-    ):
-        own, memory, _ = whole_run(*overrides)
-        command = [HERE / "cogwheel_peer.py", "run", int(bool(overrides))]
-        peer, _, output = process(command, None if full else patience * own)
-        over = "" if output else "over "
-        times = f"{own:.1f} s, {memory:.2f} GB", f"cogwheel {over}{peer:.0f} s"
-        row(work, *times, f"{over}{peer / own:.0f} times faster")
 
 
 def runs() -> None:
@@ -174,16 +115,14 @@ def calibration() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="let cogwheel finish")
-    parser.add_argument("--only", default="waveforms,calls,runs,models,calibration,cogwheel")
+    parser.add_argument("--only", default="waveforms,calls,runs,models,calibration")
     parser.add_argument("--core", type=int, default=min(os.sched_getaffinity(0)))
     arguments = parser.parse_args()
     os.sched_setaffinity(0, {arguments.core})
-    whole_run("sampler.samples=50", "sampler.nlive=50")  # fills the compile caches
+    whole_run("injection.luminosity_distance=400", "sampler.samples=50")  # these fill the caches
     whole_run("sampler.samples=50", "sampler.nlive=50", "waveform.approximant=TaylorF2")
     parts = {"waveforms": waveforms, "calls": calls, "runs": runs}
     parts |= {"models": models, "calibration": calibration}
-    parts["cogwheel"] = lambda: against_cogwheel(arguments.full)
     print("| Work | bnspe | Peer | Ratio |\n|---|---|---|---|")
     for name in arguments.only.split(","):
         parts[name]()

@@ -1,23 +1,66 @@
 """Timing whole processes, for the other scripts in this folder."""
 
 import json
+import os
 import re
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
+
+import lal
+import lalsimulation
+import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
 PAPER = ROOT / "configs" / "ms1b.toml"
 RELEASE = "0707eba"
+#: The peers' own environments, which are made when first needed.
+ENVIRONMENTS = ROOT / "outdir" / "environments"
 
 
-def release_in(folder: Path) -> Path:
-    """Check the first release out into a new folder."""
-    subprocess.run(["git", "clone", "--quiet", ROOT, folder], check=True)
-    subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=folder, check=True)
-    return folder
+class Program(NamedTuple):
+    """A Python, and the folder in which it starts."""
+
+    python: Path
+    folder: Path
+
+
+THIS_CHECKOUT = Program(Path(sys.executable), ROOT)
+
+
+def environment(name: str, *requirements: str | Path) -> Program:
+    """Install packages on their own, with the versions of this environment where they share any."""
+    folder = ENVIRONMENTS / name
+    program, done = Program(folder / "bin" / "python", folder), folder / "installed"
+    if not done.exists():
+        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        shared = (
+            each for each in metadata.distributions() if each.name not in ("bnspe", "setuptools")
+        )
+        (pins := folder / "pins.txt").write_text(
+            "".join(f"{x.name}=={x.version}\n" for x in shared)
+        )
+        install = [program.python, "-m", "pip", "install", "--quiet", "-c", pins, *requirements]
+        subprocess.run(install, check=True, stdout=sys.stderr)
+        done.touch()
+    return program
+
+
+def release() -> Program:
+    """Give the first release, from this clone's history."""
+    return environment(RELEASE, f"git+{ROOT.as_uri()}@{RELEASE}")
+
+
+def cogwheel(*arguments: object) -> tuple[float, dict]:
+    """Give the seconds that ``cogwheel_peer.py`` takes, and what it prints."""
+    peer = environment("cogwheel", "cogwheel-pe", "bilby")
+    seconds, _, output = process([Path(__file__).with_name("cogwheel_peer.py"), *arguments], peer)
+    return seconds, json.loads(output.splitlines()[-1])
 
 
 def peak_memory(pid: int) -> float:
@@ -27,37 +70,69 @@ def peak_memory(pid: int) -> float:
 
 
 def process(
-    command: list, limit: float | None = None, tree: Path = ROOT
-) -> tuple[float, float, str | None]:
-    """Give a command's seconds, its peak memory in GB, and its output unless it was stopped."""
+    command: list, program: Program = THIS_CHECKOUT, **variables: str
+) -> tuple[float, float, str]:
+    """Give a command's seconds, its peak memory in GB, and its output."""
+    # Warm caches include Python's own.
+    variables = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPATH": ""} | variables
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         child = subprocess.Popen(
-            [sys.executable, *map(str, command)], stdout=output, stderr=subprocess.DEVNULL, cwd=tree
+            [program.python, *map(str, command)],
+            stdout=output,
+            stderr=subprocess.DEVNULL,
+            cwd=program.folder,
+            env=variables,
         )
         memory = 0.0
         while child.poll() is None:
             memory = max(memory, peak_memory(child.pid))
-            if limit and time.perf_counter() - start > limit:
-                child.kill()
             time.sleep(0.02)
         seconds = time.perf_counter() - start
-        if child.returncode and not (limit and seconds >= limit):
+        if child.returncode:
             raise RuntimeError(f"{command} failed")
         output.seek(0)
-        return seconds, memory, None if child.returncode else output.read()
+        return seconds, memory, output.read()
 
 
 def run_into(
-    folder: Path, *overrides: str, config: Path = PAPER, tree: Path = ROOT
+    folder: Path,
+    *overrides: str,
+    config: Path = PAPER,
+    program: Program = THIS_CHECKOUT,
+    **variables: str,
 ) -> tuple[float, float, dict]:
-    """Give the seconds, memory and summary of a run on one worker, by the code in ``tree``."""
+    """Give the seconds, the memory and the summary of a run or a study on one worker."""
     options = ["--workers", "1", "--outdir", folder, *(f"--set={item}" for item in overrides)]
-    seconds, memory, _ = process(["-m", "bnspe", "run", config, *options], tree=tree)
-    return seconds, memory, json.loads((folder / "summary.json").read_text())
+    seconds, memory, _ = process(["-m", "bnspe", "run", config, *options], program, **variables)
+    (summary,) = (path for name in ("summary", "study") for path in folder.glob(f"{name}.json"))
+    return seconds, memory, json.loads(summary.read_text())
 
 
-def whole_run(*overrides: str, config: Path = PAPER) -> tuple[float, float, dict]:
+def whole_run(*overrides: str, **how: object) -> tuple[float, float, dict]:
     """Give what `run_into` does, and keep nothing."""
     with tempfile.TemporaryDirectory() as folder:
-        return run_into(Path(folder), *overrides, config=config)
+        return run_into(Path(folder), *overrides, **how)
+
+
+def per_call(function: Callable[[float], object], count: int, repeats: int = 5) -> float:
+    """Give the best mean seconds of a call, with a mass that changes at every call."""
+    function(1.4)
+    best = np.inf
+    for masses in np.random.default_rng(0).uniform(1.4, 1.5, (repeats, count)).tolist():
+        start = time.perf_counter()
+        for mass in masses:
+            function(mass)
+        best = min(best, (time.perf_counter() - start) / count)
+    return best
+
+
+def tidal_options() -> lal.Dict:
+    options = lal.CreateDict()
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, 400.0)
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, 700.0)
+    return options
+
+
+def row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)

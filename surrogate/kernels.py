@@ -357,12 +357,14 @@ def _fill_shape(form: NDArray, given: NDArray, frequency: float, shape: NDArray)
 
 @filling_kernel
 def extent(values: NDArray) -> tuple[float, float]:
-    """Give the smallest and largest value, or NaN if there is one."""
-    low, high, unordered = np.inf, -np.inf, False
-    for value in values:
-        low, high = value if value < low else low, value if value > high else high
-        unordered |= value != value
-    return np.nan if unordered else low, high
+    """Give the smallest and largest value; the first is not above 0 if any value is not.
+
+    Positive numbers have the order of their bits, whose comparison is vectorized.
+    """
+    low, high = bits_of(np.inf), bits_of(-0.0)
+    for index in range(len(values)):
+        low, high = min(low, bits_of(values[index])), max(high, bits_of(values[index]))
+    return np.nan if high > bits_of(np.inf) else float_of(low), float_of(high)
 
 
 @kernel
@@ -389,8 +391,9 @@ def polarizations(
     the low one. The status is `REFUSED` for all that `Packed.order` or `check_view` would explain.
     """
     fits, width = _room(form)
-    values, table, work = np.empty(fits + 11), np.empty((2, width)), np.empty((2, _BLOCK))
-    given, shape = values[fits:], values[fits + 6 :]
+    values = np.empty(fits + 11 + 2 * (width + _BLOCK))  # in one piece, which is quicker
+    given, shape, work = values[fits:], values[fits + 6 :], values[fits + 11 + 2 * width :]
+    table = values[fits + 11 : fits + 11 + 2 * width].reshape(2, width)
     given[0], given[1], given[2], given[3] = mass_1, mass_2, lambda_1, lambda_2
     given[4], given[5] = chi_1, chi_2
     if high == -math.inf:
@@ -408,18 +411,17 @@ def polarizations(
     offset += 2 * orbital_phase
     cosine = math.cos(theta_jn)
     plus_size, cross_size = size / distance * (1 + cosine**2) / 2, size / distance * cosine
-    amplitude, phase = work[0], work[1]
+    amplitude, phase = work[:_BLOCK], work[_BLOCK:]
     # Looking up and turning are separate loops, so that the second one is vectorized.
     for start in range(0, len(frequencies), _BLOCK):
         block = frequencies[start : start + _BLOCK]
         _look_up(table, int(form[_FIRST_CELL]), per_hertz, block, low, high, amplitude, phase)
+        plus, cross = out[0][start:], out[1][start:]
         for index in range(len(block)):
             real, imaginary = cos_sin(offset - phase[index])
-            amplitude[index], phase[index] = amplitude[index] * real, amplitude[index] * imaginary
-        plus, cross = out[0, start:], out[1, start:]
-        for index in range(len(block)):
-            plus[index] = complex(plus_size * amplitude[index], plus_size * phase[index])
-            cross[index] = complex(cross_size * phase[index], -cross_size * amplitude[index])
+            real, imaginary = amplitude[index] * real, amplitude[index] * imaginary
+            plus[index] = complex(plus_size * real, plus_size * imaginary)
+            cross[index] = complex(cross_size * imaginary, -cross_size * real)
     return OK
 
 

@@ -1,5 +1,6 @@
 """``result.hdf5``, a bilby result."""
 
+import copy
 import io
 import json
 import tempfile
@@ -132,10 +133,17 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 def content_of(result: bilby.result.Result, *empty_groups: str) -> bytes:
     """Give a result as HDF5."""
+    # bilby would turn every number into a Python object on its way, so it is given one row.
+    posterior, head = result.posterior, copy.copy(result)
+    is_plain = all(dtype.kind == "f" for dtype in posterior.dtypes)
+    head.posterior = posterior.iloc[:1] if is_plain else posterior
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "result.hdf5"
-        result.save_to_file(filename=str(path), outdir=folder, extension="hdf5")
+        head.save_to_file(filename=str(path), outdir=folder, extension="hdf5")
         with h5py.File(path, "r+") as file:
+            for name in posterior if len(head.posterior) < len(posterior) else ():
+                del file["posterior"][name]
+                file["posterior"][name] = posterior[name].to_numpy()
             for name in empty_groups:
                 file.require_group(name)
         return path.read_bytes()

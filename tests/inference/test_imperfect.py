@@ -34,7 +34,10 @@ def exact_on(analysis, name, values):
 def test_the_posterior_under_a_hole_is_that_of_quadrature(tmp_path, likelihood):
     hole = f"data.glitches.H1=[[{TIME - 0.03}, {TIME + 0.03}]]"
     stock = "sampler.options.sample=unif", "sampler.nlive=300"
-    method = [f"likelihood.name={likelihood}", *stock * (likelihood != "binned")]
+    method = [
+        f"likelihood.name={likelihood}",
+        *(["sampler.samples=2000"] if likelihood == "binned" else stock),
+    ]
     config = small(*FIXED, "data.noise=zero", hole, *method)
     grid = np.linspace(50, 5000, 1000)
     values = exact_on(config.analyses[0], "lambda_2", grid)
