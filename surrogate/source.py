@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from surrogate import kernels
 from surrogate.domain import DomainError
@@ -12,22 +12,15 @@ from surrogate.packed import MODELS, Packed, check_view, load_packed, reference_
 
 __all__ = ["binary_neutron_star"]
 
-_KEYWORDS = frozenset(
-    {
-        "waveform_approximant",
-        "reference_frequency",
-        "minimum_frequency",
-        "maximum_frequency",
-        "catch_waveform_errors",
-        "frequencies",
-        "fiducial",
-        "frequency_bin_edges",
-        "frequency_nodes",
-        "linear_indices",
-        "quadratic_indices",
-        "frequency_nodes_linear",
-        "frequency_nodes_quadratic",
-    }
+#: Those of bilby's relative-binning and ROQ likelihoods.
+_OF_LIKELIHOODS = (
+    "fiducial",
+    "frequency_bin_edges",
+    "frequency_nodes",
+    "linear_indices",
+    "quadratic_indices",
+    "frequency_nodes_linear",
+    "frequency_nodes_quadratic",
 )
 # bilby_pipe always passes these. Their defaults ask for the whole model, which is all there is.
 _DEFAULT_ONLY: dict[str, tuple] = {
@@ -37,7 +30,7 @@ _DEFAULT_ONLY: dict[str, tuple] = {
     "pn_amplitude_order": (0, -1),
     "numerical_relativity_file": (None,),
 }
-_ALL_KEYWORDS = _KEYWORDS | {"mode_array", *_DEFAULT_ONLY}
+_DEFAULTS = tuple(allowed[0] for allowed in _DEFAULT_ONLY.values())
 _shipped: dict[str, Packed] = {}
 
 
@@ -56,6 +49,19 @@ def binary_neutron_star(
     phase: float,
     lambda_1: float,
     lambda_2: float,
+    *,  # Python finds a keyword with a name of its own several times sooner
+    waveform_approximant: str = "TEOBResum",
+    reference_frequency: float = 50.0,
+    minimum_frequency: float = 20.0,
+    maximum_frequency: float | None = None,
+    catch_waveform_errors: bool = False,
+    frequencies: ArrayLike | None = None,
+    mode_array: Any = None,
+    pn_spin_order: int = -1,
+    pn_tidal_order: int = -1,
+    pn_phase_order: int = -1,
+    pn_amplitude_order: int = 0,
+    numerical_relativity_file: None = None,
     **kwargs: Any,
 ) -> dict[str, Any] | None:
     """Give the plus and cross polarizations, in place of bilby's ``lal_binary_neutron_star``.
@@ -82,41 +88,23 @@ def binary_neutron_star(
     ValueError
         For a keyword that the model cannot honour.
     """
-    get = kwargs.get
-    is_usual = (
-        _ALL_KEYWORDS.issuperset(kwargs)
-        and get("mode_array") is get("numerical_relativity_file") is None
-        and get("pn_spin_order", -1) == get("pn_tidal_order", -1) == get("pn_phase_order", -1) == -1
-        and get("pn_amplitude_order", 0) == 0
+    choices = (
+        pn_spin_order,
+        pn_tidal_order,
+        pn_phase_order,
+        pn_amplitude_order,
+        numerical_relativity_file,
     )
-    if not is_usual:
-        _check_keywords(kwargs)
-    name = get("waveform_approximant", "TEOBResum")
-    model = _shipped.get(name) or _load(name)
-
-    chosen = get("frequencies")
-    indices = None
-    if "frequency_bin_edges" in kwargs:
-        chosen = None if kwargs.get("fiducial") == 1 else kwargs["frequency_bin_edges"]
-    elif "frequency_nodes" in kwargs:
-        chosen = kwargs["frequency_nodes"]
-        indices = kwargs["linear_indices"], kwargs["quadratic_indices"]
-    elif "frequency_nodes_linear" in kwargs:
-        linear = kwargs["frequency_nodes_linear"]
-        chosen = np.concatenate([linear, kwargs["frequency_nodes_quadratic"]])
-        indices = slice(len(linear)), slice(len(linear), None)
+    if choices != _DEFAULTS or mode_array is not None:
+        _check_choices(choices, mode_array)
+    model = _shipped.get(waveform_approximant) or _load(waveform_approximant)
+    chosen, indices = _asked_for(frequencies, kwargs) if kwargs else (frequencies, None)
     if chosen is None:
-        frequencies = np.ascontiguousarray(frequency_array, dtype=float)
-        low, high = (
-            float(get("minimum_frequency", 20.0)),
-            float(get("maximum_frequency") or math.inf),
-        )
+        grid = np.ascontiguousarray(frequency_array, float)
+        low, high = float(minimum_frequency), float(maximum_frequency or math.inf)
     else:
-        frequencies, low, high = np.ascontiguousarray(chosen, dtype=float), 0.0, -math.inf
-    reference, out = (
-        float(get("reference_frequency", 50.0)),
-        np.empty((2, len(frequencies)), complex),
-    )
+        grid, low, high = np.ascontiguousarray(chosen, float), 0.0, -math.inf
+    reference, out = float(reference_frequency), np.empty((2, len(grid)), complex)
 
     try:
         # A zero spin has no direction, and bilby's conversion gives it a tilt of NaN.
@@ -125,7 +113,7 @@ def binary_neutron_star(
         # The kernel tests what it is given, and only a failure is looked into here.
         if math.isnan(phi_12 + phi_jl) or kernels.polarizations(
             model.frequency,
-            frequencies,
+            grid,
             out,
             float(mass_1),
             float(mass_2),
@@ -140,7 +128,7 @@ def binary_neutron_star(
             low,
             high,
         ):
-            low, high = (low, high) if chosen is None else kernels.extent(frequencies)
+            low, high = (low, high) if chosen is None else kernels.extent(grid)
             reference = reference or low
             if math.isnan(phi_12 + phi_jl + low + high + reference):
                 raise DomainError("a frequency, phi_12 or phi_jl is NaN")
@@ -148,7 +136,7 @@ def binary_neutron_star(
             check_view(luminosity_distance, theta_jn, phase)
             raise reference_error(reference)
     except DomainError:
-        if kwargs.get("catch_waveform_errors"):
+        if catch_waveform_errors:
             return None
         raise
     if indices is None:
@@ -175,16 +163,28 @@ def _aligned_spin(magnitude: float, tilt: float, star: int) -> float:
     return float(magnitude * math.cos(tilt))
 
 
-def _check_keywords(kwargs: dict[str, Any]) -> None:
-    for key in kwargs.keys() - _KEYWORDS:
-        value = kwargs[key]
-        if key == "mode_array":
-            if value is not None and {(int(ell), abs(int(m))) for ell, m in value} != {(2, 2)}:
-                raise ValueError(f"mode_array = {value}: the surrogate has the (2,2) mode only")
-        elif key not in _DEFAULT_ONLY:
-            raise ValueError(f"unknown waveform argument {key!r}; known: {sorted(_KEYWORDS)}")
-        elif value not in _DEFAULT_ONLY[key]:
+def _asked_for(frequencies: ArrayLike | None, kwargs: dict[str, Any]) -> tuple[Any, Any]:
+    """Give a likelihood's frequencies, or None for the grid, and the ROQ's indices of them."""
+    for key in kwargs:
+        if key not in _OF_LIKELIHOODS:
+            known = sorted([*(binary_neutron_star.__kwdefaults__ or ()), *_OF_LIKELIHOODS])
+            raise ValueError(f"unknown waveform argument {key!r}; known: {known}")
+    if "frequency_bin_edges" in kwargs:
+        return None if kwargs.get("fiducial") == 1 else kwargs["frequency_bin_edges"], None
+    if "frequency_nodes" in kwargs:
+        return kwargs["frequency_nodes"], (kwargs["linear_indices"], kwargs["quadratic_indices"])
+    if "frequency_nodes_linear" in kwargs:
+        linear = kwargs["frequency_nodes_linear"]
+        both = np.concatenate([linear, kwargs["frequency_nodes_quadratic"]])
+        return both, (slice(len(linear)), slice(len(linear), None))
+    return frequencies, None
+
+
+def _check_choices(choices: tuple, modes: Any) -> None:
+    if modes is not None and {(int(ell), abs(int(m))) for ell, m in modes} != {(2, 2)}:
+        raise ValueError(f"mode_array = {modes}: the surrogate has the (2,2) mode only")
+    for (key, allowed), value in zip(_DEFAULT_ONLY.items(), choices, strict=True):
+        if value not in allowed:
             raise ValueError(
-                f"{key} = {value}: the surrogate has no such choice; "
-                f"leave it at {_DEFAULT_ONLY[key][0]}"
+                f"{key} = {value}: the surrogate has no such choice; leave it at {allowed[0]}"
             )
