@@ -34,8 +34,8 @@ MAXIMUM_REFERENCE = 0.5
 
 #: A form starts with these sizes, and then with where its tables start.
 _AXES, _TERMS, _OUTPUTS, _AMPLITUDES, _PHASES, _FIRST_CELL, _CELLS, _COEFFICIENTS, _ROWS = range(9)
-#: Then come the limits of `inside`.
-_LIMITS, _HEADER = 9, 16
+#: Then come the limits of `inside`, and one more than the highest degree that is used.
+_LIMITS, _DEGREES, _HEADER = 9, 14, 16
 #: The sums over the terms are padded to whole vectors of so many, and done for so many outputs.
 _TERMS_AT_ONCE, _OUTPUTS_AT_ONCE = 32, 4
 #: Numbers in a line of the processor's cache.
@@ -74,6 +74,7 @@ def pack(
         len(start) + by_output.size,
     )
     start[_LIMITS : _LIMITS + len(limits)] = limits
+    start[_DEGREES] = np.max(recursion[:, 1] % DEGREES) + 1
     whole = np.concatenate([start, *map(np.ravel, (by_output, amplitude_rows, phase_rows))])
     room = np.empty(len(whole) + _LINE)
     form = room[-room.ctypes.data // room.itemsize % _LINE :][: len(whole)]  # starts a cache line
@@ -139,7 +140,7 @@ def _evaluate_fits(form: NDArray, binary: NDArray, values: NDArray) -> None:
         chebyshev = work[axis * DEGREES :]
         if place >= -1:
             previous, current = place, 1.0
-            for degree in range(DEGREES):
+            for degree in range(int(form[_DEGREES])):
                 chebyshev[degree] = current
                 previous, current = current, 2 * place * current - previous
         else:

@@ -101,13 +101,13 @@ def require_bank_fits(size: float, lowest_frequency: float) -> None:
 SHARED_POINTS_ERROR = 0.03
 #: On points of each binary's own the error averages out, and only costs efficiency.
 OWN_POINTS_ERROR = 0.4
-#: A loud signal's own points are cheap, and get this near; that costs 2% of its samples.
-LOUD_NOISE = 0.15
+#: A loud signal's own points are cheap, and get this near, which costs 6% of its draws.
+LOUD_NOISE = 0.25
 #: Where more points are not to be had, this multiple of either error is still accepted.
 SLACK = 2.5
 #: An offset that all binaries share moves only the evidence, and is added to its error.
 ANNEALING_OFFSET = 0.15
-#: Sets of more points than this take minutes to anneal, so from here on `SLACK` applies.
+#: Sets of more points than this are slow to make and to compare, so from here on `SLACK` applies.
 COSTLY_ANNEALING = 49152
 #: The most by which the last two annealed sets may differ. Beyond this offset one of them has lost
 #: the posterior, and the differences are cut off, so that their spread means nothing.
@@ -128,9 +128,17 @@ class Unconverged(RunError):
         )
 
 
-def annealed_sets_agree(offset: float, error: float, size: int, has_slack: bool = False) -> bool:
-    """Tell whether two sets of ``size`` points agree; if not, larger ones are annealed."""
-    if size >= COSTLY_ANNEALING and error <= SLACK * SHARED_POINTS_ERROR:
+def annealed_sets_agree(
+    offset: float, error: float, chains: int, has_slack: bool = False, points: int = 0
+) -> bool:
+    """Tell whether two sets from so many chains agree; if not, larger ones are made.
+
+    Sets may have grown to more ``points``, which lowers the error and not the offset.
+    """
+    is_costly = chains >= COSTLY_ANNEALING or (
+        points >= COSTLY_ANNEALING and offset <= ANNEALING_OFFSET
+    )
+    if is_costly and error <= SLACK * SHARED_POINTS_ERROR:
         return True
     if has_slack:
         return error <= SLACK * SHARED_POINTS_ERROR and offset <= LOST_OFFSET / 2

@@ -9,6 +9,7 @@ import bilby
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.linalg.blas import zaxpy
 
 from bnspe.inference.checks import Exactness
 from bnspe.inference.lal_response import TurningInterferometer
@@ -94,28 +95,29 @@ class _OnEvenGrid:
             ]
         )
         self._data = self._weights * np.conj([ifo.frequency_domain_strain for ifo in ifos])
+        self._weights = np.repeat(self._weights, 2, axis=1)  # for real and imaginary parts
+        self._folded = np.zeros(side**2, dtype=complex)
 
     def log_likelihood_ratio(self, parameters: Mapping[str, float]) -> float:
         waves, side = self._generator.frequency_domain_strain(parameters), len(self._columns)
-        sky, folded, total = (
-            [parameters[n] for n in ("ra", "dec", "geocent_time")],
-            np.zeros(side**2, dtype=complex),
-            0.0,
-        )
+        sky, total = [parameters[name] for name in ("ra", "dec", "geocent_time")], 0.0
+        folded, strain = self._folded, np.empty(self._size, dtype=complex)
         for ifo, weights, data in zip(
             self._interferometers, self._weights, self._data, strict=True
         ):
             plus, cross = (
                 ifo.antenna_response(*sky, parameters["psi"], mode) for mode in ("plus", "cross")
             )
-            strain = plus * waves["plus"] + cross * waves["cross"]
+            np.multiply(waves["plus"], plus, out=strain)
+            strain = zaxpy(waves["cross"], strain, a=cross)
             np.multiply(data, strain, out=folded[: self._size])
             delay = (
                 parameters["geocent_time"] - ifo.start_time + ifo.time_delay_from_geocenter(*sky)
             )
             rows, columns = np.exp(-2j * np.pi * delay * np.outer([side, 1], self._columns))
             total += (rows @ folded.reshape(side, side) @ columns).real
-            total -= np.vdot(strain, weights * strain).real / 2
+            parts = strain.view(float)
+            total -= np.square(parts, out=parts) @ weights / 2
         return total
 
 

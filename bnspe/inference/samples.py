@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks, exact, weights
 from bnspe.inference.checkpoint import Checkpoint
+from bnspe.inference.extrinsic.choices import Recalling, choose
 from bnspe.inference.extrinsic.completion import LOG_WEIGHT, draw_extrinsic, fit_columns
 from bnspe.inference.paths.path import FastLikelihood, InferencePath
 from bnspe.inference.problem import Method, Problem
@@ -58,9 +59,12 @@ def sample_fast(
     """Sample masses, tides and spins, and then draw the other parameters of each sample."""
     tie, response = problem.intrinsic.tie, problem.response
     marginal, shells = likelihood.marginal, likelihood.shells
+    recalling = Recalling(marginal) if marginal.points.promises is not None else None
 
     def remember(log_likelihood: LogLikelihood) -> LogLikelihood:
-        remembered = checkpoint.wrap(log_likelihood)
+        remembered = checkpoint.wrap(
+            recalling if recalling and log_likelihood is marginal else log_likelihood
+        )
 
         def evaluate(binaries: NDArray) -> NDArray:
             report(f"Sampling: {checkpoint.calls:,} likelihoods")
@@ -77,7 +81,9 @@ def sample_fast(
     def complete(found: Weighted, count: int) -> pd.DataFrame:
         binaries = found.binaries[weights.resample(found.log_weights, _rows(found, count), rng)]
         if shells is None:
-            drawn = draw_extrinsic(marginal, binaries, rng)
+            drawn = draw_extrinsic(
+                marginal, binaries, rng, choose=recalling.choose if recalling else choose
+            )
         else:
             drawn = shells.draw_extrinsic(binaries, rng)
         drawn[list(BINARY)] = parameters.heavier_first(drawn[list(BINARY)].to_numpy())

@@ -119,6 +119,8 @@ def test_the_costliest_annealing_is_spared_if_the_sets_nearly_agree():
     assert not checks.annealed_sets_agree(0.2, 0.01, 12288)
     assert checks.annealed_sets_agree(0.0, 0.06, 49152)
     assert not checks.annealed_sets_agree(0.0, 0.08, 49152)
+    assert checks.annealed_sets_agree(0.1, 0.06, 4096, points=65536)
+    assert not checks.annealed_sets_agree(0.2, 0.06, 4096, points=65536)
 
 
 @pytest.mark.parametrize(("offset", "error"), [(0.0, 0.1), (1.5, 0.0), (0.0, np.nan)])
@@ -130,13 +132,13 @@ def test_annealed_sets_that_differ_in_any_way_are_unconverged(offset, error):
 def test_a_faint_signal_gets_more_points_then_a_larger_pool_then_fails(monkeypatch):
     path, rng = path_of(*FAINT)
     monkeypatch.setattr(faint, "_FIRST_COUNT", 8)
-    monkeypatch.setattr(faint, "_POOL", (32, 32))
-    monkeypatch.setattr(faint, "_LARGE_POOL", (2**17, 2**14))
+    monkeypatch.setattr(faint, "_POOL", 32)
+    monkeypatch.setattr(faint, "_LARGE_POOL", 2**17)
     likelihood = path.likelihood(0, rng)
     assert len(likelihood.marginal.points) == 2**17
     assert likelihood.marginal.count > 16
     assert likelihood.integration_error <= checks.OWN_POINTS_ERROR
-    monkeypatch.setattr(faint, "_LARGE_POOL", (32, 32))
+    monkeypatch.setattr(faint, "_LARGE_POOL", 32)
     with pytest.raises(bnspe.RunError, match="extrinsic parameters scatters by"):
         path.likelihood(0, rng)
 

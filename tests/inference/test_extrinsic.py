@@ -7,6 +7,8 @@ from scipy.special import i0e
 from bnspe.data.observation import observe
 from bnspe.inference import weights
 from bnspe.inference.extrinsic import annealing
+from bnspe.inference.extrinsic.average import CHOSEN_POINT, LOG_AVERAGE
+from bnspe.inference.extrinsic.choices import Recalling
 from bnspe.inference.extrinsic.convergence import redrawn_scatter
 from bnspe.inference.paths.choice import choose_path
 from bnspe.inference.search.scan import search
@@ -59,3 +61,64 @@ def test_a_very_loud_signal_in_a_wide_distance_prior_has_the_evidence_of_quadrat
     )
     expected = weights.log_mean(values) + np.log(np.ptp(grid))
     assert marginal(parameters.to_binaries(truth))[0] == pytest.approx(expected, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["data.detectors=[H1,L1,V1]", "priors.luminosity_distance=PowerLaw(2, 20, 600)"],
+        ["data.detectors=[H1,L1,V1,K1]", "priors.luminosity_distance=300", "priors.phase=1"],
+        ["priors.luminosity_distance=Uniform(20, 120)", "priors.geocent_time=1e9"],
+        [FAR, "priors.geocent_time=Triangular(1e9, 999999999.9998, 1000000000.0003)"],
+    ],
+)
+def test_screened_points_give_the_plain_mean_over_the_prior(settings):
+    (analysis,) = small("injection=", "data.trigger_time=1e9", *settings).analyses
+    problem, rng = problem_of(analysis), np.random.default_rng(0)
+    marginal = choose_path(problem, search(problem, rng), rng).likelihood(0, rng).marginal
+    binaries, count = problem.intrinsic.draw(4, rng), 400_000
+    overlaps, extrinsic = marginal.matched(binaries), marginal.extrinsic
+    states = extrinsic.draw(count, rng)
+    projection = extrinsic.project(states)
+    for row, binary in enumerate(binaries):
+        plain = np.exp(extrinsic.log_likelihood(overlaps, np.full(count, row), states, projection))
+        ours = np.exp(marginal.redrawn(np.tile(binary, (200, 1)), rng))
+        errors = plain.std() / count**0.5, ours.std() / 200**0.5, 0.02 * ours.mean()
+        assert ours.mean() == pytest.approx(plain.mean(), abs=4 * np.linalg.norm(errors))
+
+
+def test_a_recalled_point_is_the_one_that_a_resumed_run_works_out():
+    (analysis,) = small("injection.luminosity_distance=400", FAR).analyses
+    problem, rng = problem_of(analysis), np.random.default_rng(0)
+    marginal = choose_path(problem, search(problem, rng), rng).likelihood(0, rng).marginal
+    binaries, sampled, resumed = (
+        problem.intrinsic.draw(20, rng),
+        Recalling(marginal),
+        Recalling(marginal),
+    )
+    assert sampled(binaries) == pytest.approx(marginal(binaries))
+    twice = np.tile(binaries, (2, 1))
+    one, other = (
+        x.choose(marginal, twice, None, np.random.default_rng(1)) for x in (sampled, resumed)
+    )
+    assert one == pytest.approx(other, abs=1e-4)
+    assert one[:20, LOG_AVERAGE] == pytest.approx(one[20:, LOG_AVERAGE], abs=1e-4)
+    assert np.mean(one[:20, CHOSEN_POINT] != one[20:, CHOSEN_POINT]) > 0.5
+
+
+def test_a_fixed_phase_grows_the_sets_and_averages_to_the_free_one():
+    def marginal_of(*settings):
+        problem, rng = (
+            problem_of(small("data.noise=zero", *settings).analyses[0]),
+            np.random.default_rng(0),
+        )
+        return choose_path(problem, search(problem, rng), rng).likelihood(0, rng, False).marginal
+
+    fixed, free = marginal_of("priors.phase=1.3"), marginal_of()
+    assert len(fixed.points) > len(free.points) and not free.shares_points
+    # Nearly face on, the polarization angle makes up for any phase.
+    binaries = parameters.to_binaries(small().analyses[0].injection.parameters).repeat(400, axis=0)
+    binaries[:, :2] *= 1 + np.linspace(-4e-5, 4e-5, 400)[:, None]
+    assert weights.log_mean(fixed(binaries)) == pytest.approx(
+        weights.log_mean(free(binaries)), abs=0.3
+    )

@@ -71,3 +71,19 @@ def test_the_likelihood_survives_pickling_as_samplers_with_a_pool_need():
     value = likelihood.log_likelihood_ratio(source)
     used = pickle.loads(pickle.dumps(likelihood))
     assert fresh.log_likelihood_ratio(source) == used.log_likelihood_ratio(source) == value
+
+
+def test_the_quick_exact_likelihood_is_bilbys():
+    bands = (
+        "data.minimum_frequency={H1 = 80, L1 = 95, V1 = 85}",
+        "data.maximum_frequency={V1 = 700}",
+    )
+    (analysis,) = small("data.detectors=[H1,L1,V1]", *bands).analyses
+    problem, rng = problem_of(analysis), np.random.default_rng(0)
+    rows = np.hstack([problem.intrinsic.draw(6, rng), problem.extrinsic.draw(6, rng)])
+    samples = pd.DataFrame(rows, columns=[*parameters.BINARY, *parameters.EXTRINSIC])
+    samples["geocent_time"] += problem.extrinsic.trigger_time
+    samples.loc[0] = pd.Series(analysis.injection.parameters)
+    quick, bilbys = exact._OnEvenGrid(problem), exact.exact_likelihood(problem)
+    expected = exact.log_likelihood_ratios(bilbys, samples)
+    assert exact.log_likelihood_ratios(quick, samples) == pytest.approx(expected, abs=1e-6)

@@ -6,6 +6,9 @@ from scipy import stats
 
 import bnspe
 from bnspe.inference import weights
+from bnspe.inference.sampling import importance
+from bnspe.inference.sampling.proposal import seeded
+from bnspe.physics import parameters
 from helpers import FIXED, problem_of, samples_of, small
 
 SPIN = [
@@ -82,3 +85,29 @@ def test_bilbys_likelihood_and_sampler_agree_with_ours(tmp_path):
             ours["evidence"]["log_bayes_factor"], abs=0.8
         )
         assert other["parameters"]["lambda_2"]["median"] == pytest.approx(1286, abs=width / 4)
+
+
+@pytest.mark.parametrize("misleading", [1.0, 0.0, -1.0])
+def test_a_rough_likelihood_moves_neither_posterior_nor_evidence(misleading):
+    """The likelihood is exp(lambda_1 / 2000) over the prior's mean of that."""
+    problem, rng = problem_of(small().analyses[0]), np.random.default_rng(0)
+    coordinates, true = problem.coordinates, stats.truncexpon(4950 / 2000, -5000, 2000)
+
+    def log_likelihood(binaries):
+        tides = parameters.heavier_first(binaries)[:, parameters.LAMBDA_1]
+        return true.logpdf(-tides) + np.log(4950)
+
+    start = seeded(coordinates, problem.intrinsic.draw(2000, rng), log_likelihood)
+    found = importance.sample(
+        coordinates,
+        start,
+        log_likelihood,
+        4,
+        0.25,
+        2000,
+        rng,
+        lambda x: misleading * log_likelihood(x),
+    )
+    assert found.log_bayes_factor == pytest.approx(0, abs=4 * found.log_bayes_factor_error)
+    mean = weights.normalized(found.log_weights) @ found.binaries[:, parameters.LAMBDA_1]
+    assert mean == pytest.approx(-true.mean(), abs=4 * true.std() / 2000**0.5)

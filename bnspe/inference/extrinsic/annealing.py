@@ -84,7 +84,7 @@ def annealed_marginal(
         earlier = np.inf
         for first, second in zip(*sets, strict=True):
             offset, error = _difference(matched, extrinsic, peak, first, second)
-            agree = checks.annealed_sets_agree(offset, error, size, effort.has_slack)
+            agree = checks.annealed_sets_agree(offset, error, size, effort.has_slack, len(first))
             # Longer chains fill gaps between the points, but mend no luck in the annealing.
             if agree or error <= checks.SHARED_POINTS_ERROR or error > _WORTHWHILE * earlier:
                 break

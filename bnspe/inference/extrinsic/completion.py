@@ -1,12 +1,15 @@
 """The way back: extrinsic parameters for samples of masses, tides and spins."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bnspe.inference.binning.filters import Filtered
 from bnspe.inference.binning.fine_overlaps import FineOverlaps
-from bnspe.inference.extrinsic.average import CHOICE, CHOSEN_POINT, CHOSEN_TIME, FIXED_TIME
+from bnspe.inference.extrinsic import choices
+from bnspe.inference.extrinsic.average import CHOSEN_POINT, CHOSEN_TIME, FIXED_TIME
 from bnspe.inference.extrinsic.chains import Chains, Target
 from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.inference.extrinsic.marginal import Marginal
@@ -33,6 +36,7 @@ def draw_extrinsic(
     rng: np.random.Generator,
     tie: Tie | None = None,
     steps: int = _STEPS,
+    choose: Callable[..., NDArray] = choices.choose,
 ) -> pd.DataFrame:
     """Give each binary with `EXTRINSIC` that are drawn for it, and the columns of `fit_columns`.
 
@@ -43,7 +47,9 @@ def draw_extrinsic(
     if isinstance(first := marginal.matched(binaries[:1]), FineOverlaps):
         size = min(max(_SERIES_BYTES // _narrowed(marginal, first).bytes_per_binary, _FEWEST), size)
     parts = np.array_split(binaries, -(-len(binaries) // size))
-    return pd.concat([_draw(marginal, part, rng, tie, steps) for part in parts], ignore_index=True)
+    return pd.concat(
+        [_draw(marginal, part, rng, tie, steps, choose) for part in parts], ignore_index=True
+    )
 
 
 def fit_columns(overlap: NDArray, norm: NDArray) -> dict[str, NDArray]:
@@ -72,14 +78,15 @@ def _filtered(marginal: Marginal, binaries: NDArray) -> Filtered:
 
 
 def _draw(
-    marginal: Marginal, binaries: NDArray, rng: np.random.Generator, tie: Tie | None, steps: int
+    marginal: Marginal,
+    binaries: NDArray,
+    rng: np.random.Generator,
+    tie: Tie | None,
+    steps: int,
+    choose: Callable[..., NDArray],
 ) -> pd.DataFrame:
     extrinsic, overlaps = marginal.extrinsic, _filtered(marginal, binaries)
-    rows, own = np.arange(len(binaries)), marginal.own_uniforms(binaries)
-    uniforms = rng.random(own.shape)
-    if not marginal.shares_points:  # a binary owes its weight to its own stretch of points
-        uniforms[:, :CHOICE] = own[:, :CHOICE]
-    chosen = marginal.average(overlaps, uniforms)
+    rows, chosen = np.arange(len(binaries)), choose(marginal, binaries, overlaps, rng)
     states = marginal.points.states[chosen[:, CHOSEN_POINT].astype(int)]
     if extrinsic.free[TIME]:
         states[:, TIME] = overlaps.start + overlaps.step * chosen[:, CHOSEN_TIME] - overlaps.shifts

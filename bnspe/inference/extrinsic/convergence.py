@@ -1,6 +1,5 @@
 """How far an average over extrinsic points is from the integral, and how many points it needs."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,12 +44,13 @@ def redrawn_scatter(marginal: Marginal, probes: NDArray, rng: np.random.Generato
 
 def grow_shared(marginal: Marginal, probes: NDArray) -> tuple[Marginal, Scatter]:
     """Double the points that all binaries share, until there are enough or no more."""
-
-    def measure(tried: Marginal) -> Scatter:
-        precise = tried.with_count(_MORE * tried.count)(probes)
-        return scatter(tried(probes), precise)
-
-    return _grow(marginal, measure, checks.SHARED_POINTS_ERROR, len(marginal.points))
+    while True:
+        found = scatter(marginal(probes), marginal.with_count(_MORE * marginal.count)(probes))
+        if not found.error > checks.SHARED_POINTS_ERROR or 2 * marginal.count > len(
+            marginal.points
+        ):
+            return marginal, found
+        marginal = marginal.with_count(2 * marginal.count)
 
 
 def grow_own(
@@ -60,15 +60,13 @@ def grow_own(
     rng: np.random.Generator,
     most: float = np.inf,
 ) -> tuple[Marginal, Scatter]:
-    """Double each binary's stretch of points, until it is long enough or too large a part."""
+    """Lengthen each binary's stretch of points, until it is long enough or too large a part."""
     # Stretches are independent only while they are a small part of all the points.
     most = min(most, len(marginal.points) // _MORE)
-    return _grow(marginal, lambda tried: redrawn_scatter(tried, probes, rng), allowed, most)
-
-
-def _grow(
-    marginal: Marginal, measure: Callable[[Marginal], Scatter], allowed: float, most: float
-) -> tuple[Marginal, Scatter]:
-    while (found := measure(marginal)).error > allowed and 2 * marginal.count <= most:
-        marginal = marginal.with_count(2 * marginal.count)
+    while (
+        found := redrawn_scatter(marginal, probes, rng)
+    ).error > allowed and 2 * marginal.count <= most:
+        # The variance falls no faster than the count rises, so smaller steps would be in vain.
+        doublings = np.log2(min((found.error / allowed) ** 2, most / marginal.count))
+        marginal = marginal.with_count(marginal.count * 2 ** max(int(doublings), 1))
     return marginal, found

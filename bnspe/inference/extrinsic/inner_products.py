@@ -7,12 +7,15 @@ from numpy.typing import NDArray
 
 from bnspe.inference.binning.filters import Filtered
 from bnspe.inference.binning.fine_overlaps import FineOverlaps
-from bnspe.inference.binning.overlaps import Overlaps, interpolated, tempered_norm
+from bnspe.inference.binning.overlaps import Overlaps, cubic, interpolated, tempered_norm
 from bnspe.inference.binning.series import fine_norms, fine_overlaps
 from bnspe.inference.special import BESSEL_SWITCH, bessel_over_exp
 from bnspe.physics.parameters import DISTANCE, TIME
 from bnspe.physics.response import Projection
 from surrogate.compiled import filling_kernel, kernel
+
+#: States whose samples are copied at once.
+_BLOCK = 512
 
 
 def inner_products(
@@ -39,7 +42,7 @@ def inner_products(
     overlap = np.zeros(len(rows), dtype=complex)
     if isinstance(overlaps, Overlaps):
         plain = overlaps.series, 1 / overlaps.step, rows, seconds, delays, at_merger(factors)
-        _add_coherently(*plain, overlap)
+        _add_coherently(*plain, np.empty((4, _BLOCK), dtype=np.complex64), overlap)
     fine = overlaps.series if isinstance(overlaps, FineOverlaps) else overlaps.changes
     if fine is not None:
         overlap += fine_overlaps(fine, rows, (seconds[:, None] + delays) / overlaps.step, factors)
@@ -99,14 +102,34 @@ def _add_coherently(
     seconds: NDArray,
     delays: NDArray,
     factors: NDArray,
+    work: NDArray,
     out: NDArray,
 ) -> None:
-    """Add the network's overlap, for mergers so many ``seconds`` into the series."""
-    for point in range(len(rows)):
-        for detector in range(series.shape[1]):
-            index = (seconds[point] + delays[point, detector]) * rate
-            value = interpolated(series, rows[point], detector, index)
-            out[point] += factors[point, detector] * value
+    """Add the network's overlap, for mergers so many ``seconds`` into the series.
+
+    The samples are first copied side by side, so that the arithmetic on them is vectorized.
+    """
+    last, one = series.shape[2] - 2, np.uint64(1)
+    for first in range(0, len(rows), _BLOCK):
+        count = np.uint64(min(_BLOCK, len(rows) - first))
+        for detector in range(np.uint64(series.shape[1])):
+            for n in range(count):
+                point = np.uint64(first) + n
+                index = (seconds[point] + delays[point, detector]) * rate
+                is_inside = (index >= 1) & (index < last)
+                row, at = np.uint64(rows[point]), np.uint64(int(index) if is_inside else 1)
+                work[0, n], work[1, n] = series[row, detector, at - one], series[row, detector, at]
+                work[2, n] = series[row, detector, at + one]
+                work[3, n] = series[row, detector, at + one + one]
+            for n in range(count):
+                point = np.uint64(first) + n
+                index = (seconds[point] + delays[point, detector]) * rate
+                value = cubic(
+                    work[0, n], work[1, n], work[2, n], work[3, n], index - np.floor(index)
+                )
+                out[point] += (
+                    factors[point, detector] * value if (index >= 1) & (index < last) else 0j
+                )
 
 
 @kernel

@@ -25,8 +25,10 @@ from bnspe.physics.parameters import (
     TIME,
 )
 
-#: Odd factors that scramble a binary's bits into its stretch and its stagger.
-_SCRAMBLERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0], dtype=np.uint64)
+#: Odd factors that scramble a binary's bits into its stretch, its stagger and its choice.
+_SCRAMBLERS = np.array(
+    [0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], dtype=np.uint64
+)
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,15 @@ class Marginal:
 
     def __call__(self, binaries: NDArray) -> NDArray:
         """Evaluate a table of binaries; the same binary always gives the same value."""
+        return self.own_averages(binaries)[:, LOG_AVERAGE]
+
+    def own_averages(self, binaries: NDArray) -> NDArray:
+        """Give `average` with each binary's `own_uniforms`."""
 
         def batch(rows: NDArray) -> NDArray:
-            return self.average(self.matched(rows), self.own_uniforms(rows))[:, LOG_AVERAGE]
+            return self.average(self.matched(rows), self.own_uniforms(rows))
 
-        return map_batches(batch, binaries) if len(binaries) else np.empty(0)
+        return map_batches(batch, binaries) if len(binaries) else np.empty((0, 3))
 
     def redrawn(self, binaries: NDArray, rng: np.random.Generator) -> NDArray:
         """Evaluate on random stretches of the points, so that repeats show the noise."""

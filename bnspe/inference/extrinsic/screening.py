@@ -46,8 +46,9 @@ _LEAST_PRODUCT = 1e-30
 _EVEN_SHARE = 0.1
 #: Added to the time prior's height, in units of its mean, for the same reason.
 _LEAST_HEIGHT = 1e-3
-#: One pair is kept for so many directions, but at least the second number of pairs.
-_DIRECTIONS_PER_PAIR, _FEWEST_KEPT = 2, 32
+#: One pair is kept for so many directions, but no fewer pairs than the second number. In more than
+#: three detectors most coincidences have phases that fit no source, so twice as many are kept.
+_DIRECTIONS_PER_PAIR, _FEWEST_KEPT = 4, 32
 #: Samples between the times that are screened, and so many of those are summed at once.
 _STRIDE, _BLOCK = 4, 16
 #: The multiples of these spread evenly from 0 to 1; they shift a direction's times, and choose one.
@@ -72,7 +73,7 @@ class Screening:
         """Give what `marginalize` does; these filters shift no template."""
         (delays, factors, log_weights), points, step = self._bundles, self.points, overlaps.step
         screened = max(self.count // BUNDLE, 1)
-        kept = max(screened // _DIRECTIONS_PER_PAIR, _FEWEST_KEPT)
+        kept = max(screened * (2 if len(delays) > 3 else 1) // _DIRECTIONS_PER_PAIR, _FEWEST_KEPT)
         start, stop = (np.array(self.extrinsic.times) - overlaps.start) / step
         filtered, delays = (overlaps.series, overlaps.norms, overlaps.tempers), delays / step
         spacing, guide = self._time_grid(stop - start)

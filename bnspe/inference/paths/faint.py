@@ -30,8 +30,10 @@ from bnspe.physics.parameters import DISTANCE, has_chirp_mass_in
 
 #: Passes the exactness check up to the SNR at which a signal counts as loud.
 _RESOLUTION = Resolution(phase=1.0, log_frequency=0.15, time=1 / 5120)
-#: Extrinsic points in all, and the most that a binary screens: for a few detectors, then for many.
-_POOL, _LARGE_POOL = (2**18, 2**13), (2**20, 2**15)
+#: Extrinsic points in all: a pool that is quick to draw, then one for many detectors.
+_POOL, _LARGE_POOL = 2**18, 2**20
+#: A binary screens up to one in so many of them, unless its error `checks.needs_larger_pool`.
+_USUALLY_SCREENED = 32
 #: Points that each binary screens at first, which is enough for two detectors.
 _FIRST_COUNT = 2**12
 #: Under the Earth's rotation a point takes ten times the memory, so there are so many times fewer.
@@ -70,14 +72,16 @@ class FaintPath:
     ) -> FastLikelihood:
         points_rng = np.random.default_rng([self.seed, level])
         bank, best = self._bank(level, points_rng), self.templates.best_snr_squared
-        count = _FIRST_COUNT
-        for pool, most in (_POOL, _LARGE_POOL):
+        count, probes = _FIRST_COUNT, self.templates.likely(_PROBES, rng)
+        for pool in (_POOL, _LARGE_POOL):
             marginal = self._marginal(bank, best, pool, count, copy.deepcopy(points_rng))
-            probes = self.templates.likely(_PROBES, rng)
+            most = pool // _USUALLY_SCREENED
             marginal, (_, error) = grow_own(marginal, probes, checks.OWN_POINTS_ERROR, rng, most)
-            count = 2 * marginal.count
             if not checks.needs_larger_pool(error):
                 break
+            count = max(_LARGE_POOL // _USUALLY_SCREENED, _FIRST_COUNT)
+        else:
+            marginal, (_, error) = grow_own(marginal, probes, 2 * checks.OWN_POINTS_ERROR, rng)
         checks.require_converged(error, checks.OWN_POINTS_ERROR)
         error_of_pool = error * (marginal.count / len(marginal.points)) ** 0.5
         tie = self.problem.intrinsic.tie
@@ -87,7 +91,7 @@ class FaintPath:
     def unchecked_marginal(self, level: int, best_snr_squared: float, count: int) -> Marginal:
         """Give the average over ``count`` points, for where no posterior is to be measured."""
         rng = np.random.default_rng([self.seed, level])
-        return self._marginal(self._bank(level, rng), best_snr_squared, _POOL[0], count, rng)
+        return self._marginal(self._bank(level, rng), best_snr_squared, _POOL, count, rng)
 
     def sample(
         self,

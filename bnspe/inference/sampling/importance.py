@@ -29,8 +29,12 @@ _LEVELLED = 8
 _STAGES = ((0.5, 2048, 6000), (0.7, 1024, 4000), (0.85, 1024, 4000))
 #: The last proposal stays a little wider than the posterior, which bounds its weights.
 _FINAL_TEMPER, _FINAL_GAUSSIANS = 0.9, 2048
-#: It is drawn from so often at first, and then in steps of this share of the total, or this many.
-_FIRST_DRAWS, _GROWTH, _LEAST_GROWTH = 4000, 8, 2000
+#: It is drawn from so often at first, and at least the second number of times in each later step.
+_FIRST_DRAWS, _LEAST_GROWTH = 6000, 2000
+#: Each step draws this share of what seems to be missing, as large batches are filtered sooner.
+_BOLDNESS = 0.8
+#: Resampling needs about this many times the effective samples that it is to leave.
+_NEEDED = 1.3
 #: It is adapted anew after so many draws for each sample, counting at least this many samples.
 _PATIENCE, _LEAST_SAMPLES = 40, 1000
 #: A draw's chance to pass the sieve goes as this power of its rough weight, down to the second
@@ -124,12 +128,18 @@ def sample(
         draw = partial(_sieved, proposal, log_likelihood, rough, rng)
         final = draw(_FIRST_DRAWS)
         while final.tried < budget and not weights.is_enough(final.log_weights(), samples):
-            final += draw(max(_LEAST_GROWTH, final.tried // _GROWTH))
+            final += draw(_further(final, samples))
         if weights.is_enough(final.log_weights(), samples):
             return weights.Weighted(
                 final.binaries, final.log_weights(), *final.evidence(), "importance sampling"
             )
         pool, budget = pool + final, 2 * budget
+
+
+def _further(draws: Draws, samples: int) -> int:
+    """Give the draws of the next step, which at most triples them."""
+    missing = _NEEDED * samples / max(weights.effective_size(draws.log_weights()), 1) - 1
+    return max(int(draws.tried * min(_BOLDNESS * missing, 2)), _LEAST_GROWTH)
 
 
 def _sieved(
