@@ -73,7 +73,7 @@ def _in_frequency(parameters: Mapping[str, Any], grid: Any, **keywords: Any) -> 
         source |= {f"a_{star}": abs(spin), f"tilt_{star}": math.pi * (spin < 0)}
     keywords |= {"waveform_approximant": name, "reference_frequency": parameters.get("f_ref") or 0}
     with _as_pycbc_fails():
-        strain = surrogate.binary_neutron_star(grid, **source, phi_12=0, phi_jl=0, **keywords)
+        strain = surrogate.binary_neutron_star(grid, phi_12=0, phi_jl=0, **keywords | source)
     assert strain is not None
     return _turned(strain["plus"], strain["cross"], parameters)
 

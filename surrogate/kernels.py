@@ -3,8 +3,6 @@
 The Fourier transform of ``A exp(i phi)`` is written ``amplitude * exp(-i psi)``. Both
 are tabulated against ``x``, the angular frequency over a smooth estimate of its value at the peak,
 so that the merger of every binary falls in the same cells.
-
-A form reaches the kernels as one packed array, because numba charges for every argument.
 """
 
 import math
@@ -19,27 +17,23 @@ from surrogate.compiled import (
     filling_kernel,
     float_of,
     inline,
-    inline_sum,
     kernel,
 )
 from surrogate.domain import MEGAPARSEC_SECONDS, SOLAR_MASS_SECONDS
+from surrogate.forms import (
+    CELLS,
+    FIRST_CELL,
+    LIMITS,
+    OUTPUTS,
+    ROWS,
+    evaluate_fits,
+    fill_table,
+    room,
+)
 
-#: The powers of x^(1/3) in the post-Newtonian phase; a last term is the logarithm of x.
-PN_POWERS = (-5, -3, -2, -1, 1, 2, 5, 7)
-PN_TERMS = len(PN_POWERS) + 1
-#: One more than the highest Chebyshev degree along an axis.
-DEGREES = 32
 #: The largest x at which `phase` may be defined; stationary phase fails towards the merger.
 MAXIMUM_REFERENCE = 0.5
 
-#: A form starts with these sizes, and then with where its tables start.
-_AXES, _TERMS, _OUTPUTS, _AMPLITUDES, _PHASES, _FIRST_CELL, _CELLS, _COEFFICIENTS, _ROWS = range(9)
-#: Then come the limits of `inside`, and one more than the highest degree that is used.
-_LIMITS, _DEGREES, _HEADER = 9, 14, 16
-#: The sums over the terms are padded to whole vectors of so many, and done for so many outputs.
-_TERMS_AT_ONCE, _OUTPUTS_AT_ONCE = 32, 4
-#: Numbers in a line of the processor's cache.
-_LINE = 8
 _BLOCK = 512
 _PLACE_MASK = (1 << PLACE_BITS) - 1
 _BITS_OF_TWO = 1024 << 52
@@ -47,138 +41,6 @@ _BITS_OF_TWO = 1024 << 52
 FACE_ON = -math.sqrt(5 / (4 * math.pi))
 
 OK, BELOW_RANGE, BAD_REFERENCE, REFUSED = range(4)
-
-
-def pack(
-    axes: NDArray,
-    recursion: NDArray,
-    coefficients: NDArray,
-    amplitude_rows: NDArray,
-    phase_rows: NDArray,
-    first_cell: int,
-    limits: tuple[float, ...],
-) -> NDArray:
-    """Lay out a form as a header of sizes followed by its tables."""
-    terms, outputs = coefficients.shape
-    links = (recursion.astype(np.int64) @ [1, 2**32]).view(np.float64)
-    start = np.concatenate([np.zeros(_HEADER), axes.ravel(), links])
-    start = np.pad(start, (0, -len(start) % _LINE))
-    by_output = np.pad(
-        coefficients.T, [(0, -outputs % _OUTPUTS_AT_ONCE), (0, -terms % _TERMS_AT_ONCE)]
-    )
-    sizes = [len(axes), terms, outputs, len(amplitude_rows), len(phase_rows), first_cell]
-    start[: _ROWS + 1] = (
-        *sizes,
-        phase_rows.shape[1] // ORDER,
-        len(start),
-        len(start) + by_output.size,
-    )
-    start[_LIMITS : _LIMITS + len(limits)] = limits
-    start[_DEGREES] = np.max(recursion[:, 1] % DEGREES) + 1
-    whole = np.concatenate([start, *map(np.ravel, (by_output, amplitude_rows, phase_rows))])
-    room = np.empty(len(whole) + _LINE)
-    form = room[-room.ctypes.data // room.itemsize % _LINE :][: len(whole)]  # starts a cache line
-    form[:] = whole
-    return form
-
-
-@inline
-def _combine(weights: NDArray, rows: NDArray, width: int, start: int, out: NDArray) -> None:
-    """Set ``out`` to the weighted sum of the rows of a flat table, from column ``start`` on."""
-    size = len(out)
-    for column in range(size):
-        out[column] = 0.0
-    whole = len(weights) // 4 * 4
-    for row in range(0, whole, 4):
-        at = row * width + start
-        a, b, c, d = rows[at:], rows[at + width :], rows[at + 2 * width :], rows[at + 3 * width :]
-        u, v, w, z = weights[row], weights[row + 1], weights[row + 2], weights[row + 3]
-        for column in range(size):
-            out[column] += (u * a[column] + v * b[column]) + (w * c[column] + z * d[column])
-    for row in range(whole, len(weights)):
-        a, u = rows[row * width + start :], weights[row]
-        for column in range(size):
-            out[column] += u * a[column]
-
-
-@inline_sum
-def _four_sums(products: NDArray, rows: NDArray, out: NDArray) -> None:
-    size, a, b, c, d = np.uint64(len(products)), 0.0, 0.0, 0.0, 0.0
-    for term in range(size):
-        a += products[term] * rows[term]
-        b += products[term] * rows[term + size]
-        c += products[term] * rows[term + size + size]
-        d += products[term] * rows[term + size + size + size]
-    out[0], out[1], out[2], out[3] = a, b, c, d
-
-
-@inline
-def _room(form: NDArray) -> tuple[int, int]:
-    """Give the size of the work on the fits, and that of each row of a table."""
-    fits = form[_AXES] * DEGREES + form[_TERMS] + _TERMS_AT_ONCE + form[_OUTPUTS] + PN_TERMS
-    return int(fits), int(form[_CELLS]) * ORDER
-
-
-def node_values(form: NDArray, binary: NDArray) -> NDArray:
-    """Evaluate the fits."""
-    work = np.empty(_room(form)[0])
-    _evaluate_fits(form, binary, work)
-    return work[: int(form[_OUTPUTS])]
-
-
-@filling_kernel
-def _evaluate_fits(form: NDArray, binary: NDArray, values: NDArray) -> None:
-    """Fill the first ``values``; room for the post-Newtonian terms follows, and then the work."""
-    axes, terms, outputs = int(form[_AXES]), int(form[_TERMS]), int(form[_OUTPUTS])
-    work = values[outputs + PN_TERMS :]
-    for axis in range(axes):
-        at = _HEADER + 5 * axis
-        value = binary[int(form[at])]
-        if form[at + 1]:
-            value = math.log(value + form[at + 2])
-        place = (value - form[at + 3]) * form[at + 4] - 1
-        chebyshev = work[axis * DEGREES :]
-        if place >= -1:
-            previous, current = place, 1.0
-            for degree in range(int(form[_DEGREES])):
-                chebyshev[degree] = current
-                previous, current = current, 2 * place * current - previous
-        else:
-            # Below the trained Lambda, each polynomial follows its tangent.
-            for degree in range(DEGREES):
-                chebyshev[degree] = (1 - 2 * (degree % 2)) * (1 - degree**2 * (place + 1))
-    links, padded = form[_HEADER + 5 * axes :], terms + -terms % _TERMS_AT_ONCE
-    products = work[axes * DEGREES : axes * DEGREES + padded]
-    products[0] = 1.0
-    for term in range(1, terms):
-        link = np.uint64(bits_of(links[term]))
-        products[term] = products[link & np.uint64(2**32 - 1)] * work[link >> np.uint64(32)]
-    for term in range(terms, padded):
-        products[term] = 0.0
-    for output in range(0, outputs, _OUTPUTS_AT_ONCE):
-        _four_sums(products, form[int(form[_COEFFICIENTS]) + output * padded :], values[output:])
-
-
-def tabulate(form: NDArray, weights: NDArray) -> NDArray:
-    """Give the amplitude's and the phase's polynomials."""
-    table = np.empty((2, _room(form)[1]))
-    _fill_table(form, weights, 0, int(form[_CELLS]) - 1, table)
-    return table
-
-
-@filling_kernel
-def _fill_table(form: NDArray, weights: NDArray, first: int, last: int, table: NDArray) -> None:
-    """Fill them from cell first to cell last."""
-    rows, width, start, stop = (
-        form[int(form[_ROWS]) :],
-        table.shape[1],
-        first * ORDER,
-        (last + 1) * ORDER,
-    )
-    for kind in range(2):
-        count = int(form[_PHASES if kind else _AMPLITUDES])
-        _combine(weights[:count], rows, width, start, table[kind][start:stop])
-        weights, rows = weights[count:], rows[count * width :]
 
 
 @inline
@@ -270,8 +132,8 @@ def _prepare_spectrum(
     Returns a status, x per Hz, the phase that puts an orbital phase of 0 at the reference
     frequency, and the factor that makes the amplitude a face-on strain at 1 Mpc.
     """
-    _evaluate_fits(form, binary, values)
-    outputs, first_cell, cells = int(form[_OUTPUTS]), int(form[_FIRST_CELL]), int(form[_CELLS])
+    evaluate_fits(form, binary, values)
+    outputs, first_cell, cells = int(form[OUTPUTS]), int(form[FIRST_CELL]), int(form[CELLS])
     scale = math.exp(values[0])
     post_newtonian(binary, scale, values[outputs:])
     seconds = total_mass * SOLAR_MASS_SECONDS
@@ -281,12 +143,12 @@ def _prepare_spectrum(
     if first < 0 or not x <= MAXIMUM_REFERENCE:
         return BELOW_RANGE if first < 0 else BAD_REFERENCE, per_hertz, 0.0, 0.0
     last = min(_cell(max(high * per_hertz, x), first_cell), cells - 1)
-    _fill_table(form, values[1:], first, last, table)
+    fill_table(form, values[1:], first, last, table)
 
     # The orbital phase follows from psi by a Legendre transform. The Newtonian term is so large
     # that its exact derivative replaces the polynomial's.
     value, slope = value_and_slope(table[1], first_cell, x)
-    newtonian = form[int(form[_ROWS]) + (outputs - 1) * cells * ORDER :]
+    newtonian = form[int(form[ROWS]) + (outputs - 1) * cells * ORDER :]
     leading, leading_slope = value_and_slope(newtonian, first_cell, x)
     error = x * leading_slope - leading + 8 / 3 * x ** (-5 / 3)
     offset = value - x * slope + values[outputs] * error + math.pi / 4
@@ -318,6 +180,7 @@ def _look_up(
             amplitude[index] = phase[index] = 0.0
 
 
+@inline
 def inside(
     limits: tuple[float, ...],
     mass_1: float,
@@ -341,13 +204,10 @@ def inside(
     )
 
 
-inline(inside)
-
-
 @inline
 def _fill_shape(form: NDArray, given: NDArray, frequency: float, shape: NDArray) -> bool:
     """Tell whether a binary is `inside`, and give its shape parameters, heavier star first."""
-    limits = form[_LIMITS:]
+    limits = form[LIMITS:]
     bounds = limits[0], limits[1], limits[2], limits[3], limits[4]
     heavier = 1 if given[1] > given[0] else 0
     shape[0], lighter = given[1 - heavier] / given[heavier], 1 - heavier
@@ -391,10 +251,10 @@ def polarizations(
     A ``high`` of minus infinity stands for the frequencies' own ends, and a ``reference`` of 0 for
     the low one. The status is `REFUSED` for all that `Packed.order` or `check_view` would explain.
     """
-    fits, width = _room(form)
-    values = np.empty(fits + 11 + 2 * (width + _BLOCK))  # in one piece, which is quicker
-    given, shape, work = values[fits:], values[fits + 6 :], values[fits + 11 + 2 * width :]
-    table = values[fits + 11 : fits + 11 + 2 * width].reshape(2, width)
+    fits, width = room(form)
+    values = np.empty(fits + 2 * (width + _BLOCK))  # in one piece, which is quicker
+    table, work = values[fits : fits + 2 * width].reshape(2, width), values[fits + 2 * width :]
+    given, shape = work[:_BLOCK], work[_BLOCK:]  # until the frequencies need that room
     given[0], given[1], given[2], given[3] = mass_1, mass_2, lambda_1, lambda_2
     given[4], given[5] = chi_1, chi_2
     if high == -math.inf:
@@ -416,7 +276,7 @@ def polarizations(
     # Looking up and turning are separate loops, so that the second one is vectorized.
     for start in range(0, len(frequencies), _BLOCK):
         block = frequencies[start : start + _BLOCK]
-        _look_up(table, int(form[_FIRST_CELL]), per_hertz, block, low, high, amplitude, phase)
+        _look_up(table, int(form[FIRST_CELL]), per_hertz, block, low, high, amplitude, phase)
         plus, cross = out[0][start:], out[1][start:]
         for index in range(len(block)):
             real, imaginary = cos_sin(offset - phase[index])
@@ -439,11 +299,11 @@ def spectra(
     Each row of ``binaries`` holds the masses, deformabilities and spins; -1 means that none fails.
     """
     first_cell, (low, high), (fits, width) = (
-        int(form[_FIRST_CELL]),
+        int(form[FIRST_CELL]),
         extent(frequencies),
-        _room(form),
+        room(form),
     )
-    end = float_of(((first_cell + int(form[_CELLS])) << PLACE_BITS) - 1)
+    end = float_of(((first_cell + int(form[CELLS])) << PLACE_BITS) - 1)
     shape, values, table = np.empty(5), np.empty(fits), np.empty((2, width))
     for row in range(len(binaries)):
         if not (low > 0 and _fill_shape(form, binaries[row], min(low, reference), shape)):

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from surrogate import ending, kernels
+from surrogate import ending, forms, kernels
 from surrogate.domain import (
     MEGAPARSEC_SECONDS,
     SOLAR_MASS_SECONDS,
@@ -160,8 +160,8 @@ class Model:
 
     def _time_table(self, binary: list[float]) -> tuple[NDArray, tuple[float, float, float]]:
         """Give the polynomials before the peak, and its amplitude, frequency and chirp."""
-        values = kernels.node_values(self._packed.time, np.array(binary, dtype=float))
-        table = kernels.tabulate(self._packed.time, values[TIME_SCALARS:])
+        values = forms.node_values(self._packed.time, np.array(binary, dtype=float))
+        table = forms.tabulate(self._packed.time, values[TIME_SCALARS:])
         eta = binary[0] / (1 + binary[0]) ** 2
         table *= [[eta ** (3 / 4)], [eta ** (-3 / 8)]]
         first = self._packed.time_cells.first

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from surrogate import kernels, storage
+from surrogate import forms, kernels, storage
 from surrogate.domain import SHAPE_PARAMETERS, Domain, DomainError
 
 #: The names of the shipped models.
@@ -20,7 +20,7 @@ CACHED_MODELS = 8
 
 def pn_functions(x: NDArray) -> NDArray:
     """Give the functions that `kernels.post_newtonian` supplies the coefficients of."""
-    return np.array([*(x ** (power / 3) for power in kernels.PN_POWERS), np.log(x)])
+    return np.array([*(x ** (power / 3) for power in forms.PN_POWERS), np.log(x)])
 
 
 def _recursion(degrees: NDArray) -> NDArray:
@@ -30,7 +30,7 @@ def _recursion(degrees: NDArray) -> NDArray:
     for position, row in enumerate(degrees[1:].tolist(), start=1):
         axis = max(axis for axis, degree in enumerate(row) if degree)
         parent = (*row[:axis], *[0] * (len(row) - axis))
-        links[position] = index[parent], axis * kernels.DEGREES + row[axis]
+        links[position] = index[parent], axis * forms.DEGREES + row[axis]
     return links
 
 
@@ -42,7 +42,7 @@ def _pack(
     limits: tuple[float, ...],
 ) -> NDArray:
     phases = np.vstack([form.phase_interpolants, np.reshape(series, (-1, len(envelope)))])
-    return kernels.pack(
+    return forms.pack(
         axes,
         _recursion(form.degrees),
         form.coefficients,

@@ -98,12 +98,11 @@ class Band:
         return Band(self.frequencies[::factor], fft.ifft(kept)[:, :count], weights)
 
     def by_detector(self, nodes: NDArray) -> NDArray:
-        """Give each detector's `quadrature`."""
-        cells = np.searchsorted(np.sqrt(nodes[1:] * nodes[:-1]), self.frequencies)
-        return np.array([np.bincount(cells, row, len(nodes)) for row in self.weights])
-
-    def quadrature(self, nodes: NDArray) -> NDArray:
-        """Share out the network's weights among ascending frequencies."""
+        """Share out each detector's weights among ascending frequencies."""
         ends = np.searchsorted(self.frequencies, np.sqrt(nodes[1:] * nodes[:-1]))
         edges = np.concatenate([[0], ends, [len(self.frequencies)]])
-        return np.array([self.weights[:, a:b].sum() for a, b in pairwise(edges)])
+        return np.transpose([self.weights[:, a:b].sum(axis=1) for a, b in pairwise(edges)])
+
+    def quadrature(self, nodes: NDArray) -> NDArray:
+        """Give the network's `by_detector`."""
+        return self.by_detector(nodes).sum(axis=0)

@@ -1,6 +1,5 @@
 """Likelihoods of all parameters, bilby's where it has one; they share nothing with the fast one."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -9,9 +8,9 @@ import bilby
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.linalg.blas import zaxpy
 
 from bnspe.inference.checks import Exactness
+from bnspe.inference.even_grid import OnEvenGrid
 from bnspe.inference.lal_response import TurningInterferometer
 from bnspe.inference.problem import Problem
 from bnspe.physics import parameters
@@ -71,54 +70,6 @@ class _OnThinned(bilby.Likelihood):
 
     def noise_log_likelihood(self) -> float:
         return self._thinned.noise_log_likelihood
-
-
-class _OnEvenGrid:
-    """bilby's likelihood of ideal detectors, with its response, at a tenth of the cost.
-
-    Most of that cost is the exponential of the delay. On an even grid it is the product of two
-    short tables, one for the rows of the grid folded into a square, and one for its columns.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        self._interferometers = ifos = problem.interferometers
-        self._generator = _generator(problem, problem.waveform.source_model)
-        self._size, side = (
-            len(ifos[0].frequency_array),
-            math.isqrt(len(ifos[0].frequency_array)) + 1,
-        )
-        self._columns = np.arange(side) / ifos[0].duration
-        self._weights = np.array(
-            [
-                4 / ifo.duration * ifo.frequency_mask / ifo.power_spectral_density_array
-                for ifo in ifos
-            ]
-        )
-        self._data = self._weights * np.conj([ifo.frequency_domain_strain for ifo in ifos])
-        self._weights = np.repeat(self._weights, 2, axis=1)  # for real and imaginary parts
-        self._folded = np.zeros(side**2, dtype=complex)
-
-    def log_likelihood_ratio(self, parameters: Mapping[str, float]) -> float:
-        waves, side = self._generator.frequency_domain_strain(parameters), len(self._columns)
-        sky, total = [parameters[name] for name in ("ra", "dec", "geocent_time")], 0.0
-        folded, strain = self._folded, np.empty(self._size, dtype=complex)
-        for ifo, weights, data in zip(
-            self._interferometers, self._weights, self._data, strict=True
-        ):
-            plus, cross = (
-                ifo.antenna_response(*sky, parameters["psi"], mode) for mode in ("plus", "cross")
-            )
-            np.multiply(waves["plus"], plus, out=strain)
-            strain = zaxpy(waves["cross"], strain, a=cross)
-            np.multiply(data, strain, out=folded[: self._size])
-            delay = (
-                parameters["geocent_time"] - ifo.start_time + ifo.time_delay_from_geocenter(*sky)
-            )
-            rows, columns = np.exp(-2j * np.pi * delay * np.outer([side, 1], self._columns))
-            total += (rows @ folded.reshape(side, side) @ columns).real
-            parts = strain.view(float)
-            total -= np.square(parts, out=parts) @ weights / 2
-        return total
 
 
 def _strains(
@@ -207,14 +158,11 @@ def measure_exactness(problem: Problem, samples: pd.DataFrame) -> Exactness:
     size = first.duration * first.sampling_frequency / 2 if problem.response.has_strain else size
     affordable = _CHECKED_FREQUENCIES // size
     chosen = samples.iloc[: int(np.clip(affordable, _FEWEST_CHECKED, _MOST_CHECKED))]
+    exact = log_likelihood_ratios(likelihood := exact_likelihood(problem), chosen.iloc[:_BY_BILBY])
     response = problem.response
-    is_plain = response.has_strain and response.is_ideal and not response.is_turning
-    by_bilby = _BY_BILBY if is_plain else len(chosen)
-    exact = log_likelihood_ratios(exact_likelihood(problem), chosen.iloc[:by_bilby])
-    if is_plain:
-        exact = np.append(
-            exact, log_likelihood_ratios(_OnEvenGrid(problem), chosen.iloc[by_bilby:])
-        )
+    if response.has_strain and response.is_ideal and not response.is_turning:
+        likelihood = OnEvenGrid(problem.interferometers, likelihood.waveform_generator)
+    exact = np.append(exact, log_likelihood_ratios(likelihood, chosen.iloc[_BY_BILBY:]))
     differences = chosen["log_likelihood"].to_numpy() - exact
     return Exactness(len(chosen), float(differences.mean()), float(differences.std(ddof=1)))
 

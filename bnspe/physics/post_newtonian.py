@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from bnspe.physics.parameters import BOTH_SPINS, BOTH_TIDES, MASS_1, MASS_2
 from surrogate.compiled import kernel
-from surrogate.kernels import PN_POWERS, PN_TERMS, post_newtonian
+from surrogate.forms import PN_POWERS, PN_TERMS
+from surrogate.kernels import post_newtonian
 
 #: The power of the total mass in each term; the last term is a logarithm.
 MASS_POWERS = np.array([*PN_POWERS, 0]) / 3

@@ -11,7 +11,7 @@ from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import NDArray
 from scipy import linalg
 
-from surrogate.kernels import DEGREES
+from surrogate.forms import DEGREES
 
 Term = tuple[int, ...]
 

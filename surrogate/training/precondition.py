@@ -8,7 +8,7 @@ from scipy import fft
 from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.special import expit, ndtr
 
-from surrogate import ending, kernels
+from surrogate import ending, forms, kernels
 from surrogate.model import TIME_ORIGIN
 from surrogate.packed import pn_functions
 from surrogate.training.generator import Mode
@@ -142,7 +142,7 @@ def frequency_samples(points: NDArray, binary: NDArray, mode: Mode, scale: float
     larger scale; this one gets a straight line there, which keeps the fit smooth.
     """
     waveform = Waveform(mode, binary[0])
-    series = np.empty(kernels.PN_TERMS)
+    series = np.empty(forms.PN_TERMS)
     kernels.post_newtonian(binary, scale, series)
     lowest = 1.2 * waveform.first_frequency / scale
     x = np.concatenate([[lowest, 2 * lowest], np.maximum(points, lowest)])

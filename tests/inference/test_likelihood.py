@@ -9,6 +9,7 @@ from scipy import special
 
 import bnspe
 from bnspe.inference import exact
+from bnspe.inference.even_grid import OnEvenGrid
 from bnspe.physics import parameters
 from helpers import problem_of, small
 
@@ -84,6 +85,7 @@ def test_the_quick_exact_likelihood_is_bilbys():
     samples = pd.DataFrame(rows, columns=[*parameters.BINARY, *parameters.EXTRINSIC])
     samples["geocent_time"] += problem.extrinsic.trigger_time
     samples.loc[0] = pd.Series(analysis.injection.parameters)
-    quick, bilbys = exact._OnEvenGrid(problem), exact.exact_likelihood(problem)
+    bilbys = exact.exact_likelihood(problem)
+    quick = OnEvenGrid(problem.interferometers, bilbys.waveform_generator)
     expected = exact.log_likelihood_ratios(bilbys, samples)
     assert exact.log_likelihood_ratios(quick, samples) == pytest.approx(expected, abs=1e-6)

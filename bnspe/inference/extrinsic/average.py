@@ -16,7 +16,7 @@ from bnspe.inference.special import (
 )
 from surrogate.compiled import filling_kernel, inline, kernel
 
-#: A point's arrival time is its own, is drawn from the template's SNR series, or is the prior's.
+#: A point's arrival time is its own, is chosen by the template's SNR series, or is the prior's.
 STORED_TIME, DRAWN_TIME, FIXED_TIME = range(3)
 #: The columns of the uniform numbers that `marginalize` takes, and those of its result.
 STRETCH, STAGGER, CHOICE = range(3)

@@ -95,7 +95,9 @@ class Marginal:
 
     @cached_property
     def _screening(self) -> Screening:
-        return Screening(self.extrinsic, self.points, self.count)
+        return Screening(
+            self.extrinsic, self.points, self.count, self.matched.start, self.matched.step
+        )
 
     @cached_property
     def _products(self) -> Products:

@@ -27,7 +27,7 @@ from bnspe.physics.prior import IntrinsicPrior, bounds
 from bnspe.physics.thinned import NEWTONIAN_SLOPE
 from bnspe.physics.waveforms.waveform import Waveform
 from surrogate.domain import SOLAR_MASS_SECONDS
-from surrogate.kernels import PN_POWERS
+from surrogate.forms import PN_POWERS
 from surrogate.packed import pn_functions
 
 _NOT_TIDAL = MASS_POWERS < 1

@@ -7,6 +7,7 @@ approximant, with ``LAL:`` in front where ours has the same name.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,10 +120,9 @@ class SignalModel:
             raise ValueError(
                 f"it is no tidal model; {suggestion(name.removeprefix('LAL:'), known)}"
             )
-        band = {"minimum_frequency": lowest, "reference_frequency": reference}
-        strain = surrogate.binary_neutron_star(
-            frequencies, **arguments, waveform_approximant=name, **band
-        )
+        named: dict[str, Any] = {"minimum_frequency": lowest, "reference_frequency": reference}
+        named |= {"waveform_approximant": name, **arguments}
+        strain = surrogate.binary_neutron_star(frequencies, **named)
         assert strain is not None
         return strain
 
