@@ -72,8 +72,9 @@ def _in_frequency(parameters: Mapping[str, Any], grid: Any, **keywords: Any) -> 
         spin = source.pop(f"chi_{star}")
         source |= {f"a_{star}": abs(spin), f"tilt_{star}": math.pi * (spin < 0)}
     keywords |= {"waveform_approximant": name, "reference_frequency": parameters.get("f_ref") or 0}
+    keywords.update(source, phi_12=0, phi_jl=0)
     with _as_pycbc_fails():
-        strain = surrogate.binary_neutron_star(grid, phi_12=0, phi_jl=0, **keywords | source)
+        strain = surrogate.binary_neutron_star(grid, **keywords)
     assert strain is not None
     return _turned(strain["plus"], strain["cross"], parameters)
 

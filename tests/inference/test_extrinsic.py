@@ -122,3 +122,12 @@ def test_a_fixed_phase_grows_the_sets_and_averages_to_the_free_one():
     assert weights.log_mean(fixed(binaries)) == pytest.approx(
         weights.log_mean(free(binaries)), abs=0.3
     )
+
+
+@pytest.mark.parametrize("half", [1e-4, 2.5e-4, 0.1])
+def test_the_table_of_a_narrow_time_prior_holds_all_its_probability_and_no_more(half):
+    prior = f"priors.geocent_time=Uniform({1e9 - half!r}, {1e9 + half!r})"
+    extrinsic = problem_of(
+        small("injection=", "data.trigger_time=1e9", prior).analyses[0]
+    ).extrinsic
+    assert extrinsic.densities[parameters.TIME].mean() * 2 * half == pytest.approx(1, abs=0.002)

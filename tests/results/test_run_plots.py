@@ -1,5 +1,7 @@
 """A study that leaves its runs' plots for later."""
 
+from matplotlib.image import imread
+
 import bnspe
 from helpers import small
 
@@ -24,4 +26,5 @@ def test_plots_that_were_left_out_are_drawn_later_without_sampling(tmp_path):
     assert run("later")["reused"] == 1 and "corner.png" in page()
     for name in ("corner.png", "tides.png"):
         at_once, later = sorted(tmp_path.glob(f"*/0*/{name}"))
-        assert later.read_bytes() == at_once.read_bytes()
+        # Importing gwpy thickens the lines in a legend.
+        assert (imread(later) != imread(at_once)).mean() < 0.005

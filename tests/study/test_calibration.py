@@ -16,7 +16,7 @@ def rows_of(levels):
 
 
 def test_copies_of_one_parameter_count_once():
-    levels = np.random.default_rng(0).random((200, 1)) ** 1.2
+    levels = np.random.default_rng(0).random((200, 1)) ** 1.5
     found = calibrate(rows_of(levels.repeat(6, axis=1)))
     assert found.joint == pytest.approx(found.p_values["chirp_mass"], rel=1e-6)
     assert found.independent < found.joint / 100

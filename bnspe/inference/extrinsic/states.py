@@ -166,4 +166,6 @@ def _tabulate(priors: Sequence[Prior], free: NDArray) -> tuple[NDArray, NDArray]
         grid = np.clip(np.exp(grid) if column == DISTANCE else grid, *bounds(prior))
         stretch = step * grid if column == DISTANCE else step
         densities[column] = densities_on(prior, grid, stretch) / step
+    if free[TIME]:  # a narrow prior's grid is finer than GPS times, which leaves its table uneven
+        densities[TIME] /= densities[TIME].mean() * np.ptp(ends[TIME])
     return densities, ends

@@ -36,6 +36,8 @@ _POOL, _LARGE_POOL = 2**18, 2**20
 _USUALLY_SCREENED = 32
 #: Points that each binary screens at first, which is enough for two detectors.
 _FIRST_COUNT = 2**12
+#: Where single values count, a binary screens so many, but at most one in the second number.
+_SMOOTH_COUNT, _LARGEST_PART = 2**15, 8
 #: Under the Earth's rotation a point takes ten times the memory, so there are so many times fewer.
 _FEWER_TURNING = 4
 #: So many of the scan's likely templates steer the points, and so many measure their error.
@@ -84,6 +86,9 @@ class FaintPath:
             marginal, (_, error) = grow_own(marginal, probes, 2 * checks.OWN_POINTS_ERROR, rng)
         checks.require_converged(error, checks.OWN_POINTS_ERROR)
         error_of_pool = error * (marginal.count / len(marginal.points)) ** 0.5
+        if is_smooth:
+            smooth = min(_SMOOTH_COUNT, len(marginal.points) // _LARGEST_PART)
+            marginal = marginal.with_count(max(marginal.count, smooth))
         tie = self.problem.intrinsic.tie
         shells = Shells.of(marginal, tie, self.templates.binaries) if tie else None
         return FastLikelihood(marginal, self, level, error, error_of_pool, shells)

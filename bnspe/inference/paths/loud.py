@@ -40,8 +40,8 @@ _PILOT_EFFECTIVE, _PILOT_CLIMB_DRAWS = 100, 3000
 _EVIDENCE_GAUSSIANS, _EVIDENCE_DRAWS = 1024, 10000
 #: This far below the best ln L, the peak's points no longer cover a binary's extrinsic posterior.
 _DEPTH = 25
-#: Points in each average out there, more than a faint signal's as they span more SNRs.
-_FAR_COUNT = 2**14
+#: Points that each average screens out there.
+_FAR_COUNT = 2**15
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ class InferencePath(Protocol):
     ) -> FastLikelihood:
         """Bin the data and choose the extrinsic points.
 
-        Unless it ``is_smooth``, a loud signal's may have noise of zero mean, as a faint one's has.
+        Unless it ``is_smooth``, it may have more noise of zero mean, which suits our samplers.
         """
 
     def sample(
