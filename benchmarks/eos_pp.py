@@ -34,6 +34,7 @@ SETTINGS = [
     "priors.chirp_mass=UniformInComponentsChirpMass(1.05, 2.4)",
     "priors.luminosity_distance=UniformSourceFrame(1, 800)",
     "sampler.samples=1000",
+    "plot_each_run=false",
 ]
 TESTED = {
     "radius_1_4": "$R_{1.4}$",

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bnspe.eos.curves import Curves
 from bnspe.eos.events.nuisance import Integration, Nuisance, enough
+from bnspe.eos.events.sheets import mean_tides
 from bnspe.inference import weights
 from bnspe.physics.parameters import BOTH_TIDES
 from bnspe.physics.tied_tides import within
@@ -60,8 +61,9 @@ def _terms(
     if np.abs(stretches / points.stretches - 1).max() > _SAME_STRETCH:
         binaries, values = _evaluated(integration, moved, uniforms, curves)
     density = curves.densities(moved.masses).prod(axis=1) * (points.stretches / stretches) ** 2
+    log_weights = integration.log_weights_at(points, mean_tides(binaries)[:, None])[:, 0]
     with np.errstate(divide="ignore"):
-        return binaries, values + points.log_weights + np.log(density / points.tried)
+        return binaries, values + log_weights + np.log(density / points.tried)
 
 
 def _evaluated(

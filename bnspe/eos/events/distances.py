@@ -1,16 +1,19 @@
 """The distance of a loud signal, which is nearly independent of its masses, spins and tides.
 
 It sets the redshift, and so the source-frame masses and the tides that an equation of state gives
-them. Matter that fits badly does best far in its tails, which are therefore drawn more often.
+them. Matter that fits badly does best far in its tails, which are therefore drawn more often. Those
+tails do change with the tides, by a fifth in an example, as another template sees other noise.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logsumexp
 
 from bnspe.eos.events.rerun import Rerun, typical_values
+from bnspe.eos.events.ridge import Ridge
 from bnspe.eos.events.sheets import TIDE_OFFSET, USUAL_POWER, mean_tides, scaled
 from bnspe.errors import RunError
 from bnspe.inference import weights
@@ -30,6 +33,28 @@ _DEVIATIONS = 1.5, 5.5, 5.5
 _LEAST_POWER = 0.3
 #: A template that recovers less than this share of the squared SNR is of no matter.
 _LEAST_RECOVERED = 0.5
+#: That change is measured at these shares of the posterior, and so many deviations of the tides.
+_KNOT_SHARES, _KNOT_DEVIATIONS = expit(np.linspace(-7.5, 7.5, 6)), np.linspace(-4, 4, 5)
+#: A larger factor than this would rest on a few points.
+_LARGEST_CHANGE = 5.0
+
+
+class Changes(NamedTuple):
+    """The log of the factor on the posterior, by `scaled` mean tide and log distance."""
+
+    tides: NDArray
+    log_distances: NDArray
+    table: NDArray
+
+    def at(self, distances: NDArray, tides: NDArray) -> NDArray:
+        """Interpolate, for each distance and each mean tide in its row; the ends' values hold."""
+        by_tide = _hats(np.log(distances), self.log_distances) @ self.table.T
+        return np.einsum("ntk,nk->nt", _hats(scaled(tides), self.tides), by_tide)
+
+
+def _hats(values: NDArray, knots: NDArray) -> NDArray:
+    """Give each knot's weight in linear interpolation, along a last axis."""
+    return np.stack([np.interp(values, knots, row) for row in np.eye(len(knots))], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -44,6 +69,8 @@ class Distances:
         Of the posterior that is kept: it reaches ``minimum_snr``, and has the population's masses.
     log_likelihood
         That of the templates.
+    changes
+        Where the distance sets the redshift.
     """
 
     rerun: Rerun
@@ -52,9 +79,10 @@ class Distances:
     chances: NDArray
     log_share: float
     log_likelihood: float
+    changes: Changes | None = None
 
     @classmethod
-    def of(cls, rerun: Rerun, level: int, rng: np.random.Generator) -> "Distances":
+    def of(cls, rerun: Rerun, ridge: Ridge, level: int, rng: np.random.Generator) -> "Distances":
         """Weigh the extrinsic points."""
         assert rerun.anchor is not None
         templates = rerun.anchor.peak.templates.likely(_TEMPLATES, rng)
@@ -75,7 +103,36 @@ class Distances:
         (usual,) = typical_values([rerun.marginal], templates, rerun.templates)
         order = np.argsort(distances)
         below = np.cumsum(shares[order]) / shares.sum()
-        return cls(rerun, distances[order], below, chances / chances.sum(), log_share, usual)
+        plain = cls(rerun, distances[order], below, chances / chances.sum(), log_share, usual)
+        if rerun.run.redshift is not None or not np.ptp(distances):
+            return plain
+        return replace(plain, changes=plain.changes_along(ridge, templates, shares))
+
+    def changes_along(self, ridge: Ridge, templates: NDArray, shares: NDArray) -> Changes:
+        """Weigh the points again with the templates at other tides, beyond what `moved` does."""
+        rerun, distances = self.rerun, self.rerun.own_points.states[:, DISTANCE]
+        places = scaled(mean_tides(rerun.templates))
+        places = places.mean() + places.std() * _KNOT_DEVIATIONS
+        places = np.unique(np.clip(places, *scaled(rerun.tide_limits)))
+        knots = np.unique(np.log(np.interp(_KNOT_SHARES, self.below, self.distances)))
+        usual, rows = shares @ _hats(np.log(distances), knots) / shares.sum(), []
+        for tide in np.clip(np.exp(places) - TIDE_OFFSET, *rerun.tide_limits):
+            own = ridge.with_tides(
+                ridge.without_tides(templates), np.full((len(templates), 2), tide)
+            )
+            found = np.zeros(len(knots))
+            for log_weights, value in zip(
+                _log_weights(rerun, own)[0], rerun.marginal(own), strict=True
+            ):
+                if np.isfinite(value):  # or else it merges outside the time prior
+                    unmoved = distances / self.moved(np.ones(1), value)
+                    kept = np.exp(log_weights - log_weights.max()) * (shares > 0)
+                    found += kept @ _hats(np.log(unmoved), knots) / max(kept.sum(), 1e-300)
+            rows.append(found / found.sum() if found.any() else usual)
+        factors = np.array(rows) / np.maximum(usual, 1e-300)
+        return Changes(
+            places, knots, np.log(np.clip(factors, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE))
+        )
 
     def at(self, uniforms: NDArray) -> tuple[NDArray, NDArray]:
         """Give a distance for each uniform number, and the log of its weight."""

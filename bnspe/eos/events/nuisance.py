@@ -98,8 +98,15 @@ class Integration:
         coordinates = Coordinates(prior, problem.waveform, problem.band)
         if rerun.anchor is None:
             return cls(rerun, Ridge.level(coordinates), None)
-        return cls(
-            rerun, Ridge.through(coordinates, rerun.templates), Distances.of(rerun, level, rng)
+        ridge = Ridge.through(coordinates, rerun.templates)
+        return cls(rerun, ridge, Distances.of(rerun, ridge, level, rng))
+
+    def log_weights_at(self, points: Nuisance, tides: NDArray) -> NDArray:
+        """Give the points' weights for each of a row of mean tides."""
+        changes = self.distances and self.distances.changes
+        tides = np.broadcast_to(tides, (len(points), tides.shape[-1]))
+        return points.log_weights[:, None] + (
+            changes.at(points.distances, tides) if changes else 0 * tides
         )
 
     def stretches_at(self, points: Nuisance, log_likelihoods: NDArray) -> NDArray:

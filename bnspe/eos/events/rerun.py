@@ -106,7 +106,7 @@ class Rerun:
         if anchor is None:
             anchor = _annealed(run, matched, extrinsic, peak, level, rng)
         points = Points.at(extrinsic, anchor.states, anchor.log_weights, anchor.timing)
-        count = int(_PER_SHEET * np.sqrt(len(points) / (2 * _EFFORTS[level].sizes[0])))
+        count = int(_PER_SHEET * np.sqrt(len(points) / (2 * _EFFORTS[level].fewest_points)))
         marginal = Marginal(matched, extrinsic, points, count, shares_points=True)
         return cls(run, problem, marginal, peak.templates.binaries, anchor, half)
 

@@ -172,7 +172,9 @@ def _evaluate(
         steps = (scaled(axis.tides * growth**USUAL_POWER) - scaled(axis.tides)) / axis.step
         gains = _finite(np.gradient(table, axis=1, edge_order=2) * steps[..., None])
     table += np.clip(gains, -_LARGEST_CORRECTION, _LARGEST_CORRECTION)
-    return _Evaluated(points, table + points.log_weights[:, None, None], axis)
+    return _Evaluated(
+        points, table + integration.log_weights_at(points, axis.tides)[..., None], axis
+    )
 
 
 def _finite(changes: NDArray) -> NDArray:

@@ -23,7 +23,7 @@ from bnspe.files import write_atomically
 from bnspe.inference.search.trigger import Peak, Templates
 
 #: Of a file in ``eos/events``.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TABLE, _CHECK = range(2)
 
 

@@ -6,6 +6,7 @@ the prior to a power of a few good templates' likelihoods, therefore serves all 
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -52,19 +53,26 @@ class Effort(NamedTuple):
     """Points in each of the two sets, tried in turn, and steps at each power before the last.
 
     If it ``has_slack``, the error that is accepted of costly sets is accepted of any, and so is a
-    larger error of the evidence.
+    larger error of the evidence. The first sets go through so many ``growths`` in any case.
     """
 
     sizes: tuple[int, ...]
     steps: int = _STEPS
     has_slack: bool = False
+    growths: int = 0
+
+    @property
+    def fewest_points(self) -> int:
+        """Give those of one set."""
+        return self.sizes[0] * _GROWTH**self.growths
 
 
 #: The errors of many events average out, and may each be larger than the usual.
 THOROUGH = Effort((4096, 12288, 49152, 196608))
 #: Three sites leave a loud signal one peak on the sky, for which a `FineFilter` needs fewer points.
 BRISK = Effort((2048, *THOROUGH.sizes), 25)
-PAINSTAKING = Effort(THOROUGH.sizes[1:])
+#: Stiff matter finds its evidence among the nearest few points in a hundred, so those must be many.
+PAINSTAKING = Effort(THOROUGH.sizes[1:], growths=1)
 HURRIED = Effort((2048, 5120, *THOROUGH.sizes[1:]), 20, has_slack=True)
 
 
@@ -81,8 +89,8 @@ def annealed_marginal(
         sets = [
             _growing_points(matched, extrinsic, peak, rows, work, rng) for rows in (_FIRST, _SECOND)
         ]
-        earlier = np.inf
-        for first, second in zip(*sets, strict=True):
+        earlier, skipped = np.inf, effort.growths if size == effort.sizes[0] else 0
+        for first, second in islice(zip(*sets, strict=True), skipped, None):
             offset, error = _difference(matched, extrinsic, peak, first, second)
             agree = checks.annealed_sets_agree(offset, error, size, effort.has_slack, len(first))
             # Longer chains fill gaps between the points, but mend no luck in the annealing.
