@@ -66,6 +66,7 @@ def test_a_cliff_in_one_contrast_lifts_no_other_node_above_the_likelihood():
         rerun=SimpleNamespace(uniforms=lambda n, _: np.zeros(n), log_likelihoods=log_likelihoods),
         ridge=SimpleNamespace(with_tides=lambda x, y: np.column_stack([x[:, :2], y, x[:, 4:]])),
         stretches_at=lambda _, values: np.ones_like(values),
+        log_weights_at=lambda points, _: points.log_weights[:, None],
     )
     binaries, ones = np.column_stack([PAIRS, np.zeros((32, 4))]), np.ones(32)
     points = Nuisance(binaries, ones, ones, 0 * ones, np.arange(32), 32)
