@@ -8,6 +8,7 @@ To keep it that short it is given a window in chirp mass and arrival time; the w
 prior is added to its evidence. bnspe gets the paper's whole prior.
 """
 
+import shutil
 import sys
 import tomllib
 from pathlib import Path
@@ -134,7 +135,8 @@ def main(folder: Path) -> int:
     import bnspe
 
     config = bnspe.load_config(CONFIG, ["data.noise=zero"])
-    bnspe.run(config, folder / "bnspe", overwrite=True)
+    shutil.rmtree(folder / "bnspe", ignore_errors=True)  # a finished run would be reused
+    bnspe.run(config, folder / "bnspe")
     ours = bilby.read_in_result(str(folder / "bnspe" / "result.hdf5"))
 
     print(f"samples: stock {len(stock.posterior)}, bnspe {len(ours.posterior)}")
