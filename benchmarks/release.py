@@ -20,7 +20,7 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"
 import lal
 import lalsimulation
 import numpy as np
-from same_posterior import differences
+from same_posterior import differences, distances
 from timing import (
     PAPER,
     RELEASE,
@@ -51,6 +51,8 @@ HARD = {
     "A fixed time with a free sky": ["priors.geocent_time=1126259642.413"],
     "A fixed phase with a free sky": ["priors.phase=1.3"],
 }
+#: Two sets of 2,000 samples from one distribution lie further apart in one case of a thousand.
+FURTHEST = 1.95 * np.sqrt(2 / 2000)
 MANY_SAMPLES = 9000
 #: What bilby_pipe passes to the source model of a multiband likelihood, besides the frequencies.
 KEYWORDS = {"reference_frequency": 50.0, "catch_waveform_errors": False, "mode_array": None}
@@ -98,7 +100,10 @@ class Table:
         folders = self.scratch / "ours", self.scratch / "released"
         for folder, program in zip(folders, self.programs, strict=True):
             run_into(folder, program=program)
-        self.missed += [f"the paper's {name}" for name in differences(*folders).beyond_noise]
+        self.missed += [f"the paper's {x}" for x, size in differences(*folders).items() if size > 1]
+        distance = max(distances(*folders).values())
+        work = "Its largest Kolmogorov-Smirnov distance"
+        self.add(work, f"{distance:.3f}", "", "", f"{FURTHEST:.3f} at most", distance <= FURTHEST)
 
     def everyday(self) -> None:
         gains = []

@@ -9,7 +9,6 @@ to the inference, with one folder from the code before. The exit status is 1 if 
 import json
 import sys
 from pathlib import Path
-from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -24,37 +23,33 @@ FURTHEST = 2.47
 MOST_ERRORS = 4.0
 
 
-class Differences(NamedTuple):
-    """By name, each difference as a share of what noise reaches."""
-
-    shares: dict[str, float]
-
-    @property
-    def beyond_noise(self) -> list[str]:
-        return [name for name, share in self.shares.items() if share > 1]
-
-
-def differences(first: Path, second: Path) -> Differences:
-    summaries = [json.loads((each / "summary.json").read_text()) for each in (first, second)]
-    noise = FURTHEST * np.sqrt(sum(1 / each["effective_samples"] for each in summaries))
+def distances(first: Path, second: Path) -> dict[str, float]:
+    """Give the Kolmogorov-Smirnov distance of each parameter between two runs."""
     with h5py.File(first / "result.hdf5") as one, h5py.File(second / "result.hdf5") as other:
-        shares = {
-            name: stats.ks_2samp(one["posterior"][name], other["posterior"][name]).statistic / noise
+        return {
+            name: stats.ks_2samp(one["posterior"][name], other["posterior"][name]).statistic
             for name in (*INTRINSIC, *EXTRINSIC)
         }
+
+
+def differences(first: Path, second: Path) -> dict[str, float]:
+    """Give each difference between two runs as a share of what noise reaches."""
+    summaries = [json.loads((each / "summary.json").read_text()) for each in (first, second)]
+    noise = FURTHEST * np.sqrt(sum(1 / each["effective_samples"] for each in summaries))
+    shares = {name: distance / noise for name, distance in distances(first, second).items()}
     values, errors = np.transpose(
         [[each["evidence"][key] for key in ("log_bayes_factor", "error")] for each in summaries]
     )
-    return Differences(shares | {"evidence": np.ptp(values) / np.hypot(*errors) / MOST_ERRORS})
+    return shares | {"evidence": np.ptp(values) / np.hypot(*errors) / MOST_ERRORS}
 
 
 def main(first: Path, second: Path) -> int:
     places = (path.parent.relative_to(first) for path in sorted(first.glob("**/result.hdf5")))
     found = {x: differences(first / x, second / x) for x in places if (second / x).is_dir()}
-    for place, (shares,) in found.items():
+    for place, shares in found.items():
         name = max(shares, key=shares.get)
         print(f"{place}: {name} differs most, by {shares[name]:.2f} of what noise reaches")
-    return int(not found or any(each.beyond_noise for each in found.values()))
+    return int(not found or any(x > 1 for shares in found.values() for x in shares.values()))
 
 
 if __name__ == "__main__":
