@@ -33,7 +33,7 @@ class Checkpoint:
 
     def __init__(self, path: Path | None, identity: str) -> None:
         self._path, self._known = path, {}
-        self.calls = self.reused = 0
+        self.calls = self.reused = self._wrapped = 0
         if path is None:
             return
         opening = f"bnspe checkpoint {FORMAT_VERSION} {identity}\n".encode()
@@ -53,11 +53,12 @@ class Checkpoint:
             file.truncate(at)  # a kill may have left half a record
 
     def wrap(self, log_likelihood: LogLikelihood) -> LogLikelihood:
-        """Give the same likelihood, remembered."""
+        """Give the same likelihood, remembered apart from those that were wrapped before it."""
+        mark, self._wrapped = b"+" * self._wrapped, self._wrapped + 1
 
         def remembered(binaries: NDArray) -> NDArray:
             self.calls += len(binaries)
-            key = _digest(binaries.tobytes())
+            key = _digest(mark + binaries.tobytes())
             if key in self._known:
                 self.reused += len(binaries)
                 return self._known[key].copy()

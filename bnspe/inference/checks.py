@@ -101,6 +101,8 @@ def require_bank_fits(size: float, lowest_frequency: float) -> None:
 SHARED_POINTS_ERROR = 0.03
 #: On points of each binary's own the error averages out, and only costs efficiency.
 OWN_POINTS_ERROR = 0.4
+#: Up to this error, further draws cost a faint signal less than a larger pool of points would.
+POOL_ERROR = 2 * OWN_POINTS_ERROR
 #: A loud signal's own points are cheap, and get this near, which costs 6% of its draws.
 LOUD_NOISE = 0.25
 #: Where more points are not to be had, this multiple of either error is still accepted.
@@ -160,7 +162,7 @@ def is_clear_of(floor: float, log_snrs: NDArray) -> bool:
 
 def needs_larger_pool(error: float) -> bool:
     """Tell whether a faint signal's points ran out so early that a larger pool is drawn."""
-    return error > 2 * OWN_POINTS_ERROR
+    return error > POOL_ERROR
 
 
 def require_converged(error: float, allowed: float) -> None:

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks, exact, weights
 from bnspe.inference.checkpoint import Checkpoint
-from bnspe.inference.extrinsic.choices import Recalling, choose
-from bnspe.inference.extrinsic.completion import LOG_WEIGHT, draw_extrinsic, fit_columns
+from bnspe.inference.extrinsic.completion import LOG_WEIGHT, fit_columns
 from bnspe.inference.paths.path import FastLikelihood, InferencePath
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.reweighting import Reweighting
@@ -57,14 +56,10 @@ def sample_fast(
     report: Callable[[str], None],
 ) -> Samples:
     """Sample masses, tides and spins, and then draw the other parameters of each sample."""
-    tie, response = problem.intrinsic.tie, problem.response
-    marginal, shells = likelihood.marginal, likelihood.shells
-    recalling = Recalling(marginal) if marginal.points.promises is not None else None
+    tie, response, marginal = problem.intrinsic.tie, problem.response, likelihood.marginal
 
     def remember(log_likelihood: LogLikelihood) -> LogLikelihood:
-        remembered = checkpoint.wrap(
-            recalling if recalling and log_likelihood is marginal else log_likelihood
-        )
+        remembered = checkpoint.wrap(log_likelihood)
 
         def evaluate(binaries: NDArray) -> NDArray:
             report(f"Sampling: {checkpoint.calls:,} likelihoods")
@@ -80,12 +75,7 @@ def sample_fast(
 
     def complete(found: Weighted, count: int) -> pd.DataFrame:
         binaries = found.binaries[weights.resample(found.log_weights, _rows(found, count), rng)]
-        if shells is None:
-            drawn = draw_extrinsic(
-                marginal, binaries, rng, choose=recalling.choose if recalling else choose
-            )
-        else:
-            drawn = shells.draw_extrinsic(binaries, rng)
+        drawn = likelihood.draw_extrinsic(binaries, rng)
         drawn[list(BINARY)] = parameters.heavier_first(drawn[list(BINARY)].to_numpy())
         drawn[_SAMPLED] = parameters.heavier_first(binaries)
         if marginal.extrinsic.is_sheared:

@@ -23,6 +23,8 @@ from surrogate.compiled import cos_sin, inline, kernel
 
 #: Frequencies of a signal whose response is worked out at once, and states whose angles are.
 _BLOCK, _STATES = 2**14, 256
+#: The rows of the work on such states: four angles' cosines, each before its sine, and the results.
+_LON, _DEC, _PSI, _VIEW, _REAL, _IMAGINARY, _DELAY, _ROWS = 0, 2, 4, 6, 8, 9, 10, 11
 #: Detectors within this many light seconds, as the arms of a triangle are, give no baseline.
 _SAME_SITE = 1e-3
 
@@ -175,23 +177,23 @@ def _project(
 ) -> None:
     """Fill a `Projection`, with real and imaginary parts in turn, from the states' columns."""
     # The angles come first, in blocks that stay in the cache, so that each loop is vectorized.
-    work = np.empty((11, _STATES))
+    work = np.empty((_ROWS, _STATES))
     for first in range(0, columns.shape[1], _STATES):
         count = min(_STATES, columns.shape[1] - first)
-        _cos_sin_of(columns[RA, first:], 1.0, -sidereal_time, work[0, :count], work[1])
-        _cos_sin_of(columns[DEC, first:], 1.0, 0.0, work[2, :count], work[3])
-        _cos_sin_of(columns[PSI, first:], 2.0, 0.0, work[4, :count], work[5])
-        _cos_sin_of(columns[THETA_JN, first:], 1.0, 0.0, work[6, :count], work[7])
+        _cos_sin_of(columns[RA, first:], 1.0, -sidereal_time, work[_LON, :count], work[_LON + 1])
+        _cos_sin_of(columns[DEC, first:], 1.0, 0.0, work[_DEC, :count], work[_DEC + 1])
+        _cos_sin_of(columns[PSI, first:], 2.0, 0.0, work[_PSI, :count], work[_PSI + 1])
+        _cos_sin_of(columns[THETA_JN, first:], 1.0, 0.0, work[_VIEW, :count], work[_VIEW + 1])
         flat = work.reshape(-1)
         for k in range(len(tensors)):
             xx, xy, xz = tensors[k, 0, 0], tensors[k, 0, 1], tensors[k, 0, 2]
             yy, yz, zz = tensors[k, 1, 1], tensors[k, 1, 2], tensors[k, 2, 2]
             x, y, z = positions[k, 0], positions[k, 1], positions[k, 2]
             for n in range(count):
-                cos_lon, sin_lon = flat[n], flat[n + _STATES]
-                cos_dec, sin_dec = flat[n + 2 * _STATES], flat[n + 3 * _STATES]
-                cos_psi, sin_psi = flat[n + 4 * _STATES], flat[n + 5 * _STATES]
-                cos_view = flat[n + 6 * _STATES]
+                cos_lon, sin_lon = flat[n + _LON * _STATES], flat[n + (_LON + 1) * _STATES]
+                cos_dec, sin_dec = flat[n + _DEC * _STATES], flat[n + (_DEC + 1) * _STATES]
+                cos_psi, sin_psi = flat[n + _PSI * _STATES], flat[n + (_PSI + 1) * _STATES]
+                cos_view = flat[n + _VIEW * _STATES]
                 # The symmetric detector tensor times the unit vectors to the south and the east.
                 sx, sy, sz, ex, ey = (
                     cos_lon * sin_dec,
@@ -205,13 +207,14 @@ def _project(
                 a = xx * ex * ex + 2 * xy * ex * ey + yy * ey * ey - south
                 b = 2 * (u * ex + v * ey)
                 plus, cross = a * cos_psi + b * sin_psi, b * cos_psi - a * sin_psi
-                flat[n + 8 * _STATES] = plus * (1 + cos_view * cos_view) / 2
-                flat[n + 9 * _STATES] = -cross * cos_view
-                flat[n + 10 * _STATES] = -(cos_dec * (x * cos_lon + y * sin_lon) + z * sin_dec)
+                flat[n + _REAL * _STATES] = plus * (1 + cos_view * cos_view) / 2
+                flat[n + _IMAGINARY * _STATES] = -cross * cos_view
+                flat[n + _DELAY * _STATES] = -(cos_dec * (x * cos_lon + y * sin_lon) + z * sin_dec)
             own_delays, own_factors = delays[first:], factors[first:]
             for n in range(count):
-                own_factors[n, 2 * k], own_factors[n, 2 * k + 1] = work[8, n], work[9, n]
-                own_delays[n, k] = work[10, n]
+                own_factors[n, 2 * k] = work[_REAL, n]
+                own_factors[n, 2 * k + 1] = work[_IMAGINARY, n]
+                own_delays[n, k] = work[_DELAY, n]
 
 
 @inline

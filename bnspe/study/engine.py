@@ -41,6 +41,8 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
             settings = {
                 "distributed.nanny.pre-spawn-environ": _ONE_THREAD,
                 "distributed.worker.profile.enabled": False,
+                # The usual 50 ticks a second take a few percent of a core from the runs.
+                "distributed.admin.tick.interval": "500ms",
                 # After this time Dask would close the nanny of a worker that is still restarting.
                 "distributed.deploy.lost-worker-timeout": "365d",
             }

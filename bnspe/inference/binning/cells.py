@@ -44,9 +44,9 @@ class Cells:
         spline = make_interp_spline(np.log(nodes), np.eye(len(nodes)), k=_SPLINE_DEGREE)
         self._splines = BSpline.design_matrix(np.log(points), spline.t, _SPLINE_DEGREE).T.tocsr()
         self._from_nodes = spline.c.T
-        self._pieces = _pieces(self._splines)
         angles = -2 * np.pi * np.outer(points, offsets)
         self._turns = phasors(np.ones_like(angles), angles, precise)
+        self._pieces = _pieces(self._splines.astype(self._turns.real.dtype))
 
     def _at_points(self, data: NDArray, phase: NDArray) -> NDArray:
         moments = np.empty((len(data), len(self._starts) - 1, _MOMENTS), dtype=complex)
@@ -65,9 +65,7 @@ class Cells:
         values, times = self._at_points(data, phase).astype(complex_type), self._turns.shape[1]
         sums = np.zeros((len(self._from_nodes), len(data), times), dtype=complex_type)
         for rows, points, splines in self._pieces:
-            weighted = (splines.astype(real_type)[:, None] * values[:, points]).reshape(
-                -1, splines.shape[1]
-            )
+            weighted = (splines[:, None] * values[:, points]).reshape(-1, splines.shape[1])
             sums[rows] += (weighted @ self._turns[points]).reshape(len(splines), -1, times)
         by_node = self._from_nodes.astype(real_type) @ sums.reshape(len(sums), -1).view(real_type)
         return by_node.view(complex_type)

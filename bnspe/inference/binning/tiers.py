@@ -1,4 +1,4 @@
-"""The matched filter for a whole prior of signals that last minutes or hours.
+"""The matched filter for a whole prior, in tiers of frequency.
 
 Low frequencies need many references but few arrival times, and high ones the reverse. Each tier of
 the band therefore has a `FilterBank` of its own, and their series are added.
@@ -22,8 +22,10 @@ from bnspe.inference.binning.sums import Terms
 from bnspe.physics.response import Response
 from bnspe.physics.waveforms.waveform import Waveform
 
-#: Where tiers meet, in Hz, unless that is within this factor of an end of the band.
-_EDGES, _WORTHWHILE = (5.0, 12.0, 40.0), 1.3
+#: Where the tiers of thinned data meet, in Hz, unless that is within this factor of the band's end.
+_LOW_EDGES, _WORTHWHILE = (5.0, 12.0, 40.0), 1.3
+#: Where they meet in any band that goes on to this many times that frequency.
+_HIGH_EDGE, _HIGH_REACH = 300.0, 3
 #: Samples in each cycle of a tier's highest frequency; a quintic then errs by 1e-3 at most.
 _SAMPLES_PER_CYCLE = 8
 #: A frequency on an edge belongs to the tier above.
@@ -39,10 +41,14 @@ def filter_bank(
     resolution: Resolution,
     response: Response | None = None,
 ) -> PlainFilter:
-    """Give a `FilterBank` or, for thinned data from ideal detectors, one for each tier."""
+    """Give a `FilterBank` or, for ideal detectors in a wide band, one for each tier."""
     low, high = band.frequencies[[0, -1]]
-    edges = [edge for edge in _EDGES if _WORTHWHILE * low < edge < high / _WORTHWHILE]
-    if not (band.seconds and edges and (response is None or response.is_ideal)):
+    edges = [edge for edge in _LOW_EDGES if band.seconds and edge < high / _WORTHWHILE]
+    # `TurningBank` would add the rotation to every tier but the last.
+    if high > _HIGH_REACH * _HIGH_EDGE and not (response and response.is_turning):
+        edges.append(_HIGH_EDGE)
+    edges = [edge for edge in edges if edge > _WORTHWHILE * low]
+    if not (edges and (response is None or response.is_ideal)):
         return FilterBank(band, waveform, shapes, chirp_masses, window, resolution, response)
     banks = []
     for start, end in pairwise([low, *edges, np.inf]):

@@ -83,12 +83,10 @@ class Target:
         )
 
     @cached_property
-    def _tables(self) -> dict[int, tuple[NDArray, float, float]]:
+    def _tables(self) -> dict[int, tuple]:
         """Give each free column's density, with one entry if it is flat, and its ends."""
-        tables = {}
-        for column in np.flatnonzero(self.extrinsic.free).tolist():
-            table, (low, high) = self.extrinsic.densities[column], self.extrinsic.bounds[column]
-            tables[column] = table if np.ptp(table) else table[:1], low, high
+        extrinsic, free = self.extrinsic, np.flatnonzero(self.extrinsic.free).tolist()
+        tables = {n: (extrinsic.density_of(n), *extrinsic.bounds[n]) for n in free}
         return tables | ({TIME: (np.ones(1), *self.window)} if self.window else {})
 
 
@@ -115,12 +113,7 @@ class Chains:
         self, steps: int, temper: float, rng: np.random.Generator
     ) -> tuple["Chains", NDArray, NDArray]:
         """Step under a power of the likelihood; also give the states and their log likelihoods."""
-        target, kinds, places, rows = (
-            self.target,
-            self.moves.kinds,
-            self.places.copy(),
-            self.rows.copy(),
-        )
+        target, kinds, places, rows = self.target, self.moves.kinds, self.places.copy(), self.rows
         propose, count = Proposer(self.moves, places, rng), len(rows)
         with np.errstate(all="ignore"):  # a place that gives NaN is turned down
             _, priors, values = target(places, rows)

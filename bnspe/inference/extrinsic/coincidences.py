@@ -147,6 +147,7 @@ def _coincide(work: _Work, delays: NDArray, bundle: int, time: float, guide: NDA
 
 @inline_sum
 def _sum_of(values: NDArray, first: int, count: int) -> float:
+    """Sum a stretch in single precision, which takes half the vectors of `total_of`."""
     total = np.float32(0)
     for n in range(count):
         total += values[np.uint64(first + n)]

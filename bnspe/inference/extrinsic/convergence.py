@@ -53,6 +53,11 @@ def grow_shared(marginal: Marginal, probes: NDArray) -> tuple[Marginal, Scatter]
         marginal = marginal.with_count(2 * marginal.count)
 
 
+def longest_stretch(marginal: Marginal) -> int:
+    """Give the most points of a binary's own; longer stretches would not be independent."""
+    return len(marginal.points) // _MORE
+
+
 def grow_own(
     marginal: Marginal,
     probes: NDArray,
@@ -61,8 +66,7 @@ def grow_own(
     most: float = np.inf,
 ) -> tuple[Marginal, Scatter]:
     """Lengthen each binary's stretch of points, until it is long enough or too large a part."""
-    # Stretches are independent only while they are a small part of all the points.
-    most = min(most, len(marginal.points) // _MORE)
+    most = min(most, longest_stretch(marginal))
     while (
         found := redrawn_scatter(marginal, probes, rng)
     ).error > allowed and 2 * marginal.count <= most:

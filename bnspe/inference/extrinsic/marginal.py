@@ -108,13 +108,13 @@ class Marginal:
     def _arguments(self) -> tuple:
         """Give what the kernel takes of the points and the time prior, with times in samples."""
         start, step, points = self.matched.start, self.matched.step, self.points
-        (low, high), density = self.extrinsic.times, self.extrinsic.densities[TIME]
+        low, high = self.extrinsic.times
         return (
             (points.states[:, TIME] - start) / step,
             np.ascontiguousarray(points.delays.T / step),
             np.ascontiguousarray(points.factors.T),
             points.log_weights,
-            density if np.ptp(density) else density[:1],
+            self.extrinsic.density_of(TIME),
             (low - start) / step,
             (high - start) / step,
             points.timing,

@@ -39,7 +39,7 @@ class Products:
 
     def average(self, overlaps: FineOverlaps, uniforms: NDArray) -> NDArray:
         """Give what `marginalize` does."""
-        matched, points, density = self.matched, self.points, self.extrinsic.densities[TIME]
+        matched, points, density = self.matched, self.points, self.extrinsic.density_of(TIME)
         values, is_fixed = overlaps.values, points.timing == FIXED_TIME
         if is_fixed:
             values = matched.delayed(values, overlaps.shifts)
@@ -55,7 +55,7 @@ class Products:
                 overlaps.power[rows] @ weights[span].T,
                 self._times[span],
                 points.log_weights[span],
-                density if np.ptp(density) else density[:1],
+                density,
                 ends[:0] if is_fixed else ends[rows],
                 self.extrinsic.free_phase,
                 uniforms[rows, CHOICE],

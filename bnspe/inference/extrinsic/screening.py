@@ -50,9 +50,9 @@ class Screening:
             uniforms,
         )
         if self.extrinsic.free[TIME]:
-            density = self.extrinsic.densities[TIME] * (grid.spacing * self.step)
+            density = self.extrinsic.density_of(TIME) * (grid.spacing * self.step)
             times, weights = pairs[PAIR_TIME].ravel(), pairs[PAIR_WEIGHT].ravel()
-            apply_density(density if np.ptp(density) else density[:1], *self._ends, times, weights)
+            apply_density(density, *self._ends, times, weights)
         return bundles.average(overlaps, pairs, self.extrinsic.free_phase, uniforms)
 
     @cached_property

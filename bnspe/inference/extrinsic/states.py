@@ -92,6 +92,11 @@ class Extrinsic:
         """Give the number of times that a `free_phase` goes through pi."""
         return round((self.priors[PHASE].maximum - self.priors[PHASE].minimum) / np.pi)
 
+    def density_of(self, column: int) -> NDArray:
+        """Give a row of ``densities`` as `apply_density` takes it: one entry if it is flat."""
+        table = self.densities[column]
+        return table if np.ptp(table) else table[:1]
+
     def at(self, seconds: float) -> "Extrinsic":
         """Turn the detectors to so many seconds after the trigger time."""
         return replace(self, response=self.response.at(self.trigger_time + seconds))

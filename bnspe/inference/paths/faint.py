@@ -14,7 +14,7 @@ from bnspe.inference.binning.filters import PlainFilter
 from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.binning.tiers import Tiers, filter_bank
 from bnspe.inference.binning.turning_bank import TurningBank
-from bnspe.inference.extrinsic.convergence import grow_own
+from bnspe.inference.extrinsic.convergence import grow_own, longest_stretch
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.points import BUNDLE
 from bnspe.inference.extrinsic.shells import Shells
@@ -36,8 +36,8 @@ _POOL, _LARGE_POOL = 2**18, 2**20
 _USUALLY_SCREENED = 32
 #: Points that each binary screens at first, which is enough for two detectors.
 _FIRST_COUNT = 2**12
-#: Where single values count, a binary screens so many, but at most one in the second number.
-_SMOOTH_COUNT, _LARGEST_PART = 2**15, 8
+#: Where single values count, a binary screens so many.
+_SMOOTH_COUNT = 2**15
 #: Under the Earth's rotation a point takes ten times the memory, so there are so many times fewer.
 _FEWER_TURNING = 4
 #: So many of the scan's likely templates steer the points, and so many measure their error.
@@ -83,17 +83,19 @@ class FaintPath:
                 break
             count = max(_LARGE_POOL // _USUALLY_SCREENED, _FIRST_COUNT)
         else:
-            marginal, (_, error) = grow_own(marginal, probes, 2 * checks.OWN_POINTS_ERROR, rng)
+            marginal, (_, error) = grow_own(marginal, probes, checks.POOL_ERROR, rng)
         checks.require_converged(error, checks.OWN_POINTS_ERROR)
         error_of_pool = error * (marginal.count / len(marginal.points)) ** 0.5
         if is_smooth:
-            smooth = min(_SMOOTH_COUNT, len(marginal.points) // _LARGEST_PART)
+            smooth = min(_SMOOTH_COUNT, longest_stretch(marginal))
             marginal = marginal.with_count(max(marginal.count, smooth))
         tie = self.problem.intrinsic.tie
         shells = Shells.of(marginal, tie, self.templates.binaries) if tie else None
         return FastLikelihood(marginal, self, level, error, error_of_pool, shells)
 
-    def unchecked_marginal(self, level: int, best_snr_squared: float, count: int) -> Marginal:
+    def unchecked_marginal(
+        self, level: int, best_snr_squared: float, count: int = _SMOOTH_COUNT
+    ) -> Marginal:
         """Give the average over ``count`` points, for where no posterior is to be measured."""
         rng = np.random.default_rng([self.seed, level])
         return self._marginal(self._bank(level, rng), best_snr_squared, _POOL, count, rng)

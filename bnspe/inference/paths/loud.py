@@ -40,8 +40,6 @@ _PILOT_EFFECTIVE, _PILOT_CLIMB_DRAWS = 100, 3000
 _EVIDENCE_GAUSSIANS, _EVIDENCE_DRAWS = 1024, 10000
 #: This far below the best ln L, the peak's points no longer cover a binary's extrinsic posterior.
 _DEPTH = 25
-#: Points that each average screens out there.
-_FAR_COUNT = 2**15
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ class LoudPath:
         except checks.Unconverged:
             if not checks.may_leave_peak(self.peak.snr_squared):
                 raise
-        return self.whole_prior.likelihood(level, rng)
+        return self.whole_prior.likelihood(level, rng, is_smooth)
 
     def _around_peak(self, level: int, rng: np.random.Generator, is_smooth: bool) -> FastLikelihood:
         problem, peak, binaries = self.problem, self.peak, self.templates.binaries
@@ -188,7 +186,7 @@ class _Extended:
     @cached_property
     def _far(self) -> Marginal:
         best = self.path.templates.best_snr_squared
-        return self.path.whole_prior.unchecked_marginal(self.near.level, best, _FAR_COUNT)
+        return self.path.whole_prior.unchecked_marginal(self.near.level, best)
 
     def __call__(self, binary: NDArray) -> float:
         if not has_chirp_mass_in(self.path.chirp_mass_range, binary):

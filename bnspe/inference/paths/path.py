@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from bnspe.inference.extrinsic import choices, completion
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.shells import Shells
 from bnspe.inference.problem import Method, Problem
@@ -41,7 +44,19 @@ class FastLikelihood:
     @property
     def function(self) -> LogLikelihood:
         """Give what is to be sampled."""
-        return self.shells or self.marginal
+        return self.shells or self._recalling or self.marginal
+
+    def draw_extrinsic(self, binaries: NDArray, rng: np.random.Generator) -> pd.DataFrame:
+        """Complete samples of `function`."""
+        if self.shells is not None:
+            return self.shells.draw_extrinsic(binaries, rng)
+        choose = self._recalling.choose if self._recalling else choices.choose
+        return completion.draw_extrinsic(self.marginal, binaries, rng, choose=choose)
+
+    @cached_property
+    def _recalling(self) -> choices.Recalling | None:
+        is_screened = self.marginal.points.promises is not None
+        return choices.Recalling(self.marginal) if is_screened else None
 
 
 #: Gives a likelihood a checkpoint.

@@ -2,6 +2,8 @@
 
 from collections import deque
 from functools import partial
+from heapq import nlargest
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ _BATCH = 768
 _ENLARGE = 2.0
 #: Ellipsoids with more than this times the volume of the cube leave out too little of it to help.
 _LARGEST_BOUND = 30
+#: The first live points are the best of this many times as many.
+_FIRST_SHRINKAGE = np.e
 #: A run stops when the live points may add this much to ln Z.
 _REMAINING_LOG_EVIDENCE = 1.0
 #: Further points are drawn in steps of this share of the wanted samples, or else of a batch.
@@ -75,12 +79,12 @@ def _explore(draw: _Drawer, size: int, nlive: int, rng: np.random.Generator) -> 
                     # One call is reported, so that the bound is renewed by the iteration.
                     return SamplerReturn(unit, unit, value, 1, [], None, {})
 
-    while sum(value > -np.inf for _, value in queue) < nlive:
-        refill(whole, 2 * nlive)
-    allowed = [entry for entry in queue if entry[1] > -np.inf]
+    # No ellipsoid is smaller than the cube yet, so the best of its draws are where dynesty would be
+    # after as many iterations as it has live points.
+    while sum(value > -np.inf for _, value in queue) < _FIRST_SHRINKAGE * nlive:
+        refill(whole, nlive)
+    live, values = map(np.array, zip(*nlargest(nlive, queue, key=itemgetter(1)), strict=True))
     queue.clear()
-    queue.extend(allowed[nlive:])
-    live = np.array([unit for unit, _ in allowed[:nlive]])
     sampler = NestedSampler(
         lambda unit: float(draw.evaluate(unit[None])[0]),  # for its first step alone
         lambda unit: unit,
@@ -92,7 +96,7 @@ def _explore(draw: _Drawer, size: int, nlive: int, rng: np.random.Generator) -> 
         bootstrap=0,
         update_interval=nlive,
         first_update={"min_ncall": 0, "min_eff": np.inf},
-        live_points=[live, live.copy(), np.array([value for _, value in allowed[:nlive]])],
+        live_points=[live, live.copy(), values],
         rstate=rng,
     )
     for _ in sampler.sample(dlogz=_REMAINING_LOG_EVIDENCE, save_bounds=False):

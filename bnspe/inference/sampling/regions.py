@@ -106,8 +106,9 @@ class Record:
     def neediest(self) -> Region:
         """Give the region in which further points lower the variance of the weights most."""
         densities = self._densities()
-        needs = weights.normalized(self.log_weights()) ** 2 / densities.sum(axis=0)
-        counts = densities @ (1 / densities.sum(axis=0))  # the points that each has given
+        total = densities.sum(axis=0)
+        needs = weights.normalized(np.concatenate(self._values) - np.log(total)) ** 2 / total
+        counts = densities @ (1 / total)  # the points that each has given
         return list(self.tries)[int(np.argmax(densities @ needs / np.maximum(counts, 1)))]
 
     def _densities(self) -> NDArray:
