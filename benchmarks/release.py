@@ -42,8 +42,8 @@ EVERYDAY = Path(__file__).resolve().with_name("everyday.toml")
 HIGH_SPINS = [f"priors.chi_{star}=Uniform(-0.5, 0.5)" for star in "12"]
 #: The two releases draw other noise from one seed in long segments, so each row has several.
 SEEDS = (1, 2, 3)
-#: A study is timed from the end of its first injection to that of so many more.
-FURTHER = 16
+#: A study is timed from the end of its first injection to that of so many more, some faint.
+FURTHER = 32
 NOISE_ALONE = ["injection=", "data.trigger_time=1126259642.413", "data.noise_curve="]
 HARD = {
     "Noise alone in three detectors": [*NOISE_ALONE, "data.detectors=[H1,L1,V1]"],

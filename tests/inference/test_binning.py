@@ -9,6 +9,7 @@ import bnspe
 from bnspe.inference.binning.bank import SHAPES, FilterBank, with_soft_stars
 from bnspe.inference.binning.near import NearFilter
 from bnspe.inference.binning.nodes import Resolution, place_nodes
+from bnspe.inference.binning.tiers import Tiers, filter_bank
 from bnspe.physics import parameters
 from helpers import ROOT, problem_of
 
@@ -74,3 +75,23 @@ def test_the_bank_follows_a_time_origin_that_lies_far_from_the_merger(binary, le
     plain = band.data * template @ np.exp(-2j * np.pi * np.outer(band.frequencies, times))
     error_in_snr = np.abs(overlaps.series[0, :, ::10] - plain) / overlaps.norms.T**0.5
     assert error_in_snr.max() < 0.02
+
+
+def test_the_tiers_of_a_wide_band_give_the_plain_sums_of_a_signal():
+    problem = problem_of(bnspe.load_config(ROOT / "configs" / "ms1b.toml").analyses[0])
+    band, prior = problem.band, problem.intrinsic
+    shapes = with_soft_stars(prior.draw(SHAPES, np.random.default_rng(0)))
+    bank = filter_bank(
+        band, problem.waveform, shapes, prior.ranges["chirp_mass"], (-0.05, 0.05), RESOLUTION
+    )
+    assert isinstance(bank, Tiers)
+    binaries = np.array([[1.4, 1.4, 1286.0, 1286.0, 0.0, 0.0], [1.9, 1.1, 60.0, 90.0, 0.0, 0.0]])
+    amplitudes, phases = problem.waveform.spectra(band.frequencies, binaries)
+    templates, overlaps = amplitudes * band.frequencies ** (7 / 6), bank(binaries)
+    assert overlaps.norms == pytest.approx(templates**2 @ band.weights.T, rel=1e-4)
+    times = overlaps.start + overlaps.step * np.arange(3, 400, 7)
+    shifts = np.exp(-2j * np.pi * np.outer(band.frequencies, times))
+    plain = band.data * (templates * np.exp(1j * phases))[:, None] @ shifts
+    in_snr = 1 / overlaps.norms[..., None] ** 0.5
+    assert np.abs(plain * in_snr).max() > 10
+    assert np.abs((overlaps.series[..., 3:400:7] - plain) * in_snr).max() < 0.02
