@@ -228,6 +228,24 @@ def extent(values: NDArray) -> tuple[float, float]:
     return np.nan if high > bits_of(np.inf) else float_of(low), float_of(high)
 
 
+@filling_kernel
+def _turn(
+    amplitude: NDArray,
+    phase: NDArray,
+    offset: float,
+    sizes: tuple[float, float],
+    plus: NDArray,
+    cross: NDArray,
+) -> None:
+    """Fill the two polarizations, which have these ``sizes`` times the amplitude."""
+    plus_size, cross_size = sizes
+    for index in range(len(phase)):
+        real, imaginary = cos_sin(offset - phase[index])
+        real, imaginary = amplitude[index] * real, amplitude[index] * imaginary
+        plus[index] = complex(plus_size * real, plus_size * imaginary)
+        cross[index] = complex(cross_size * imaginary, -cross_size * real)
+
+
 @kernel
 def polarizations(
     form: NDArray,
@@ -271,18 +289,13 @@ def polarizations(
         return status
     offset += 2 * orbital_phase
     cosine = math.cos(theta_jn)
-    plus_size, cross_size = size / distance * (1 + cosine**2) / 2, size / distance * cosine
+    sizes = size / distance * (1 + cosine**2) / 2, size / distance * cosine
     amplitude, phase = work[:_BLOCK], work[_BLOCK:]
     # Looking up and turning are separate loops, so that the second one is vectorized.
     for start in range(0, len(frequencies), _BLOCK):
         block = frequencies[start : start + _BLOCK]
         _look_up(table, int(form[FIRST_CELL]), per_hertz, block, low, high, amplitude, phase)
-        plus, cross = out[0][start:], out[1][start:]
-        for index in range(len(block)):
-            real, imaginary = cos_sin(offset - phase[index])
-            real, imaginary = amplitude[index] * real, amplitude[index] * imaginary
-            plus[index] = complex(plus_size * real, plus_size * imaginary)
-            cross[index] = complex(cross_size * imaginary, -cross_size * real)
+        _turn(amplitude, phase[: len(block)], offset, sizes, out[0][start:], out[1][start:])
     return OK
 
 
