@@ -1,5 +1,6 @@
 """Nested sampling of a `Cube` with dynesty, of many likelihoods at a time."""
 
+import math
 from collections import deque
 from functools import partial
 from heapq import nlargest
@@ -21,7 +22,7 @@ _ENLARGE = 2.0
 #: Ellipsoids with more than this times the volume of the cube leave out too little of it to help.
 _LARGEST_BOUND = 30
 #: The first live points are the best of this many times as many.
-_FIRST_SHRINKAGE = np.e
+_FIRST_SHRINKAGE = math.e
 #: A run stops when the live points may add this much to ln Z.
 _REMAINING_LOG_EVIDENCE = 1.0
 #: Further points are drawn in steps of this share of the wanted samples, or else of a batch.
