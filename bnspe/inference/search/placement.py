@@ -13,6 +13,10 @@ from bnspe.physics.waveforms.waveform import Waveform
 _PER_CELL = 3
 #: The fewest that seed a proposal well, and a most that bounds the time of a scan.
 _FEWEST, _MOST = 2000, 600_000
+#: This share lies evenly in phase, and the rest follows the prior.
+_EVEN_SHARE = 0.75
+#: Each of those tries so many shapes, as a corner of the prior on the masses allows few.
+_SHAPE_TRIES = 30
 #: The posterior of a signal of this squared SNR is as wide as a cell, and so many cells are kept.
 _CELL_SNR_SQUARED, _FEWEST_CENTRES = 8.0, 100
 
@@ -39,12 +43,16 @@ def place_templates(coordinates: Coordinates, wanted: float, rng: np.random.Gene
     binaries = prior.draw(count, rng)
     if "chirp" not in coordinates.names:
         return binaries
-    # Half are spread evenly in phase, to see signals where the prior is thin.
+    # Most are spread evenly in phase, to see signals where the prior is thin.
     longest, shortest = np.array(prior.ranges["chirp_mass"]) ** (-5 / 3)
-    chirp_masses = rng.uniform(shortest, longest, count // 2) ** -0.6
-    moved = with_chirp_mass(binaries[: len(chirp_masses)], chirp_masses)
-    inside = np.isfinite(prior.log_density(moved))
-    binaries[: len(moved)][inside] = moved[inside]
+    left = np.arange(int(_EVEN_SHARE * count))
+    chirp_masses = (shortest + (longest - shortest) * (left + rng.random()) / len(left)) ** -0.6
+    for _ in range(_SHAPE_TRIES):
+        moved = with_chirp_mass(prior.draw(len(left), rng), chirp_masses[left])
+        inside = np.isfinite(prior.log_density(moved))
+        binaries[left[inside]], left = moved[inside], left[~inside]
+        if not len(left):
+            break
     return binaries
 
 
