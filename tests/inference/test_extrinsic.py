@@ -1,5 +1,7 @@
 """The two kinds of extrinsic points."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import i0e
@@ -34,12 +36,17 @@ def test_steered_and_annealed_points_agree_for_three_detectors():
     problem = problem_of(analysis)
     path = choose_path(problem, search(problem, rng), rng)
     annealed = [path.likelihood(0, rng).marginal for _ in range(4)]  # each errs by about 0.1
-    steered = path.whole_prior.unchecked_marginal(0, path.templates.best_snr_squared, 8192)
     assert all(marginal.shares_points for marginal in annealed)
-    values = steered.redrawn(np.repeat(probe, 32, axis=0), rng)
-    assert values.std() < 0.4
+    pools, best = [], path.templates.best_snr_squared
+    for seed in range(8):
+        steered = replace(path.whole_prior, seed=seed).unchecked_marginal(0, best, 8192)
+        values = steered.redrawn(np.repeat(probe, 32, axis=0), rng)
+        assert values.std() < 0.4
+        pools.append(weights.log_mean(values))
+    # What all stretches of one pool share shows in no run's own checks.
+    assert np.std(pools, ddof=1) < 0.12
     expected = weights.log_mean(np.array([marginal(probe) for marginal in annealed]))
-    assert weights.log_mean(values) == pytest.approx(expected, abs=0.2)
+    assert weights.log_mean(np.array(pools)) == pytest.approx(expected, abs=0.2)
 
 
 @pytest.mark.parametrize("floor", [0.5, 1.0])

@@ -19,10 +19,12 @@ from bnspe.inference.extrinsic.points import BUNDLE, Points
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.special import total_of
 from bnspe.physics.parameters import DEC, DISTANCE, RA, TIME
+from bnspe.physics.prior import rescale
 from surrogate.compiled import filling_kernel, kernel
 
-#: Directions drawn for each that is kept, so that resampling repeats few.
-_OVERSAMPLING = 2
+#: Directions drawn for each that is kept. Those that fall within a signal's few square degrees
+#: limit the precision of its evidence, however often resampling repeats them.
+_OVERSAMPLING = 32
 #: A direction's points are chosen among so many orientations, as a faint signal nearby needs one of
 #: the few to which the detectors are blind. So many directions share those.
 _ORIENTATIONS, _SHARING = 192, 256
@@ -49,17 +51,19 @@ def steered_points(
     rng: np.random.Generator,
 ) -> Points:
     """Draw around the templates' sky, giving each unit of SNR up to the highest an equal share."""
-    directions = extrinsic.draw(_OVERSAMPLING * (count // BUNDLE), rng)
-    first, cells = _cells_of(directions)
-    in_cells = Amplitudes.of(extrinsic, templates, directions[first])
+    drawn = _OVERSAMPLING * (count // BUNDLE)
+    sky = np.array([rescale(extrinsic.priors[n], rng.random(drawn)) for n in (RA, DEC)])
+    members, cells = _cells_of(*sky)
+    one_each = _states_at(extrinsic, sky[:, members], rng)
+    in_cells = Amplitudes.of(extrinsic, templates, one_each)
     orientations = extrinsic.draw(_ORIENTATIONS, rng)
     tilt = Tilt.of(extrinsic, in_cells.rows(cells[:_SURVEYED]).at(orientations), highest_snr)
-    of_cells = _sky_chances(extrinsic, templates, directions[first], np.bincount(cells))
+    of_cells = _sky_chances(extrinsic, templates, one_each, np.bincount(cells))
     log_chance = np.log(of_cells * tilt.chances(in_cells.at(orientations)).mean(axis=1))[cells]
     chosen = weights.resample(log_chance, count // BUNDLE, rng)
     of_sky = weights.log_mean(log_chance) - log_chance[chosen]
 
-    directions = directions[chosen]
+    directions = _states_at(extrinsic, sky[:, chosen], rng)
     states, amplitudes, means = _oriented(extrinsic, templates, directions, tilt, rng)
     states[:, DISTANCE], tilts = tilt.draw_distances(amplitudes, rng)
     promises = np.exp(of_sky) * means
@@ -68,11 +72,20 @@ def steered_points(
     return replace(points, promises=promises)
 
 
-def _cells_of(states: NDArray) -> tuple[NDArray, NDArray]:
-    """Give one state in each cell of the sky that has any, and the number of each state's cell."""
-    columns = (states[:, RA] / (2 * np.pi) % 1 * _COLUMNS).astype(int) % _COLUMNS
-    rows = np.minimum((np.sin(states[:, DEC]) + 1) / 2 * _ROWS, _ROWS - 1).astype(int)
-    return np.unique(columns * _ROWS + rows, return_index=True, return_inverse=True)[1:]
+def _cells_of(ra: NDArray, dec: NDArray) -> tuple[NDArray, NDArray]:
+    """Give one direction in each cell of the sky that has any, and every direction's cell."""
+    columns = np.floor(ra * (_COLUMNS / (2 * np.pi))).astype(int) % _COLUMNS
+    rows = np.minimum((np.sin(dec) + 1) / 2 * _ROWS, _ROWS - 1).astype(int)
+    places, members = columns * _ROWS + rows, np.full(_COLUMNS * _ROWS, -1)
+    members[places] = np.arange(len(places))
+    return members[members >= 0], (np.cumsum(members >= 0) - 1)[places]
+
+
+def _states_at(extrinsic: Extrinsic, sky: NDArray, rng: np.random.Generator) -> NDArray:
+    """Draw states from the prior, in the directions of a row of RA and one of declination."""
+    states = extrinsic.draw(sky.shape[1], rng)
+    states[:, RA], states[:, DEC] = sky
+    return states
 
 
 def _oriented(
