@@ -19,7 +19,7 @@ from bnspe.physics.thinned import NEWTONIAN_SLOPE
 from bnspe.physics.waveforms.waveform import Waveform
 
 #: Serves up to this SNR. The error of the splines goes as the sixth power of their steps.
-_RESOLUTION, _RESOLVED_SNR, _ERROR_ORDER = Resolution(1.0, 0.1, 1 / 6144), 100, 6
+_RESOLUTION, _RESOLVED_SNR, _ERROR_ORDER = Resolution(0.8, 0.08, 1 / 6144), 100, 6
 #: The most that the interpolation in time takes from ln L, and the SNR that the basis may miss.
 _TIME_ERROR, _BASIS_ERROR = 0.02, 0.2
 #: Seconds between the samples at which a template's own peak is sought.
