@@ -93,9 +93,7 @@ class FaintPath:
         shells = Shells.of(marginal, tie, self.templates.binaries) if tie else None
         return FastLikelihood(marginal, self, level, error, error_of_pool, shells)
 
-    def unchecked_marginal(
-        self, level: int, best_snr_squared: float, count: int = _SMOOTH_COUNT
-    ) -> Marginal:
+    def unchecked_marginal(self, level: int, best_snr_squared: float, count: int) -> Marginal:
         """Give the average over ``count`` points, for where no posterior is to be measured."""
         rng = np.random.default_rng([self.seed, level])
         return self._marginal(self._bank(level, rng), best_snr_squared, _POOL, count, rng)

@@ -40,6 +40,8 @@ _PILOT_EFFECTIVE, _PILOT_CLIMB_DRAWS = 100, 3000
 _EVIDENCE_GAUSSIANS, _EVIDENCE_DRAWS = 1024, 10000
 #: This far below the best ln L, the peak's points no longer cover a binary's extrinsic posterior.
 _DEPTH = 25
+#: Points that each average screens out there; they spread over all SNRs up to the peak's.
+_FAR_COUNT = 2**16
 
 
 @dataclass(frozen=True)
@@ -186,7 +188,7 @@ class _Extended:
     @cached_property
     def _far(self) -> Marginal:
         best = self.path.templates.best_snr_squared
-        return self.path.whole_prior.unchecked_marginal(self.near.level, best)
+        return self.path.whole_prior.unchecked_marginal(self.near.level, best, _FAR_COUNT)
 
     def __call__(self, binary: NDArray) -> float:
         if not has_chirp_mass_in(self.path.chirp_mass_range, binary):
