@@ -203,6 +203,12 @@ class IntrinsicPrior:
             drawn = np.vstack([drawn, binaries[self.allows(describe(binaries))]])
         return drawn[:count]
 
+    @property
+    def extremes(self) -> NDArray:
+        """Give a binary at the least chirp mass, and one at the greatest."""
+        binaries = self._survey[0]
+        return binaries[np.argsort(describe(binaries)["chirp_mass"])[[0, -1]]]
+
     @cached_property
     def _survey(self) -> tuple[NDArray, float]:
         """Give allowed binaries from all over the prior, corners too, and their share of it."""

@@ -28,7 +28,9 @@ def test_search_keeps_a_peak_that_one_scan_point_found():
     assert low < truth < high < low + 0.005
 
 
-@pytest.mark.parametrize("masses", [(1.04, 1.01), (1.12, 1.02), (1.98, 1.93)])
+@pytest.mark.parametrize(
+    "masses", [(1.001, 1), (1.04, 1.01), (1.12, 1.02), (1.98, 1.93), (2, 1.996)]
+)
 def test_a_signal_near_threshold_is_seen_in_the_corners_of_the_prior(masses):
     """Few of the prior's draws lie there, so the sampler would not make up for the scan's miss."""
     settings = ["data.noise=zero", "injection.luminosity_distance=", "injection.snr=9"]
@@ -36,3 +38,10 @@ def test_a_signal_near_threshold_is_seen_in_the_corners_of_the_prior(masses):
     problem = problem_of(bnspe.load_config(ROOT / "configs" / "ms1b.toml", settings).analyses[0])
     for seed in range(5):
         assert search(problem, np.random.default_rng(seed)).scan.best_snr_squared > 0.6 * 9**2
+
+
+def test_a_loud_signal_at_the_tip_of_a_corner_is_one_peak():
+    settings = ["injection.mass_1=1.998", "injection.mass_2=1.994", "data.noise=zero"]
+    problem = problem_of(bnspe.load_config(ROOT / "configs" / "ms1b.toml", settings).analyses[0])
+    for seed in range(3):
+        assert search(problem, np.random.default_rng(seed)).peak is not None

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import Proposal
 from bnspe.inference.search.trigger import Templates
-from bnspe.physics.parameters import with_chirp_mass
+from bnspe.physics.parameters import BOTH_MASSES, with_chirp_mass
 from bnspe.physics.waveforms.waveform import Waveform
 
 #: Random templates in each cell of 1 rad; three leave a twentieth of the cells empty.
@@ -47,8 +47,12 @@ def place_templates(coordinates: Coordinates, wanted: float, rng: np.random.Gene
     longest, shortest = np.array(prior.ranges["chirp_mass"]) ** (-5 / 3)
     left = np.arange(int(_EVEN_SHARE * count))
     chirp_masses = (shortest + (longest - shortest) * (left + rng.random()) / len(left)) ** -0.6
-    for _ in range(_SHAPE_TRIES):
-        moved = with_chirp_mass(prior.draw(len(left), rng), chirp_masses[left])
+    for tries_left in reversed(range(_SHAPE_TRIES)):
+        shapes = prior.draw(len(left), rng)
+        if not tries_left:  # the very tip of a corner allows one mass ratio alone
+            is_heavy = chirp_masses[left] > np.median(chirp_masses)
+            shapes[:, BOTH_MASSES] = prior.extremes[is_heavy.astype(int)][:, BOTH_MASSES]
+        moved = with_chirp_mass(shapes, chirp_masses[left])
         inside = np.isfinite(prior.log_density(moved))
         binaries[left[inside]], left = moved[inside], left[~inside]
         if not len(left):
