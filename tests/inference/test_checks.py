@@ -106,6 +106,8 @@ def test_unconverged_annealing_of_a_very_loud_signal_fails(tmp_path, monkeypatch
 
 def test_annealed_sets_grow_until_they_agree_and_then_the_points_do(monkeypatch):
     monkeypatch.setattr(loud, "THOROUGH", annealing.Effort((48, 4096, 12288)))
+    agree = checks.annealed_sets_agree  # the smallest sets sometimes do, by luck
+    monkeypatch.setattr(checks, "annealed_sets_agree", lambda *x: x[2] > 48 and agree(*x))
     monkeypatch.setattr(annealing, "_FIRST_COUNT", 4)
     path, rng = path_of()
     likelihood = path.likelihood(0, rng)

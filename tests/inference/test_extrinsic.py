@@ -38,9 +38,9 @@ def test_steered_and_annealed_points_agree_for_three_detectors():
     annealed = [path.likelihood(0, rng).marginal for _ in range(4)]  # each errs by about 0.1
     assert all(marginal.shares_points for marginal in annealed)
     pools, best = [], path.templates.best_snr_squared
-    for seed in range(8):
+    for seed in range(24):
         steered = replace(path.whole_prior, seed=seed).unchecked_marginal(0, best, 8192)
-        values = steered.redrawn(np.repeat(probe, 32, axis=0), rng)
+        values = steered.redrawn(np.repeat(probe, 128, axis=0), rng)
         assert values.std() < 0.4
         pools.append(weights.log_mean(values))
     # What all stretches of one pool share shows in no run's own checks.
