@@ -1,5 +1,6 @@
 """Each self-check is made to fail, and what should follow does."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -106,8 +107,13 @@ def test_unconverged_annealing_of_a_very_loud_signal_fails(tmp_path, monkeypatch
 
 def test_annealed_sets_grow_until_they_agree_and_then_the_points_do(monkeypatch):
     monkeypatch.setattr(loud, "THOROUGH", annealing.Effort((48, 4096, 12288)))
-    agree = checks.annealed_sets_agree  # the smallest sets sometimes do, by luck
-    monkeypatch.setattr(checks, "annealed_sets_agree", lambda *x: x[2] > 48 and agree(*x))
+    anneal, misses = annealing._anneal, itertools.count()
+
+    def unlucky_if_small(*arguments):
+        chains, states, log_volume = anneal(*arguments)
+        return chains, states, log_volume - 5 * next(misses) * (len(states) <= 48)
+
+    monkeypatch.setattr(annealing, "_anneal", unlucky_if_small)
     monkeypatch.setattr(annealing, "_FIRST_COUNT", 4)
     path, rng = path_of()
     likelihood = path.likelihood(0, rng)

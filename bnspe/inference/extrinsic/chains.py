@@ -83,10 +83,11 @@ class Target:
         )
 
     @cached_property
-    def _tables(self) -> dict[int, tuple]:
+    def _tables(self) -> dict[int, tuple[NDArray, float, float]]:
         """Give each free column's density, with one entry if it is flat, and its ends."""
         extrinsic, free = self.extrinsic, np.flatnonzero(self.extrinsic.free).tolist()
-        tables = {n: (extrinsic.density_of(n), *extrinsic.bounds[n]) for n in free}
+        lows, highs = extrinsic.bounds.T
+        tables = {n: (extrinsic.density_of(n), lows[n], highs[n]) for n in free}
         return tables | ({TIME: (np.ones(1), *self.window)} if self.window else {})
 
 

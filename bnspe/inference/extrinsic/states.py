@@ -95,7 +95,11 @@ class Extrinsic:
     def density_of(self, column: int) -> NDArray:
         """Give a row of ``densities`` as `apply_density` takes it: one entry if it is flat."""
         table = self.densities[column]
-        return table if np.ptp(table) else table[:1]
+        return table[:1] if self._is_flat[column] else table
+
+    @cached_property
+    def _is_flat(self) -> NDArray:
+        return np.ptp(self.densities, axis=1) == 0
 
     def at(self, seconds: float) -> "Extrinsic":
         """Turn the detectors to so many seconds after the trigger time."""

@@ -18,7 +18,7 @@ from bnspe.inference.extrinsic.loudness import Amplitudes, Tilt
 from bnspe.inference.extrinsic.points import BUNDLE, Points
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.special import total_of
-from bnspe.physics.parameters import DEC, DISTANCE, RA, TIME
+from bnspe.physics.parameters import DEC, DISTANCE, EXTRINSIC, RA, TIME
 from bnspe.physics.prior import rescale
 from surrogate.compiled import filling_kernel, kernel
 
@@ -54,7 +54,7 @@ def steered_points(
     drawn = _OVERSAMPLING * (count // BUNDLE)
     sky = np.array([rescale(extrinsic.priors[n], rng.random(drawn)) for n in (RA, DEC)])
     members, cells = _cells_of(*sky)
-    one_each = _states_at(extrinsic, sky[:, members], rng)
+    one_each = _states_at(sky[:, members])
     in_cells = Amplitudes.of(extrinsic, templates, one_each)
     orientations = extrinsic.draw(_ORIENTATIONS, rng)
     tilt = Tilt.of(extrinsic, in_cells.rows(cells[:_SURVEYED]).at(orientations), highest_snr)
@@ -63,7 +63,7 @@ def steered_points(
     chosen = weights.resample(log_chance, count // BUNDLE, rng)
     of_sky = weights.log_mean(log_chance) - log_chance[chosen]
 
-    directions = _states_at(extrinsic, sky[:, chosen], rng)
+    directions = _states_at(sky[:, chosen])
     states, amplitudes, means = _oriented(extrinsic, templates, directions, tilt, rng)
     states[:, DISTANCE], tilts = tilt.draw_distances(amplitudes, rng)
     promises = np.exp(of_sky) * means
@@ -81,9 +81,9 @@ def _cells_of(ra: NDArray, dec: NDArray) -> tuple[NDArray, NDArray]:
     return members[members >= 0], (np.cumsum(members >= 0) - 1)[places]
 
 
-def _states_at(extrinsic: Extrinsic, sky: NDArray, rng: np.random.Generator) -> NDArray:
-    """Draw states from the prior, in the directions of a row of RA and one of declination."""
-    states = extrinsic.draw(sky.shape[1], rng)
+def _states_at(sky: NDArray) -> NDArray:
+    """Give states that hold nothing but the directions of a row of RA and one of declination."""
+    states = np.zeros((sky.shape[1], len(EXTRINSIC)))
     states[:, RA], states[:, DEC] = sky
     return states
 

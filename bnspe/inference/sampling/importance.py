@@ -20,6 +20,9 @@ _CLIMB_EFFECTIVE = 40
 #: A climb has settled if its best tempered ln L gains less than this, and lost a peak if it ends
 #: this far below where it began.
 _SETTLED, _LOST = 1, 2
+#: This far below, it is nowhere near the peak. That happens in a corner of the prior, where few
+#: draws fall inside, so a peak of at least this squared SNR is climbed again with so many.
+_FAR_BELOW, _LOUD, _CORNER_DRAWS = 4, 100, 12_000
 #: It ends when one draw in so many is effective, or fewer the longer that it has been settled.
 _DRAWS_PER_EFFECTIVE = 6
 #: So many of the largest weights are levelled, so that no single point takes all the Gaussians.
@@ -52,12 +55,24 @@ def climb(
     count: int = _CLIMB_DRAWS,
 ) -> Draws:
     """Raise the likelihood's power to ``temper``, until the proposal fits that distribution."""
-    for level in (_levelled, np.asarray):
-        top = _climb(coordinates, draws, log_likelihood, snr_squared, temper, rng, count, level)
+    for size in (count, _CORNER_DRAWS):
         # Levelling can lose a peak that only a point or two had found; the plain weights keep it.
-        if temper * (draws.log_likelihood.max() - top.log_likelihood.max(initial=-np.inf)) < _LOST:
+        for level in (_levelled, np.asarray):
+            top = _climb(coordinates, draws, log_likelihood, snr_squared, temper, rng, size, level)
+            if _descent(draws, top, temper) < _LOST:
+                return top
+        if snr_squared < _LOUD or not is_astray(draws, top, temper):
             break
     return top
+
+
+def is_astray(start: Draws, top: Draws, temper: float) -> bool:
+    """Tell whether a `climb` ended far below the best of the draws that it started from."""
+    return _descent(start, top, temper) > _FAR_BELOW
+
+
+def _descent(start: Draws, top: Draws, temper: float) -> float:
+    return float(temper * (start.log_likelihood.max() - top.log_likelihood.max(initial=-np.inf)))
 
 
 def _climb(

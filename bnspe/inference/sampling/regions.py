@@ -96,7 +96,7 @@ class Record:
 
     def log_weights(self) -> NDArray:
         """Give the points' weights, whose sum is the evidence."""
-        return np.concatenate(self._values) - np.log(self._densities().sum(axis=0))
+        return self._log_weights_at(self._densities().sum(axis=0))
 
     def evidence(self) -> tuple[float, float]:
         """Give its log, and a bound on the standard error of that."""
@@ -107,9 +107,12 @@ class Record:
         """Give the region in which further points lower the variance of the weights most."""
         densities = self._densities()
         total = densities.sum(axis=0)
-        needs = weights.normalized(np.concatenate(self._values) - np.log(total)) ** 2 / total
+        needs = weights.normalized(self._log_weights_at(total)) ** 2 / total
         counts = densities @ (1 / total)  # the points that each has given
         return list(self.tries)[int(np.argmax(densities @ needs / np.maximum(counts, 1)))]
+
+    def _log_weights_at(self, density: NDArray) -> NDArray:
+        return np.concatenate(self._values) - np.log(density)
 
     def _densities(self) -> NDArray:
         """Give, by region and point, how densely the tries there have put points."""

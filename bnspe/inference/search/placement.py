@@ -7,6 +7,7 @@ from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import Proposal
 from bnspe.inference.search.trigger import Templates
 from bnspe.physics.parameters import BOTH_MASSES, with_chirp_mass
+from bnspe.physics.prior import IntrinsicPrior
 from bnspe.physics.waveforms.waveform import Waveform
 
 #: Random templates in each cell of 1 rad; three leave a twentieth of the cells empty.
@@ -40,24 +41,32 @@ def gather_templates(
 def place_templates(coordinates: Coordinates, wanted: float, rng: np.random.Generator) -> NDArray:
     """Draw about so many binaries from all over the prior."""
     prior, count = coordinates.prior, int(np.clip(wanted, _FEWEST, _MOST))
-    binaries = prior.draw(count, rng)
     if "chirp" not in coordinates.names:
-        return binaries
-    # Most are spread evenly in phase, to see signals where the prior is thin.
+        return prior.draw(count, rng)
+    even = _evenly_in_phase(prior, int(_EVEN_SHARE * count), rng)
+    return np.vstack([even, prior.draw(count - len(even), rng)])
+
+
+def _evenly_in_phase(prior: IntrinsicPrior, count: int, rng: np.random.Generator) -> NDArray:
+    """Spread nearly so many binaries along the chirp, to see signals where the prior is thin."""
     longest, shortest = np.array(prior.ranges["chirp_mass"]) ** (-5 / 3)
-    left = np.arange(int(_EVEN_SHARE * count))
-    chirp_masses = (shortest + (longest - shortest) * (left + rng.random()) / len(left)) ** -0.6
-    for tries_left in reversed(range(_SHAPE_TRIES)):
-        shapes = prior.draw(len(left), rng)
-        if not tries_left:  # the very tip of a corner allows one mass ratio alone
-            is_heavy = chirp_masses[left] > np.median(chirp_masses)
-            shapes[:, BOTH_MASSES] = prior.extremes[is_heavy.astype(int)][:, BOTH_MASSES]
-        moved = with_chirp_mass(shapes, chirp_masses[left])
-        inside = np.isfinite(prior.log_density(moved))
-        binaries[left[inside]], left = moved[inside], left[~inside]
+    left = np.arange(count)
+    chirp_masses = (shortest + (longest - shortest) * (left + rng.random()) / count) ** -0.6
+    binaries = with_chirp_mass(prior.draw(count, rng), chirp_masses)
+    for _ in range(_SHAPE_TRIES):
+        left = left[~np.isfinite(prior.log_density(binaries[left]))]
         if not len(left):
-            break
-    return binaries
+            return binaries
+        binaries[left] = with_chirp_mass(prior.draw(len(left), rng), chirp_masses[left])
+    binaries[left] = _at_the_tips(prior, binaries[left], chirp_masses[left])
+    return binaries[np.isfinite(prior.log_density(binaries))]
+
+
+def _at_the_tips(prior: IntrinsicPrior, shapes: NDArray, chirp_masses: NDArray) -> NDArray:
+    """Give binaries the mass ratio of the nearer corner of the prior, whose tip allows no other."""
+    is_heavy = chirp_masses > np.mean(prior.ranges["chirp_mass"])
+    shapes[:, BOTH_MASSES] = prior.extremes[is_heavy.astype(int)][:, BOTH_MASSES]
+    return with_chirp_mass(shapes, chirp_masses)
 
 
 def _cells(coordinates: Coordinates, waveform: Waveform, shapes: NDArray) -> float:

@@ -56,13 +56,10 @@ _LOUD, _LEAD = 100.0, 45.0
 _RECOVERED = 0.6
 #: A scan climbs as if the squared SNR were at most this, as its coarse bins show no finer detail.
 _CLIMBED_SNR_SQUARED = 200
-#: Draws in each step of that climb, which only has to find the peak; and in a second climb if it
-#: loses a loud one, as it does in a corner of the prior, where few draws fall inside.
-_CLIMB_DRAWS = 600, 12_000
+#: Draws in each step of that climb, which only has to find the peak.
+_CLIMB_DRAWS = 600
 #: Radians along the chirp that a signal's own side lobes reach, and the most that one peak spans.
 _SIDE_LOBES, _WIDEST_PEAK = 3, 20
-#: A climb that ends this far, in tempered squared SNR, below the scan's best has lost the peak.
-_LOST = 8
 #: Templates kept around a peak: enough for `paths` to anneal on some and test on others.
 _NEIGHBOURS = 400
 
@@ -155,11 +152,8 @@ def _climb_from(
     scanned = _templates(scan)
     best = scanned.best_snr_squared
     temper = min(TEMPER, _CLIMBED_SNR_SQUARED / best)
-    for draws in _CLIMB_DRAWS:
-        top = importance.climb(coordinates, scan, statistic, best, temper, rng, draws)
-        is_lost = temper * (best - 2 * top.log_likelihood.max(initial=-np.inf)) > _LOST
-        if not is_lost or best < _LOUD:
-            break
+    top = importance.climb(coordinates, scan, statistic, best, temper, rng, _CLIMB_DRAWS)
+    is_lost = importance.is_astray(scan, top, temper)
     near = neighbours(top, temper, rng)
     found, everything = statistic.coincidences(near), _templates(scan + top)
     chirps, others = coordinates.chirp(near), coordinates.chirp(scan.binaries)
