@@ -85,12 +85,17 @@ def test_screened_points_give_the_plain_mean_over_the_prior(settings):
     marginal = choose_path(problem, search(problem, rng), rng).likelihood(0, rng).marginal
     binaries, count = problem.intrinsic.draw(4, rng), 400_000
     overlaps, extrinsic = marginal.matched(binaries), marginal.extrinsic
-    states = extrinsic.draw(count, rng)
-    projection = extrinsic.project(states)
-    for row, binary in enumerate(binaries):
-        plain = np.exp(extrinsic.log_likelihood(overlaps, np.full(count, row), states, projection))
+    # The plain mean has a long tail, which a tenth of these draws would often miss.
+    batches = []
+    for _ in range(10):
+        states = extrinsic.draw(count, rng)
+        points = states, extrinsic.project(states)
+        batches.append(
+            [extrinsic.log_likelihood(overlaps, np.full(count, n), *points) for n in range(4)]
+        )
+    for binary, plain in zip(binaries, np.exp(np.hstack(batches)), strict=True):
         ours = np.exp(marginal.redrawn(np.tile(binary, (200, 1)), rng))
-        errors = plain.std() / count**0.5, ours.std() / 200**0.5, 0.02 * ours.mean()
+        errors = plain.std() / len(plain) ** 0.5, ours.std() / 200**0.5, 0.02 * ours.mean()
         assert ours.mean() == pytest.approx(plain.mean(), abs=4 * np.linalg.norm(errors))
 
 
