@@ -123,6 +123,8 @@ def _enriched(batches: Iterator[NDArray], tolerance: float) -> NDArray:
         while (errors := np.linalg.norm(residuals, axis=1)).max() > tolerance:
             residuals, clean = residuals[errors > tolerance], 0
             worst = residuals[np.argsort(errors[errors > tolerance])[-_SEARCHED:]]
+            # Their round-off along the basis would grow by 1 / tolerance with each round.
+            worst -= (worst @ basis.conj().T) @ basis
             gain = max(_GAIN, tolerance / errors.max() / 2)
             added = greedy_basis(worst, gain * np.abs(worst).max())
             residuals -= (residuals @ added.conj().T) @ added

@@ -1,5 +1,7 @@
 """Bases for bilby's ROQ likelihood, on short data."""
 
+import itertools
+
 import bilby
 import h5py
 import numpy as np
@@ -81,3 +83,17 @@ def test_what_cannot_be_built_is_refused(tmp_path, name, settings, message):
     with pytest.raises(bnspe.InputError, match=message):
         bnspe.build_roq(PAPER, tmp_path / name, overrides=[*SHORT, *settings])
     assert (tmp_path / "old.hdf5").read_text() == "kept"
+
+
+def test_a_basis_stays_orthonormal_while_rare_waveforms_extend_it():
+    """Otherwise it misses waveforms that it spans, and grows without end."""
+    rng, times = np.random.default_rng(0), np.linspace(0, 1, 300)
+
+    def batches():
+        for number in itertools.count():
+            reach = 10 + min(number, 80)
+            yield np.exp(1j * rng.uniform(0, reach, (50, 1)) * times**2) / len(times) ** 0.5
+
+    basis = building._enriched(itertools.islice(batches(), 200), building.TOLERANCES[0])
+    np.testing.assert_allclose(basis @ basis.conj().T, np.eye(len(basis)), atol=1e-12)
+    assert len(basis) < 40
