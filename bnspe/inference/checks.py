@@ -50,6 +50,8 @@ def next_refinement(exactness: Exactness, level: int, likelihood: str) -> int:
 
 # The trigger.
 
+#: A loud signal has this squared SNR, well above what noise reaches in a scan.
+LOUD = 100.0
 #: In ln L. Peaks that lie this far below the best sample hold a share of about 1e-5 each.
 PEAK_LEAD = 12.0
 

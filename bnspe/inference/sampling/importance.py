@@ -21,8 +21,8 @@ _CLIMB_EFFECTIVE = 40
 #: this far below where it began.
 _SETTLED, _LOST = 1, 2
 #: This far below, it is nowhere near the peak. That happens in a corner of the prior, where few
-#: draws fall inside, so a peak of at least this squared SNR is climbed again with so many.
-_FAR_BELOW, _LOUD, _CORNER_DRAWS = 4, 100, 12_000
+#: draws fall inside, so a loud peak is climbed again with so many.
+_FAR_BELOW, _CORNER_DRAWS = 4, 12_000
 #: It ends when one draw in so many is effective, or fewer the longer that it has been settled.
 _DRAWS_PER_EFFECTIVE = 6
 #: So many of the largest weights are levelled, so that no single point takes all the Gaussians.
@@ -61,7 +61,7 @@ def climb(
             top = _climb(coordinates, draws, log_likelihood, snr_squared, temper, rng, size, level)
             if _descent(draws, top, temper) < _LOST:
                 return top
-        if snr_squared < _LOUD or not is_astray(draws, top, temper):
+        if snr_squared < checks.LOUD or not is_astray(draws, top, temper):
             break
     return top
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.inference import weights
+from bnspe.inference import checks, weights
 from bnspe.inference.band import Band
 from bnspe.inference.binning.bank import SHAPES
 from bnspe.inference.binning.near import NearFilter
@@ -50,8 +50,8 @@ _LOUDEST_PLAIN_SNR = 400
 #: Up to these SNRs the Earth's rotation moves a peak by about its width, with a shear and without.
 _FOLLOWED_SNR, _FOLLOWED_SNR_UNSHEARED = 40, 12
 
-#: A loud signal has this squared SNR, well above what noise reaches in a scan, and this lead.
-_LOUD, _LEAD = 100.0, 45.0
+#: A loud signal's squared SNR leads that of all other peaks by this much.
+_LEAD = 45.0
 #: The nearest template of a scan recovers at least this share of a signal's squared SNR.
 _RECOVERED = 0.6
 #: A scan climbs as if the squared SNR were at most this, as its coarse bins show no finer detail.
@@ -140,7 +140,7 @@ def _scan(
             earlier.coordinates, earlier.trigger.scan, int(most), growth, rng
         )
     scan = seeded(coordinates, binaries, statistic)
-    if _templates(scan).best_snr_squared < _RECOVERED * _LOUD:
+    if _templates(scan).best_snr_squared < _RECOVERED * checks.LOUD:
         return _Scan(Trigger(_templates(scan)), coordinates)
     return _Scan(_climb_from(scan, coordinates, statistic, rng), coordinates)
 
@@ -159,7 +159,7 @@ def _climb_from(
     chirps, others = coordinates.chirp(near), coordinates.chirp(scan.binaries)
     away = (others < chirps.min() - _SIDE_LOBES) | (others > chirps.max() + _SIDE_LOBES)
     runner_up, reached = scanned.snr_squared[away].max(initial=0.0), found.snr_squared[0]
-    if reached < max(_LOUD, runner_up + _LEAD) or np.ptp(chirps) > _WIDEST_PEAK or is_lost:
+    if reached < max(checks.LOUD, runner_up + _LEAD) or np.ptp(chirps) > _WIDEST_PEAK or is_lost:
         return Trigger(everything)
     templates = Templates(near, found.snr_squared)
     return Trigger(everything, Peak(templates, int(found.detector[0]), found.time[0], runner_up))
