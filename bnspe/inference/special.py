@@ -73,6 +73,16 @@ def near_largest(values: NDArray) -> float:
     return float(top)
 
 
+@inline
+def place_of_largest(values: NDArray) -> int:
+    """Give what ``argmax`` does for values without NaN; numba's own is slow to compile."""
+    place, top = 0, values[0]
+    for n in range(1, len(values)):
+        if values[n] > top:
+            place, top = n, values[n]
+    return place
+
+
 @filling_kernel
 def apply_density(table: NDArray, low: float, high: float, values: NDArray, out: NDArray) -> None:
     """Multiply by a density that is tabulated evenly from ``low`` to ``high``, or is flat."""

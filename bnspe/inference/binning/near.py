@@ -11,7 +11,7 @@ from bnspe.inference.binning.fitted import fitted_to
 from bnspe.inference.binning.nodes import Resolution, place_nodes, survey_grid
 from bnspe.inference.binning.overlaps import LEAST_NORM, Overlaps
 from bnspe.inference.binning.sums import Binning, Ratios, Terms
-from bnspe.inference.special import falling_exp
+from bnspe.inference.special import falling_exp, place_of_largest
 from bnspe.physics.response import Response
 from bnspe.physics.thinned import NEWTONIAN_SLOPE
 from bnspe.physics.waveforms.waveform import Waveform
@@ -114,7 +114,7 @@ def peak_lags(series: NDArray, norms: NDArray, peaks: NDArray, reach: int) -> ND
                 at = min(max(peaks[detector] + lag - reach, 0), series.shape[2] - 1)
                 value = series[row, detector, at]
                 power[lag] += (value.real**2 + value.imag**2) / (norms[row, detector] + LEAST_NORM)
-        top, total, moment = power.max(), 0.0, 0.0
+        top, total, moment = power[place_of_largest(power)], 0.0, 0.0
         for lag in range(len(power)):
             weight = falling_exp((power[lag] - top) / max(_LAG_SOFTNESS, top / _LAG_SNR_SQUARED))
             total, moment = total + weight, moment + weight * (lag - reach)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bnspe.inference.batches import map_batches
 from bnspe.inference.binning.filters import PlainFilter
 from bnspe.inference.binning.overlaps import IN_TIME, LEAST_NORM
+from bnspe.inference.special import place_of_largest
 from bnspe.physics.response import Response
 from surrogate.compiled import kernel
 
@@ -83,11 +84,11 @@ def _coincidences(series: NDArray, norms: NDArray, reach: NDArray) -> NDArray:
                     )
             for time in range(length):
                 total[time] += near[time]
-        centre, loudest = np.argmax(total), -1.0
+        centre, loudest = place_of_largest(total), -1.0
         out[row, _SNR_SQUARED] = 0.0
         for detector in range(detectors):
             first = max(centre - reach[detector], 0)
-            at = first + np.argmax(power[detector, first : centre + reach[detector] + 1])
+            at = first + place_of_largest(power[detector, first : centre + reach[detector] + 1])
             peak = float(power[detector, at])
             if 0 < at < length - 1:  # a parabola finds the top between the samples
                 left, right = power[detector, at - 1], power[detector, at + 1]
