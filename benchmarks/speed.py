@@ -26,6 +26,8 @@ SPINS = [
     "priors.chi_1=Uniform(-0.05, 0.05)",
     "priors.chi_2=Uniform(-0.05, 0.05)",
 ]
+#: For runs that only fill the compile caches.
+SHORT = ["sampler.samples=50", "sampler.nlive=50"]
 
 
 def waveforms() -> None:
@@ -76,6 +78,7 @@ def calls() -> None:
 
 
 def runs() -> None:
+    whole_run("data.minimum_frequency=10", *SHORT)  # compiles the finer filter
     base, base_memory, _ = whole_run()
     for work, overrides in (
         ("With spins in [-0.05, 0.05]", SPINS),
@@ -102,12 +105,13 @@ def models() -> None:
 def calibration() -> None:
     names = ("H1", "L1", "V1")
     envelopes = [f"data.calibration.{name}=../injections/envelope.csv" for name in names]
-    whole_run(*envelopes[:2], "sampler.samples=50", "sampler.nlive=50")  # fills the compile caches
     for snr, count in ((9, 2), (30, 2), (100, 2), (300, 3)):
         same = [f"data.detectors=[{','.join(names[:count])}]", "injection.luminosity_distance="]
         same += [f"injection.snr={snr}", "priors.luminosity_distance=PowerLaw(2, 1, 400)"]
+        calibrated = [*same, *envelopes[:count], "injection.calibration_error=true"]
+        whole_run(*calibrated, *SHORT)  # each SNR may need code that is not compiled yet
         base, _, _ = whole_run(*same)
-        own, memory, _ = whole_run(*same, *envelopes[:count], "injection.calibration_error=true")
+        own, memory, _ = whole_run(*calibrated)
         times = f"{own:.1f} s, {memory:.2f} GB", f"without {base:.1f} s"
         work = f"Calibration of 10% and 10°, {count} detectors, SNR {snr}"
         row(work, *times, f"{own / base:.2f}")
@@ -120,7 +124,7 @@ def main() -> None:
     arguments = parser.parse_args()
     os.sched_setaffinity(0, {arguments.core})
     whole_run("injection.luminosity_distance=400", "sampler.samples=50")  # these fill the caches
-    whole_run("sampler.samples=50", "sampler.nlive=50", "waveform.approximant=TaylorF2")
+    whole_run("waveform.approximant=TaylorF2", *SHORT)
     parts = {"waveforms": waveforms, "calls": calls, "runs": runs}
     parts |= {"models": models, "calibration": calibration}
     print("| Work | bnspe | Peer | Ratio |\n|---|---|---|---|")
