@@ -4,7 +4,7 @@
 
 The case is small, one detector and 4 s of zero noise, and the envelope sets the errors of the
 distance and of the tides. The stock side reads the envelope, makes its data, and evaluates the
-exact likelihood by itself. It takes a quarter of an hour, resumes, and is reused once done.
+exact likelihood by itself. It takes ten minutes, resumes, and is reused once done.
 """
 
 import sys
