@@ -2,7 +2,7 @@
 
     python benchmarks/eos_speed.py [OUTDIR]
 
-Everything runs on one core, which takes a quarter of an hour; keep the machine idle. OUTDIR must be new. The
+Everything runs on one core, which takes 16 minutes; keep the machine idle. OUTDIR must be new. The
 exit status is 1 if a target is missed, or if the catalogue misses its radius.
 """
 
