@@ -108,7 +108,10 @@ class SourceFrame:
         if self.is_sampled:
             scaled = len(self.intrinsic.free.keys() & SOURCE_MASSES.values())
             true -= scaled * np.log(self._stretch(distances))
-        return true - np.logaddexp.reduce(stand_in.label_densities(binaries))
+        sampled = np.logaddexp.reduce(stand_in.label_densities(binaries))
+        # Undoing a shear can carry a sample out of both priors, where their ratio would be NaN.
+        is_inside = np.isfinite(sampled)
+        return np.subtract(true, sampled, out=np.full(len(true), -np.inf), where=is_inside)
 
     def stand_in(self) -> dict[str, Prior]:
         """Give independent priors in the detector's frame that cover this one."""
