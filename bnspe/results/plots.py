@@ -68,7 +68,7 @@ def corner_plot(
             len(names), len(names), top=1 - 0.45 / size, wspace=0.06, hspace=0.06, **margins
         )
         for row, column in zip(*np.tril_indices(len(names)), strict=True):
-            axes = canvas.add_subplot(grid[row, column])
+            axes = canvas.add_subplot(grid[int(row), int(column)])
             for index, table in enumerate(tables):
                 colour = COLOURS[index % len(COLOURS)]
                 if row == column:

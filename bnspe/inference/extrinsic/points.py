@@ -1,6 +1,7 @@
 """Fixed points of the integral over the extrinsic parameters."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +43,9 @@ class Points:
     def joined(self, other: "Points", order: NDArray | slice = slice(None)) -> "Points":
         """Put another set behind these."""
         names = ("states", "delays", "factors", "log_weights")
-        joined = {n: np.concatenate([getattr(self, n), getattr(other, n)])[order] for n in names}
+        joined: dict[str, Any] = {
+            n: np.concatenate([getattr(self, n), getattr(other, n)])[order] for n in names
+        }
         return replace(self, **joined)
 
     def interleaved(self, other: "Points") -> "Points":

@@ -169,7 +169,7 @@ def _tabulate(priors: Sequence[Prior], free: NDArray) -> tuple[NDArray, NDArray]
     densities = np.ones((len(priors), _TABLE))
     ends = np.array([bounds(prior) for prior in priors], dtype=float)
     ends[DISTANCE] = np.log(np.maximum(ends[DISTANCE], _NEAREST * ends[DISTANCE].max()))
-    for column in np.flatnonzero(free):
+    for column in np.flatnonzero(free).tolist():
         prior, (low, high) = priors[column], ends[column]
         grid, step = np.linspace(low, high, _TABLE), (high - low) / (_TABLE - 1)
         grid = np.clip(np.exp(grid) if column == DISTANCE else grid, *bounds(prior))
