@@ -6,6 +6,7 @@ The first come from `[eos]` with candidates, and the others from `priors.eos`. T
 if any differ by more than 0.2, among those down to 15 below the best.
 """
 
+import argparse
 import sys
 from pathlib import Path
 
@@ -67,6 +68,9 @@ def compare(snr: int, outdir: Path) -> float:
 
 
 if __name__ == "__main__":
-    folder = Path(sys.argv[1] if sys.argv[1:] else "outdir/eos_evidences")
-    differences = [compare(int(snr), folder) for snr in sys.argv[2:] or PRESSURES]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("outdir", nargs="?", type=Path, default="outdir/eos_evidences")
+    parser.add_argument("snrs", nargs="*", type=int, default=list(PRESSURES))
+    arguments = parser.parse_args()
+    differences = [compare(snr, arguments.outdir) for snr in arguments.snrs]
     sys.exit(int(max(differences) > TOLERANCE))

@@ -6,6 +6,7 @@ Everything runs on one core, which takes 16 minutes; keep the machine idle. OUTD
 exit status is 1 if a target is missed, or if the catalogue misses its radius.
 """
 
+import argparse
 import json
 import os
 import sys
@@ -67,4 +68,6 @@ def main(outdir: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1] if sys.argv[1:] else "outdir/eos_speed").resolve()))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("outdir", nargs="?", type=Path, default="outdir/eos_speed")
+    sys.exit(main(parser.parse_args().outdir.resolve()))

@@ -6,7 +6,7 @@ FOLDER holds GWOSC's three 32 s HDF5 files, low_spin_PhenomPNRT_posterior_sample
 detector's published spectrum and envelope, as in H1_ASD.txt.gz and H1_CalEnv.txt.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import bilby
@@ -65,4 +65,8 @@ def main(folder: Path, outdir: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2] if sys.argv[2:] else "outdir/gw170817"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("outdir", nargs="?", type=Path, default="outdir/gw170817")
+    arguments = parser.parse_args()
+    main(arguments.folder, arguments.outdir)

@@ -6,6 +6,7 @@ FOLDER holds what gw170817.py needs, and Parametrized-EoS_maxmass_posterior_samp
 status is 1 if the samples miss LIGO-Virgo's radii by 0.15 km, or their pressure by 10%.
 """
 
+import argparse
 import sys
 from pathlib import Path
 
@@ -43,4 +44,8 @@ def main(folder: Path, outdir: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1]), Path(sys.argv[2] if sys.argv[2:] else "outdir/gw170817_eos")))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("outdir", nargs="?", type=Path, default="outdir/gw170817_eos")
+    arguments = parser.parse_args()
+    sys.exit(main(arguments.folder, arguments.outdir))

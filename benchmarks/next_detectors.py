@@ -5,6 +5,7 @@
 It needs a git clone and an idle machine. The exit status is 1 if a target is missed.
 """
 
+import argparse
 import os
 import sys
 import tempfile
@@ -41,5 +42,7 @@ def main(repeats: int, scratch: Path) -> int:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("repeats", nargs="?", type=int, default=3)
     with tempfile.TemporaryDirectory() as folder:
-        sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 3, Path(folder)))
+        sys.exit(main(parser.parse_args().repeats, Path(folder)))

@@ -134,7 +134,8 @@ class Table:
             ours, released = self.in_turns(*overrides)
             self.gain(work, ours, released, 4)
             peer, ratio = f"the paper's study {before:.1f} s", ours / before
-            self.add("The same", "", peer, f"{ratio:.2f} times as long", "4 at most", ratio <= 4)
+            cells = "", peer, f"{ratio:.2f} times as long", "4 at most"
+            self.add(f"{work}, beside a loud run", *cells, ratio <= 4)
 
     def cogwheel(self) -> None:
         cogwheel("warm", 0)

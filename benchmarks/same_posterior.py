@@ -6,6 +6,7 @@ They are two runs, or two studies, of whose rows those in both are compared. Use
 to the inference, with one folder from the code before. The exit status is 1 if any differ.
 """
 
+import argparse
 import json
 import sys
 from pathlib import Path
@@ -53,4 +54,8 @@ def main(first: Path, second: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1]), Path(sys.argv[2])))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("other", type=Path)
+    arguments = parser.parse_args()
+    sys.exit(main(arguments.folder, arguments.other))

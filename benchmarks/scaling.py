@@ -7,8 +7,8 @@ Throughput compares the same injections: the seconds that they took, and the sha
 that the workers spent on injections.
 """
 
+import argparse
 import csv
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -53,4 +53,6 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 100)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("injections", nargs="?", type=int, default=100)
+    main(parser.parse_args().injections)

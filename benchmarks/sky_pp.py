@@ -6,6 +6,7 @@ It needs the ecosystem extra, and keeps each map in its run's folder. The exit s
 searched probabilities, in area or in volume, have a p-value below 0.01.
 """
 
+import argparse
 import json
 import sys
 from pathlib import Path
@@ -35,7 +36,10 @@ def searched(folder: Path) -> tuple[float, float, float]:
 
 
 if __name__ == "__main__":
-    *levels, ratios = np.transpose([*map(searched, sorted(Path(sys.argv[1]).glob("[0-9]*_*")))])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", type=Path)
+    runs = sorted(parser.parse_args().study.glob("[0-9]*_*"))
+    *levels, ratios = np.transpose([*map(searched, runs)])
     p_values = [stats.kstest(each, "uniform").pvalue for each in levels]
     for name, own, p_value in zip(("area", "volume"), levels, p_values, strict=True):
         print(f"In {name}: p = {p_value:.2f}; {np.sum(own < 0.9)} of {len(own)} in the 90% region")

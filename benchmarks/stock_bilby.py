@@ -8,6 +8,7 @@ To keep it that short it is given a window in chirp mass and arrival time; the w
 prior is added to its evidence. bnspe gets the paper's whole prior.
 """
 
+import argparse
 import shutil
 import sys
 import tomllib
@@ -154,4 +155,6 @@ def main(folder: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1] if sys.argv[1:] else "outdir/stock_bilby")))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default="outdir/stock_bilby")
+    sys.exit(main(parser.parse_args().folder))

@@ -7,6 +7,7 @@ distance and of the tides. The stock side reads the envelope, makes its data, an
 exact likelihood by itself. It takes ten minutes, resumes, and is reused once done.
 """
 
+import argparse
 import sys
 from pathlib import Path
 
@@ -116,4 +117,6 @@ def main(folder: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1] if sys.argv[1:] else "outdir/stock_calibration")))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default="outdir/stock_calibration")
+    sys.exit(main(parser.parse_args().folder))
