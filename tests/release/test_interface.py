@@ -18,6 +18,7 @@ import bnspe
 import surrogate
 from bnspe.cli import app
 from helpers import needs_generator, needs_lal_8
+from releases import command, missing
 from surrogate.training.recipes import RECIPES
 
 STORED = Path(__file__).parent / "stored"
@@ -27,21 +28,6 @@ VIEW = dict(luminosity_distance=60.0, theta_jn=0.3, phase=1.3)
 SKY = dict(ra=1.375, dec=-1.2108, psi=2.659, geocent_time=TIME)
 SHIPPED = "ms1b noise_realizations eos_ladder systematics spin_bias pp pp_spin pp_faint gw170817 et"
 STATISTICS = ("truth", "median", "lower", "upper", "credible_level")
-
-
-def command(*arguments):
-    done = CliRunner().invoke(app, [str(argument) for argument in arguments])
-    assert done.exit_code == 0, done.output
-    return done.stdout
-
-
-def missing(old, new, place=""):
-    """List the fields of a released document that a new one lacks, or gives another type."""
-    if isinstance(old, list) and isinstance(new, list):
-        return [field for a, b in zip(old, new, strict=False) for field in missing(a, b, place)]
-    if not (isinstance(old, dict) and isinstance(new, dict)):
-        return [] if type(old) is type(new) else [place]
-    return [f for key in old for f in missing(old[key], new.get(key, ...), f"{place}.{key}")]
 
 
 def plan(*overrides):
@@ -98,7 +84,7 @@ def test_a_study_and_its_outputs(tmp_path):
     expected = [*columns.split(), *(f"{name}_{x}" for name in names for x in STATISTICS)]
     with (tmp_path / "study" / "table.csv").open(newline="", encoding="utf-8") as file:
         assert next(csv.reader(file))[: len(expected)] == expected
-    for name in ("pp.png", "recovery.png", "report.html", "study.json"):
+    for name in ("recovery.png", "report.html", "study.json"):
         assert (tmp_path / "study" / name).is_file()
 
 

@@ -14,6 +14,7 @@ import surrogate
 from bnspe.results import summary as summaries
 from bnspe.study import driver
 from helpers import needs_lal_8
+from releases import contents
 
 STORED = Path(__file__).parent / "stored"
 RECORDED = json.loads((STORED / "recorded.json").read_text())
@@ -23,10 +24,6 @@ SUMMARY = json.loads((STORED / "run" / "summary.json").read_text())
 @pytest.fixture
 def stored(tmp_path):
     return shutil.copytree(STORED, tmp_path / "stored")
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.glob("*") if path.name != ".lock"}
 
 
 def test_a_finished_run_is_reported_and_left_unchanged(stored):
