@@ -18,7 +18,7 @@ from scipy import stats
 from timing import ROOT
 
 import bnspe
-from bnspe.results.figures import COLOURS, figure, png
+from bnspe.results.figures import COLOURS, figure, rendered
 from bnspe.study import engine
 
 SEED, CATALOGUES, EVENTS = 11, 100, 5
@@ -30,6 +30,7 @@ SETTINGS = [
     f"injection.population.mass_1_source={MASSES}",
     f"injection.population.mass_2_source={MASSES}",
     f"eos.masses={MASSES}",
+    "data.noise_curve=A+",
     "data.minimum_frequency=40",
     "priors.chirp_mass=UniformInComponentsChirpMass(1.05, 2.4)",
     "priors.luminosity_distance=UniformSourceFrame(1, 800)",
@@ -101,7 +102,7 @@ def report(outdir: Path, summaries: list[dict]) -> int:
             )
         axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Credible level", ylabel="Fraction of catalogues")
         axes.legend(loc="upper left")
-        (outdir / "pp.png").write_bytes(png(canvas))
+        (outdir / "pp.png").write_bytes(rendered(canvas))
     return int(min(p_values.values()) < 0.01)
 
 

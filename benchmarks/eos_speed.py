@@ -56,6 +56,7 @@ def main(outdir: Path) -> int:
     )
 
     settings = ["--set=eos=", f"--set=injection.draw={EVENTS}", "--workers=1"]
+    settings.append("--set=data.noise_curve=A+")
     runs = process(["-m", "bnspe", "run", FORECAST, *settings, "--outdir", outdir / "runs"])[0]
     many, memory, summary = inference(outdir / "runs", outdir / "many", "Uniform(1.1, 1.9)")
     print(f"{EVENTS} events: {many:.0f} s in {memory:.2f} GB; their runs {runs:.0f} s")

@@ -16,6 +16,7 @@ from scipy.stats import gaussian_kde
 
 import bnspe
 from bnspe.physics import parameters
+from bnspe.results.figures import rendered
 from bnspe.results.plots import corner_plot
 
 CONFIG = Path(__file__).parents[1] / "configs" / "gw170817.toml"
@@ -61,7 +62,9 @@ def main(folder: Path, outdir: Path) -> None:
     density = gaussian_kde(sky)
     level = np.mean(density(sky) > density([NGC_4993["ra"], np.sin(NGC_4993["dec"])]))
     print(f"NGC 4993 lies on the {level:.0%} contour of the sky")
-    (outdir / "gw170817.png").write_bytes(corner_plot(list(posteriors.items())[:2], NAMES, {}))
+    (outdir / "gw170817.png").write_bytes(
+        rendered(corner_plot(list(posteriors.items())[:2], NAMES, {}))
+    )
 
 
 if __name__ == "__main__":

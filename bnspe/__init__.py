@@ -15,13 +15,16 @@ if TYPE_CHECKING:
     from bnspe.commands.load import load_config
     from bnspe.commands.load_eos import load_eos
     from bnspe.commands.outcome import Outcome
-    from bnspe.commands.plot import plot
+    from bnspe.commands.plot import figure, plot
     from bnspe.commands.roq import build_roq
     from bnspe.commands.run import run
     from bnspe.commands.skymap import skymap
+    from bnspe.commands.studies import compare, load_study
     from bnspe.commands.surrogates import build_surrogate, validate_surrogate
+    from bnspe.commands.table import table
     from bnspe.config.plan import Config
     from bnspe.inference.likelihood import MarginalizedLikelihood
+    from bnspe.study.stored import Study
 
 __all__ = [
     "Config",
@@ -29,15 +32,20 @@ __all__ = [
     "MarginalizedLikelihood",
     "Outcome",
     "RunError",
+    "Study",
     "build_roq",
     "build_surrogate",
     "check",
+    "compare",
+    "figure",
     "init",
     "load_config",
     "load_eos",
+    "load_study",
     "plot",
     "run",
     "skymap",
+    "table",
     "validate_surrogate",
 ]
 
@@ -46,7 +54,10 @@ _HOMES = {
     "commands.init": ("init",),
     "commands.load": ("load_config",),
     "commands.load_eos": ("load_eos",),
-    "commands.plot": ("plot",),
+    "commands.plot": ("figure", "plot"),
+    "commands.studies": ("compare", "load_study"),
+    "commands.table": ("table",),
+    "study.stored": ("Study",),
     "commands.outcome": ("Outcome",),
     "commands.roq": ("build_roq",),
     "commands.run": ("run",),
@@ -62,3 +73,7 @@ def __getattr__(name: str) -> Any:
         if name in names:
             return getattr(import_module(f"bnspe.{module}"), name)
     raise AttributeError(f"module 'bnspe' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

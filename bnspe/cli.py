@@ -24,6 +24,16 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key; KEY= removes it."),
 ]
+Results = Annotated[list[Path], typer.Argument(metavar="RESULT...", help="Files or folders.")]
+Labels = Annotated[list[str] | None, typer.Option("--label", help="Once for each result.")]
+HostRedshift = Annotated[str | None, typer.Option(metavar="Z", help="A number or a prior.")]
+Analyses = Annotated[list[str] | None, typer.Option(help="Of a file that holds several.")]
+Columns = Annotated[
+    list[str] | None, typer.Option("--column", metavar="HEADING=NAME", help="What a column is.")
+]
+Priors = Annotated[
+    list[str] | None, typer.Option("--prior", metavar="NAME=PRIOR", help="Where a file has none.")
+]
 Workers = Annotated[int | None, typer.Option(min=1, help="Cores to use. [default: all]")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace other output.")]
 
@@ -77,23 +87,121 @@ def check(
         terminal.show_plan(plan)
 
 
+def _assignments(option: str, items: list[str] | None) -> dict[str, str] | None:
+    """Split each NAME=VALUE of a repeated option."""
+    for item in items or ():
+        if "=" not in item:
+            raise bnspe.InputError(f"{option} {item}: write a name, = and a value")
+    pairs = (item.partition("=") for item in items or ())
+    return {name.strip(): value.strip() for name, _, value in pairs} or None
+
+
+def _numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise bnspe.InputError(f"{option} {text}: give numbers, separated by commas") from None
+
+
+def _note(line: str) -> None:
+    terminal.note(terminal.printable(line))
+
+
+@app.command()
+def table(
+    results: Results,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help=".tex, .md or .csv [default: print it]")
+    ] = None,
+    host_redshift: HostRedshift = None,
+    labels: Labels = None,
+    analysis: Analyses = None,
+    columns: Columns = None,
+    priors: Priors = None,
+) -> None:
+    """Write a paper's table of results side by side."""
+    text = bnspe.table(
+        results,
+        output,
+        host_redshift=host_redshift,
+        labels=labels,
+        analysis=analysis,
+        columns=_assignments("--column", columns),
+        priors=_assignments("--prior", priors),
+        report=_note,
+    )
+    print(f"Wrote {output}" if output else terminal.printable(text).rstrip())
+
+
 @app.command()
 def plot(
-    results: Annotated[list[Path], typer.Argument(metavar="RESULT...", help="Files or folders.")],
+    results: Results,
     output: Annotated[Path, typer.Option("--output", "-o", help="PNG, PDF or SVG.")] = Path(
         "comparison.png"
     ),
-    kind: Annotated[str, typer.Option(help="corner, tides or strain.")] = "corner",
+    kind: Annotated[str, typer.Option(help="One of those above.")] = "corner",
     parameters: Annotated[
         list[str] | None, typer.Option("--parameters", "-p", help="Names, separated by commas.")
     ] = None,
-    labels: Annotated[
-        list[str] | None, typer.Option("--label", help="Once for each result.")
+    labels: Labels = None,
+    ranges: Annotated[
+        list[str] | None, typer.Option("--range", metavar="NAME=LOW,HIGH", help="Of one axis.")
     ] = None,
+    axis_labels: Annotated[
+        list[str] | None, typer.Option("--axis-label", metavar="NAME=TEXT", help="Of one axis.")
+    ] = None,
+    colors: Annotated[
+        list[str] | None, typer.Option("--color", "--colour", help="Once for each result.")
+    ] = None,
+    levels: Annotated[str | None, typer.Option(help="Of contours. [default: 0.5,0.9]")] = None,
+    width: Annotated[str | None, typer.Option(help="column, page, or inches.")] = None,
+    style: Annotated[str | None, typer.Option(help="matplotlib's, by name or file.")] = None,
+    eos: Annotated[list[str] | None, typer.Option(help="Once for each curve of lambdas.")] = None,
+    host_redshift: HostRedshift = None,
+    analysis: Analyses = None,
+    columns: Columns = None,
+    priors: Priors = None,
 ) -> None:
-    """Draw a corner plot, the tides, or the whitened strain with its fit; results overlay."""
+    """Draw a figure.
+
+    Of posteriors, which overlay: corner, tides, masses, lambdas. Of one run: sky, strain,
+    spectrograms, residuals. Of studies: pp, recovery, forecast, grid, compare. Of an equation of
+    state: mass_radius, lambda_mass, pressure_density, radius_error.
+    """
     names = [name for group in parameters or () for name in group.replace(",", " ").split()]
-    print(f"Wrote {bnspe.plot(results, output, parameters=names, labels=labels, kind=kind)}")
+    ends = _assignments("--range", ranges) or {}
+    path = bnspe.plot(
+        results,
+        output,
+        kind=kind,
+        parameters=names,
+        labels=labels,
+        ranges={name: _numbers(f"--range {name}", text) for name, text in ends.items()},
+        axis_labels=_assignments("--axis-label", axis_labels),
+        colors=colors or None,
+        levels=None if levels is None else _numbers("--levels", levels),
+        width=width,
+        style=style,
+        eos=eos or None,
+        host_redshift=host_redshift,
+        analysis=analysis or None,
+        columns=_assignments("--column", columns),
+        priors=_assignments("--prior", priors),
+        report=_note,
+    )
+    print(f"Wrote {path}")
+
+
+@app.command()
+def compare(
+    studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="Their folders.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path(
+        "outdir/comparison"
+    ),
+    labels: Labels = None,
+) -> None:
+    """Set finished studies against the first, in the rows that share an injection."""
+    terminal.show_compared(bnspe.compare(studies, output, labels=labels), output)
 
 
 @app.command()
@@ -120,7 +228,7 @@ def init(
 ) -> None:
     """Write a commented config: a shipped one, or the equivalent of bilby_pipe's.
 
-    Shipped: ms1b, noise_realizations, eos_ladder, systematics, spin_bias, waveforms,
+    Shipped: ms1b, noise_realizations, eos_ladder, grid, systematics, spin_bias, waveforms,
     missing_physics, gw170817, gw170817_eos, eos_forecast, et, gw170817_et_ce, et_ce_forecast,
     pp, pp_spin, pp_faint, pp_phenom, pp_imperfect, pp_et, pp_et_ce.
     """

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -40,6 +41,16 @@ def cache_folder() -> Path:
 def safe_name(label: str) -> str:
     """Keep the letters and digits of a label, so that it can name a folder on any system."""
     return re.sub(r"[^A-Za-z0-9_.+-]+", "-", label)[:60].strip("-.") or "run"
+
+
+def spreadsheet_text(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and is_formula(value) else value
+
+
+def is_formula(text: str) -> bool:
+    """Tell whether a spreadsheet would run a cell."""
+    return text.lstrip().startswith(("=", "+", "-", "@"))
 
 
 def to_json(content: object) -> bytes:

@@ -22,6 +22,8 @@ from bnspe.physics.cosmology import cosmology_of
 from bnspe.quiet import quiet_bilby
 from bnspe.readers.strain import Strain
 from bnspe.results import derived, folder, noise_plots, result_file, run_plots, summary
+from bnspe.results.figures import rendered
+from bnspe.results.stored_priors import stored_priors
 from surrogate import DomainError
 
 
@@ -35,6 +37,8 @@ def analyse(
 ) -> dict[str, bytes]:
     """Run an analysis and give the files of its folder; checkpoints go to ``scratch``."""
     started = time.perf_counter()
+    of_strain = (strain.reading for strain in strains.values() if strain.reading)
+    analysis = replace(analysis, readings=(*analysis.readings, *of_strain))
     with quiet_bilby(), batches.threads(threads), tempfile.TemporaryDirectory() as temporary:
         report("Preparing the data")
         observation = observe(analysis, strains)
@@ -61,22 +65,21 @@ def analyse(
 
         report("Drawing the plots")
         cosmology = cosmology_of(analysis.priors)
-        samples = derived.with_derived(posterior.samples.table, cosmology)
-        truths = derived.truths(observation.injected, cosmology)
+        table, host = posterior.samples.table, analysis.host_redshift
+        redshifts = derived.host_redshifts(host, len(table), analysis.seed)
+        samples = derived.with_derived(table, cosmology, redshifts)
+        truths = derived.truths(observation.injected, cosmology, host)
+        stored = stored_priors(analysis, samples, truths)
         files = {"config.toml": folder.config_text(analysis)}
         files |= run_plots.draw(analysis, samples, truths) if with_plots else {}
         if observation.cleanings:
-            first, times = analysis.detectors[0], analysis.priors["geocent_time"]
-            files[folder.SPECTROGRAMS] = noise_plots.spectrograms(
-                observation.cleanings,
-                (times.minimum + times.maximum) / 2,
-                (first.minimum_frequency, first.maximum_frequency),
-            )
-            files[folder.RESIDUALS] = noise_plots.residuals(residuals)
-        numbers = summary.summarize(analysis, observation, residuals, posterior, samples, truths)
+            spectrograms = noise_plots.spectrograms(analysis, observation.cleanings)
+            files[folder.SPECTROGRAMS] = rendered(spectrograms)
+            files[folder.RESIDUALS] = rendered(noise_plots.residuals(residuals))
+        numbers = summary.summarize(analysis, observation, residuals, posterior, stored)
         numbers["seconds"] = time.perf_counter() - started
         spectra = result_file.spectra_of(analysis, observation.curves)
-        files["result.hdf5"] = result_file.encode(analysis, samples, truths, numbers, spectra)
+        files["result.hdf5"] = result_file.encode(analysis, stored, numbers, spectra)
     return files | {"summary.json": to_json(numbers)}
 
 

@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bnspe.intervals import SHOWN, interval_cells, number_text
+from bnspe.intervals import SHOWN, interval_cells, is_measured, number_text, shortest_text
+from bnspe.quantities import unit_text
 
 _EOS = ("radius_1_4", "lambda_1_4", "maximum_mass", "pressure_2_saturation")
 _CANDIDATES = 15
+_FILES = 20
 
 
 def printable(text: str) -> str:
@@ -61,11 +63,18 @@ def _intervals(parameters: Mapping[str, Mapping[str, Any]]) -> None:
 
 def show_run(summary: Mapping[str, Any], outdir: Path) -> None:
     """Print a run's medians, intervals and checks."""
-    varied = {name: summary["parameters"][name] for name in SHOWN}
-    _intervals({name: x for name, x in varied.items() if x["upper"] - x["lower"] > 1e-12})
+    rows = (
+        [name, *interval_cells(values), shortest_text(values), unit_text(name)]
+        for name in SHOWN
+        if (values := summary["parameters"].get(name)) and is_measured(values)
+    )
+    _table(("parameter", "median", "5%", "95%", "injected", "shortest 90%", "unit"), rows)
     snr, evidence, method = summary["snr"], summary["evidence"], summary["method"]
     injected = f", injected {snr['injected']['network']:.2f}" if snr["injected"] else ""
     print(f"\nNetwork SNR: matched filter {snr['matched_filter']:.2f}{injected}")
+    if by_detector := snr.get("detectors"):
+        listed = (f"{name} {own['matched_filter']:.2f}" for name, own in by_detector.items())
+        print(printable(f"By detector: {', '.join(listed)}"))
     if area := summary.get("sky_area"):
         print(f"90% of the sky's probability lies in {area:{'.3g' if area < 1000 else '.0f'}} deg2")
     bayes = (number_text(evidence[key], ".2f") for key in ("log_bayes_factor", "error"))
@@ -123,15 +132,35 @@ def show_study(summary: Mapping[str, Any], outdir: Path) -> None:
     failures = summary["failures"]
     if summary["follows_prior"] and summary["p_values"]:
         p_values = summary["p_values"] | {"joint": summary["joint_p_value"]}
-        _table(("parameter", "p-value"), ([name, f"{p:.3f}"] for name, p in p_values.items()))
+        of_truths = summary["truth_p_values"] | {"joint": summary["truth_joint_p_value"]}
+        rows = ([n, f"{p:.3f}", number_text(of_truths.get(n), ".3f")] for n, p in p_values.items())
+        _table(("parameter", "p-value", "of the drawn truths"), rows)
     for row in failures:
         print(
             printable(f"Row {row['row']} ({row['label']}) failed: {row['error']}"), file=sys.stderr
         )
     for line in summary["warnings"]:
-        print(f"Warning: {line}")
+        print(printable(f"Warning: {line}"))
     earlier = f", {summary['reused']} of them earlier" if summary["reused"] else ""
     print(f"{summary['injections'] - len(failures)} of {summary['injections']} finished{earlier}")
+    print(f"The report is {outdir / 'report.html'}")
+
+
+def show_compared(summary: Mapping[str, Any], outdir: Path) -> None:
+    """Print how each study differs from the first."""
+    for label, study in summary["studies"].items():
+        print(
+            printable(f"{label} against {summary['reference']}, medians of {study['pairs']} pairs:")
+        )
+        forms = {"shift": "+.3g", "shift_in_widths": "+.2f", "width_ratio": ".2f"}
+        rows = (
+            [name, *(number_text(own[key], form) for key, form in forms.items())]
+            for name, own in study["parameters"].items()
+        )
+        _table(("parameter", "shift", "over the width", "ratio of widths"), rows)
+        print(f"ln Bayes factor: {number_text(study['log_bayes_factor_to_reference'], '+.2f')}\n")
+    for line in summary["warnings"]:
+        print(printable(f"Warning: {line}"))
     print(f"The report is {outdir / 'report.html'}")
 
 
@@ -189,6 +218,19 @@ def show_plan(plan: Mapping[str, Any]) -> None:
         lines += ["  events: the runs above"] * bool(plan["runs"])
         lines += [f"  {key}: {label}" for key in ("events", "pulsars") for label in eos[key]]
         print(printable("\n".join(lines)))
+    _show_files(plan["files"])
+    for line in plan["warnings"]:
+        print(printable(f"Warning: {line}"))
+
+
+def _show_files(files: Sequence[Mapping[str, Any]]) -> None:
+    for file in files[:_FILES]:
+        rows = f"{file['rows_used']:,} of {file['rows']:,} rows"
+        lines = [f"Read {file['file']} as {file['layout']}; {rows} used"]
+        lines += [f"  {heading}: {meaning}" for heading, meaning in file["columns"].items()]
+        print(printable("\n".join([*lines, *(f"  {note}" for note in file["notes"])])))
+    if len(files) > _FILES:
+        print(f"and {len(files) - _FILES} more files; --json lists them all")
 
 
 def _show_runs(plan: Mapping[str, Any]) -> None:

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numba
 from numba.extending import intrinsic, register_jitable
+
+from surrogate.kernel_cache import KernelCache
 
 # Fused multiply-add is the usual liberty taken, so NaN and the order of sums keep their meaning.
 # The wrapper for callers in C would only lengthen the compilation.
@@ -24,10 +27,10 @@ _UNCOUNTED = _OPTIONS | {"_nrt": False}
 
 def _compiled(options: dict[str, Any], function: Callable[..., Any]) -> Callable[..., Any]:
     """Keep the code beside the source or in the user's cache folder."""
-    try:
-        return numba.njit(function, cache=True, nogil=True, **options)
-    except RuntimeError:  # neither can be written to, so every process compiles anew
-        return numba.njit(function, nogil=True, **options)
+    compiled: Any = numba.njit(function, nogil=True, **options)
+    with suppress(RuntimeError):  # neither can be written to, so every process compiles anew
+        compiled._cache = KernelCache(function)  # noqa: SLF001
+    return compiled
 
 
 #: Compile a function that may make arrays, or one that only fills those that it is given.

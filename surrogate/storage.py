@@ -1,5 +1,6 @@
 """The contents of a trained model, and its HDF5 file."""
 
+import io
 import json
 import os
 from dataclasses import asdict, dataclass
@@ -60,7 +61,8 @@ def write(trained: Trained, path: Path) -> None:
     """Write a model, replacing any file at ``path`` only once the new one is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{path.name}.{os.getpid()}")
-    with h5py.File(unfinished, "w") as file:
+    # HDF5 crashes the process when a write to a real file fails.
+    with h5py.File(content := io.BytesIO(), "w") as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, name=trained.name)
         file.attrs["domain"] = json.dumps(asdict(trained.domain))
         file.attrs["axes"] = json.dumps([asdict(axis) for axis in trained.axes])
@@ -70,7 +72,11 @@ def write(trained: Trained, path: Path) -> None:
             group.attrs.update(first_cell=form.cells.first, cell_count=form.cells.count)
             for table in _TABLES:
                 group.create_dataset(table, data=getattr(form, table), fletcher32=True)
-    unfinished.replace(path)
+    try:
+        unfinished.write_bytes(content.getvalue())
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 def read(path: Path) -> Trained:

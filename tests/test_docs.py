@@ -10,7 +10,8 @@ from bnspe.config import rows, schema
 from helpers import ROOT
 
 PAGES = {
-    path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    path: path.read_text(encoding="utf-8")
+    for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
 }
 NOTEBOOK = ROOT / "docs" / "tutorial.ipynb"
 CELLS = json.loads(NOTEBOOK.read_text(encoding="utf-8"))["cells"]
@@ -30,7 +31,7 @@ def test_every_key_has_an_example_that_is_toml():
     shown = {key for example in examples for key in keys_of(tomllib.loads(example))}
     tables = [*schema._TABLES.values(), schema.Site, schema.Column]
     keys = {key for table in tables for key in table.model_fields} | set(rows._SOURCES)
-    assert keys | {"restrict_to_domain"} <= shown
+    assert keys | {"restrict_to_domain", "host_redshift", "noise_realizations"} <= shown
 
 
 @pytest.mark.parametrize("page", [*PAGES, NOTEBOOK], ids=lambda path: path.name)

@@ -1,15 +1,27 @@
 """The function behind ``bnspe check``."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from bnspe.arguments import require_type
+from bnspe.config import consistency
 from bnspe.config.eos_plan import EosPlan
 from bnspe.config.plan import Config, analyses_of
 from bnspe.data import spectrum
 from bnspe.data.observation import signal_times
 from bnspe.data.strain import StrainFiles
+from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.tied_tides import tie_of
+from bnspe.readers.strain import Strain
 
 __all__ = ["check"]
+
+
+def require_config(config: Any) -> None:
+    """Refuse anything else, such as the path of a config's file."""
+    require_type(config, Config, "config", "a bnspe.Config, which bnspe.load_config(path) gives")
 
 
 def checked_strain(config: Config) -> StrainFiles:
@@ -25,15 +37,47 @@ def checked_strain(config: Config) -> StrainFiles:
 
 
 def check(config: Config) -> dict[str, Any]:
-    """Check any real strain, and give the plan; its "injections" are a list of rows.
+    """Check any real strain and finished runs that a config names, and give the plan.
+
+    Its "injections" are a list of rows, its "files" say how each file was read, and its "warnings"
+    name inputs that may contradict each other.
 
     Raises
     ------
     InputError
-        If the strain cannot be read or does not cover a segment.
+        If the strain cannot be read or does not cover a segment, or inputs contradict each other.
     """
+    require_config(config)
     plan = {"label": config.label, "runs": len(config.analyses), "injections": []}
-    return plan | (_runs(config) if config.runs else {}) | {"eos": config.eos and _eos(config.eos)}
+    readings = list(config.eos.readings if config.eos else ())
+    if config.runs:
+        first = config.analyses[0]
+        strains = checked_strain(config).around(first)
+        plan |= _runs(config, strains)
+        readings[:0] = [*first.readings, *(x.reading for x in strains.values() if x.reading)]
+    return plan | {
+        "eos": config.eos and _eos(config.eos),
+        "files": [reading.as_json() for reading in readings],
+        "warnings": consistency.config_warnings(config) + eos_warnings(config),
+    }
+
+
+def eos_warnings(config: Config) -> list[str]:
+    """Set an ``[eos]`` table against its listed events, and against the config's own injections."""
+    if (plan := config.eos) is None:
+        return []
+    from bnspe.eos.events.stored import input_warnings  # slow to import
+
+    warnings = input_warnings(plan)
+    for first in (analyses_of(run)[0] for run in config.runs):
+        if first.injection is not None:
+            injected, cosmology = first.injection.parameters, cosmology_of(first.priors)
+            distances = np.array([injected["luminosity_distance"]])
+            warnings += consistency.host_warnings(first.label, plan.redshift, distances)
+            warnings += consistency.injected_mass_warnings(
+                first.label, injected, cosmology, plan.masses.bounds
+            )
+    return warnings
 
 
 def _eos(plan: EosPlan) -> dict[str, Any]:
@@ -47,9 +91,8 @@ def _eos(plan: EosPlan) -> dict[str, Any]:
     }
 
 
-def _runs(config: Config) -> dict[str, Any]:
+def _runs(config: Config, strains: Mapping[str, Strain]) -> dict[str, Any]:
     first = config.analyses[0]
-    strains = checked_strain(config).around(first)
     flags = {name: strain.flags_between(*first.segment.span) for name, strain in strains.items()}
     return {
         "noise": first.noise,

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 
+from bnspe.arguments import path_of, require_type
 from bnspe.errors import InputError, suggestion
+from bnspe.files import write_atomically
 
 __all__ = ["init"]
 
@@ -36,6 +38,8 @@ def init(
     InputError
         If the ini cannot be read, or a file of that name exists with other content.
     """
+    require_type(name, str, "name", "a str")
+    folder, ini = path_of(folder, "folder"), None if ini is None else path_of(ini, "ini")
     name, notes = name.removesuffix(".toml"), list[str]()
     if not name.replace("-", "_").replace(".", "_").replace("_", "a").isalnum() or name[0] == ".":
         raise InputError(
@@ -57,7 +61,7 @@ def init(
             if path.exists() and path.read_text(encoding="utf-8", errors="replace") != content:
                 raise InputError(f"{path}: exists and differs; move it, or choose another name")
         for file, content in files.items():
-            Path(folder, file).write_text(content, encoding="utf-8")
+            write_atomically(Path(folder, file), content.encode())
     except OSError as error:
         raise InputError(f"{folder}: cannot be written to ({error})") from error
     for note in notes:

@@ -7,14 +7,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from bnspe.arguments import path_of, texts_of
 from bnspe.config import digest, schema
 from bnspe.config.eos import plan_eos
-from bnspe.config.plan import Comparison, Config, Run, analyses_of
+from bnspe.config.plan import Comparison, Config, Run, analyses_of, with_each_analysis
 from bnspe.config.planner import plan
 from bnspe.errors import InputError
 from bnspe.readers import gwosc
 from bnspe.readers.document import read_document
 from bnspe.readers.equations import is_lal_name
+from bnspe.readers.reading import recording
 
 __all__ = ["load_config"]
 
@@ -37,12 +39,16 @@ def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Confi
     InputError
         With the key, or the file and line, at fault, and the fix.
     """
-    settings, folder = schema.validate(read_document(Path(path), overrides)), Path(path).parent
+    file = path_of(path, "path")
+    settings = schema.validate(read_document(file, texts_of(overrides, "overrides")))
+    folder = file.parent
     config = Config(settings.label, (), is_study=False, follows_prior=False)
     if settings.has_runs:
         config = _planned(settings, folder, by_lal=False)
     if settings.eos is not None:
-        config = replace(config, eos=plan_eos(settings, folder, len(config.runs)))
+        with recording() as readings:
+            eos = plan_eos(settings, folder, len(config.runs))
+        config = replace(config, eos=replace(eos, readings=tuple(readings)))
     injected = (each.injection.eos for each in config.analyses if each.injection)
     if any(equation and is_lal_name(equation.name) for equation in injected):
         config = replace(config, solved_by_lal=partial(_planned, settings, folder.resolve(), True))
@@ -50,6 +56,14 @@ def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Confi
 
 
 def _planned(settings: schema.Settings, folder: Path, by_lal: bool) -> Config:
+    """Plan the runs, each with the way in which the files were read."""
+    with recording() as readings:
+        config = _with_event(settings, folder, by_lal)
+    noted = partial(replace, readings=tuple(readings))
+    return replace(config, runs=tuple(with_each_analysis(run, noted) for run in config.runs))
+
+
+def _with_event(settings: schema.Settings, folder: Path, by_lal: bool) -> Config:
     data = settings.data
     if not data.event:
         return plan(settings, folder, data.trigger_time, by_lal)

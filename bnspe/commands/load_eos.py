@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from bnspe.arguments import require_type
 from bnspe.errors import InputError
 from bnspe.physics.stars.equation import EquationOfState
 from bnspe.readers.equations import is_file, read_eos
@@ -39,6 +40,9 @@ def load_eos(
     InputError
         If the source is unknown, ambiguous, or has no stable star.
     """
+    require_type(
+        source, str | os.PathLike, "source", "a name or a path, as a str or an os.PathLike"
+    )
     if isinstance(source, str) and not is_file(source):
         if columns or units:
             raise InputError(f"{source} is no table; leave out columns and units")

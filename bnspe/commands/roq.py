@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bnspe.arguments import path_of
 from bnspe.config import schema
 from bnspe.config.plan import Analysis
 from bnspe.config.planner import plan_without_event
@@ -61,8 +62,8 @@ def build_roq(
     RunError
         If an error of ln L passes 0.05 also with larger bases; no file is then left.
     """
-    settings = schema.validate(read_document(Path(config), overrides))
-    path = Path(output or f"{safe_name(settings.label)}_roq.hdf5")
+    settings = schema.validate(read_document(path_of(config, "config"), overrides))
+    path = path_of(output or f"{safe_name(settings.label)}_roq.hdf5", "output")
     if path.suffix != ".hdf5":
         raise InputError(f"--output {path}: bilby needs a name that ends in .hdf5")
     if path.exists() and not overwrite:

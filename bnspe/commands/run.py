@@ -5,22 +5,24 @@ import shutil
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import lal
 
-from bnspe.commands.check import checked_strain
+from bnspe.arguments import path_of, require_type
+from bnspe.commands.check import checked_strain, eos_warnings, require_config
 from bnspe.commands.load import load_config
 from bnspe.commands.outcome import Outcome
-from bnspe.config.plan import Analysis, Comparison, Config, analyses_of
+from bnspe.config.plan import Analysis, Comparison, Config, analyses_of, with_each_analysis
 from bnspe.data.strain import StrainFiles
 from bnspe.errors import InputError, RunError
 from bnspe.files import safe_name
 from bnspe.pipeline import analyse
 from bnspe.readers.equations import is_lal_name
 from bnspe.results import comparison, folder, run_plots
-from bnspe.results.report import with_report
+from bnspe.results.report import repair, with_report
 from bnspe.results.summary import with_errata
 from bnspe.study import driver, engine
 
@@ -65,7 +67,12 @@ def run(
         If a single run fails or the output cannot be written. A study's failed injections are
         listed in the summary instead.
     """
-    target = Path("outdir", safe_name(config.label)) if outdir is None else Path(outdir)
+    require_config(config)
+    require_type(workers, Integral | None, "workers", "an int")
+    require_type(scheduler, str | None, "scheduler", "an address, as a str")
+    require_type(progress, Callable, "progress", "a function of one str")
+    usual = Path("outdir", safe_name(config.label))
+    target = usual if outdir is None else path_of(outdir, "outdir")
     if workers is not None and workers < 1:
         raise InputError(f"--workers: give at least 1, not {workers}")
     workers = workers or engine.available_cores()
@@ -77,6 +84,9 @@ def run(
                 from bnspe.eos import stage  # slow to import, and most runs do without it
 
                 stage.require_ours(config, target, overwrite)
+                if config.runs:  # what can be refused is, before they take their time
+                    eos_warnings(config)
+            config = driver.in_stored_order(config, target)
             config, warnings = (config, []) if overwrite else _as_stored(config, target)
             how, summary = (strains, target, workers, scheduler, overwrite, progress), {}
             if config.is_study:
@@ -115,12 +125,7 @@ def _with_stored_response(config: Config, outdir: Path) -> tuple[Config, list[st
     )
     if not any(each and "earth_rotation" not in each["data"] for each in summaries):
         return config, []
-    runs = tuple(
-        replace(run, analyses=tuple(each.as_in({}) for each in run.analyses))
-        if isinstance(run, Comparison)
-        else run.as_in({})
-        for run in config.runs
-    )
+    runs = tuple(with_each_analysis(run, lambda each: each.as_in({})) for run in config.runs)
     return replace(config, runs=runs), [
         "This folder was begun by a release without the Earth's rotation, and all its runs keep to "
         "that. Choose another --outdir for the true response."
@@ -129,7 +134,7 @@ def _with_stored_response(config: Config, outdir: Path) -> tuple[Config, list[st
 
 def _with_stored_solver(config: Config, outdir: Path) -> tuple[Config, list[str]]:
     """Keep to LAL's solver, with a warning, in a folder whose injections took their Λ from it."""
-    if config.solved_by_lal is None:
+    if config.solved_by_lal is None or config.points:  # that release had no grids
         return config, []
     others = [
         (row, index, place)
@@ -161,6 +166,9 @@ def _run_one(
     progress: Callable[[str], None],
 ) -> dict[str, Any]:
     (planned,) = config.runs
+    for place, _ in folder.analyses_in(outdir, planned):
+        if names := folder.damaged(place):
+            progress(f"Making again what is damaged in {place} - {', '.join(names)}")
     if not overwrite and folder.finished(outdir, planned) is None:
         folder.require_ours(outdir, planned)
         if (outdir / driver.MARKER).exists():
@@ -180,6 +188,7 @@ def _run_one(
             "\n".join([*failures, f"Finished models are kept in {outdir / folder.MODELS}"])
         )
     if (summary := folder.finished(outdir, planned)) is not None:
+        repair(outdir, planned)
         return summary
     progress("Comparing the models")
     return folder.store(outdir, with_report(comparison.combine(outdir, planned)))
@@ -200,7 +209,8 @@ def _finish(
     """Give the summary of an analysis, running it first unless its folder is whole."""
     if (summary := folder.finished(outdir, analysis)) is not None:
         run_plots.complete(outdir, analysis)
-        return with_errata(summary)
+        repair(outdir, analysis)
+        return with_errata(summary, analysis.detectors)
     scratch, stretches = outdir / ".checkpoint", strains.around(analysis)
     if scheduler is None:
         scratch.mkdir(parents=True, exist_ok=True)

@@ -8,10 +8,12 @@ from typing import Any
 import lal
 import numpy as np
 
+from bnspe.arguments import path_of
 from bnspe.errors import InputError
 from bnspe.files import write_output
 from bnspe.quiet import quiet_bilby
 from bnspe.results import folder, result_file
+from bnspe.results.figures import rendered
 from bnspe.results.sky.area import has_sky
 from bnspe.results.sky.picture import sky_plot
 from bnspe.results.sky.sky_map import SkyMap
@@ -44,12 +46,22 @@ def skymap(result: str | os.PathLike, output: str | os.PathLike | None = None) -
     InputError
         If the result cannot be read, or its sky is fixed.
     """
-    path = Path(result)
-    target = Path(output or (path if path.is_dir() else path.parent) / folder.SKY_MAP)
+    path = path_of(result, "result")
+    beside = (path if path.is_dir() else path.parent) / folder.SKY_MAP
+    target = path_of(output or beside, "output")
     if output is None and folder.is_foreign(target):
         raise InputError(f"{target}: is another program's map; name another file with --output")
     if target.suffix.lower() != ".fits":
         raise InputError(f"--output {target}: give a name that ends in .fits")
+    opened, sky, truth = read_sky(path)
+    write_output(target, sky.encode(_header(opened)))
+    write_output(target.with_suffix(".png"), rendered(sky_plot(sky, str(opened.label), truth)))
+    paths = {"fits": target, "picture": target.with_suffix(".png")}
+    return paths | {"area_50": sky.area(0.5), "area_90": sky.area(0.9)}
+
+
+def read_sky(path: Path) -> tuple[Any, SkyMap, tuple[float, float] | None]:
+    """Give a bilby result, its map, and any injected right ascension and declination."""
     with quiet_bilby():
         opened = result_file.read(path)
     for name in [name for name in _NEEDED if name not in opened.posterior]:
@@ -63,10 +75,7 @@ def skymap(result: str | os.PathLike, output: str | os.PathLike | None = None) -
         raise InputError(f"{path}: has too few directions for a map; free ra and dec in its priors")
     sky, injected = SkyMap.of(*samples.T), opened.injection_parameters or {}
     truth = (injected["ra"], injected["dec"]) if injected.keys() >= {"ra", "dec"} else None
-    write_output(target, sky.encode(_header(opened)))
-    write_output(target.with_suffix(".png"), sky_plot(sky, str(opened.label), truth))
-    paths = {"fits": target, "picture": target.with_suffix(".png")}
-    return paths | {"area_50": sky.area(0.5), "area_90": sky.area(0.9)}
+    return opened, sky, truth
 
 
 def _header(result: Any) -> dict[str, Any]:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 import surrogate
+from bnspe.arguments import path_of, require_type
 from bnspe.errors import InputError, RunError, suggestion
 from bnspe.files import cache_folder, write_atomically
 from bnspe.physics.noise import named_curve
-from bnspe.results.figures import COLOURS, TRUTH, figure, png
+from bnspe.results.figures import COLOURS, TRUTH, figure, rendered
 from surrogate.training import validate as validation
 from surrogate.training.build import build
 from surrogate.training.generator import GeneratorError, generator_version
@@ -24,6 +25,7 @@ _DESIGN = "design curve from 30 Hz"
 
 
 def _recipe(name: str) -> Recipe:
+    require_type(name, str, "name", "a str")
     if name not in RECIPES:
         raise InputError(f"unknown model {name!r}; {suggestion(name, RECIPES)}")
     return RECIPES[name]
@@ -39,6 +41,8 @@ def _generator() -> Iterator[None]:
         yield
     except GeneratorError as error:
         raise RunError(str(error)) from error
+    except OSError as error:
+        raise RunError(f"cannot write ({error}); put that right and run it again") from error
 
 
 def build_surrogate(
@@ -58,7 +62,7 @@ def build_surrogate(
     InputError
         If the generator is not installed, or the file exists and ``overwrite`` is not set.
     """
-    recipe, path = _recipe(name), Path(output or f"{name}.hdf5")
+    recipe, path = _recipe(name), path_of(output or f"{name}.hdf5", "output")
     if path.exists() and not overwrite:
         raise InputError(f"{path}: exists; choose another --output, or pass --overwrite")
     with _generator():
@@ -82,6 +86,7 @@ def validate_surrogate(
         For each quantity its "largest" and "median" error, the targets for both (None where there
         is none), and whether it "passed".
     """
+    require_type(model, str | os.PathLike, "model", "a name or a path, as a str or an os.PathLike")
     try:
         recipe = _recipe(surrogate.load(model).name)
     except ValueError as error:
@@ -134,7 +139,7 @@ def _band(name: str, curve_name: str, lowest: float) -> validation.Band:
 
 
 def _plot(binaries: np.ndarray, quantities: list) -> bytes:
-    with figure(11, 1.9 * len(quantities) + 0.5) as canvas:
+    with figure(11, 1.9 * len(quantities) + 0.5, dpi=110) as canvas:
         panels = canvas.subplots(
             len(quantities), 3, sharey="row", sharex="col", width_ratios=[3, 3, 1.2]
         )
@@ -149,4 +154,4 @@ def _plot(binaries: np.ndarray, quantities: list) -> bytes:
                 axes.axhline(target, color=TRUTH, linewidth=1)
         for axes, label in zip(panels[-1], ("$q$", r"Mean $\Lambda$", "Binaries"), strict=True):
             axes.set_xlabel(label)
-        return png(canvas, 110)
+        return rendered(canvas)

@@ -13,10 +13,11 @@ from bnspe.config.schema import Data
 from bnspe.config.sites import listed_sites
 from bnspe.errors import InputError
 from bnspe.physics import noise
-from bnspe.physics.detectors import Site
+from bnspe.physics.detectors import Site, site_in_lal
 from bnspe.physics.noise import Curve
 from bnspe.readers.curves import read_curve
 from bnspe.readers.envelopes import read_envelope
+from bnspe.readers.strain import prefixes_of
 
 _TABLES = (
     "noise_curve",
@@ -29,12 +30,18 @@ _TABLES = (
     "glitches",
     "random_hole",
     "calibration",
+    "calibration_correction_type",
     "curve_holds_arm_length",
 )
 #: Real strain is low-passed before it is published, so its band ends this far up to Nyquist.
 _USABLE = 0.8
 #: The longest stretch that can be inpainted, in seconds.
 MAXIMUM_HOLE = 2.0
+#: bilby's ET2 has the arms of LAL's E3, and its ET3 those of E2. Strain that is marked with LAL's
+#: prefix therefore takes LAL's site.
+_TURNED = {"ET2": "E2", "ET3": "E3"}
+#: An envelope's median this near 1, or this near 0 rad, means the same under both conventions.
+_NEGLIGIBLE_MEDIAN = 1e-3
 
 
 def is_real(data: Data) -> bool:
@@ -51,6 +58,8 @@ def read_detectors(data: Data, folder: Path) -> tuple[Detector, ...]:
         for name in table if isinstance(table, dict) else ():
             if name not in (*wholes, *sites):
                 raise InputError(f"data.{key}.{name}: is not in data.detectors, {wholes}; add it")
+    if data.calibration_correction_type and not data.calibration:
+        raise InputError("data.calibration_correction_type: needs [data.calibration]; remove it")
     if is_real(data) and data.noise:
         raise InputError("data.noise: real strain brings its own noise; remove the key")
     for key in ("channels", "find_glitches"):
@@ -137,7 +146,27 @@ def _detector(name: str, whole: str, site: Site, data: Data, folder: Path) -> De
         raise InputError(f"data.strain.{name}: {strain}: no such file")
     glitches = tuple((start, end) for start, end in holes)
     band, envelope = (float(low), float(high)), pick("calibration")
-    calibration = None if envelope is None else read_envelope(folder / envelope, name, band)
+    corrects = pick("calibration_correction_type", "data")
+    calibration = envelope and read_envelope(folder / envelope, name, band, corrects)
+    channel, lal_site = pick("channels"), None
+    if strain is not None and name in _TURNED and whole not in data.sites:
+        lal_site = _TURNED[name] if _TURNED[name] in prefixes_of(strain, channel, name) else None
+    site = site if lal_site is None else site_in_lal(lal_site)
     return Detector(
-        name, whole, site, *band, curve, strain, pick("channels"), glitches, calibration
+        name, whole, site, *band, curve, strain, channel, glitches, calibration, lal_site
     )
+
+
+def envelope_warnings(data: Data, detectors: tuple[Detector, ...]) -> list[str]:
+    """Warn of Virgo's envelope if its convention matters, and is not stated."""
+    for each in detectors:
+        is_stated = _pick(data, each.name, each.observatory, "calibration_correction_type")
+        if each.name != "V1" or each.calibration is None or is_stated:
+            continue
+        if (largest := np.abs(each.calibration.means).max()) > _NEGLIGIBLE_MEDIAN:
+            return [
+                f"The envelope of V1 is taken to correct the data, and its median is up to "
+                f"{largest:.1%} off 1. bilby_pipe takes Virgo's to correct the template, which "
+                'turns that sign; set data.calibration_correction_type.V1 to "template" or "data".'
+            ]
+    return []

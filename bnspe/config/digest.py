@@ -14,7 +14,7 @@ from typing import Any
 from bnspe.config.plan import Detector
 from bnspe.errors import InputError
 from bnspe.physics.waveforms.signals import MODE_FILE
-from bnspe.readers import compose
+from bnspe.readers.eos_tables import compose
 from bnspe.readers.equations import Source, is_file
 from bnspe.readers.strain import MAXIMUM_STRAIN_BYTES
 

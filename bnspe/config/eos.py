@@ -9,20 +9,18 @@ import numpy as np
 from bilby.core.prior import Constraint
 
 from bnspe.config import digest, schema
-from bnspe.config.eos_plan import MASS_RANGE, EosPlan, Masses, Pulsar, SampledEvent, StoredEvents
+from bnspe.config.eos_plan import MASS_RANGE, EosPlan, Masses, SampledEvent, StoredEvents
+from bnspe.config.pulsars import read_pulsars
 from bnspe.config.sampled_events import read_sampled_event
 from bnspe.errors import InputError, suggestion
 from bnspe.physics.mass_distributions import NAMED, SHAPES
 from bnspe.physics.prior import bounds, is_free
-from bnspe.readers import compose
+from bnspe.readers.eos_tables import compose
 from bnspe.readers.equations import Source, absolute, is_file, read_eos
 from bnspe.readers.prior_syntax import parse_prior
-from bnspe.readers.samples import FEWEST_SAMPLES, read_samples
 
 #: Flat from one solar mass to wherever the equation of state ends it.
 _DEFAULT_MASSES = f"Uniform(1, {MASS_RANGE[1]:g})"
-#: Where the medians of a pulsar's mass and its radius in km must lie.
-_PULSAR_RANGES = {"mass": MASS_RANGE, "radius": (5.0, 25.0)}
 
 
 def plan_eos(settings: schema.Settings, folder: Path, own_runs: int) -> EosPlan:
@@ -74,7 +72,7 @@ def plan_eos(settings: schema.Settings, folder: Path, own_runs: int) -> EosPlan:
             )
             for number, event in enumerate(section.events, start=1)
         ),
-        pulsars=_pulsars(section.pulsars, folder, pulsar_masses),
+        pulsars=read_pulsars(section.pulsars, folder, pulsar_masses),
         redshift=section.redshift,
         selection=section.selection,
         truth=None if section.truth is None else read_eos(section.truth, folder, "eos.truth"),
@@ -167,42 +165,8 @@ def _event(
     path = path.parent if is_ours else path
     if not any((path / name).is_file() for name in ("summary.json", "study.json")):
         raise InputError(f"{key}: {path} holds no finished run or study; run its config first")
-    for name in event.model_fields_set & {"flat_in", "priors", "analysis"}:
+    for name in event.model_fields_set & {"flat_in", "priors", "analysis", "columns"}:
         raise InputError(f"{key}.{name}: is for samples, and {path} has a likelihood; remove it")
     if event.redshift is not None and (path / "study.json").is_file():
         raise InputError(f"{key}.redshift: is that of one event; list the study's runs one by one")
     return StoredEvents(path.resolve(), event.label or event.result, event.redshift, selection)
-
-
-def _pulsars(given: list[schema.Pulsar], folder: Path, masses: Masses) -> tuple[Pulsar, ...]:
-    pulsars: dict[str, Pulsar] = {}
-    for number, entry in enumerate(given, start=1):
-        pulsar = _pulsar(entry, folder, key := f"eos.pulsars, entry {number}", masses)
-        if pulsars.setdefault(pulsar.digest, pulsar) is not pulsar:
-            raise InputError(f"{key}: {pulsar.label} would count twice; keep one")
-    return tuple(pulsars.values())
-
-
-def _pulsar(pulsar: schema.Pulsar, folder: Path, key: str, masses: Masses) -> Pulsar:
-    if pulsar.mass and pulsar.error and pulsar.samples is None:
-        if not masses.bounds[0] < pulsar.mass < masses.bounds[1]:
-            raise InputError(f"{key}.mass: lies outside eos.pulsar_masses; widen that")
-        measured = pulsar.mass, pulsar.error
-        return Pulsar(
-            pulsar.label or "{:g} +/- {:g}".format(*measured), digest.of(measured), measured
-        )
-    if pulsar.samples is None or pulsar.mass or pulsar.error:
-        raise InputError(f"{key}: give either mass and error, or samples of mass and radius")
-    columns = read_samples(path := folder / pulsar.samples).columns
-    for name, (low, high) in _PULSAR_RANGES.items():
-        values = columns.get(name, np.empty(0))
-        if len(values) < FEWEST_SAMPLES or not low < np.median(values) < high or not np.ptp(values):
-            raise InputError(
-                f"{path}: needs {FEWEST_SAMPLES} samples or more, in columns named mass, in solar "
-                "masses, and radius, in km"
-            )
-    if np.median(columns["mass"]) < masses.bounds[0]:
-        raise InputError(f"{key}: the pulsar is lighter than eos.pulsar_masses allows; widen that")
-    weights = columns.get("weight", np.ones(len(columns["mass"])))
-    rows = np.column_stack([columns["mass"], columns["radius"], weights])[weights > 0]
-    return Pulsar(pulsar.label or pulsar.samples, digest.of_file(path), samples=rows)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from bilby.core.prior import Prior
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from bnspe.config.schema import Sampler
 from bnspe.physics.sampling_prior import SamplingPrior
 from bnspe.physics.stars.equation import EquationOfState
+from bnspe.readers.reading import Reading
 
 #: The source-frame masses that the inference covers, in solar masses.
 MASS_RANGE = 0.5, 4.0
@@ -45,6 +47,12 @@ class SampledEvent:
         With masses in the frame of the ``prior``.
     to_source
         What each sample's masses are multiplied by to reach the source's frame.
+    to_detector
+        The same for the detector's frame, if the samples tell.
+    time
+        The GPS time of the merger, if the samples tell.
+    summary
+        That of the run, if bnspe made the samples.
     """
 
     label: str
@@ -55,6 +63,9 @@ class SampledEvent:
     prior: SamplingPrior
     selection: str | None
     warnings: tuple[str, ...]
+    to_detector: NDArray | None = None
+    time: float | None = None
+    summary: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,7 @@ class Pulsar:
     digest: str
     mass: tuple[float, float] | None = None
     samples: NDArray | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -90,3 +102,4 @@ class EosPlan:
     selection: str | None
     truth: EquationOfState | None
     sampler: Sampler
+    readings: tuple[Reading, ...] = ()

@@ -96,14 +96,24 @@ def complete(
         values.get("snr"),
         equation,
     )
-    band = min(detector.minimum_frequency for detector in detectors), reference_frequency
-    if not is_surrogate(model.approximant):
-        band = _TRIED_FROM, _TRIED_FROM
+    lowest = min(detector.minimum_frequency for detector in detectors)
     try:
-        model.polarizations(_TRIED_GRID, injection.parameters, *band)
+        _require_signal(injection, lowest, reference_frequency)
     except InputError as error:
         raise InputError(f"{entry.where}: {error}; change it, or injection.approximant") from error
     return injection
+
+
+def _require_signal(injection: Injection, lowest: float, reference_frequency: float) -> None:
+    """Make the signal on a coarse grid; from ``lowest`` Hz only if that is quick or needed."""
+    model, bands = injection.model, [(lowest, reference_frequency)]
+    if not is_surrogate(model.approximant):
+        bands.insert(0, (_TRIED_FROM, _TRIED_FROM))
+    for band in bands:
+        plus = model.polarizations(_TRIED_GRID, injection.parameters, *band)["plus"]
+        if np.isfinite(plus).all() and plus.any():
+            return
+    raise InputError(f"{model.approximant} gives no signal above {lowest:g} Hz, so its SNR is 0")
 
 
 def place_of(entry: Entry, name: str) -> str:

@@ -9,6 +9,7 @@ from bilby.core.prior import Prior
 from bilby.gw.detector import PowerSpectralDensity
 
 from bnspe.config.eos_plan import EosPlan
+from bnspe.config.grid import Point
 from bnspe.config.schema import Sampler
 from bnspe.physics.calibration import Calibration
 from bnspe.physics.detectors import Site, interferometer
@@ -17,6 +18,7 @@ from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.stars.equation import EquationOfState
 from bnspe.physics.waveforms.signals import SignalModel
 from bnspe.physics.waveforms.waveform import Frequencies
+from bnspe.readers.reading import Reading
 
 __all__ = ["Config"]
 
@@ -30,6 +32,7 @@ class Detector:
 
     ``curve`` is None where the spectrum is to be estimated from the strain, and ``glitches`` are
     ranges of GPS time to be inpainted. The ``observatory`` of ET1 is ET, and that of H1 is H1.
+    ``lal_site`` is LAL's prefix for the ``site``, where that replaces bilby's.
     """
 
     name: str
@@ -42,6 +45,7 @@ class Detector:
     channel: str | None = None
     glitches: tuple[tuple[float, float], ...] = ()
     calibration: Calibration | None = None
+    lal_site: str | None = None
 
     def expected_curve(self) -> Curve:
         """Give its curve, or the observatory's default while the spectrum is not yet estimated."""
@@ -110,7 +114,8 @@ class Analysis:
 
     ``noise`` is "gaussian", "zero" or "real", and ``resolved`` is a config of this run alone.
     ``event`` describes the release from which the strain was fetched. ``earth_rotation`` is None
-    where a signal that is loud enough is to switch it on.
+    where a signal that is loud enough is to switch it on. ``readings`` say how its files were read,
+    and ``warnings`` are those of its config. A ``host_redshift`` only enters after the sampling.
     """
 
     label: str
@@ -130,6 +135,9 @@ class Analysis:
     identity: str
     event: dict[str, Any] | None = None
     earth_rotation: bool | None = False
+    readings: tuple[Reading, ...] = ()
+    warnings: tuple[str, ...] = ()
+    host_redshift: Prior | None = None
 
     def as_in(self, summary: Mapping[str, Any]) -> "Analysis":
         """Give it with the response and the thinning of a stored run; an old one has neither."""
@@ -185,6 +193,13 @@ class Comparison:
 Run = Analysis | Comparison
 
 
+def with_each_analysis(run: Run, change: Callable[[Analysis], Analysis]) -> Run:
+    """Change a run's analysis with each model."""
+    if isinstance(run, Comparison):
+        return replace(run, analyses=tuple(map(change, run.analyses)))
+    return change(run)
+
+
 def analyses_of(run: Run) -> tuple[Analysis, ...]:
     """Give a run's analysis with each model."""
     return run.analyses if isinstance(run, Comparison) else (run,)
@@ -198,7 +213,7 @@ class Config:
     ----------
     label : str
     is_study : bool
-        Whether the injections come from a table or are drawn.
+        Whether the injections come from a table or a grid, or are drawn.
     follows_prior : bool
         Whether they are drawn from the recovery's own prior, model and noise, as a P-P test needs.
     """
@@ -213,6 +228,13 @@ class Config:
     population: dict[str, Any] | None = field(default=None, repr=False)
     #: If injections have LAL's names, this plans them with LAL's solver, as release 0707eba did.
     solved_by_lal: Callable[[], "Config"] | None = field(default=None, repr=False, compare=False)
+    #: For a grid, the point of each run.
+    points: tuple[Point, ...] = field(default=(), repr=False)
+
+    @property
+    def grid_keys(self) -> list[str]:
+        """Name the axes of any grid."""
+        return list(self.points[0].values) if self.points else []
 
     @property
     def analyses(self) -> tuple[Analysis, ...]:

@@ -1,14 +1,17 @@
 """From a config's settings to validated analyses."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import asdict, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bnspe.config import digest, models, rows, schema, segments
-from bnspe.config.detectors import is_real, read_detectors, with_random_holes
+from bnspe.config.detectors import envelope_warnings, is_real, read_detectors, with_random_holes
+from bnspe.config.grid import SWITCHES, Point, read_grid
 from bnspe.config.plan import Analysis, Comparison, Config, Detector, Injection, Run, Segment
 from bnspe.config.priors import read_priors
 from bnspe.config.rotation import Rotation
@@ -33,13 +36,27 @@ def plan(
     With ``by_lal``, injections with LAL's names get the stars of LAL's solver.
     """
     settings = settings.model_copy(update={"data": with_sites_read(settings.data, folder)})
-    planner = _Planner(settings, folder, trigger_time, by_lal)
     section = settings.injection or {}
-    is_study = "file" in section or rows.is_drawn(section)
-    runs, faults = [], []
-    for row, entry in enumerate(planner.entries()):
+    is_study = bool(section.keys() & {"file", "grid"}) or rows.is_drawn(section)
+    if "grid" in section and rows.is_drawn(section):
+        raise InputError("injection.grid: cannot vary a draw; give fixed values, or injection.file")
+    grid: Sequence[Point | None] = read_grid(section["grid"]) if "grid" in section else [None]
+
+    @cache
+    def planner_with(**switches: bool) -> _Planner:
+        changes = {"injection": section | switches} if switches else {}
+        return _Planner(settings.model_copy(update=changes), folder, trigger_time, by_lal)
+
+    planner, runs, points, faults = planner_with(), [], [], []
+    for (row, entry), point in itertools.product(enumerate(planner.entries()), grid):
         try:
-            runs.append(planner.run(entry, row if is_study else None))
+            if point is None or entry is None:
+                runs.append(planner.run(entry, (row,) if is_study else None))
+                continue
+            switches = {key: point.values[key] for key in SWITCHES if key in point.values}
+            place = row, point.entropy
+            runs.append(planner_with(**switches).run(rows.at_point(entry, row, point), place))
+            points.append(point)
         except InputError as error:
             faults.append(str(error))
     if faults:
@@ -60,6 +77,7 @@ def plan(
         is_drawn and is_gaussian,
         plots_each_run=settings.plot_each_run,
         population=population,
+        points=tuple(points),
     )
 
 
@@ -91,7 +109,7 @@ class _Planner:
         self.lowest = min(detector.minimum_frequency for detector in self.detectors)
         self.models, self.limiting = self._read_models()
         self.domain = models.shared_domain(self.limiting)
-        whose = " and ".join(model.name for model in self.limiting)
+        whose = " and ".join(model.whose_domain for model in self.limiting)
         self.priors = read_priors(settings.priors, folder, self.domain, whose)
         intrinsic = IntrinsicPrior(self.priors.by_name)
         if not intrinsic.free:
@@ -163,8 +181,8 @@ class _Planner:
             entry.values.setdefault("geocent_time", _DEFAULT_TIME if time is None else time)
         return list(entries)
 
-    def run(self, entry: Entry | None, row: int | None) -> Run:
-        """Plan one run with every model; ``row`` counts from 0 in a study."""
+    def run(self, entry: Entry | None, row: tuple[int, ...] | None) -> Run:
+        """Plan one run with every model; in a study, ``row`` counts from 0 and names any point."""
         first = self._analysis(entry, row)
         if len(self.models) == 1:
             return first
@@ -179,15 +197,15 @@ class _Planner:
         identity = digest.identity(resolved, self.detectors)
         return Comparison(first.label, first.seed, tuple(analyses), resolved, identity)
 
-    def _analysis(self, entry: Entry | None, row: int | None) -> Analysis:
+    def _analysis(self, entry: Entry | None, row: tuple[int, ...] | None) -> Analysis:
         """Plan one run with the first model, which is also that of an injection that names none."""
         waveform = models.recovery(self.models[0])
         settings, data = self.settings, self.settings.data
         label, seed, trigger_time = settings.label, settings.seed, self.trigger_time
         injection = None
         if row is not None:
-            label = f"{label}-{row + 1}"
-            seed = int(np.random.SeedSequence([seed, row]).generate_state(1, np.uint64)[0]) >> 11
+            label = f"{label}-{row[0] + 1}"
+            seed = int(np.random.SeedSequence([seed, *row]).generate_state(1, np.uint64)[0]) >> 11
         if entry is not None and self.sources is not None:
             label = entry.values.get("label", label)
             injection = self.sources.injection(entry)
@@ -220,12 +238,14 @@ class _Planner:
             waveform=waveform,
             priors=self.priors.by_name | {"geocent_time": times},
             source_frame=self.priors.source_frame,
+            host_redshift=self.priors.host_redshift,
             restrictions=self.priors.restrictions,
             likelihood=settings.likelihood.name,
             sampler=settings.sampler,
             resolved=resolved,
             identity=digest.identity(resolved, self.detectors),
             earth_rotation=self.rotation.in_recovery(injection, self.longest),
+            warnings=tuple(envelope_warnings(data, self.detectors)),
         )
 
     def _resolved(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from bnspe.physics.parameters import (
     TIDE_PAIRS,
     TIDES,
 )
-from bnspe.physics.prior import bounds, is_free, sampled_pair, truncated
+from bnspe.physics.prior import bounds, is_free, rescale, sampled_pair, truncated
 from bnspe.physics.source_frame import SourceFrame, source_frame
 from bnspe.physics.spins import ANGLES
 from bnspe.physics.tied_tides import TIED, nominal_tides
@@ -50,7 +51,13 @@ _MASS_PAIRS = (
     *MASS_PAIRS,
     *((_IN_SOURCE_FRAME[a], _IN_SOURCE_FRAME.get(b, b)) for a, b in MASS_PAIRS),
 )
+#: The keys of ``[priors]`` that are no parameters of the signal.
+_OWN_KEYS = ("eos", "host_redshift")
 _POPULATION = "injection.population"
+#: The largest redshift of a host.
+_FURTHEST_HOST = 20
+#: No result has so many samples that it would draw from tails of this probability.
+_NEGLIGIBLE = 5e-8
 _NEVER_NEGATIVE = (0.0, math.inf)
 #: Where a parameter means anything.
 PHYSICAL = {
@@ -76,17 +83,18 @@ class Priors:
     texts: dict[str, Any]
     restrictions: tuple[str, ...]
     source_frame: SourceFrame | None
+    host_redshift: Prior | None
 
 
 def read_priors(section: Mapping[str, Any], folder: Path, domain: Domain, whose: str) -> Priors:
     """Build the priors of the ``[priors]`` table, all but a default time prior.
 
-    ``whose`` names the models that have this domain.
+    ``whose`` says what sets this domain.
     """
     key, restrict = "priors", section.get("restrict_to_domain", False)
     if not isinstance(restrict, bool | list):
         raise InputError("priors.restrict_to_domain: give true or false, or a list of models")
-    given = stated_entries({name: x for name, x in section.items() if name != "eos"}, folder, key)
+    given = stated_entries({n: x for n, x in section.items() if n not in _OWN_KEYS}, folder, key)
     if "eos" in section:
         for name in section.keys() & TIDES:
             raise InputError(f"priors.{name}: eos sets {name} too; keep one of the two")
@@ -104,20 +112,46 @@ def read_priors(section: Mapping[str, Any], folder: Path, domain: Domain, whose:
     if excesses and not restrict:
         lines = [f"  {places.get(name, key)}: {name} {fault}" for name, fault, _ in excesses]
         raise InputError(
-            f"the prior reaches beyond the domain of {whose}:\n" + "\n".join(lines) + "\n"
+            f"the prior reaches beyond {whose}:\n" + "\n".join(lines) + "\n"
             f"Narrow these, or set {key}.restrict_to_domain = true to cut the prior to the domain."
         )
     if "eos" in section:
         equation = read_eos(section["eos"], folder, "priors.eos")
         excesses += tie_tides(priors, equation, domain)
         texts["eos"] = absolute(section["eos"], folder)
-    frame = source_frame(priors, cosmology_of(priors))
+    frame, host = source_frame(priors, cosmology_of(priors)), None
+    if "host_redshift" in section:
+        if frame or "eos" in section:
+            raise InputError(
+                "priors.host_redshift: priors.eos and priors on source-frame masses take their "
+                "redshift from the distance; give detector-frame masses and free tides, or fix "
+                "priors.redshift instead"
+            )
+        host = read_host(section["host_redshift"], "priors.host_redshift")
+        texts["host_redshift"] = str(section["host_redshift"])
     return Priors(
         frame.stand_in() if frame else priors,
         texts,
         tuple(f"{name} {fault}; {remedy}" for name, fault, remedy in excesses),
         frame,
+        host,
     )
+
+
+def read_host(given: Any, where: str) -> Prior:
+    """Give the distribution of a host's redshift, from a number or the text of a prior."""
+    if isinstance(given, bool) or not isinstance(given, str | Real):
+        raise InputError(f'{where}: write a number or a string like "Uniform(0.009, 0.011)"')
+    prior = parse_prior("host_redshift", str(given), where)
+    if isinstance(prior, Constraint):
+        raise InputError(f"{where}: cannot be a Constraint; give it a prior")
+    low, high = rescale(prior, np.array([_NEGLIGIBLE, 1 - _NEGLIGIBLE]))
+    if not 0 < low <= high <= _FURTHEST_HOST:
+        raise InputError(
+            f"{where}: must lie above 0 and up to {_FURTHEST_HOST}; for a Gaussian that reaches "
+            "beyond, use TruncatedGaussian(mu, sigma, minimum, maximum)"
+        )
+    return prior
 
 
 def read_population(section: Any, folder: Path, priors: Mapping[str, Prior]) -> dict[str, Prior]:
@@ -185,7 +219,7 @@ def stated_entries(section: Mapping[str, Any], folder: Path, key: str) -> Entrie
         renamed: Entries = {}
         for name, (text, where) in source.items():
             if name not in KNOWN_NAMES:
-                own = {"priors": ["eos"], _POPULATION: ["masses"]}.get(key, [])
+                own = {"priors": list(_OWN_KEYS), _POPULATION: ["masses"]}.get(key, [])
                 known = (*_NAMES, "file", "restrict_to_domain", *own)
                 raise InputError(f"{where}: unknown parameter {name!r}; {suggestion(name, known)}")
             if _RENAMED.get(name) in source:
@@ -224,7 +258,8 @@ def parsed(entries: Entries) -> tuple[dict[str, Prior], dict[str, str]]:
 def _require_within(name: str, prior: Prior, limits: tuple[float, float], where: str) -> None:
     (least, most), (low, high) = bounds(prior), limits
     if least < low - 1e-9 or most > high + 1e-9:
-        raise InputError(f"{where}: {name} must stay within [{low:.6g}, {high:.6g}]")
+        hint = "" if math.isfinite(most - least) else "; for a Gaussian, use TruncatedGaussian"
+        raise InputError(f"{where}: {name} must stay within [{low:.6g}, {high:.6g}]{hint}")
 
 
 def _require_complete(priors: dict[str, Prior], places: Mapping[str, str], key: str) -> None:
@@ -251,11 +286,14 @@ def _require_complete(priors: dict[str, Prior], places: Mapping[str, str], key: 
             if name not in (*INTRINSIC, *SOURCE_MASSES):
                 raise InputError(f"{where}: {name} cannot be a Constraint; give it a prior")
             continue
+        if not math.isfinite(prior.maximum - prior.minimum):
+            raise InputError(
+                f"{where}: {name} needs finite bounds; for a Gaussian, use "
+                "TruncatedGaussian(mu, sigma, minimum, maximum)"
+            )
         limits = _NEVER_NEGATIVE if name in ("a_1", "a_2") else (-math.inf, math.inf)
         _require_within(name, prior, PHYSICAL.get(name, limits), where)
         if name == "geocent_time" and bounds(prior)[0] < prior.minimum:
             raise InputError(f"{where}: {name} is in GPS seconds; give one range of them")
-        if not math.isfinite(prior.maximum - prior.minimum):
-            raise InputError(f"{where}: {name} needs finite bounds; use TruncatedGaussian")
         if name in ("a_1", "a_2") and f"chi{name[1:]}" in sampled:
             raise InputError(f"{where}: give either {name} or chi{name[1:]}, not both")

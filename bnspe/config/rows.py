@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bnspe.config.draws import Population, first_kept
+from bnspe.config.grid import SWITCHES, Point
 from bnspe.errors import InputError, suggestion
 from bnspe.physics.masses import states_masses
 from bnspe.physics.parameters import COSINES, EXTRINSIC, MASSES, SOURCE_MASSES, TIDE_PAIRS, TIDES
@@ -18,7 +19,7 @@ from bnspe.readers.tables import Entry
 #: The keys that are no columns.
 _SOURCES = (
     *("file", "draw", "population", "minimum_snr", "years", "rate"),
-    *("calibration_error", "earth_rotation", "ignore_columns"),
+    *("calibration_error", "earth_rotation", "ignore_columns", "columns", "grid"),
 )
 #: The columns that decide whether a binary is detected.
 _DECISIVE = (*MASSES, *SOURCE_MASSES, *EXTRINSIC[1:], *COSINES, "iota", "redshift", "snr")
@@ -35,8 +36,12 @@ def given_entries(section: Mapping[str, Any], folder: Path) -> list[Entry] | Non
     ignored = section.get("ignore_columns", [])
     if not isinstance(ignored, list) or not all(isinstance(name, str) for name in ignored):
         raise InputError('injection.ignore_columns: give a list of headings, such as ["remarks"]')
-    if ignored and "file" not in section:
-        raise InputError("injection.ignore_columns: needs injection.file; remove it")
+    renamed = section.get("columns", {})
+    if not isinstance(renamed, dict) or not all(isinstance(x, str) for x in renamed.values()):
+        raise InputError('injection.columns: give names by heading, such as { Mc = "chirp_mass" }')
+    if (ignored or renamed) and "file" not in section:
+        key = "ignore_columns" if ignored else "columns"
+        raise InputError(f"injection.{key}: needs injection.file; remove it")
     if "file" in section and (
         is_drawn(section) or "population" in section or not isinstance(section["file"], str)
     ):
@@ -47,8 +52,17 @@ def given_entries(section: Mapping[str, Any], folder: Path) -> list[Entry] | Non
         raise InputError(f"injection.{key}: needs injection.draw, the number to draw")
     if "file" not in section:
         return [Entry("injection", shared)]
-    entries = tables.read_table(folder / section["file"], ignored)
+    entries = tables.read_table(folder / section["file"], ignored, renamed)
     return [Entry(entry.where, _fill(entry.values, shared)) for entry in entries]
+
+
+def at_point(entry: Entry, row: int, point: Point) -> Entry:
+    """Give a row, counted from 0, a point's values in place of any that state the same."""
+    values = {name: value for name, value in point.values.items() if name not in SWITCHES}
+    own = entry.values.get("label", "" if entry.where == "injection" else f"row {row + 1}")
+    values["label"] = f"{own}, {point.label}" if own else point.label
+    where = "injection.grid" if entry.where == "injection" else entry.where
+    return Entry(f"{where}, at {point.label}", _fill(values, entry.values))
 
 
 def minimum_snr(section: Mapping[str, Any]) -> float | None:

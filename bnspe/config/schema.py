@@ -12,6 +12,7 @@ MAXIMUM_DURATION = 65536
 Positive = Annotated[float, Field(gt=0)]
 Redshift = Annotated[float, Field(ge=0, le=20)]
 SelectionName = Literal["none", "volume"]
+CorrectionType = Literal["data", "template"]
 
 
 class _Section(BaseModel):
@@ -60,6 +61,7 @@ class Data(_Section):
     glitches: dict[str, list[list[float]]] = {}
     random_hole: Positive | dict[str, Positive] = {}
     calibration: dict[str, str] = {}
+    calibration_correction_type: CorrectionType | dict[str, CorrectionType] = {}
     earth_rotation: bool | None = None
     sites: dict[str, str | dict[str, Any]] = {}
     curve_holds_arm_length: bool | dict[str, bool] = {}
@@ -99,6 +101,7 @@ class Event(_Section):
     samples: str | None = None
     label: str | None = None
     analysis: str | None = None
+    columns: list[str] | dict[str, str] | None = None
     flat_in: list[str] | None = Field(default=None, min_length=1)
     priors: str | dict[str, Any] | None = None
     redshift: Redshift | None = None
@@ -112,6 +115,8 @@ class Pulsar(_Section):
     mass: Positive | None = None
     error: Positive | None = None
     samples: str | None = None
+    columns: list[str] | dict[str, str] | None = None
+    flat_in: list[str] | None = None
 
 
 class Eos(_Section):

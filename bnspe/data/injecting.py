@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from bnspe import streams
 from bnspe.config.plan import Analysis
+from bnspe.errors import InputError
 from bnspe.physics.detectors import length_of
 from bnspe.physics.response import Response
 from bnspe.physics.turning import curve_transfer
@@ -47,8 +48,14 @@ def injected_strains(
         return signals
 
     signals, scale = strains(), 1.0
+    snr = np.sqrt(sum(snr_squared(*each) for each in enumerate(signals)))
+    if not 0 < snr < np.inf:
+        raise InputError(
+            f"injection: {injection.model.approximant} gives this source an SNR of {snr:g} in the "
+            "band; change it, injection.approximant or data.minimum_frequency"
+        )
     if injection.snr is not None:
-        scale = injection.snr / np.sqrt(sum(snr_squared(*each) for each in enumerate(signals)))
+        scale = injection.snr / snr
         injected["luminosity_distance"] /= float(scale)
     if injection.has_calibration_error:
         injected |= _calibration_errors(analysis, is_drawn=True)

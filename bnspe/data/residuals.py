@@ -43,6 +43,8 @@ class Residual:
         frequency counts by its share of an inspiral's squared SNR.
     gaussian_p_value
         From both.
+    variance_of_data
+        The mean of ``power`` before the signal was taken away.
     """
 
     detector: str
@@ -54,6 +56,7 @@ class Residual:
     kurtosis: float
     spectral_kurtosis: float
     gaussian_p_value: float
+    variance_of_data: float
 
 
 def measure(ifo: Any, signal: NDArray, holes: Holes | None, off_source: float | None) -> Residual:
@@ -63,7 +66,8 @@ def measure(ifo: Any, signal: NDArray, holes: Holes | None, off_source: float | 
     """
     mask, rate = ifo.frequency_mask, round(ifo.sampling_frequency)
     left = ifo.frequency_domain_strain - (signal if holes is None else holes.inpainted(signal))
-    whitened = left * mask * np.sqrt(2 / ifo.duration / ifo.power_spectral_density_array)
+    whitening = mask * np.sqrt(2 / ifo.duration / ifo.power_spectral_density_array)
+    whitened = left * whitening
     series = fft.irfft(whitened)
     live = _live_samples(len(series), rate, holes)
     share, frequencies = live.mean(), ifo.frequency_array[mask]
@@ -100,6 +104,7 @@ def measure(ifo: Any, signal: NDArray, holes: Holes | None, off_source: float | 
         kurtosis=kurtosis,
         spectral_kurtosis=spectral_kurtosis,
         gaussian_p_value=float(tail * (2 - tail)),
+        variance_of_data=float(np.mean(np.abs(ifo.frequency_domain_strain * whitening)[mask] ** 2)),
     )
 
 

@@ -1,6 +1,7 @@
 """The stretch of real strain that an analysis uses."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -81,4 +82,5 @@ def _stretch(strain: Strain, detector: Detector, segment: Segment) -> Strain:
             f"{key}: {detector.strain} has a typical value of {size:.2g}, which is not "
             "calibrated strain; give data that are neither whitened, scaled nor empty"
         )
-    return strain
+    reading = strain.reading and replace(strain.reading, rows_used=len(strain.values))
+    return replace(strain, reading=reading)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from bnspe import damage
 from bnspe.config import digest
 from bnspe.eos import checks
 from bnspe.eos.curves import Curves
@@ -81,7 +82,7 @@ class Catalogue:
         ]
         stamp = digest.of(np.array(hypotheses).tobytes().hex())
         paths = [self.folder / f"{part.key}.{each.level}.{stamp}.npy" for _, part, each in own]
-        left = [number for number, path in enumerate(paths) if not path.is_file()]
+        left = [number for number, path in enumerate(paths) if damage.read_arrays(path) is None]
         work = (
             partial(tasks.check, part.read(), part.key, each.level, each.anchor, hypotheses)
             for _, part, each in map(own.__getitem__, left)

@@ -3,19 +3,24 @@
 The steps measure and this module judges. docs/eos-method.md has the same checks as a table.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bnspe.config.consistency import listed
 from bnspe.errors import InputError, RunError
-from bnspe.inference.checks import EVIDENCE_BIAS, EVIDENCE_ERRORS, EXACTNESS_SPREAD
+from bnspe.inference.checks import DETECTION, EVIDENCE_BIAS, EVIDENCE_ERRORS, EXACTNESS_SPREAD
+from bnspe.physics.parameters import TIDES
 
 # One event's rebuilt likelihood.
 
 #: A run's own ln L is this close to the exact one, and other noise would move it by the SNR.
 SAME_DATA = 0.6
+#: The rebuilt likelihood reaches 0.3% past a run's chirp masses. A peak that is further out than
+#: this fraction has no room there.
+BEYOND_PRIOR = 0.002
 
 
 def require_same_data(difference: float) -> None:
@@ -24,6 +29,16 @@ def require_same_data(difference: float) -> None:
         raise InputError(
             f"its config no longer gives the data of its run, as ln L differs by {difference:.1f}; "
             "run it again, or list its result.hdf5 under the key samples"
+        )
+
+
+def require_peak_inside(chirp_mass: float, ends: tuple[float, float]) -> None:
+    """Refuse a run whose best chirp mass lies beyond the ``ends`` of its own prior."""
+    if not ends[0] * (1 - BEYOND_PRIOR) < chirp_mass < ends[1] * (1 + BEYOND_PRIOR):
+        raise InputError(
+            f"its prior on the chirp mass, from {ends[0]:.6g} to {ends[1]:.6g}, cuts off the "
+            f"likelihood's peak, which is at {chirp_mass:.5g} or beyond; widen that prior and run "
+            "it again"
         )
 
 
@@ -182,13 +197,15 @@ LIMIT_SHARE, LIMIT_ERROR = 0.5, 1.0
 LIMIT_ERRORS = 2.0
 #: A selection matters if the detected share varies by this much, in its log, over the posterior.
 SELECTION_SPREAD = 0.02
+#: An event's table does without its run's priors on these.
+_FREED = (*TIDES, "mass_ratio", "symmetric_mass_ratio")
 
 
 def beyond_warnings(labels: Sequence[str], shares: NDArray) -> list[str]:
     """Warn of events whose tides the posterior puts where their likelihood is not known."""
     named = [label for label, share in zip(labels, shares, strict=True) if share > BEYOND]
     return [
-        f"The posterior gives {_listed(named)} tides beyond the waveform's range, beyond the "
+        f"The posterior gives {listed(named)} tides beyond the waveform's range, beyond the "
         "samples, or far in the likelihood's tail, where it is extrapolated. Use a waveform with a "
         "wider range, or look for an event that disagrees with the others."
     ] * bool(named)
@@ -222,10 +239,27 @@ def estimate_warnings(spread: float) -> list[str]:
 def selection_warnings(labels: Sequence[str], spread: float) -> list[str]:
     """Warn if events may have been selected by their SNR, and that would matter."""
     return [
-        f"Nothing says how {_listed(labels)} came to be chosen, and no selection is allowed for. "
+        f"Nothing says how {listed(labels)} came to be chosen, and no selection is allowed for. "
         'For detections, which favour heavy stars, set eos.selection = "volume"; or else "none".'
     ] * (len(labels) * spread > SELECTION_SPREAD)
 
 
-def _listed(labels: Sequence[str]) -> str:
-    return ", ".join(labels[:3]) + f" and {len(labels) - 3} more" * (len(labels) > 3)
+def noise_warnings(label: str, log_bayes_factor: float | None) -> list[str]:
+    """Warn of a run that is listed as an event, and that found no signal."""
+    if log_bayes_factor is None or log_bayes_factor >= DETECTION:
+        return []
+    return [
+        f"{label} is no detection: its ln Bayes factor over noise is {log_bayes_factor:.1f}. It "
+        "counts as a merger all the same, which biases the result if it is noise; leave it out."
+    ]
+
+
+def edge_warnings(label: str, names: Collection[str]) -> list[str]:
+    """Warn of a run whose priors cut off its likelihood, where those stay in place."""
+    kept = [name for name in names if name not in _FREED]
+    if not kept:
+        return []
+    return [
+        f"The prior of {label} on {' and '.join(kept)} cuts off its likelihood's peak, which may "
+        "bias the radius. Run it again with a wider prior."
+    ]

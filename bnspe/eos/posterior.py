@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe import streams
+from bnspe import damage, streams
 from bnspe.config import digest
 from bnspe.config.eos_plan import EosPlan
 from bnspe.eos import checks, ranking
@@ -105,14 +105,14 @@ def _sample(
             {number: scratch / f"{number}.npz" for number in numbers},
             catalogue.workers,
         )
-        left = [number for number in numbers if not paths[number].is_file()]
+        left = [number for number in numbers if damage.read_arrays(paths[number]) is None]
         work = [
             partial(nested_run, space, likelihood, nlive, [plan.seed, streams.EOS, n]) for n in left
         ]
         for place, arrays in workers.run(["eos"] * len(left), work):
             np.savez(buffer := io.BytesIO(), *arrays)
             write_atomically(paths[left[place]], buffer.getvalue())
-        stored = [_stored_run(path) for path in paths.values()]
+        stored = [damage.read_arrays(path) or [] for path in paths.values()]
         weighing = [partial(weighed, space, likelihood, *run[:2]) for run in stored]
         found = dict(workers.run(["eos"] * _RUNS, weighing))
         runs += [found[place] for place in range(_RUNS)]
@@ -126,11 +126,6 @@ def _live_points(plan: EosPlan) -> int:
     """Give those of one run, such that the first runs are mostly enough."""
     total = max(plan.sampler.nlive, plan.sampler.samples / _SAMPLES_PER_LIVE)
     return max(int(total / _RUNS), _FEWEST_LIVE)
-
-
-def _stored_run(path: Path) -> list[NDArray]:
-    with np.load(path) as archive:
-        return list(archive.values())
 
 
 def _leading(weighted: Weighted) -> NDArray:
@@ -151,8 +146,8 @@ def _typical(
     """Give posterior draws; the last check's while they are, so one more event costs one."""
     rng, path = np.random.default_rng([plan.seed, streams.EOS]), folder / f"{plan.digest}.npy"
     totals = weighted.log_likelihoods.sum(axis=1)[weighted.draw(plan.sampler.samples, rng)]
-    if path.is_file():
-        earlier = np.load(path)
+    if (stored := damage.read_arrays(path)) is not None:
+        (earlier,) = stored
         values = [likelihood(each).sum() for each in space.hypotheses(earlier)]
         if len(values) == _CHECKED and min(values) >= np.quantile(totals, _ATYPICAL):
             return earlier

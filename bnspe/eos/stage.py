@@ -60,7 +60,7 @@ def run_eos(
     inputs = folder.inputs_of(plan, events)
     if not overwrite:
         folder.require_growth(place, inputs)
-    if (summary := folder.finished(place, inputs)) is None:
+    if (summary := folder.finished(place, inputs, plan)) is None:
         catalogue = Catalogue(events, place / folder.EVENTS, workers, progress, plan.model is None)
         with quiet_bilby(), batches.threads(1):
             posterior = infer(plan, catalogue, place / folder.SCRATCH, digest.of(inputs))
@@ -69,6 +69,8 @@ def run_eos(
             files = _files(plan, catalogue, posterior, truth, inputs, warnings, started)
         summary = folder.store(place, files)
         shutil.rmtree(place / folder.SCRATCH, ignore_errors=True)
+    # A stored summary may be older than some of the checks.
+    summary["warnings"] = list(dict.fromkeys([*warnings, *summary["warnings"]]))
     report.write_section(outdir, summary)
     return summary
 

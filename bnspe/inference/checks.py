@@ -128,7 +128,7 @@ class Unconverged(RunError):
     def __init__(self, error: float) -> None:
         super().__init__(
             f"the integral over the extrinsic parameters scatters by {error:.2f} in ln L; widen or "
-            'free the priors on time and phase, or set likelihood.name = "multiband"'
+            'free the priors on time, phase and distance, or set likelihood.name = "multiband"'
         )
 
 
@@ -247,6 +247,40 @@ def require_reweightable(efficiency: float, surplus: float = 1.0) -> None:
         )
 
 
+# The prior's edges. Quantiles are of the samples' distances from an edge.
+
+#: Below this ln Bayes factor the data may be noise alone, whose likelihood has no peak to cut off.
+DETECTION = 5.0
+#: Samples reach the edge if their 2% quantile is within this fraction of their 60% one.
+TOUCHING = 0.1
+#: The 20% quantile over the 60% one is 1/3 for a flat density, and more for one that rises at
+#: first.
+LEVEL_AT_EDGE = 0.36
+#: The median over the 98% quantile is 0.51 for a flat density, and 0.29 for half of a Gaussian.
+#: This limit is that of a Gaussian whose peak lies half a standard deviation inside the edge.
+FALLING = 0.33
+
+
+def is_cut_off(distances: NDArray, probabilities: NDArray) -> bool:
+    """Tell whether an edge cuts off the likelihood's peak.
+
+    Both are (n_samples,) distances from the edge: in the parameter, and in the prior's probability.
+    """
+    nearest, typical = np.quantile(distances, [0.02, 0.6])
+    near, middle, usual, far = np.quantile(probabilities, [0.2, 0.5, 0.6, 0.98])
+    is_highest = nearest < TOUCHING * typical and near < LEVEL_AT_EDGE * usual
+    return bool(is_highest and middle < FALLING * far)
+
+
+def edge_warnings(edges: Mapping[str, float]) -> list[str]:
+    """Warn of each parameter whose prior ends, at this value, before the likelihood's peak."""
+    return [
+        f"The prior on {name} ends at {edge:.13g}, where the likelihood is highest, and so cuts "
+        f"off its peak. That biases the other parameters too; widen priors.{name}."
+        for name, edge in edges.items()
+    ]
+
+
 # The noise that is left under the best fit. Each of these gives warnings or none.
 
 #: A variance is amiss if it is this many errors, and this factor, away from the spectrum's. An
@@ -257,8 +291,17 @@ VARIANCE_ERRORS, VARIANCE_FACTOR = 4.0, 1.1
 GAUSSIAN_P_VALUE, KURTOSIS, SPECTRAL_KURTOSIS = 1e-4, 0.1, 0.5
 
 
+#: Strain has no noise if the best fit leaves less than this fraction of the spectrum's power, and
+#: less than this fraction of the strain's own. Noise under a spectrum that is too high fails the
+#: second.
+NOISELESS, NOISELESS_LEFT = 0.01, 0.5
+
+
 def noise_warnings(residual: Residual) -> list[str]:
     """Warn if a detector's residual is not the Gaussian noise that its spectrum describes."""
+    variance = residual.overall.variance
+    if variance < NOISELESS and variance < NOISELESS_LEFT * residual.variance_of_data:
+        return []
 
     def is_amiss(level: Level) -> bool:
         allowed = max(VARIANCE_ERRORS * level.error, np.log(VARIANCE_FACTOR))

@@ -16,7 +16,7 @@ from bnspe.inference.problem import Problem
 from bnspe.physics import parameters
 from bnspe.physics.calibration import PREFIX
 from bnspe.physics.holes import Holes
-from bnspe.physics.thinned import Chirps, Thinned
+from bnspe.physics.thinned import Chirps, Piece, Thinned
 from bnspe.physics.tied_tides import Tie
 
 #: Samples in the exactness check: this many frequencies' worth, as a call costs by the data, but
@@ -176,6 +176,26 @@ def sampled_columns(samples: pd.DataFrame) -> list[str]:
 def best_of(samples: pd.DataFrame) -> dict[str, float]:
     """Give the parameters of the most likely sample."""
     return samples[sampled_columns(samples)].iloc[samples["log_likelihood"].argmax()].to_dict()
+
+
+def detector_snrs(problem: Problem, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """Give each detector's matched-filter SNR, <d|h> / √<h|h>, and √<h|h>, at the best sample."""
+    best, ifos, response = best_of(samples), problem.interferometers, problem.response
+    if response.thinned is not None and not response.has_strain:
+        frequencies, overlaps, weights = response.thinned.whole
+        strains = strains_at(problem, best, frequencies)
+    else:
+        _, _, overlaps, weights = Piece.whole_grid(ifos)
+        strains = np.array(best_signals(problem, samples))
+    norms = np.sum(weights * np.abs(strains) ** 2, axis=1)
+    for index, holes in response.holes.items():
+        norms[index] -= holes.lost_norm(holes.overlaps(strains[index]))
+    optimal = np.sqrt(np.maximum(norms, 0))
+    matched = np.sum(overlaps * strains, axis=1).real / np.where(optimal > 0, optimal, np.inf)
+    return {
+        ifo.name: {"matched_filter": float(found), "optimal": float(own)}
+        for ifo, found, own in zip(ifos, matched, optimal, strict=True)
+    }
 
 
 def best_signals(problem: Problem, samples: pd.DataFrame) -> list[NDArray]:

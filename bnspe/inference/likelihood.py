@@ -10,8 +10,10 @@ import pandas as pd
 from bilby.core.prior import Prior
 from numpy.typing import NDArray
 
+from bnspe.arguments import require_type
 from bnspe.inference.extrinsic.completion import draw_extrinsic
 from bnspe.inference.paths.choice import choose_path
+from bnspe.inference.paths.loud import LoudPath
 from bnspe.inference.paths.path import FastLikelihood
 from bnspe.inference.problem import Problem
 from bnspe.inference.search.scan import search
@@ -22,11 +24,14 @@ from bnspe.physics.thinned import noise_log_likelihood
 
 __all__ = ["MarginalizedLikelihood"]
 
+#: So many of a peak's templates tell the best ln L that the priors allow it.
+_PROBES = 256
+
 
 class MarginalizedLikelihood(bilby.Likelihood):
     """The likelihood of masses, tides and spins, with the extrinsic parameters integrated out.
 
-    Building it searches the data for the signal; the first call adapts bins and integration to it.
+    Building it searches the data for the signal; its first use adapts bins and integration to it.
 
     Parameters
     ----------
@@ -51,6 +56,8 @@ class MarginalizedLikelihood(bilby.Likelihood):
         seed: int | np.random.SeedSequence = 0,
     ) -> None:
         super().__init__()
+        require_type(interferometers, Sequence, "interferometers", "a list of bilby's")
+        require_type(priors, Mapping, "priors", "a PriorDict, or a dict of priors and numbers")
         self.interferometers = interferometers
         response = Response(interferometers, interferometers[0].start_time)
         problem = Problem.of(response, priors, waveform_approximant, reference_frequency)
@@ -60,7 +67,14 @@ class MarginalizedLikelihood(bilby.Likelihood):
 
     @cached_property
     def _fast(self) -> FastLikelihood:
-        return self._path.likelihood(0, self._rng)
+        """Hand over to the whole prior as a run does, if the priors take a peak's lead away."""
+        fast = self._path.likelihood(0, self._rng)
+        if not isinstance(fast.path, LoudPath):
+            return fast
+        binaries = fast.path.templates.likely(_PROBES, rng := np.random.default_rng(0))
+        best = draw_extrinsic(fast.marginal, binaries, rng)["log_likelihood"].max()
+        path = fast.path.after(best)
+        return fast if path is fast.path else path.likelihood(0, self._rng)
 
     @cached_property
     def _anywhere(self) -> Callable[[NDArray], float]:
@@ -69,7 +83,7 @@ class MarginalizedLikelihood(bilby.Likelihood):
     @property
     def chirp_mass_range(self) -> tuple[float, float]:
         """Give a range that holds the whole posterior; the prior's unless a signal stands out."""
-        return self._path.chirp_mass_range
+        return self._fast.path.chirp_mass_range
 
     @property
     def intrinsic_priors(self) -> bilby.core.prior.PriorDict:

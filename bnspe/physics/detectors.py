@@ -1,8 +1,10 @@
 """The detectors' sites and arms."""
 
+import math
 from functools import cache
 from typing import Any
 
+import lal
 from bilby.gw.detector import Interferometer, TriangularInterferometer, get_empty_interferometer
 from bilby.gw.detector.geometry import InterferometerGeometry as Site
 
@@ -33,6 +35,21 @@ def sites_of(name: str) -> dict[str, Site]:
         found = get_empty_interferometer(name)
         return {ifo.name: ifo.geometry for ifo in (found if isinstance(found, list) else [found])}
     return {each: _PLANNED[each] for each in (("ETS", "ETM") if name == _TWO_L else (name,))}
+
+
+def site_in_lal(prefix: str) -> Site:
+    """Give one of LAL's detectors, whose azimuths run from north to east; bilby's run back."""
+    frame = lal.cached_detector_by_prefix[prefix].frDetector
+    angles = frame.vertexLatitudeRadians, frame.vertexLongitudeRadians
+    azimuths = frame.xArmAzimuthRadians, frame.yArmAzimuthRadians
+    return Site(
+        2 * frame.xArmMidpoint / 1000,
+        *map(math.degrees, angles),
+        frame.vertexElevation,
+        *(90 - math.degrees(azimuth) for azimuth in azimuths),
+        frame.xArmAltitudeRadians,
+        frame.yArmAltitudeRadians,
+    )
 
 
 def own_sites(name: str, is_triangle: bool, **geometry: float) -> dict[str, Site]:

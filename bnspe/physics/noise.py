@@ -16,7 +16,7 @@ NAMED = {
     "aLIGO_design": "aLIGO_ZERO_DET_high_P_psd.txt",
     "design": "aLIGO_ZERO_DET_high_P_psd.txt",
     "O4": "aLIGO_O4_high_asd.txt",
-    "A+": "Aplus_asd.txt",
+    "A+": "Aplus_asd.txt",  # an early concept (LIGO-T1500293), with 32% more volume than the design
     "Virgo": "AdV_psd.txt",  # tuned for range, and so far above the design at high frequencies
     "KAGRA": "KAGRA_design_psd.txt",
     "ET": "ET_D_psd.txt",
@@ -35,6 +35,7 @@ FROM_LAL = {
     "aLIGO_O3_low": ("aLIGOO3LowT1800545", 9, 4995),
     "aLIGO_O3": ("aLIGO140MpcT1800545", 10.25, 5000),
     "aLIGO_O4": ("aLIGO175MpcT1800545", 9, 4995),
+    "A+_design": ("aLIGOAPlusDesignSensitivityT1800042", 5, 5000),
     "aLIGO_O5": ("aLIGOAPlusDesignSensitivityT1800042", 5, 5000),
     "KAGRA_O3": ("KAGRA25MpcT1800545", 1, 10000),
     "KAGRA_O4": ("KAGRA80MpcT1800545", 1, 10000),

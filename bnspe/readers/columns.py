@@ -24,12 +24,17 @@ class Columns(NamedTuple):
     heading: list[str]
 
 
-def read_columns(path: Path, needed: int | None, lines: list[str] | None = None) -> Columns:
-    """Read a table, or its ``lines``. With one more than the ``needed`` columns, an index goes."""
+def read_columns(
+    path: Path, needed: int | None, lines: list[str] | None = None, allows_text: bool = False
+) -> Columns:
+    """Read a table, or its ``lines``. With one more than the ``needed`` columns, an index goes.
+
+    If it ``allows_text``, a column without any number is given as NaN.
+    """
     lines = read_lines(path, MAXIMUM_TABLE_BYTES) if lines is None else lines
     if kind := {"<": "XML", "{": "JSON"}.get(first_character(lines)):
         raise InputError(f"{path}: is {kind}; give columns of numbers, as in CSV")
-    return _read_quickly(path, needed, lines) or _read(path, needed, lines)
+    return _read_quickly(path, needed, lines) or _read(path, needed, lines, allows_text)
 
 
 def read_first_column(path: Path) -> list[float]:
@@ -60,7 +65,7 @@ def _read_quickly(path: Path, needed: int | None, lines: list[str]) -> Columns |
     return Columns(table, [*head.lines[:-_HEAD], *(n for n, _ in rest)], head.heading)
 
 
-def _read(path: Path, needed: int | None, lines: list[str]) -> Columns:
+def _read(path: Path, needed: int | None, lines: list[str], allows_text: bool = False) -> Columns:
     rows, delimiter = delimited.split_rows(path, lines)
     numeric = (
         index
@@ -80,7 +85,7 @@ def _read(path: Path, needed: int | None, lines: list[str]) -> Columns:
     heading = [cell for cell in rows[start - 1].cells if cell] if start else []
     rows = [row for row in rows[start:] if not row.comment]
     delimited.require_one_decimal_mark(path, rows, delimiter)
-    table = _numbers(path, rows, needed)
+    table = _numbers(path, rows, needed, allows_text)
     counts = np.all(np.diff(table[:, 0]) == 1) and table[0, 0] in (0, 1)
     if counts and (table.shape[1] - 1 == needed or (needed is None and _has_index(rows, heading))):
         table = table[:, 1:]
@@ -97,9 +102,16 @@ def _is_damaged(cells: list[str], width: int) -> bool:
     return in_place or all(map(delimited.is_value, filled))
 
 
-def _numbers(path: Path, rows: list[delimited.Row], needed: int | None) -> np.ndarray:
+def _numbers(
+    path: Path, rows: list[delimited.Row], needed: int | None, allows_text: bool
+) -> np.ndarray:
     table: list[list[float]] = []
     first = [index for index, cell in enumerate(rows[0].cells) if cell]
+    texts = {
+        at
+        for at in (first if allows_text else ())
+        if not any(delimited.is_number(cell) for row in rows for cell in row.cells[at : at + 1])
+    }
     for row in rows:
         where = f"{path}, line {row.line}"
         filled = [index for index, cell in enumerate(row.cells) if cell]
@@ -110,12 +122,10 @@ def _numbers(path: Path, rows: list[delimited.Row], needed: int | None) -> np.nd
         # Spare tabs may line up the needed columns, but among more an empty cell would shift them.
         if filled != first and len(first) != needed:
             raise InputError(f"{where}: has an empty cell where line {rows[0].line} has a value")
-        # bilby writes inf where a detector is deaf.
-        table.append(
-            [
-                np.inf if cell.lower() == "inf" else delimited.to_number(cell, where)
-                for cell in row.cells
-                if cell
-            ]
-        )
+        table.append([np.nan if at in texts else _number(row.cells[at], where) for at in filled])
     return np.array(table)
+
+
+def _number(cell: str, where: str) -> float:
+    """bilby writes inf where a detector is deaf."""
+    return np.inf if cell.lower() == "inf" else delimited.to_number(cell, where)

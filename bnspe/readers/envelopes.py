@@ -7,6 +7,7 @@ import numpy as np
 from bnspe.errors import InputError
 from bnspe.physics.calibration import Calibration
 from bnspe.readers.columns import read_columns
+from bnspe.readers.reading import Reading, record
 
 COLUMNS = 7
 _LAYOUT = "frequency in Hz, then magnitude and phase in rad at the median, at -1σ and at +1σ"
@@ -16,8 +17,10 @@ _LARGEST_FACTOR, _LARGEST_PHASE = 2.0, 1.0
 _REACH = 1.1
 
 
-def read_envelope(path: Path, detector: str, band: tuple[float, float]) -> Calibration:
-    """Give the calibration's nodes for a band in Hz, from an envelope that corrects the data."""
+def read_envelope(
+    path: Path, detector: str, band: tuple[float, float], corrects: str = "data"
+) -> Calibration:
+    """Give the nodes for a band in Hz; the envelope ``corrects`` the "data" or the "template"."""
     table, lines, _ = read_columns(path, COLUMNS)
     if table.shape[1] != COLUMNS or len(table) < 2:
         raise InputError(
@@ -50,8 +53,11 @@ def read_envelope(path: Path, detector: str, band: tuple[float, float]) -> Calib
         if rows.any():
             line = lines[order[rows.argmax()]]
             raise InputError(f"{path}, line {line}: {fault}; the columns must be {_LAYOUT}")
-    # The template needs the inverse of the data's correction.
-    median, below, above = np.stack([1 / magnitudes - 1, -phases], axis=1)
+    if corrects == "data":  # the template needs the inverse
+        magnitudes, phases = 1 / magnitudes, -phases
+    median, below, above = np.stack([magnitudes - 1, phases], axis=1)
+    layout = f"a calibration envelope that corrects the {corrects}"
+    record(Reading(path.name, layout, {"columns 1 to 7": _LAYOUT}, len(table), len(order)))
     envelope = Calibration(detector, path.name, frequencies, median, np.abs(above - below) / 2)
     return envelope.at_nodes(low, high)
 

@@ -16,8 +16,8 @@ from bnspe.physics.stars.matter import Matter
 from bnspe.physics.stars.named import lal_names, lal_table
 from bnspe.physics.stars.sequence import Stars
 from bnspe.physics.stars.tables import tabulated_matter
-from bnspe.readers import compose
-from bnspe.readers.eos_tables import read_compose, read_table
+from bnspe.readers.eos_tables import compose
+from bnspe.readers.eos_tables.reader import read_compose, read_table
 
 #: Before one of LAL's names, this asks for the stars of LAL's own solver.
 BY_LAL = "LAL:"

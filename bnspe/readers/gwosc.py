@@ -14,12 +14,15 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from email.utils import parsedate_to_datetime
 from pathlib import Path
-from typing import NamedTuple
+from time import time
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
+from bnspe import damage
 from bnspe.errors import InputError
 from bnspe.files import cache_folder, write_atomically
 from bnspe.physics.detectors import PREFIXES
@@ -32,6 +35,8 @@ FORMAT_VERSION = 2
 _BEFORE, _AFTER = 256, 64
 #: A download is tried so often, so many seconds apart, and may be silent for so many seconds.
 _TRIES, _PAUSE, _TIMEOUT = 4, 1.0, 60
+#: A server that asks for a longer pause than this, in seconds, is reported instead.
+_LONGEST_PAUSE = 600
 _BY_HAND = "or download the files and list them under [data.strain]"
 
 
@@ -102,8 +107,8 @@ def _explained(what: str, if_absent: str) -> Iterator[None]:
 def fetch_event(name: str) -> Event:
     """Look an event up. A name without a version keeps the one that it is first found to have."""
     path = _cached(f"{name}.json")
-    if path.exists():
-        return Event(**json.loads(path.read_text()))
+    if (kept := damage.read_json(path, "release", "gps")) is not None:
+        return Event(**kept)
     from gwosc.api import v2
 
     with _explained(f"the event {name}", "Check the name and the version"):
@@ -121,7 +126,7 @@ def event_strain(
     """Give a file of as much of a span of GPS times, and of those around it, as the release has."""
     first, last, rate = _rounded(span, sampling_frequency)
     path = _cached(f"{event.release}-{detector}-{first}-{last}-{rate}.hdf5")
-    if not path.exists():
+    if not damage.is_whole(path):
         first, last = first - _BEFORE, last + _AFTER
         with _explained(f"{detector}'s strain of {event.release}", "Try another version"):
             files = _files(event, detector, first, last, rate)
@@ -136,7 +141,7 @@ def same_as_first_release(path: Path, detector: str, span: tuple[float, float], 
     Its bytes are in the digest of the runs that were made with it.
     """
     earlier = _folder() / "{}-{}-{}-{}.hdf5".format(detector, *_rounded(span, rate))
-    if not earlier.exists():
+    if not damage.is_whole(earlier):
         return path
     old, new = (read_strain(each, None, detector) for each in (earlier, path))
     is_same = old.start == new.start and np.array_equal(old.values, new.values, equal_nan=True)
@@ -193,7 +198,7 @@ def _download(file: _File) -> Strain:
     retrying = tenacity.Retrying(
         retry=tenacity.retry_if_exception(is_passing),
         stop=tenacity.stop_after_attempt(_TRIES),
-        wait=tenacity.wait_fixed(_PAUSE),
+        wait=_pause,
         reraise=True,
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -210,6 +215,24 @@ def _download(file: _File) -> Strain:
     if (strain.start, strain.end) != (file.start, file.end):
         raise ValueError(f"{path.name} covers GPS {strain.start:.0f} to {strain.end:.0f}")
     return strain
+
+
+def _pause(attempt: Any) -> float:
+    """Give the seconds before the next try: as many as the server asks for, in ``Retry-After``."""
+    response = attempt.outcome.exception().response
+    asked = "" if response is None else response.headers.get("Retry-After", "").strip()
+    try:
+        seconds = (
+            int(asked) if asked.isdecimal() else parsedate_to_datetime(asked).timestamp() - time()
+        )
+    except ValueError:
+        return _PAUSE
+    if seconds > _LONGEST_PAUSE:
+        raise InputError(
+            f"data.event: {_host()} is busy, and asks to wait for {seconds / 60:.0f} minutes. Try "
+            f"again then, {_BY_HAND}"
+        )
+    return max(seconds, _PAUSE)
 
 
 def _cut(strains: list[Strain], prefix: str, first: int, last: int) -> bytes:

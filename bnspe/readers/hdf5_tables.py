@@ -1,5 +1,6 @@
 """Tables in HDF5, as pandas, PyCBC, numpy and astropy write them. Nothing is unpickled."""
 
+import math
 import pickletools
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from bnspe.errors import InputError
 
 #: PyCBC's settings of the waveform's generator, which say nothing of the source.
 _PYCBC_SETTINGS = ("f_lower", "f_ref", "f_final", "taper", "phase_order", "amplitude_order")
+#: A block of pandas' holds several columns.
+_MOST_COLUMNS = 200
 
 
 def read_hdf5_columns(path: Path, most_rows: int) -> dict[str, list[Any] | None]:
@@ -44,7 +47,10 @@ def _require_plain(path: Path, file: h5py.File, items: list[Any], most_rows: int
         kind = "a result" if "posterior" in file else "strain"
         raise InputError(f"{path}: holds {kind}, not a table of injections")
     for item in items:
-        if isinstance(item, h5py.Dataset) and max(item.shape or (0,)) > most_rows:
+        if isinstance(item, h5py.Dataset) and (
+            max(item.shape or (0,)) > most_rows
+            or math.prod(item.shape or ()) > _MOST_COLUMNS * most_rows
+        ):
             raise InputError(f"{path}: has more than the limit of {most_rows} rows; split it")
 
 

@@ -1,11 +1,16 @@
 """The columns of an injection table, under bilby's names and under other people's."""
 
+import operator
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 from bnspe.errors import InputError, suggestion
 from bnspe.physics.parameters import COSINES, EXTRINSIC, INTRINSIC, SOURCE_MASSES
 from bnspe.physics.spins import ANGLES, IN_PLANE
+from bnspe.readers import gwfast, units
 
 TEXT_COLUMNS = ("label", "eos", "approximant")
 COLUMNS = (
@@ -75,29 +80,111 @@ def column_name(heading: str) -> str | None:
     return plain(heading) if plain(heading) in COLUMNS else ALIASES.get(plain(heading))
 
 
-def is_ignored(heading: str, ignored: Collection[str]) -> bool:
-    """Tell whether a column is an identifier or one of the `plain` headings ``ignored``."""
-    return plain(heading) in ignored or _IDENTIFIER.fullmatch(plain(heading)) is not None
+class Column(NamedTuple):
+    """What a heading means.
+
+    Attributes
+    ----------
+    name
+        bilby's; `IGNORED` for a column that is passed over, and None for one without a heading.
+    unit
+        The file's, if it or the layout states one.
+    change
+        Turns a number of the file into bilby's.
+    """
+
+    name: str | None
+    unit: str | None = None
+    change: Callable[[float], float] = float
 
 
-def column_names(headings: Sequence[str], ignored: Collection[str], where: str) -> list[str | None]:
-    """Name each column; one that is passed over gets `IGNORED`, and one with no heading None."""
-    names = [IGNORED if is_ignored(each, ignored) else column_name(each) for each in headings]
-    unknown = [
-        heading
-        for heading, name in zip(headings, names, strict=True)
-        if name is None and not _UNNAMED.fullmatch(plain(heading))
-    ]
-    if unknown:
-        listed = ", ".join(f'"{heading}"' for heading in (*sorted(ignored), *unknown))
-        raise InputError(
-            f"{where}: unknown column {unknown[0]!r}; {suggestion(unknown[0], COLUMNS)}\n"
-            f"To pass over what is unknown, set injection.ignore_columns = [{listed}]"
-        )
-    for name in names:
-        if name and names.count(name) > 1:
+@dataclass(frozen=True)
+class Naming:
+    """The keys ``ignore_columns`` and ``columns``, with `plain` headings.
+
+    ``found`` collects the meaning of every heading that was met.
+    """
+
+    ignored: frozenset[str]
+    renamed: Mapping[str, str]
+    found: dict[str, Column] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, ignored: Iterable[str], renamed: Mapping[str, str]) -> "Naming":
+        """Take the two keys as a config gives them."""
+        for heading, name in renamed.items():
+            if name != "skip" and column_name(units.split_unit(name)[0]) is None:
+                hint = suggestion(name, (*COLUMNS, "skip"))
+                raise InputError(f"injection.columns.{heading}: unknown parameter {name!r}; {hint}")
+        skipped = [heading for heading, name in renamed.items() if name == "skip"]
+        meanings = {plain(heading): name for heading, name in renamed.items()}
+        return cls(frozenset(map(plain, (*ignored, *skipped))), meanings)
+
+    @property
+    def is_gwfast(self) -> bool:
+        """Tell whether the table that was met is gwfast's."""
+        return gwfast.is_its([*map(plain, self.found)])
+
+    def is_ignored(self, heading: str) -> bool:
+        """Tell whether a column is listed as such, or only numbers the rows."""
+        is_identifier = plain(heading) not in self.renamed and _IDENTIFIER.fullmatch(plain(heading))
+        return plain(heading) in self.ignored or bool(is_identifier)
+
+    def each(self, headings: Sequence[str], where: str = "") -> list[Column | None]:
+        """Give what each heading of a table means, or None if it is unknown."""
+        plains = [*map(plain, headings)]
+        layout = gwfast.NAMES if gwfast.is_its(plains) else {}
+        columns: list[Column | None] = []
+        for heading, own in zip(headings, plains, strict=True):
+            is_layouts = own in layout and own not in self.renamed
+            if self.is_ignored(heading) or (is_layouts and gwfast.DERIVED_FROM.get(own) in plains):
+                columns.append(Column(IGNORED))
+            elif is_layouts and own in gwfast.CHANGES:
+                columns.append(Column(layout[own], None, gwfast.CHANGES[own]))
+            else:
+                meaning = self.renamed.get(own) or layout.get(own, heading)
+                columns.append(_column(meaning, heading, where))
+        return columns
+
+    def columns(self, headings: Sequence[str], where: str) -> list[Column]:
+        """Name each column, and refuse a heading that is unknown or says what another does."""
+        known = self.each(headings, where)
+        unknown = [
+            heading
+            for heading, column in zip(headings, known, strict=True)
+            if column is None and not _UNNAMED.fullmatch(plain(heading))
+        ]
+        if unknown:
+            listed = ", ".join(f'"{heading}"' for heading in (*sorted(self.ignored), *unknown))
             raise InputError(
-                f"{where}: two columns give {name}; keep one, or list the other under "
+                f"{where}: unknown column {unknown[0]!r}; {suggestion(unknown[0], COLUMNS)}\n"
+                f'To name it, set injection.columns = {{ "{unknown[0]}" = "a name [a unit]" }}\n'
+                f"To pass over what is unknown, set injection.ignore_columns = [{listed}]"
+            )
+        columns = [column or Column(None) for column in known]
+        names = [column.name for column in columns]
+        if twice := [name for name in names if name and names.count(name) > 1]:
+            raise InputError(
+                f"{where}: two columns give {twice[0]}; keep one, or list the other under "
                 "injection.ignore_columns"
             )
-    return names
+        self.found.update(zip(headings, columns, strict=True))
+        return columns
+
+
+def _column(meaning: str, heading: str, where: str) -> Column | None:
+    """Take a name, with its own unit or else the heading's. Without ``where``, any unit passes."""
+    text, unit = units.split_unit(meaning)
+    if (name := column_name(text)) is None:
+        return None
+    if (unit := unit or units.split_unit(heading)[1]) is None or not where:
+        return Column(name)
+    sizes = units.sizes_of(name)
+    if unit not in sizes:
+        example = units.described(name, None)
+        raise InputError(
+            f"{where}: {heading} is in {unit!r}, which is no unit of {name} that bnspe knows; say "
+            f'what it is, as in injection.columns = {{ "{heading}" = "{example}" '
+            f"}}, with one of {', '.join(sizes)}"
+        )
+    return Column(name, unit, partial(operator.mul, sizes[unit]))

@@ -84,16 +84,19 @@ def with_equals_signs(text: str) -> str:
 
 def _statements(path: Path) -> Iterator[tuple[int, str]]:
     """Give each setting without its comments, and its first line; it ends once brackets close."""
-    pending, first = "", 0
+    pending: list[str] = []
+    first = depth = 0
     for number, line in enumerate(read_lines(path, MAXIMUM_CONFIG_BYTES), start=1):
         line = re.sub(rf"({_QUOTED})|(#|(^|\s);).*", lambda match: match[1] or "", line).strip()
-        if not pending and (not line or line.startswith(("[", "---"))):
+        if not line or (not pending and line.startswith(("[", "---"))):
             continue
-        pending, first = f"{pending}\n{line}".strip(), first if pending else number
-        bare = re.sub(_QUOTED, "", pending)
-        if sum(map(bare.count, "([{")) <= sum(map(bare.count, ")]}")):
-            yield first, pending
-            pending = ""
+        first = first if pending else number
+        pending.append(line)
+        bare = re.sub(_QUOTED, "", line)
+        depth += sum(map(bare.count, "([{")) - sum(map(bare.count, ")]}"))
+        if depth <= 0:
+            yield first, "\n".join(pending)
+            pending, depth = [], 0
     if pending:
         raise InputError(f"{path}, line {first}: a bracket is never closed")
 

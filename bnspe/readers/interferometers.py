@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from bnspe.errors import InputError
 from bnspe.readers.prior_syntax import parse_literal
+from bnspe.readers.reading import Reading, record
 from bnspe.readers.text import MAXIMUM_CONFIG_BYTES, read_lines
 
 #: The config decides these.
@@ -41,4 +42,5 @@ def read_interferometer(path: Path) -> Described:
         except ValueError as error:
             raise InputError(f"{where}: cannot read {text[:80]!r}; write a number") from error
         geometry[key] = _SHAPES.get(str(value).lower(), value) if key == "shape" else value
+    record(Reading(path.name, "bilby's interferometer", {}, len(geometry), len(geometry)))
     return Described(geometry, curve)

@@ -7,6 +7,7 @@ import numpy as np
 from bnspe.errors import InputError
 from bnspe.physics.waveforms.hybrid import SampledMode
 from bnspe.readers.columns import read_columns
+from bnspe.readers.reading import Reading, record
 
 _COLUMNS = 3
 
@@ -25,6 +26,8 @@ def read_mode(path: Path) -> SampledMode:
         raise InputError(
             f"{path}, line {lines[bad.argmax()]}: the times must ascend, and the values be finite"
         )
+    columns = {"column 1": "t/M", "column 2": "Re r h22/M", "column 3": "Im r h22/M"}
+    record(Reading(path.name, "the (2,2) mode, in columns", columns, len(table), len(table)))
     try:
         return SampledMode.of(times, real + 1j * imaginary)
     except ValueError as error:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bnspe.errors import InputError
+from bnspe.readers.reading import Reading, record
 from bnspe.readers.text import MAXIMUM_CONFIG_BYTES, first_character, parse_json, read_lines
 
 #: By name, the text of a prior and where it stands.
@@ -19,19 +20,21 @@ def read_prior_file(path: Path) -> Entries:
     entries = (_from_json if first_character(lines) == "{" else _from_lines)(path, lines)
     if not entries:
         raise InputError(f"{path}: holds no priors")
+    record(Reading(path.name, "bilby's priors", {}, len(entries), len(entries)))
     return entries
 
 
 def _from_lines(path: Path, lines: list[str]) -> Entries:
     entries: Entries = {}
-    pending, where = "", ""
+    pending, where, depth = "", "", 0
     for number, line in enumerate(lines, start=1):
         line = re.sub(r"""('[^']*'|"[^"]*")|#.*""", lambda match: match[1] or "", line).strip()
         if not pending:
             where = f"{path}, line {number}"
         pending += line
-        bare = re.sub(r"""'[^']*'|"[^"]*\"""", "", pending)
-        if not pending or bare.count("(") > bare.count(")"):
+        bare = re.sub(r"""'[^']*'|"[^"]*\"""", "", line)
+        depth = max(depth + bare.count("(") - bare.count(")"), 0)
+        if not pending or depth:
             continue
         name, equals, text = (part.strip() for part in pending.partition("="))
         if not equals or not name.isidentifier():

@@ -128,6 +128,8 @@ def _call(node: ast.Call, name: str | None) -> Any:
     called = _name(node.func)
     if called in _FUNCTIONS and not node.keywords:
         return _FUNCTIONS[called](*map(_number, node.args))
+    if called == "Unit" and len(node.args) == 1:  # how bilby prints a cosmological prior's unit
+        return _evaluate(node.args[0])
     if called not in CLASSES:
         raise ValueError(f"unknown prior {called}; {suggestion(called, CLASSES)}")
     keywords = {str(keyword.arg): _evaluate(keyword.value) for keyword in node.keywords}

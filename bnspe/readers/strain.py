@@ -1,7 +1,8 @@
 """Real strain from GWOSC's HDF5, GWF frames, and gwpy's own HDF5 and text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from bnspe.errors import InputError
 from bnspe.physics.detectors import PREFIXES
 from bnspe.readers import delimited, quality
 from bnspe.readers.quality import Flag
+from bnspe.readers.reading import Reading
 from bnspe.readers.text import read_lines
 
 MAXIMUM_SAMPLING_FREQUENCY = 65536
@@ -28,6 +30,7 @@ _UNSETTLED: dict[str, tuple[str, ...]] = {"A1": ("I1",)} | dict.fromkeys(
     ("CE", "CE40", "CE40B", "CE20"), ("C1",)
 )
 _UNSETTLED |= dict.fromkeys(("ETS", "ETM"), ("E1", "E2"))
+_OF_GWOSC = "strain/Strain"
 _IS_STRAIN = re.compile(r"(strain(_[a-z0-9]+)*|hoft(_\w+)?|DER_DATA_H\w*)$", re.IGNORECASE)
 
 #: Pairs of GPS times, from a start to an end.
@@ -42,6 +45,7 @@ class Strain:
     rate: int
     values: NDArray
     flags: tuple[Flag, ...] = ()
+    reading: Reading | None = None
 
     @property
     def end(self) -> float:
@@ -80,23 +84,53 @@ def read_strain(path: Path, channel: str | None, detector: str) -> Strain:
     """Read a strain file; its content, not its name, tells the format."""
     _require_own(_IN_FILE_NAME.match(path.name), f"data.strain.{detector}: {path}", detector)
     _require_own(_IN_CHANNEL.match(channel or ""), f"data.channels.{detector}: {channel}", detector)
-    with path.open("rb") as file:
-        is_frame = file.read(4) == b"IGWD"
-    try:
-        if is_frame:
-            series, flags = _from_frame(path, channel, detector)
+    with _explained(path):
+        if _is_frame(path):
+            layout, (series, flags) = "a frame file", _from_frame(path, channel, detector)
         elif h5py.is_hdf5(path):
-            series, flags = _from_hdf5(path, channel, detector)
+            layout, (series, flags) = "HDF5", _from_hdf5(path, channel, detector)
         else:
             return _from_text(path)
+    for name in (series.name, series.channel):
+        _require_own(_IN_CHANNEL.match(str(name)), f"data.strain.{detector}: {path}", detector)
+    rate = _whole_rate(series.sample_rate.value, path, 1e-9)
+    columns = {str(series.name).rstrip(":"): f"strain of {detector} at {rate} Hz"}
+    reading = Reading(path.name, f"strain, in {layout}", columns, len(series), len(series))
+    return Strain(
+        float(series.t0.value), rate, np.asarray(series.value, dtype=float), flags, reading
+    )
+
+
+def prefixes_of(path: Path, channel: str | None, detector: str) -> set[str]:
+    """Give the prefixes that mark a detector's strain in its channel, or else its file's name."""
+    names: list[str] = []
+    with _explained(path):
+        if _is_frame(path):
+            from gwpy.io.gwf import get_channel_names
+
+            names = [_choose(get_channel_names(str(path)), channel, path, detector)]
+        elif h5py.is_hdf5(path):
+            with h5py.File(path, "r") as file:
+                chosen = _series_in(file, channel, path, detector)
+                names = [chosen, *(str(file[chosen].attrs.get(x)) for x in ("name", "channel"))]
+                names += [f"{_recorded_detector(file, '')}:"] if chosen == _OF_GWOSC else []
+    found = {name.partition(":")[0] for name in names if re.match(r"\w+:", name)}
+    return found or set(_IN_FILE_NAME.findall(path.name)[:1])
+
+
+def _is_frame(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"IGWD"
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
         raise InputError(f"{path}: cannot be read as strain ({error}); is it whole?") from error
-    for name in (series.name, series.channel):
-        _require_own(_IN_CHANNEL.match(str(name)), f"data.strain.{detector}: {path}", detector)
-    rate = _whole_rate(series.sample_rate.value, path, 1e-9)
-    return Strain(float(series.t0.value), rate, np.asarray(series.value, dtype=float), flags)
 
 
 def _require_own(prefix: re.Match | None, what: str, detector: str) -> None:
@@ -149,22 +183,34 @@ def _from_hdf5(path: Path, channel: str | None, detector: str) -> tuple[Any, tup
     from gwpy.timeseries import TimeSeries
 
     with h5py.File(path, "r") as file:
-        is_gwosc = "strain/Strain" in file and "Xspacing" in file["strain/Strain"].attrs
-        names: list[str] = []
-        file.visititems(lambda name, item: names.append(name) if "dx" in item.attrs else None)
-        chosen = "strain/Strain" if is_gwosc else _choose(names, channel, path, detector)
+        chosen = _series_in(file, channel, path, detector)
         if file[chosen].size > MAXIMUM_SAMPLES:
             raise InputError(f"{path}: has more than the limit of {MAXIMUM_SAMPLES} samples")
-        if not is_gwosc:
+        if "Xspacing" not in file[chosen].attrs:
             return TimeSeries.read(file, path=chosen, format="hdf5"), ()
-        recorded = file["meta/Detector"].asstr()[()] if "meta/Detector" in file else detector
+        recorded = _recorded_detector(file, detector)
         attributes = file[chosen].attrs
         times = {"t0": float(attributes["Xstart"]), "dt": float(attributes["Xspacing"])}
         return TimeSeries(file[chosen][()], name=f"{recorded}:", **times), quality.from_hdf5(file)
 
 
+def _series_in(file: h5py.File, channel: str | None, path: Path, detector: str) -> str:
+    """Give the name of the dataset that holds the strain."""
+    if _OF_GWOSC in file and "Xspacing" in file[_OF_GWOSC].attrs:
+        return _OF_GWOSC
+    names: list[str] = []
+    file.visititems(lambda name, item: names.append(name) if "dx" in item.attrs else None)
+    return _choose(names, channel, path, detector)
+
+
+def _recorded_detector(file: h5py.File, default: str) -> str:
+    return str(file["meta/Detector"].asstr()[()]) if "meta/Detector" in file else default
+
+
 def _from_text(path: Path) -> Strain:
-    rows, delimiter = delimited.split_rows(path, read_lines(path, _MAXIMUM_TEXT_BYTES))
+    rows, delimiter = delimited.split_rows(
+        path, read_lines(path, _MAXIMUM_TEXT_BYTES, MAXIMUM_SAMPLES)
+    )
     rows = [row for row in rows if not row.comment]
     rows = rows[next((n for n, row in enumerate(rows) if delimited.is_number(row.cells[0])), 0) :]
     delimited.require_one_decimal_mark(path, rows[:100], delimiter)
@@ -187,4 +233,7 @@ def _from_text(path: Path) -> Strain:
         raise InputError(
             f"{path}, line {rows[uneven.argmax() + 1].line}: the times have a gap here"
         )
-    return Strain(table[0, 0], _whole_rate(1 / steps.mean(), path, 1e-5), table[:, 1].copy())
+    rate = _whole_rate(1 / steps.mean(), path, 1e-5)
+    columns = {"column 1": "GPS time [s]", "column 2": f"strain at {rate} Hz"}
+    reading = Reading(path.name, "strain, in columns", columns, len(table), len(table))
+    return Strain(table[0, 0], rate, table[:, 1].copy(), (), reading)

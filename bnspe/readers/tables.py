@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,10 +10,11 @@ from typing import Any
 
 import h5py
 
-from bnspe.errors import InputError
-from bnspe.readers import delimited, headings, ligo_lw
+from bnspe.errors import InputError, suggestion
+from bnspe.readers import delimited, headings, ligo_lw, units
 from bnspe.readers.hdf5_tables import read_hdf5_columns
-from bnspe.readers.headings import IGNORED, TEXT_COLUMNS, column_name, column_names, is_ignored
+from bnspe.readers.headings import IGNORED, TEXT_COLUMNS, Column, Naming, column_name
+from bnspe.readers.reading import Reading, record
 from bnspe.readers.text import (
     MAXIMUM_TABLE_BYTES,
     first_character,
@@ -35,22 +36,41 @@ class Entry:
     values: dict[str, Any]
 
 
-def read_table(path: Path, ignore_columns: Iterable[str] = ()) -> list[Entry]:
-    """Read an injection table; its content, not its name, tells the format."""
-    ignored = set(map(headings.plain, ignore_columns))
+def read_table(
+    path: Path, ignore_columns: Iterable[str] = (), renamed: Mapping[str, str] | None = None
+) -> list[Entry]:
+    """Read an injection table; its content, not its name, tells the format.
+
+    ``renamed`` gives bilby's name, and perhaps a unit, by heading.
+    """
+    naming = Naming.of(ignore_columns, renamed or {})
     if path.is_file() and h5py.is_hdf5(path):
-        entries = _from_hdf5(path, ignored)
+        layout, entries = "HDF5", _from_hdf5(path, naming)
     elif (opening := first_character(lines := read_lines(path, MAXIMUM_TABLE_BYTES))) == "<":
-        entries = _from_xml(path, lines, ignored)
+        layout, entries = "LIGO_LW XML", _from_xml(path, lines, naming)
     elif opening in ("{", "["):
-        entries = _from_json(path, lines, ignored)
+        layout, entries = "JSON", _from_json(path, lines, naming)
     else:
         _limit_rows(path, sum(bool(line.strip(" \t,;")) for line in lines) - 100)
-        entries = _from_delimited(path, lines, ignored)
+        layout, entries = "a table with a heading", _from_delimited(path, lines, naming)
     if not entries:
         raise InputError(f"{path}: holds no injections")
     _limit_rows(path, len(entries))
+    if absent := sorted(naming.renamed.keys() - map(headings.plain, naming.found)):
+        hint = suggestion(absent[0], naming.found)
+        raise InputError(f"injection.columns: {path} has no column {absent[0]!r}; {hint}")
+    record(_reading(path, layout, naming, len(entries)))
     return entries
+
+
+def _reading(path: Path, layout: str, naming: Naming, rows: int) -> Reading:
+    used = {x: units.described(own.name, own.unit) for x, own in naming.found.items() if own.name}
+    others = [heading for heading in naming.found if heading and heading not in used]
+    notes = [f"passed over: {', '.join(others)}"] if others else []
+    if naming.is_gwfast:
+        layout += " with gwfast's names"
+        notes.append("Phicoal is taken as the orbital phase at the reference frequency")
+    return Reading(path.name, f"injections, in {layout}", used, rows, rows, tuple(notes))
 
 
 def _limit_rows(path: Path, count: int) -> None:
@@ -58,9 +78,9 @@ def _limit_rows(path: Path, count: int) -> None:
         raise InputError(f"{path}: has more than the limit of {MAXIMUM_ROWS} rows; split it")
 
 
-def _entry(where: str, names: Sequence[str | None], cells: Sequence[Any]) -> Entry:
+def _entry(where: str, columns: Sequence[Column], cells: Sequence[Any]) -> Entry:
     values: dict[str, Any] = {}
-    for name, cell in zip(names, cells, strict=True):
+    for (name, _, change), cell in zip(columns, cells, strict=True):
         place = f"{where}, column {name}"
         if not name or cell is None or cell == "":
             continue
@@ -72,6 +92,7 @@ def _entry(where: str, names: Sequence[str | None], cells: Sequence[Any]) -> Ent
         values[name] = delimited.to_number(text, place)
         if not math.isfinite(values[name]):
             raise InputError(f"{place}: {text!r} is not finite")
+        values[name] = change(values[name])
         rounded = re.fullmatch(r"\d[.,]\d{1,8}[eE]\+?0*9", text)
         if name == "geocent_time" and rounded:
             raise InputError(
@@ -83,11 +104,11 @@ def _entry(where: str, names: Sequence[str | None], cells: Sequence[Any]) -> Ent
     return Entry(where, values)
 
 
-def _from_delimited(path: Path, lines: list[str], ignored: Collection[str]) -> list[Entry]:
+def _from_delimited(path: Path, lines: list[str], naming: Naming) -> list[Entry]:
     rows, delimiter = delimited.split_rows(path, lines)
 
     def known(row: delimited.Row) -> int:
-        return sum(bool(column_name(cell)) or is_ignored(cell, ignored) for cell in row.cells)
+        return sum(column is not None for column in naming.each(row.cells))
 
     first_numbers = next(
         (
@@ -100,7 +121,8 @@ def _from_delimited(path: Path, lines: list[str], ignored: Collection[str]) -> l
     header = max(rows[:first_numbers], key=lambda row: (known(row), not row.comment), default=None)
     if header is None:
         raise InputError(f"{path}, line {rows[0].line}: no header; name the columns above it")
-    names = column_names(header.cells, ignored, f"{path}, line {header.line}")
+    columns = naming.columns(header.cells, f"{path}, line {header.line}")
+    names = [column.name for column in columns]
     for row in rows:
         if row.comment and row.line > header.line and _is_labelled_data(row, names):
             raise InputError(
@@ -121,6 +143,7 @@ def _from_delimited(path: Path, lines: list[str], ignored: Collection[str]) -> l
         and names[0] is not None
     ):
         names.insert(0, None)
+        columns.insert(0, Column(None))
     entries = []
     for number, row in enumerate(rows, start=1):
         where = f"{path}, line {row.line} (row {number})"
@@ -131,7 +154,7 @@ def _from_delimited(path: Path, lines: list[str], ignored: Collection[str]) -> l
         for position, (name, cell) in enumerate(zip(names, cells, strict=True)):
             if name is None and cell and not (position < 2 and cell.isdigit()):
                 raise InputError(f"{where}: {cell!r} is in a column with no name; name it")
-        entries.append(_entry(where, names, cells))
+        entries.append(_entry(where, columns, cells))
     if len(rows) > 1 and {"total", "sum"} & {cell.lower() for cell in rows[-1].cells}:
         _refuse_totals(*entries[::-1])
     return entries
@@ -160,7 +183,7 @@ def _counts(rows: list[delimited.Row]) -> bool:
     return any(firsts == [str(start + n) for n in range(len(rows))] for start in (0, 1))
 
 
-def _from_json(path: Path, lines: list[str], ignored: Collection[str]) -> list[Entry]:
+def _from_json(path: Path, lines: list[str], naming: Naming) -> list[Entry]:
     content = parse_json(path, lines)
     for wrapper in ("injections", "content"):
         if isinstance(content, dict) and wrapper in content:
@@ -176,7 +199,7 @@ def _from_json(path: Path, lines: list[str], ignored: Collection[str]) -> list[E
         content = _rows_of(path, {k: x if isinstance(x, list) else [x] for k, x in columns.items()})
     if not isinstance(content, list) or not all(isinstance(row, dict) for row in content):
         raise InputError(f"{path}: expected a list of rows, or an object of columns")
-    return _from_rows(path, content, ignored)
+    return _from_rows(path, content, naming)
 
 
 def _rows_of(path: Path, columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
@@ -186,38 +209,43 @@ def _rows_of(path: Path, columns: Mapping[str, list[Any]]) -> list[dict[str, Any
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _from_rows(path: Path, rows: list[dict[str, Any]], ignored: Collection[str]) -> list[Entry]:
-    entries = []
+def _from_rows(path: Path, rows: list[dict[str, Any]], naming: Naming) -> list[Entry]:
+    entries, keys, columns = [], None, list[Column]()
     for number, row in enumerate(rows, start=1):
         where = f"{path}, row {number}"
-        names = column_names(list(row), ignored, where)
-        for name, (key, cell) in zip(names, row.items(), strict=True):
+        if list(row) != keys:
+            keys = list(row)
+            columns = naming.columns(keys, where)
+        for (name, *_), (key, cell) in zip(columns, row.items(), strict=True):
             if name and name not in TEXT_COLUMNS and isinstance(cell, str) and "," in cell:
                 raise InputError(f"{where}, column {key}: {cell!r} is not a plain number")
-        entries.append(_entry(where, names, list(row.values())))
+        entries.append(_entry(where, columns, list(row.values())))
     return entries
 
 
-def _from_hdf5(path: Path, ignored: Collection[str]) -> list[Entry]:
+def _from_hdf5(path: Path, naming: Naming) -> list[Entry]:
     columns = {}
     for heading, cells in read_hdf5_columns(path, MAXIMUM_ROWS).items():
         if cells is not None:
             columns[heading] = cells
-        elif not is_ignored(heading, ignored):
+        elif not naming.is_ignored(heading):
             raise InputError(
                 f"{path}: pandas has pickled the column {heading!r}, and a pickle could run code; "
                 'save with format="table" or as CSV, or list it under injection.ignore_columns'
             )
-    return _from_rows(path, _rows_of(path, columns), ignored)
+    return _from_rows(path, _rows_of(path, columns), naming)
 
 
-def _from_xml(path: Path, lines: list[str], ignored: Collection[str]) -> list[Entry]:
+def _from_xml(path: Path, lines: list[str], naming: Naming) -> list[Entry]:
     given, rows = ligo_lw.sim_inspiral(path, lines)
     _limit_rows(path, len(rows))
     # The schema is fixed, and its other columns describe searches rather than the source.
-    names = [None if is_ignored(heading, ignored) else column_name(heading) for heading in given]
-    names = [None if name in _UNRELIABLE_IN_XML else name for name in names]
-    entries = [_entry(f"{path}, row {n}", names, row) for n, row in enumerate(rows, start=1)]
+    columns = [
+        Column(None) if column is None or column_name(heading) in _UNRELIABLE_IN_XML else column
+        for heading, column in zip(given, naming.each(given, str(path)), strict=True)
+    ]
+    naming.found.update(zip(given, columns, strict=True))
+    entries = [_entry(f"{path}, row {n}", columns, row) for n, row in enumerate(rows, start=1)]
     tides = ("lambda_1", "lambda_2")
     if not any(entry.values.get(name) for entry in entries for name in tides):
         for entry in entries:  # every writer has RIFT's two columns, and most leave them at 0

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import json
+import re
 import zlib
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from bnspe.readers.kinds import refuse_other_kinds
 #: The largest table or noise curve, and the largest config or prior file, in bytes.
 MAXIMUM_TABLE_BYTES = 64 * 2**20
 MAXIMUM_CONFIG_BYTES = 2**20
+#: Each line takes memory of its own, however short it is.
+MAXIMUM_LINES = 2_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,16 +25,19 @@ _MARKS = (
 )
 
 
-def read_lines(path: Path, limit: int) -> list[str]:
+def read_lines(
+    path: Path, limit: int, most_lines: int = MAXIMUM_LINES, allows_json: bool = False
+) -> list[str]:
     """Read a file, gzipped or not, in any Unicode encoding and with any line ending.
 
-    Bytes of an unmarked code page become U+FFFD; see `require_decoded`.
+    ``limit`` is in bytes. If it ``allows_json``, which may have a line for each number, that comes
+    as one piece. Bytes of an unmarked code page become U+FFFD; see `require_decoded`.
     """
     try:
         if not path.is_file():
             raise InputError(f"{path}: no such file; paths in a config are relative to it")
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = file.read(min(limit, path.stat().st_size) + 1)
         if data.startswith(b"\x1f\x8b"):
             with gzip.open(path) as unpacked:
                 data = unpacked.read(limit + 1)
@@ -40,20 +46,30 @@ def read_lines(path: Path, limit: int) -> list[str]:
     if len(data) > limit:
         raise InputError(f"{path}: larger than the limit of {limit // 2**20} MiB; split or thin it")
     refuse_other_kinds(path, data)
+    opening = data[:1000].decode(_encoding(data), errors="ignore").lstrip("\ufeff \t\r\n")
+    is_whole = allows_json and opening.startswith("{")
+    if not is_whole and (count := data.count(b"\n") or data.count(b"\r")) > most_lines:
+        raise InputError(
+            f"{path}: has {count:,} lines, more than the limit of {most_lines:,}; split or thin it"
+        )
     text = data.decode(_encoding(data), errors="replace")
+    del data
     if "\0" in text:
         raise InputError(f"{path}: not a text file; from a spreadsheet, save it as CSV")
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
-    return text.rstrip("\x1a").replace("\r", "\n").split("\n")
+    text = text.rstrip("\x1a").replace("\r", "\n")
+    return [text] if is_whole else text.split("\n")
 
 
 def first_character(lines: list[str]) -> str:
     """Give the first that is not blank, which tells XML and JSON from other text."""
-    return next((line.lstrip()[0] for line in lines if line.strip()), "")
+    return next((found[0] for line in lines if (found := re.search(r"\S", line))), "")
 
 
-def parse_json(path: Path, lines: list[str]) -> Any:
+def parse_json(path: Path, lines: list[str], most_values: int = MAXIMUM_TABLE_BYTES) -> Any:
     """Parse a file's lines, refusing a key that is given twice."""
+    if sum(line.count(",") for line in lines) > most_values:
+        raise InputError(f"{path}: holds more than the limit of {most_values:,} values; thin it")
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         keys = [key for key, _ in pairs]

@@ -20,8 +20,10 @@ from bnspe.inference import checks, weights
 from bnspe.physics.parameters import BINARY
 from bnspe.quiet import quiet_bilby
 from bnspe.results import folder, plots, result_file, tides
+from bnspe.results.figures import rendered
 from bnspe.results.sky.area import sky_area
-from bnspe.results.summary import statistics
+from bnspe.results.stored_priors import Stored, stored_priors
+from bnspe.results.summary import parameters_of
 
 #: Of the summary's "comparison", and of the folder of the models' runs.
 FORMAT_VERSION = 1
@@ -62,17 +64,18 @@ def combine(outdir: Path, comparison: Comparison) -> dict[str, bytes]:
         average = _mixed(
             runs, shares, np.random.default_rng([comparison.seed, streams.MODEL_AVERAGE])
         )
-        summary = _summary(comparison, runs, shares, average)
+        stored = stored_priors(best.analysis, average, best.truths)
+        summary = _summary(comparison, runs, shares, stored)
         spectra = result_file.spectra_in((outdir / best.place / "result.hdf5").read_bytes())
         labelled = [(run.name, run.samples) for run in runs]
         names = [name for name in plots.CORNER if plots.varies(average[name])]
         files = {
             "config.toml": folder.config_text(comparison),
             "result.hdf5": result_file.encode(
-                best.analysis, average, best.truths, summary, spectra, comparison.resolved
+                best.analysis, stored, summary, spectra, comparison.resolved
             ),
-            "corner.png": plots.corner_plot(labelled, names, best.truths),
-            "tides.png": tides.overlay_plot(labelled, average, best.truths),
+            "corner.png": rendered(plots.corner_plot(labelled, names, best.truths)),
+            "tides.png": rendered(tides.overlay_plot(labelled, average, best.truths)),
             "summary.json": to_json(summary),
         }
     of_noise = (outdir / best.place / name for name in folder.NOISE_PLOTS)
@@ -96,18 +99,15 @@ def _mixed(runs: Sequence[_Finished], shares: NDArray, rng: np.random.Generator)
 
 
 def _summary(
-    comparison: Comparison, runs: Sequence[_Finished], shares: NDArray, average: pd.DataFrame
+    comparison: Comparison, runs: Sequence[_Finished], shares: NDArray, stored: Stored
 ) -> dict[str, Any]:
     """Take the summary of the most probable model, and replace what the average changes."""
-    best = runs[int(shares.argmax())]
+    best, average = runs[int(shares.argmax())], stored.samples
     log_bayes_factor = weights.log_mean(_evidences(runs, "log_bayes_factor"))
     return best.summary | {
         "config_digest": comparison.identity,
         "waveform": [run.analysis.waveform.approximant for run in runs],
-        "parameters": {
-            name: statistics(average[name].to_numpy(), values["truth"])
-            for name, values in best.summary["parameters"].items()
-        },
+        "parameters": parameters_of(best.analysis, stored)[0],
         "evidence": best.summary["evidence"]
         | {
             "log_bayes_factor": log_bayes_factor,

@@ -4,66 +4,82 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from bilby.core.prior import Prior
 from numpy.typing import NDArray
 
+from bnspe import streams
 from bnspe.config.plan import Analysis
 from bnspe.physics import parameters, spins
 from bnspe.physics.cosmology import cosmology_of, redshift
-from bnspe.physics.prior import IntrinsicPrior
+from bnspe.physics.prior import IntrinsicPrior, is_free, rescale
 from bnspe.physics.source_frame import SourceFrame
+from bnspe.physics.standard_siren import hubble_constant
+from bnspe.results.estimates import FLAT_TIDE, HUBBLE, viewing_angle
 
 #: Enough for a smooth curve of the prior in the plot of the tides.
 _PRIOR_DRAWS = 100_000
 
-LABELS = {
-    "chirp_mass": r"$\mathcal{M}$ [$M_\odot$]",
-    "total_mass": r"$M$ [$M_\odot$]",
-    "mass_ratio": "$q$",
-    "mass_1": r"$m_1$ [$M_\odot$]",
-    "mass_2": r"$m_2$ [$M_\odot$]",
-    "lambda_1": r"$\Lambda_1$",
-    "lambda_2": r"$\Lambda_2$",
-    "lambda_tilde": r"$\tilde\Lambda$",
-    "delta_lambda_tilde": r"$\delta\tilde\Lambda$",
-    "chi_1": r"$\chi_1$",
-    "chi_2": r"$\chi_2$",
-    "chi_eff": r"$\chi_\mathrm{eff}$",
-    "luminosity_distance": "$d_L$ [Mpc]",
-    "theta_jn": r"$\theta_{JN}$",
-    "ra": r"$\alpha$",
-    "dec": r"$\delta$",
-    "psi": r"$\psi$",
-    "phase": r"$\phi$",
-    "geocent_time": "$t_c$ [s]",
-}
 
+def with_derived(
+    samples: pd.DataFrame, cosmology: str, host_redshifts: NDArray | float | None = None
+) -> pd.DataFrame:
+    """Put the heavier star first, and add tidal, mass, spin and source-frame parameters.
 
-def with_derived(samples: pd.DataFrame, cosmology: str) -> pd.DataFrame:
-    """Put the heavier star first, and add tidal, mass, spin and source-frame parameters."""
+    Without ``host_redshifts``, the cosmology gives each sample the redshift of its distance.
+    """
     binaries = parameters.heavier_first(samples[list(parameters.BINARY)].to_numpy())
     values = parameters.describe(binaries)
     values |= parameters.source_arguments(values)
     values["redshift"] = redshift(samples["luminosity_distance"], cosmology)
+    if host_redshifts is not None:
+        values["redshift"] = np.full(len(samples), host_redshifts)
     for own, name in parameters.SOURCE_MASSES.items():
         values[own] = values[name] / (1 + values["redshift"])
     return samples.assign(**values)
 
 
-def truths(injected: Mapping[str, float] | None, cosmology: str) -> dict[str, float]:
-    """Give an injection's parameters as `with_derived` gives a sample's."""
+def host_redshifts(host: Prior | None, count: int, seed: int) -> NDArray | None:
+    """Draw (count,) redshifts of a host by stratified sampling, in random order."""
+    if host is None:
+        return None
+    rng = np.random.default_rng([seed, streams.HOST])
+    return rescale(host, (rng.permutation(count) + 0.5) / count)
+
+
+def truths(
+    injected: Mapping[str, float] | None, cosmology: str, host: Prior | None = None
+) -> dict[str, float]:
+    """Give an injection's parameters as `with_derived` gives a sample's.
+
+    A host's redshift is the true one if it is fixed; otherwise the cosmology gives that.
+    """
     if injected is None:
         return {}
-    row = with_derived(pd.DataFrame([injected]), cosmology).iloc[0]
+    known = None if host is None or is_free(host) else float(host.peak)
+    row = with_derived(pd.DataFrame([injected]), cosmology, known).iloc[0]
     values = {str(name): float(value) for name, value in row.items()}
     return values | (spins.heavier_first(injected) if spins.precesses(injected) else {})
 
 
+def with_reported(truths: Mapping[str, float], cosmology: str) -> dict[str, float]:
+    """Add the true values of what `Estimates` adds to the samples."""
+    added = dict(truths)
+    if "theta_jn" in truths:
+        added["viewing_angle"] = float(viewing_angle(truths["theta_jn"]))
+    if "lambda_tilde" in truths:
+        added[FLAT_TIDE] = truths["lambda_tilde"]
+    if truths.get("redshift") and "luminosity_distance" in truths:
+        distance = np.array(truths["luminosity_distance"])
+        added[HUBBLE] = float(hubble_constant(np.array(truths["redshift"]), distance, cosmology))
+    return added
+
+
 def prior_draws(analysis: Analysis) -> dict[str, NDArray]:
-    """Give the masses, tides and spins of draws from a run's prior."""
+    """Give the masses, tides, spins and distances of draws from a run's prior, heavier first."""
     intrinsic, rng = IntrinsicPrior(analysis.priors), np.random.default_rng(0)
-    frame, tie = analysis.source_frame, intrinsic.tie
-    if frame is None and tie is None:
-        return parameters.describe(intrinsic.draw(_PRIOR_DRAWS, rng))
-    frame = frame or SourceFrame(analysis.priors, cosmology_of(analysis.priors))
+    frame = analysis.source_frame or SourceFrame(analysis.priors, cosmology_of(analysis.priors))
     binaries, distances = frame.draw(_PRIOR_DRAWS, rng)
-    return parameters.describe(tie.applied(binaries, distances) if tie else binaries)
+    if intrinsic.tie:
+        binaries = intrinsic.tie.applied(binaries, distances)
+    values = parameters.describe(parameters.heavier_first(binaries))
+    return values | {"luminosity_distance": distances}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bnspe.data.observation import Observation
 from bnspe.physics.thinned import Flank, Piece
-from bnspe.results.figures import COLOURS, figure, rendered
+from bnspe.results.figures import Look, StyledFigure, figure
 from bnspe.results.noise_plots import frequency_ticks
 
 #: The seconds that are shown before and after the merger, and the points between them.
@@ -35,28 +35,30 @@ def fit_plot(
     observation: Observation,
     strains_at: Callable[[NDArray], NDArray],
     merger: float,
-    kind: str,
-) -> bytes:
+    look: Look,
+) -> StyledFigure:
     """Draw a row for each detector; ``strains_at`` gives the fit in all of them at frequencies."""
     ifos = observation.interferometers
     by_detector = list(zip(*_stretches(observation, strains_at), strict=True))
-    with figure(11, 2.3 * len(ifos) + 0.8) as canvas:
+    with figure(11, 2.3 * len(ifos) + 0.8, look=look) as canvas:
         panels = canvas.subplots(len(ifos), 2, sharex="col", squeeze=False, width_ratios=(5, 2))
         for (left, right), ifo, own, holes in zip(
             panels, ifos, by_detector, observation.holes, strict=True
         ):
-            _time_series(left, ifo, own, merger)
+            _time_series(left, ifo, own, merger, look.colour(0))
             for hole in holes:
-                left.axvspan(*np.subtract(hole, merger), color="0.93", zorder=0, label="hole")
-            _running_snr(right, own)
+                left.axvspan(*np.subtract(hole, merger), color="0.93", zorder=0, label="gap")
+            _running_snr(right, own, look.colour(0))
         band = min(ifo.minimum_frequency for ifo in ifos), max(x.maximum_frequency for x in ifos)
-        panels[-1, 0].set(xlabel=f"Seconds from GPS {merger:.4f}", xlim=(-_BEFORE, _AFTER))
-        panels[-1, 1].set(xlabel="Frequency [Hz]", xscale="log", xlim=band)
+        panels[-1, 0].set_xlim(-_BEFORE, _AFTER)
+        canvas.name(panels[-1, 0].xaxis, "time", f"Time from GPS {merger:.4f} [s]")
+        panels[-1, 1].set(xscale="log", xlim=band)
         frequency_ticks(panels[-1, 1].xaxis, *band)
-        panels[-1, 1].tick_params(axis="x", labelsize=8.5, labelrotation=45)
+        canvas.name(panels[-1, 1].xaxis, "frequency", "Frequency [Hz]")
+        panels[-1, 1].tick_params(axis="x", labelsize="small", labelrotation=45)
         handles, labels = panels[0, 0].get_legend_handles_labels()
         canvas.legend(handles[:3], labels[:3], loc="outside upper center", ncols=3)
-        return rendered(canvas, kind)
+        return canvas
 
 
 def _stretches(
@@ -77,7 +79,9 @@ def _stretches(
             ]
 
 
-def _time_series(axes: Axes, ifo: Any, stretches: Sequence[_Stretch], merger: float) -> None:
+def _time_series(
+    axes: Axes, ifo: Any, stretches: Sequence[_Stretch], merger: float, colour: Any
+) -> None:
     """Draw both in units of the standard deviation of the noise that the filter passes."""
     times, series = np.linspace(-_BEFORE, _AFTER, _POINTS), np.zeros((2, _POINTS))
     for frequencies, data, model, _ in stretches:
@@ -93,17 +97,17 @@ def _time_series(axes: Axes, ifo: Any, stretches: Sequence[_Stretch], merger: fl
     band, step = np.linspace(ifo.minimum_frequency, ifo.maximum_frequency, 4000, retstep=True)
     series /= np.sqrt(4 * step * np.sum((1 - _FADE(band)) ** 2))
     axes.plot(times, series[0], color="0.7", linewidth=0.7, label="data")
-    axes.plot(times, series[1], color=COLOURS[0], linewidth=1.1, label="most likely waveform")
+    axes.plot(times, series[1], color=colour, linewidth=1.1, label="most likely waveform")
     axes.set_ylabel(rf"{ifo.name}, whitened [$\sigma$]")
 
 
-def _running_snr(axes: Axes, stretches: Sequence[_Stretch]) -> None:
+def _running_snr(axes: Axes, stretches: Sequence[_Stretch], colour: Any) -> None:
     """Draw the overlaps of data and fit with the fit, summed up to each frequency."""
     frequencies, data, model, strain = map(np.concatenate, zip(*stretches, strict=True))
     order = np.argsort(frequencies)
     steps = np.geomspace(frequencies.min(), frequencies.max(), _POINTS)
     shown = np.unique(np.searchsorted(frequencies[order], steps[:-1]))
-    for values, colour in ((data, "0.6"), (model, COLOURS[0])):
+    for values, own in ((data, "0.6"), (model, colour)):
         sums = np.cumsum(np.real(values * strain.conj())[order])
-        axes.plot(frequencies[order][shown], sums[shown], color=colour, linewidth=1.1)
-    axes.set_ylabel("SNR² up to there")
+        axes.plot(frequencies[order][shown], sums[shown], color=own, linewidth=1.1)
+    axes.set_ylabel(r"Cumulative $\rho^2$")

@@ -11,12 +11,14 @@ from typing import Any
 import filelock
 import tomli_w
 
+from bnspe import damage
 from bnspe.config import digest
 from bnspe.config.plan import Analysis, Comparison, Config, Run, analyses_of
 from bnspe.errors import InputError
 from bnspe.files import safe_name, write_atomically
 from bnspe.physics.parameters import TIDES
 from bnspe.physics.stars.equation import SolvedByLal
+from bnspe.results import pages
 from bnspe.results.summary import FORMAT_VERSION
 
 #: In the order of writing: the config says whose folder it is, and the summary that it is whole.
@@ -34,6 +36,16 @@ _MARKS = {REPORT: b"<footer>bnspe ", SKY_MAP: b"CREATOR = 'bnspe"}
 #: Holds the run with each model, where several are compared.
 MODELS = "models"
 _HEADER = "# The resolved config of the run in this folder. Digest: "
+#: Every release's summary has these.
+_SUMMARY_KEYS = (
+    "format_version",
+    "label",
+    "injection",
+    "parameters",
+    "evidence",
+    "data",
+    "warnings",
+)
 #: Injected values that differ by less than this share are the same; a GPS time must be equal.
 _ROUNDING = 1e-12
 #: Rounding may change where the stellar solver refines, and with that Λ and what follows from it.
@@ -84,6 +96,8 @@ def is_of(folder: Path, run: Run, is_strict: bool = False) -> bool:
     except FileNotFoundError:
         return False
     owner = text.partition("\n")[0].strip().removeprefix(_HEADER)
+    if "\n" not in text and (_HEADER.startswith(text) or text.startswith(_HEADER)):  # cut short
+        owner = (damage.read_json(folder / FILES[-1]) or {}).get("config_digest", "")
     return owner == run.identity or (not is_strict and owner == _identity_as_rounded_in(text, run))
 
 
@@ -127,23 +141,33 @@ def require_ours(folder: Path, run: Run) -> None:
             raise refuse_to_overwrite(place)
 
 
-def finished(folder: Path, run: Run) -> dict[str, Any] | None:
-    """Give the summary, if this very run is complete in the folder, but for `missing_plots`."""
-    needed = [name for name in FILES if isinstance(run, Comparison) or name not in PLOTS]
-    if not is_of(folder, run) or not all((folder / name).exists() for name in needed):
-        return None
-    try:
-        summary = json.loads((folder / FILES[-1]).read_text())
-    except ValueError:
-        return None
-    if summary["format_version"] > FORMAT_VERSION:
+def stored_summary(folder: Path) -> dict[str, Any] | None:
+    """Give a run's summary, or None if that is missing or damaged."""
+    version = (damage.read_json(folder / FILES[-1]) or {}).get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{folder}: was written by a later release; upgrade bnspe")
-    return summary
+    return damage.read_json(folder / FILES[-1], *_SUMMARY_KEYS)
+
+
+def finished(folder: Path, run: Run) -> dict[str, Any] | None:
+    """Give the summary, if this very run is whole here, but for what its result can mend."""
+    if not is_of(folder, run) or (summary := stored_summary(folder)) is None:
+        return None
+    needed = ["result.hdf5", *(PLOTS if isinstance(run, Comparison) else ())]
+    needed += [name for name in NOISE_PLOTS if (folder / name).exists()]
+    return summary if all(damage.is_whole(folder / name) for name in needed) else None
 
 
 def missing_plots(folder: Path) -> list[str]:
-    """Name the `PLOTS` that are not there."""
-    return [name for name in PLOTS if not (folder / name).exists()]
+    """Name the `PLOTS` that are not there, or not whole."""
+    return [name for name in PLOTS if not damage.is_whole(folder / name)]
+
+
+def damaged(folder: Path) -> list[str]:
+    """Name the files of a run's folder that are there, and not whole."""
+    names = [name for name in (*FILES[:-1], *NOISE_PLOTS) if damage.is_damaged(folder / name)]
+    has_summary = (folder / FILES[-1]).exists()
+    return [*names, FILES[-1]] if has_summary and stored_summary(folder) is None else names
 
 
 def analysis_of(folder: Path, load: Callable[[Path], Config], fix: str) -> Analysis:
@@ -159,7 +183,10 @@ def analysis_of(folder: Path, load: Callable[[Path], Config], fix: str) -> Analy
 
 def is_foreign(path: Path) -> bool:
     """Tell whether there is a `REPORT` or a `SKY_MAP` that another program wrote."""
-    return path.is_file() and _MARKS[path.name] not in path.read_bytes()
+    if not path.is_file() or _MARKS[path.name] in (content := path.read_bytes()):
+        return False
+    # Ours lose their mark if they are cut short.
+    return bool(content) and not (path.name == REPORT and pages.is_cut_short(content))
 
 
 def store(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:

@@ -5,23 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 import scipy  # loads its slow signal package on first use
 from matplotlib.axis import Axis
-from matplotlib.legend_handler import HandlerLine2D
-from matplotlib.lines import Line2D
 from scipy import stats
 
+from bnspe.config.plan import Analysis
 from bnspe.data.conditioning import Cleaning
 from bnspe.data.residuals import Residual
-from bnspe.results.figures import COLOURS, TRUTH, figure, png
+from bnspe.results.figures import TRUTH, USUAL, Look, StyledFigure, figure
 
 #: The residual's spectrum is drawn in at most so many steps, each of at least so many frequencies.
 _STEPS, _FEWEST_IN_STEP = 250, 8
 
 
 def spectrograms(
-    cleanings: Sequence[Cleaning], trigger_time: float, band: tuple[float, float]
-) -> bytes:
+    analysis: Analysis, cleanings: Sequence[Cleaning], look: Look = USUAL
+) -> StyledFigure:
     """Draw each detector's whitened strain over its last 16 s, before and after inpainting."""
-    with figure(11, 2.4 * len(cleanings) + 0.6) as canvas:
+    first, prior = analysis.detectors[0], analysis.priors["geocent_time"]
+    trigger_time = (prior.minimum + prior.maximum) / 2
+    band = first.minimum_frequency, first.maximum_frequency
+    with figure(11, 2.4 * len(cleanings) + 0.6, look=look, dpi=120) as canvas:
         panels = canvas.subplots(len(cleanings), 2, sharex=True, sharey=True, squeeze=False)
         for row, cleaning in zip(panels, cleanings, strict=True):
             for axes, when in zip(row, ("before", "after"), strict=True):
@@ -37,17 +39,19 @@ def spectrograms(
                 axes.set(yscale="log", title=f"{cleaning.detector}, {when} cleaning")
             for hole in cleaning.holes:
                 row[1].axvspan(*(np.array(hole) - trigger_time), color="white", alpha=0.5, lw=0)
-            row[0].set(ylabel="Frequency [Hz]", xlim=times[[0, -1]])
+            row[0].set_xlim(times[[0, -1]])
         frequency_ticks(panels[0, 0].yaxis, band[0], min(band[1], 700))
+        for axes in panels[:, 0]:
+            canvas.name(axes.yaxis, "frequency", "Frequency [Hz]")
         for axes in panels[-1]:
-            axes.set_xlabel(f"Seconds from GPS {trigger_time:.2f}")
+            canvas.name(axes.xaxis, "time", f"Time from GPS {trigger_time:.2f} [s]")
         canvas.colorbar(mesh, ax=panels, label="Whitened power", aspect=40)
-        return png(canvas, 120)
+        return canvas
 
 
-def residuals(measured: Sequence[Residual]) -> bytes:
+def residuals(measured: Sequence[Residual], look: Look = USUAL) -> StyledFigure:
     """Draw each detector's whitened residual: its spectrum by band, and its distribution."""
-    with figure(11, 2.4 * len(measured) + 0.6) as canvas:
+    with figure(11, 2.4 * len(measured) + 0.6, look=look, dpi=120) as canvas:
         panels = canvas.subplots(len(measured), 2, sharex="col", squeeze=False, width_ratios=(2, 1))
         for (left, right), residual in zip(panels, measured, strict=True):
             frequencies = residual.frequencies
@@ -64,26 +68,25 @@ def residuals(measured: Sequence[Residual]) -> bytes:
                 spans.append(np.abs(np.subtract(level.band, middles[-1])))
             variances = np.array([level.variance for level in residual.bands])
             errors = variances * [level.error for level in residual.bands]
-            style = {"fmt": "o", "markersize": 3, "color": COLOURS[0], "label": "by band"}
+            style = {"fmt": "o", "markersize": 3, "color": look.colour(0), "label": "by band"}
             left.errorbar(middles, variances, errors, np.transpose(spans), **style)
             title = f"{residual.detector}: variance {residual.overall.variance:.2f}"
-            left.set(xscale="log", ylabel="Power over spectrum", title=title)
+            left.set(xscale="log", ylabel="Whitened power", title=title)
             left.set_ylim(0, 2.5 * max(variances.max(), 1))
 
             reach = max(np.abs(residual.values).max(), 5)
             density, bins = np.histogram(residual.values, 60, (-reach, reach), density=True)
-            right.stairs(density, bins, color=COLOURS[0])
+            right.stairs(density, bins, color=look.colour(0))
             right.plot(bins, stats.norm.pdf(bins), color=TRUTH, linewidth=1)
             title = f"Gaussian: p = {residual.gaussian_p_value:.2g}"
             right.set(yscale="log", ylim=(density[density > 0].min() / 2, 1), title=title)
         ends = np.array([residual.overall.band for residual in measured])
         frequency_ticks(panels[-1, 0].xaxis, ends.min(), ends.max())
         panels[-1, 0].set_xlim(ends.min(), ends.max())
-        # Importing gwpy replaces the handler with one that draws thick bars.
-        panels[0, 0].legend(ncols=3, loc="upper left", handler_map={Line2D: HandlerLine2D()})
-        panels[-1, 0].set_xlabel("Frequency [Hz]")
+        panels[0, 0].legend(ncols=3, loc="upper left")
+        canvas.name(panels[-1, 0].xaxis, "frequency", "Frequency [Hz]")
         panels[-1, 1].set_xlabel("Whitened residual")
-        return png(canvas, 120)
+        return canvas
 
 
 def frequency_ticks(axis: Axis, low: float, high: float) -> None:

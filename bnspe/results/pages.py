@@ -18,6 +18,13 @@ def render(template: str, **content: Any) -> str:
     return environment.get_template(template).render(versions=versions(), **content)
 
 
+def is_cut_short(page: bytes) -> bool:
+    """Tell whether a page begins as ours do, and does not end."""
+    ours = resources.files("bnspe").joinpath("results/page.html.jinja").read_bytes()
+    opening = ours[: ours.index(b"{{")]
+    return opening.startswith(page[: len(opening)]) and b"</html>" not in page
+
+
 def embedded(png: bytes) -> str:
     """Give the address of a picture that the page itself holds."""
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -1,9 +1,7 @@
 """``result.hdf5``, a bilby result."""
 
-import copy
 import io
 import json
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +9,6 @@ from typing import Any
 import bilby
 import h5py
 import numpy as np
-import pandas as pd
 from bilby.core.prior import Constraint, DeltaFunction
 from bilby.gw.conversion import identity_map_conversion
 from numpy.typing import NDArray
@@ -22,15 +19,14 @@ from bnspe.files import safe_name
 from bnspe.physics.noise import Curve
 from bnspe.physics.prior import is_free
 from bnspe.physics.waveforms.catalogue import source_model_of
-from bnspe.results.derived import LABELS
-from bnspe.results.stored_priors import LABELLED, stored_priors
+from bnspe.quantities import axis_label
+from bnspe.results.stored_priors import LABELLED, Stored
 from bnspe.results.summary import FORMAT_VERSION
 
 
 def encode(
     analysis: Analysis,
-    samples: pd.DataFrame,
-    truths: Mapping[str, float],
+    stored: Stored,
     summary: Mapping[str, Any],
     spectra: Mapping[str, NDArray],
     resolved: Mapping[str, Any] | None = None,
@@ -39,9 +35,9 @@ def encode(
 
     ``resolved`` is the config, if that is not the analysis's own.
     """
-    priors, samples, truths = stored_priors(analysis, samples, truths)
+    priors, samples, truths = stored
     free = [name for name, prior in priors.items() if is_free(prior)]
-    labels = [LABELS.get(name.removesuffix(LABELLED), name) for name in free]
+    labels = [axis_label(name.removesuffix(LABELLED)) or name for name in free]
     evidence, segment = summary["evidence"], analysis.segment
     result = bilby.gw.result.CompactBinaryCoalescenceResult(
         label=analysis.label,
@@ -132,33 +128,39 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def content_of(result: bilby.result.Result, *empty_groups: str) -> bytes:
-    """Give a result as HDF5."""
-    # bilby would turn every number into a Python object on its way, so it is given one row.
-    posterior, head = result.posterior, copy.copy(result)
-    is_plain = all(dtype.kind == "f" for dtype in posterior.dtypes)
-    head.posterior = posterior.iloc[:1] if is_plain else posterior
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "result.hdf5"
-        head.save_to_file(filename=str(path), outdir=folder, extension="hdf5")
-        with h5py.File(path, "r+") as file:
-            for name in posterior if len(head.posterior) < len(posterior) else ():
-                del file["posterior"][name]
-                file["posterior"][name] = posterior[name].to_numpy()
-            for name in empty_groups:
-                file.require_group(name)
-        return path.read_bytes()
+    """Give a result as HDF5, as bilby's ``save_to_file`` writes it.
+
+    It is made in memory, because HDF5 crashes the process when a write to a real file fails.
+    """
+    content = result._get_save_data_dictionary()  # noqa: SLF001
+    content |= {"__module__": result.__module__, "__name__": type(result).__name__}
+    # From a DataFrame, bilby would turn every number into a Python object on its way.
+    content["posterior"] = {
+        name: column.to_numpy() if column.dtype.kind == "f" else column.tolist()
+        for name, column in result.posterior.items()
+    }
+    with h5py.File(buffer := io.BytesIO(), "w") as file:
+        bilby.core.utils.recursively_save_dict_contents_to_group(file, "/", content)
+        for name in empty_groups:
+            file.require_group(name)
+    return buffer.getvalue()
 
 
 def read(path: Path) -> bilby.result.Result:
     """Open a bilby result file, or the one in a run's folder."""
     path = path / "result.hdf5" if path.is_dir() else path
-    if path.suffix not in (".hdf5", ".h5", ".json") or not path.is_file():
-        raise InputError(f"{path}: no such result; give a run's folder, or an HDF5 or JSON result")
+    if not path.is_file():
+        raise InputError(f"{path}: no such result; give a run's folder, or a file of samples")
+    if path.suffix not in (".hdf5", ".h5", ".json"):
+        raise InputError(
+            f"{path}: is not a result of bilby's, whose name ends in .hdf5, .h5 or .json; give "
+            "one of those, or a run's folder"
+        )
     try:
         result = bilby.read_in_result(str(path))
         samples = result.posterior
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{path}: not a bilby result ({error})") from error
+        raise InputError(f"{path}: is damaged, or not a bilby result ({error})") from error
     version = (result.meta_data or {}).get("bnspe", {}).get("format_version", 0)
     if version > FORMAT_VERSION or not len(samples):
         raise InputError(f"{path}: has no samples that this release can read; upgrade bnspe")

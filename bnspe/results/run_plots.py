@@ -9,6 +9,7 @@ from bnspe.config.plan import Analysis
 from bnspe.files import write_atomically
 from bnspe.quiet import quiet_bilby
 from bnspe.results import derived, folder, plots, result_file, tides
+from bnspe.results.figures import rendered
 
 
 def draw(
@@ -18,7 +19,7 @@ def draw(
     names = [name for name in plots.CORNER if plots.varies(samples[name])]
     corner = plots.corner_plot([(analysis.label, samples)], names, truths)
     of_tides = tides.tides_plot(samples, derived.prior_draws(analysis), truths)
-    return dict(zip(folder.PLOTS, (corner, of_tides), strict=True))
+    return dict(zip(folder.PLOTS, map(rendered, (corner, of_tides)), strict=True))
 
 
 def complete(place: Path, analysis: Analysis) -> None:

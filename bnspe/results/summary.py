@@ -8,28 +8,32 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from bilby.core.prior import Prior
 
-from bnspe.config.plan import Analysis
+from bnspe.config.consistency import host_mismatch, injection_warnings
+from bnspe.config.plan import Analysis, Detector
 from bnspe.data.observation import Observation
 from bnspe.data.residuals import Residual
 from bnspe.inference import checks
+from bnspe.inference.exact import detector_snrs
 from bnspe.inference.posterior import Posterior
+from bnspe.inference.prior_edges import cutting_edges
 from bnspe.physics import parameters
-from bnspe.physics.cosmology import cosmology_of, redshift
+from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.neglected import higher_mode_snr, turning_share
-from bnspe.physics.prior import bounds
+from bnspe.physics.prior import rescale
 from bnspe.physics.thinned import noise_log_likelihood
-from bnspe.physics.tied_tides import Tied, tie_of
+from bnspe.physics.tied_tides import tie_of
+from bnspe.provenance import commit
 from bnspe.readers.strain import Spans
-from bnspe.results.derived import LABELS
+from bnspe.results.derived import with_reported
+from bnspe.results.estimates import Estimates
 from bnspe.results.fisher import fisher_errors
 from bnspe.results.sky.area import sky_area
+from bnspe.results.stored_priors import Stored
 
 #: Of a run's folder: the summary's keys, and the columns and metadata of the result.
 FORMAT_VERSION = 1
-_PERIODS = {"ra": 2 * np.pi, "psi": np.pi, "phase": 2 * np.pi}
 
 
 @cache
@@ -44,11 +48,11 @@ def summarize(
     observation: Observation,
     residuals: Sequence[Residual],
     posterior: Posterior,
-    samples: pd.DataFrame,
-    truths: Mapping[str, float],
+    stored: Stored,
 ) -> dict[str, Any]:
     """Gather medians, 90% intervals, SNRs, the evidence, and how they were reached."""
-    snrs = observation.optimal_snrs
+    snrs, samples = observation.optimal_snrs, stored.samples
+    reported, of_reweighting = parameters_of(analysis, stored)
     best = samples.iloc[int(samples["log_likelihood"].to_numpy().argmax())]
     injection, found = analysis.injection, posterior.samples
     tie = tie_of(analysis.priors)
@@ -60,6 +64,10 @@ def summarize(
     )
     duration = math.ceil(band.seconds or analysis.segment.duration)
     higher_modes = higher_mode_snr(observation.interferometers, samples)
+    is_detected = not found.log_bayes_factor < checks.DETECTION  # some samplers give no evidence
+    priors, injected = analysis.stated_priors, observation.injected
+    is_inside = injected is not None and not injection_warnings(injected, priors)
+    edges = cutting_edges(samples, priors, is_inside) if is_detected else {}
     return {
         "format_version": FORMAT_VERSION,
         "label": analysis.label,
@@ -72,10 +80,7 @@ def summarize(
             "eos": injection.eos and injection.eos.name,
             "earth_rotation": injection.earth_rotation,
         },
-        "parameters": {
-            name: statistics(samples[name].to_numpy(), _wrapped(name, truths, analysis.priors))
-            for name in LABELS
-        },
+        "parameters": reported,
         "sky_area": sky_area(samples["ra"].to_numpy(), samples["dec"].to_numpy()),
         "fisher_errors": observation.injected
         and fisher_errors(found.path.problem, observation.injected),
@@ -84,6 +89,7 @@ def summarize(
             if snrs
             else None,
             "matched_filter": float(best["network_matched_filter_snr"]),
+            "detectors": detector_snrs(found.path.problem, found.table),
             "higher_modes": higher_modes,
         },
         "evidence": {
@@ -116,13 +122,34 @@ def summarize(
             },
         },
         "cosmology": cosmology_of(analysis.priors),
+        "host_redshift": analysis.host_redshift and host_record(analysis.host_redshift),
         "prior_eos": tie and tie.equation.name,
         "prior_restrictions": list(analysis.restrictions),
+        "prior_edges": edges,
+        "files": [reading.as_json() for reading in analysis.readings],
         "warnings": _warnings(analysis, observation, posterior)
+        + checks.edge_warnings(edges)
         + [line for residual in residuals for line in checks.noise_warnings(residual)]
-        + checks.higher_mode_warnings(higher_modes),
+        + checks.higher_mode_warnings(higher_modes)
+        + of_reweighting,
         "versions": versions(),
+        "commit": commit(),
     }
+
+
+def parameters_of(analysis: Analysis, stored: Stored) -> tuple[dict[str, Any], list[str]]:
+    """Give a summary's ``parameters``, and the warnings of those that are reweighted."""
+    cosmology = cosmology_of(analysis.priors)
+    host_cosmology = cosmology if analysis.host_redshift else None
+    estimates = Estimates.of(stored.samples, stored.priors, host_cosmology)
+    truths = with_reported(stored.truths, cosmology)
+    return estimates.parameters(truths, analysis.priors), estimates.warnings()
+
+
+def host_record(host: Prior) -> dict[str, float]:
+    """Give the median and the 90% interval of the host's redshift."""
+    values = rescale(host, np.array([0.5, 0.05, 0.95])).tolist()
+    return dict(zip(("median", "lower", "upper"), values, strict=True))
 
 
 def rotation_snr(observation: Observation, posterior: Posterior) -> float:
@@ -148,15 +175,20 @@ def holes_in(summary: Mapping[str, Any], analysis: Analysis) -> tuple[Spans, ...
     return tuple(tuple(map(tuple, stored[each.name]["inpainted"])) for each in analysis.detectors)
 
 
-def with_errata(summary: dict[str, Any]) -> dict[str, Any]:
-    """Add a warning to a stored summary if it `has_unmasked_holes`."""
-    if not has_unmasked_holes(summary):
-        return summary
-    warning = (
-        "This run was made by a release that left the templates whole where the data have holes, "
-        "which can bias the tides. Delete its folder to run it again."
-    )
-    return summary | {"warnings": [*summary["warnings"], warning]}
+def with_errata(summary: dict[str, Any], detectors: Sequence[Detector] = ()) -> dict[str, Any]:
+    """Add a warning to a stored summary for each fault of the release that made it."""
+    errata, stored = [], summary["data"]["detectors"]
+    if has_unmasked_holes(summary):
+        errata.append(
+            "left the templates whole where the data have holes, which can bias the tides"
+        )
+    if any(each.lal_site and "lal_site" not in stored[each.name] for each in detectors):
+        errata.append("gave E2 and E3 each other's antenna pattern, so its sky is wrong")
+    warnings = [
+        f"This run was made by a release that {fault}. Delete its folder to run it again."
+        for fault in errata
+    ]
+    return summary | {"warnings": [*summary["warnings"], *warnings]}
 
 
 def _detector(
@@ -175,6 +207,7 @@ def _detector(
     residual, strain = residuals[index], observation.strains[index]
     return described | {
         "span": [strain.start, strain.end],
+        "lal_site": detector.lal_site,
         "failed_flags": [flag._asdict() for flag in strain.flags_between(*analysis.segment.span)],
         "residual": {
             "variance": residual.overall.variance,
@@ -187,35 +220,13 @@ def _detector(
     }
 
 
-def _wrapped(name: str, truths: Mapping[str, float], priors: Mapping[str, Prior]) -> float | None:
-    """Give a true value; an angle is moved by whole periods to where its prior starts."""
-    truth = truths.get(name)
-    if truth is None or name not in _PERIODS:
-        return truth
-    low, high = bounds(priors[name])
-    return truth if low <= truth <= high else low + (truth - low) % _PERIODS[name]
-
-
-def statistics(values: np.ndarray, truth: float | None) -> dict[str, float | None]:
-    """Give the median, the 90% interval, and the share of the samples below the truth."""
-    lower, median, upper = np.quantile(values, [0.05, 0.5, 0.95]).tolist()
-    sampled = np.ptp(values) > 4 * np.spacing(abs(median))
-    level = float(np.mean(values < truth)) if truth is not None and sampled else None
-    return {
-        "median": median,
-        "lower": lower,
-        "upper": upper,
-        "truth": truth,
-        "credible_level": level,
-    }
-
-
 def _warnings(analysis: Analysis, observation: Observation, posterior: Posterior) -> list[str]:
-    warnings = []
+    warnings = list(analysis.warnings)
     if observation.injected is not None:
-        outside = _outside_prior(observation.injected, analysis.stated_priors)
-        if outside:
-            warnings.append(f"The injection lies outside the prior in {', '.join(outside)}.")
+        warnings += injection_warnings(observation.injected, analysis.stated_priors)
+    if analysis.host_redshift is not None:
+        distances = posterior.samples.table["luminosity_distance"].to_numpy()
+        warnings += host_mismatch(analysis.label, analysis.host_redshift, distances)
     if (tie := tie_of(analysis.priors)) is not None:
         table = posterior.samples.table
         tides = tie.tides(
@@ -247,16 +258,3 @@ def _warnings(analysis: Analysis, observation: Observation, posterior: Posterior
     return warnings + checks.sample_warnings(
         posterior.samples.effective_size, analysis.sampler.samples
     )
-
-
-def _outside_prior(injected: Mapping[str, float], priors: Mapping[str, Prior]) -> list[str]:
-    """Name the parameters out of range, under the labelling of the stars that has the fewest."""
-    binary, options = parameters.to_binaries(injected), []
-    ranges = {name: bounds(prior) for name, prior in priors.items() if not isinstance(prior, Tied)}
-    stretch = 1 + redshift(injected["luminosity_distance"], cosmology_of(priors))
-    for labelled in (binary, binary[:, parameters.SWAP]):
-        values = {**injected, **{k: v[0] for k, v in parameters.describe(labelled).items()}}
-        values |= {own: values[name] / stretch for own, name in parameters.SOURCE_MASSES.items()}
-        values |= {name: _wrapped(name, injected, priors) for name in _PERIODS}
-        options.append([n for n, (a, b) in ranges.items() if not a - 1e-6 <= values[n] <= b + 1e-6])
-    return min(options, key=len)

@@ -1,7 +1,9 @@
 """The HDF5 file that bilby's ``ROQGravitationalWaveTransient`` reads."""
 
+import io
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import h5py
 from numpy.typing import NDArray
@@ -14,6 +16,30 @@ from bnspe.roq.building import Basis
 FORMAT_VERSION = 1
 
 
+class _Output(io.FileIO):
+    """A file that hides a failed write from HDF5, which would crash the process on it."""
+
+    _failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        left = memoryview(content).cast("B")
+        size = len(left)
+        try:
+            while len(left):
+                left = left[super().write(left) :]
+        except OSError as error:
+            self._failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        return 0 if self._failure else super().truncate(size)
+
+    def raise_failure(self) -> None:
+        """Raise the error of a write that has failed, if one has."""
+        if self._failure is not None:
+            raise self._failure
+
+
 def write(
     path: Path,
     analysis: Analysis,
@@ -24,7 +50,7 @@ def write(
 ) -> dict[str, list[int]]:
     """Write each linear basis as it comes, and give the sizes of all bases by kind."""
     sizes: dict[str, list[int]] = {"linear": [], "quadratic": []}
-    with h5py.File(path, "w") as file:
+    with _Output(path, "w+") as output, h5py.File(output, "w") as file:
         file.attrs.update(format_version=FORMAT_VERSION, waveform=analysis.waveform.name)
         file["minimum_frequency_hz"], file["maximum_frequency_hz"] = analysis.band
         file["duration_s"] = analysis.segment.duration
@@ -41,4 +67,6 @@ def write(
                 file[f"basis_{kind}/{number}/basis"] = basis.rows
                 file[f"basis_{kind}/{number}/frequency_nodes"] = basis.nodes
                 sizes[kind].append(len(basis.nodes))
+                output.raise_failure()
+    output.raise_failure()
     return sizes

@@ -8,6 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from bnspe.config.plan import Analysis
+from bnspe.physics.prior import rescale
+from bnspe.results.derived import prior_draws
+
 TESTED = (
     "chirp_mass",
     "mass_ratio",
@@ -20,7 +24,18 @@ TESTED = (
     "dec",
     "psi",
     "geocent_time",
+    "phase",
+    "mass_1",
+    "mass_2",
+    "lambda_1",
+    "lambda_2",
+    "chi_1",
+    "chi_2",
 )
+#: Truths whose own p-value is below this are called uneven.
+_UNEVEN = 0.05
+#: The quantiles that stand for the prior of an angle or of the time.
+_QUANTILES = (np.arange(10_000) + 0.5) / 10_000
 #: Made-up studies that measure how the parameters' p-values go together, to about 0.03 each.
 _RESAMPLINGS = 1000
 
@@ -37,6 +52,19 @@ class Calibration:
     p_values: dict[str, float]
     independent: float | None
     joint: float | None
+
+    def truth_warnings(self) -> list[str]:
+        """Say if the truths that `calibrate_truths` tested are uneven, alone or together."""
+        least = _UNEVEN / max(len(self.p_values), 1)
+        worst = sorted(self.p_values.items(), key=lambda item: item[1])[:3]
+        uneven = [f"{name} (p = {p:.2g})" for name, p in worst if p < least]
+        if self.joint is None or not (uneven or self.joint < _UNEVEN):
+            return []
+        where = f", most of all in {', '.join(uneven)}" if uneven else ""
+        return [
+            f"The drawn truths are themselves uneven (joint p = {self.joint:.2g}){where}. Where "
+            "the prior decides a posterior, its P-P curve follows them; draw more rows."
+        ]
 
 
 def calibrate(rows: Sequence[Mapping[str, Any]]) -> Calibration:
@@ -55,6 +83,24 @@ def calibrate(rows: Sequence[Mapping[str, Any]]) -> Calibration:
     inflation = _inflation(np.column_stack([columns[name] for name in levels]))
     independent, joint = (float(stats.chi2.sf(fisher / x, freedom / x)) for x in (1, inflation))
     return Calibration(levels, p_values, independent, joint)
+
+
+def calibrate_truths(rows: Sequence[Mapping[str, Any]], analysis: Analysis) -> Calibration:
+    """Make the same test with the prior in place of each posterior, which tests the draw alone."""
+    if not rows:
+        return calibrate([])
+    draws, levels = prior_draws(analysis), {}
+    for name in TESTED:
+        if rows[0].get(key := f"{name}_credible_level") is None:
+            continue
+        prior = np.sort(
+            draws[name] if name in draws else rescale(analysis.priors[name], _QUANTILES)
+        )
+        truths = [row[f"{name}_truth"] for row in rows]
+        # A truth that equals many draws takes a random place among them.
+        below, above = (np.searchsorted(prior, truths, side) for side in ("left", "right"))
+        levels[key] = np.random.default_rng(0).uniform(below, above) / len(prior)
+    return calibrate([{key: x[n] for key, x in levels.items()} for n in range(len(rows))])
 
 
 def _inflation(levels: NDArray) -> float:

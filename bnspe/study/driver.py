@@ -1,21 +1,24 @@
 """A study from end to end: what is left to run, where it goes, and the report."""
 
-import json
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bnspe import damage
+from bnspe.config.consistency import config_warnings
 from bnspe.config.plan import Analysis, Comparison, Config, Run
 from bnspe.data.strain import StrainFiles
 from bnspe.errors import InputError
 from bnspe.files import safe_name, to_json, write_atomically
 from bnspe.pipeline import analyse
+from bnspe.provenance import commit
 from bnspe.results import comparison, run_plots
 from bnspe.results import folder as run_folder
+from bnspe.results.summary import versions
 from bnspe.study import engine, report, table
 
 #: Of ``study.json``, ``table.csv``, ``models.csv`` and the names of the runs' folders.
@@ -41,6 +44,26 @@ def folders_of(config: Config, outdir: Path) -> list[Path]:
     if not config.is_study:
         return [outdir] * len(config.runs)
     return [outdir / folder_name(row + 1, run.label) for row, run in enumerate(config.runs)]
+
+
+def in_stored_order(config: Config, outdir: Path) -> Config:
+    """Give a grid's rows the numbers that they have in a folder; new rows take the others."""
+    if not config.points or not outdir.is_dir():
+        return config
+    by_name = defaultdict(list)
+    for index, run in enumerate(config.runs):
+        by_name[safe_name(run.label)].append(index)
+    placed: dict[int, int] = {}
+    for path in sorted(outdir.iterdir()):
+        match = re.fullmatch(r"(\d{4,})_(.*)", path.name)
+        if match and 0 < int(match[1]) <= len(config.runs) and (indices := by_name[match[2]]):
+            ours = (index for index in indices if run_folder.is_of(path, config.runs[index]))
+            placed[int(match[1]) - 1] = index = next(ours, indices[0])
+            indices.remove(index)
+    others = iter(sorted(set(range(len(config.runs))) - set(placed.values())))
+    order = [placed[row] if row in placed else next(others) for row in range(len(config.runs))]
+    runs = tuple(config.runs[index] for index in order)
+    return replace(config, runs=runs, points=tuple(config.points[index] for index in order))
 
 
 def run_study(
@@ -78,24 +101,37 @@ def run_study(
     rows, model_rows = [], []
     for row, (folder, run) in enumerate(zip(folders, config.runs, strict=True)):
         entry = {"row": row + 1, "label": run.label, "seed": run.seed}
+        if config.points:
+            point = config.points[row]
+            entry |= {table.GRID + key: value for key, value in point.cells.items()}
+            entry["noise_realization"] = point.realization
         summary = None if row in errors else _summary_of(folder, run)
         if summary is None:
             error = "; ".join(sorted(errors.get(row, ["its files vanished"])))
             rows.append(entry | {"status": "failed", "error": error})
             continue
-        rows.append(entry | {"folder": folder.name} | table.finished_row(summary))
+        for place, owner in ((folder, run), *run_folder.analyses_in(folder, run)):
+            damage.complete(place / run_folder.FILES[0], run_folder.config_text(owner))
+        rows.append(entry | {"folder": folder.name} | _row_of(folder, summary))
         model_rows += [entry | own for own in _model_rows(folder, run, summary)]
-    calibration = asdict(report.write(outdir, config, rows, model_rows))
+    warnings = [*warnings, *config_warnings(config)]
+    calibration, of_truths = report.write(outdir, config, rows, model_rows, warnings)
     overview |= {
         "injections": len(rows),
         "reused": len(rows) - len({job.row for job in left}),
         "failures": [row for row in rows if row["status"] == "failed"],
         "follows_prior": config.follows_prior,
         "population": config.population,
-        "warnings": list(warnings),
-        "p_values": calibration["p_values"],
-        "combined_p_value": calibration["independent"],
-        "joint_p_value": calibration["joint"],
+        "files": [reading.as_json() for reading in config.analyses[0].readings],
+        "grid": config.grid_keys,
+        "warnings": [*warnings, *of_truths.truth_warnings()],
+        "p_values": calibration.p_values,
+        "combined_p_value": calibration.independent,
+        "joint_p_value": calibration.joint,
+        "truth_p_values": of_truths.p_values,
+        "truth_joint_p_value": of_truths.joint,
+        "versions": versions(),
+        "commit": commit(),
     }
     write_atomically(outdir / MARKER, to_json(overview))
     return overview
@@ -156,12 +192,16 @@ def _summary_of(folder: Path, run: Run) -> dict[str, Any] | None:
     return summary
 
 
+def _row_of(folder: Path, summary: dict[str, Any]) -> dict[str, Any]:
+    return table.finished_row(table.with_all_statistics(folder, summary))
+
+
 def _model_rows(folder: Path, run: Run, summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Flatten the run with each model of a comparison."""
     for place, analysis in run_folder.analyses_in(folder, run) if "comparison" in summary else ():
         standing = summary["comparison"]["models"][analysis.waveform.name]
         if (own := run_folder.finished(place, analysis)) is not None:
-            yield table.finished_row(own) | {
+            yield _row_of(place, own) | {
                 "folder": f"{folder.name}/{standing['folder']}",
                 "waveform": analysis.waveform.name,
                 "weight": standing["weight"],
@@ -171,10 +211,11 @@ def _model_rows(folder: Path, run: Run, summary: dict[str, Any]) -> Iterator[dic
 
 def _require_ours(outdir: Path, config: Config, folders: list[Path]) -> None:
     marker = outdir / MARKER
-    try:
-        version = json.loads(marker.read_text())["format_version"] if marker.exists() else None
-    except (ValueError, KeyError, TypeError):
-        raise run_folder.refuse_to_overwrite(marker) from None
+    version = (damage.read_json(marker) or {}).get("format_version")
+    if marker.exists() and not isinstance(version, int):
+        if not any(map(run_folder.is_of, folders, config.runs)):
+            raise run_folder.refuse_to_overwrite(marker)
+        version = FORMAT_VERSION  # it is damaged, and is written again
     if version is not None and version > FORMAT_VERSION:
         raise InputError(f"{outdir}: was written by a later release; upgrade bnspe")
     others = [outdir / name for name in ("result.hdf5", *(() if version else report.FILES))]

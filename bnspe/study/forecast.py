@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
-from bnspe.results.figures import COLOURS, TRUTH, figure, png
+from bnspe.results.figures import TRUTH, USUAL, Look, StyledFigure, figure
 
 #: Fewer injections than these have no distribution to show.
 FEWEST_ROWS = 5
 #: Of each quantity: its name in the page, and on an axis.
 _QUANTITIES = {
-    "lambda_tilde": ("Λ̃", r"Error of $\tilde\Lambda$"),
-    "luminosity_distance": ("Distance, as a share", r"Error of $d_L$ / $d_L$"),
-    "sky_area": ("Sky area [deg²]", r"Sky area [deg$^2$]"),
+    "lambda_tilde": ("Λ̃", r"$\Delta\tilde\Lambda$"),
+    "luminosity_distance": ("Distance, relative", r"$\Delta d_L / d_L$"),
+    "sky_area": ("Sky area [deg²]", r"$\Delta\Omega$ [deg$^2$]"),
 }
 _PERCENTILES = (10, 50, 90)
 
@@ -33,7 +33,7 @@ def errors_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Errors]:
     """Give them for each quantity that enough of some finished rows measured."""
 
     def column(key: str) -> NDArray:
-        return np.array([row[key] for row in rows], dtype=float)
+        return np.array([row.get(key) for row in rows], dtype=float)
 
     found = {}
     for name in _QUANTITIES:
@@ -56,34 +56,44 @@ def percentiles(errors: Mapping[str, Errors]) -> list[tuple[str, NDArray, NDArra
     return lines
 
 
-def forecast_plot(errors: Mapping[str, Errors]) -> bytes:
+def forecast_plot(errors: Mapping[str, Errors], look: Look = USUAL) -> StyledFigure:
     """Draw a row of panels for each quantity, whose error they share as their vertical axis."""
-    with figure(12, 0.4 + 2.7 * len(errors)) as canvas:
+    with figure(12, 0.4 + 2.7 * len(errors), look=look, dpi=120) as canvas:
         grid = canvas.subplots(len(errors), 4, sharey="row", squeeze=False)
         for panels, (name, own) in zip(grid, errors.items(), strict=True):
-            shares, by_snr, by_redshift, by_fisher = panels
-            kinds = (own.true, "Posterior", COLOURS[0]), (own.fisher, "Fisher matrix", COLOURS[1])
+            cumulative, by_snr, by_redshift, by_fisher = panels
+            kinds = (
+                (own.true, "Posterior", look.colour(0)),
+                (own.fisher, "Fisher matrix", look.colour(1)),
+            )
             for values, label, colour in kinds:
                 values = np.sort(values[np.isfinite(values)])
                 below = np.arange(1, len(values) + 1) / max(len(values), 1)
-                shares.plot(below, values, drawstyle="steps-pre", color=colour, label=label)
-            shares.set(yscale="log", xlim=(0, 1), xlabel="Share of injections with less")
-            shares.set_ylabel(_QUANTITIES[name][1])
+                cumulative.plot(below, values, drawstyle="steps-pre", color=colour, label=label)
+            cumulative.set(yscale="log", xlim=(0, 1))
             ends = [own.true.min(), own.true.max()]
             by_fisher.plot(ends, ends, color=TRUTH, linewidth=1)
-            against = (by_snr, own.snrs, "Network SNR"), (by_redshift, own.redshifts, "Redshift")
-            for axes, values, label in (*against, (by_fisher, own.fisher, "The Fisher matrix's")):
-                axes.scatter(values, own.true, 10, COLOURS[0])
-                axes.set(xlabel=label, xscale="linear" if axes is by_redshift else "log")
-            for axis in (shares.yaxis, by_snr.xaxis, by_fisher.xaxis):
+            against = (
+                (by_snr, own.snrs, "snr", r"Network SNR $\rho$"),
+                (by_redshift, own.redshifts, "redshift", "Redshift $z$"),
+                (by_fisher, own.fisher, f"fisher_{name}", f"Fisher-matrix {_QUANTITIES[name][1]}"),
+            )
+            for axes, values, quantity, label in against:
+                axes.scatter(values, own.true, 10, color=look.colour(0))
+                axes.set_xscale("linear" if axes is by_redshift else "log")
+                canvas.name(axes.xaxis, quantity, label)
+            canvas.name(cumulative.xaxis, "fraction", "Cumulative fraction")
+            canvas.name(cumulative.yaxis, name, _QUANTITIES[name][1])
+            for axis in (cumulative.yaxis, by_snr.xaxis, by_fisher.xaxis):
                 _label_plainly(axis)
-        grid[0, 0].legend(loc="upper left", fontsize=10)
-        return png(canvas, dpi=120)
+        grid[0, 0].legend(loc="upper left", fontsize="small")
+        return canvas
 
 
 def _label_plainly(axis: Any) -> None:
     """Give a logarithmic axis a few plain numbers, however short it is."""
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=6))
+    decades = LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=6)
+    axis.set_major_locator(decades if high > 5 * low else MaxNLocator(3))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())

@@ -3,14 +3,20 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from bnspe.files import spreadsheet_text
 from bnspe.physics.cosmology import DEFAULT, redshift
-from bnspe.results.derived import LABELS
+from bnspe.quiet import quiet_bilby
+from bnspe.results.estimates import FIRST, REPORTED
+from bnspe.results.opened import Request, open_result
 from bnspe.results.tides import TIDES
 
 _STATISTICS = ("truth", "median", "lower", "upper", "credible_level")
+_SHORTEST = ("hpd_lower", "hpd_upper", "lower_limit", "upper_limit", "limit")
 _FORECAST = ("lambda_tilde", "luminosity_distance", "sky_area")
+#: The released columns keep their places, and all others follow them.
 COLUMNS = (
     "row",
     "label",
@@ -30,7 +36,7 @@ COLUMNS = (
     "path",
     "warnings",
     "seconds",
-    *(f"{name}_{statistic}" for name in LABELS for statistic in _STATISTICS),
+    *(f"{name}_{statistic}" for name in FIRST for statistic in _STATISTICS),
     "higher_mode_snr",
     "redshift",
     "earth_rotation",
@@ -40,47 +46,71 @@ COLUMNS = (
 #: What ``table.csv`` adds where models are compared, and what ``models.csv`` adds.
 SPREAD_COLUMNS = tuple(f"{name}_spread" for name in TIDES)
 MODEL_COLUMNS = ("waveform", "weight", "log_bayes_factor_to_best")
+#: Starts the heading of each key of a grid.
+GRID = "grid_"
+
+
+class Warnings(str):
+    """A row's warnings as one cell, which keeps its ``lines`` for the report."""
+
+    lines: Sequence[str]
+
+    def __new__(cls, lines: Sequence[str]) -> "Warnings":
+        cell = super().__new__(cls, " ".join(lines))
+        cell.lines = lines
+        return cell
+
+
+def with_all_statistics(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Add, from its result, what the summary of an earlier release lacks."""
+    stored = summary["parameters"]
+    if "viewing_angle" in stored:
+        return dict(summary)
+    with quiet_bilby():
+        opened = open_result(folder, Request())
+    names = [name for name in REPORTED if name in opened.estimates.samples]
+    found = {name: opened.estimates.statistics(name, opened.truths.get(name)) for name in names}
+    return {**summary, "parameters": {n: x | stored.get(n, {}) for n, x in found.items()}}
 
 
 def finished_row(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Flatten a run's summary."""
     evidence, distance = summary["evidence"], summary["parameters"]["luminosity_distance"]["truth"]
+    snr = summary["snr"]
     row = {key: summary["injection"][key] for key in ("approximant", "eos")} | {
         "status": "ok",
-        "snr": summary["snr"]["injected"]["network"],
-        "matched_filter_snr": summary["snr"]["matched_filter"],
+        "snr": snr["injected"]["network"],
+        "matched_filter_snr": snr["matched_filter"],
         "log_bayes_factor": evidence["log_bayes_factor"],
         "log_evidence": evidence["log_evidence"],
         "log_evidence_error": evidence["error"],
         "exactness_spread": summary["exactness"]["spread"],
         "effective_samples": round(summary["effective_samples"]),
         "path": summary["method"]["path"],
-        "warnings": " ".join(summary["warnings"]),
+        "warnings": Warnings(summary["warnings"]),
         "seconds": round(summary["seconds"], 2),
         "redshift": float(redshift(distance, summary.get("cosmology", DEFAULT))),
         # The first release lacks the rest.
-        "higher_mode_snr": summary["snr"].get("higher_modes"),
+        "higher_mode_snr": snr.get("higher_modes"),
         "earth_rotation": summary["data"].get("earth_rotation", False),
         "sky_area": summary.get("sky_area"),
         **{f"fisher_{name}": summary.get("fisher_errors", {}).get(name) for name in _FORECAST},
     }
     if "comparison" in summary:
         row |= {f"{name}_spread": summary["comparison"]["spread"][name] for name in TIDES}
+    for name in summary["data"]["detectors"]:
+        matched = snr.get("detectors", {}).get(name, {}).get("matched_filter")
+        row |= {f"snr_{name}": snr["injected"].get(name), f"matched_filter_snr_{name}": matched}
     for name, values in summary["parameters"].items():
-        row |= {f"{name}_{statistic}": values[statistic] for statistic in _STATISTICS}
+        row |= {f"{name}_{key}": values.get(key) for key in (*_STATISTICS, *_SHORTEST)}
     return row
 
 
 def encode(rows: Sequence[Mapping[str, Any]], added: Sequence[str] = ()) -> bytes:
-    """Give the CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, (*COLUMNS, *added))
+    """Give the CSV, with ``added`` columns after `COLUMNS` and then any others of the rows."""
+    headings = dict.fromkeys((*COLUMNS, *added, *(key for row in rows for key in row)))
+    writer = csv.DictWriter(buffer := io.StringIO(), headings)
     writer.writeheader()
     for row in rows:
-        writer.writerow({key: _as_text(value) for key, value in row.items()})
+        writer.writerow({key: spreadsheet_text(value) for key, value in row.items()})
     return buffer.getvalue().encode()
-
-
-def _as_text(value: Any) -> Any:
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import bnspe
-from bnspe.results import fit
 from helpers import FIXED, at_snr, small
 
 
@@ -34,20 +33,21 @@ def test_tides_overlay_under_labels_that_stay_text(finished, tmp_path):
 
 
 @pytest.mark.parametrize("long", [[], ["data.duration=512"]], ids=["whole", "thinned"])
-def test_the_fit_leaves_noise_in_the_whitened_data(tmp_path, monkeypatch, long):
+def test_the_fit_leaves_noise_in_the_whitened_data(tmp_path, long):
     """They are in units of the noise, above which a loud signal stands."""
     free = [each for each in FIXED if "distance" not in each]
     config = small(*free, *at_snr(200), "priors.luminosity_distance=Uniform(1, 30)", *long)
-    bnspe.run(config, tmp_path, workers=1)
-    drawn = []
-    monkeypatch.setattr(fit, "rendered", lambda canvas, _: drawn.extend(canvas.axes) or b"")
-    bnspe.plot([tmp_path], tmp_path / "a.png", kind="strain")
+    snrs = bnspe.run(config, tmp_path, workers=1).summary["snr"]
+    drawn = bnspe.figure(tmp_path, "strain").axes
     total = 0
     for series, sums in zip(drawn[::2], drawn[1::2], strict=True):
         data, model = (line.get_ydata() for line in series.lines)
         assert np.std(data - model) == pytest.approx(1, abs=0.15) and np.std(model) > 2
         total += sums.lines[1].get_ydata()[-1]
     assert np.sqrt(total) == pytest.approx(200, abs=4)
+    for name, own in snrs["detectors"].items():
+        assert own["optimal"] == pytest.approx(snrs["injected"][name], abs=4)
+        assert own["matched_filter"] == pytest.approx(snrs["injected"][name], abs=4)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_the_fit_leaves_noise_in_the_whitened_data(tmp_path, monkeypatch, long):
     [
         ("a.jpg", {}, r"ends in \.png, \.pdf or \.svg"),
         ("a.png", dict(kind="tide"), "did you mean 'tides'"),
-        ("a.png", dict(kind="tides", parameters=["ra"]), "only a corner plot"),
+        ("a.png", dict(kind="tides", parameters=["ra"]), "only for --kind corner"),
         ("a.png", dict(kind="strain"), "not the folder of a finished run"),
     ],
 )

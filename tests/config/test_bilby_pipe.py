@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import bnspe
 import inis
 from bnspe.readers.ini import Value
-from helpers import ROOT, samples_of, small
+from helpers import ROOT, envelope, samples_of, small
 
 
 def converted(folder, *changes, style=inis.drawn_around_zero, more=""):
@@ -160,3 +160,76 @@ def test_run_points_to_the_conversion(tmp_path):
     command = [sys.executable, "-m", "bnspe", "run", inis.drawn_around_zero(tmp_path).name]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 2 and "`bnspe init analysis --from analysis.ini`" in done.stderr
+
+
+PLAIN = """detectors = [H1, V1]
+gaussian-noise = True
+duration = 32
+minimum-frequency = 50
+frequency-domain-source-model = lal_binary_neutron_star
+waveform-approximant = IMRPhenomD_NRTidalv2
+prior-dict = {chirp_mass=Uniform(1.19, 1.21), mass_ratio=Uniform(0.5, 1), lambda_2=Uniform(0, 5000),
+  lambda_1=Uniform(0, 5000), luminosity_distance=UniformSourceFrame(1, 200, unit=Unit("Mpc"))}
+injection-dict = {chirp_mass=1.2, mass_ratio=0.9, luminosity_distance=80, dec=0.1, ra=1, psi=1,
+  theta_jn=0.3, phase=1, geocent_time=0, lambda_1=800, lambda_2=1200}
+"""
+
+
+def plain(folder):
+    (folder / "plain.ini").write_text(PLAIN)
+    return folder / "plain.ini"
+
+
+def test_a_time_prior_stands_for_a_trigger_time_that_is_not_given(tmp_path):
+    prior = "prior-dict = {geocent_time=Uniform(1199999999.9, 1200000000.1), "
+    changes = ("prior-dict = {", prior), ("geocent_time=0", "geocent_time=1200000000.0")
+    path, notes = converted(tmp_path, *changes, style=plain)
+    assert "To mend" not in notes
+    assert bnspe.load_config(path).analyses[0].segment.span[1] == pytest.approx(1200000002)
+
+
+def test_a_source_model_without_tides_injects_none(tmp_path):
+    more = "injection-frequency-domain-source-model = lal_binary_black_hole\n"
+    path, notes = converted(tmp_path, style=plain, more=more)
+    (row,) = bnspe.check(bnspe.load_config(path))["injections"]
+    assert (row["lambda_1"], row["lambda_2"]) == (
+        0,
+        0,
+    ) and "lal_binary_black_hole has none" in notes
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("lambda_1=800, lambda_2=1200", "lambda_symmetric=400"),
+        ("lambda_2=Uniform(0, 5000),\n  lambda_1=", "lambda_symmetric="),
+    ],
+)
+def test_tides_that_bilby_derives_never_become_zero(tmp_path, change):
+    path, notes = converted(tmp_path, change, style=plain)
+    assert "lambda_symmetric" in notes and "To mend before it runs" in notes
+    with pytest.raises(bnspe.InputError, match="lambda_1"):
+        bnspe.load_config(path)
+
+
+@pytest.mark.parametrize(
+    ("more", "note"),
+    [
+        ("calibration-model = CubicSpline\ncalibration-lookup-table = {H1: a.h5}", "lookup-table"),
+        ("calibration-model = CubicSpline", "the calibration of H1"),
+        ("n-simulation = 3", "all segments but the first"),
+    ],
+)
+def test_what_changes_the_physics_is_listed(tmp_path, more, note):
+    assert note in converted(tmp_path, style=plain, more=more)[1]
+
+
+def test_virgo_s_envelope_keeps_bilby_pipe_s_convention(tmp_path):
+    envelope(tmp_path / "e.txt", median=(1.02, 0.01))
+    more = (
+        "calibration-model = CubicSpline\nspline-calibration-envelope-dict = {H1: e.txt, V1: e.txt}"
+    )
+    config = bnspe.load_config(converted(tmp_path, style=plain, more=more)[0])
+    means = [each.calibration.means[:, 0] for each in config.analyses[0].detectors]
+    np.testing.assert_allclose(means, [[1 / 1.02 - 1, -0.01], [0.02, 0.01]])
+    assert bnspe.check(config)["warnings"] == []

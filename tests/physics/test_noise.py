@@ -32,3 +32,12 @@ def test_a_curve_has_the_range_that_lal_names_it_by(name, megaparsecs):
     power = np.sum(frequencies ** (-7 / 3) / amplitude(name, frequencies) ** 2)
     horizon = np.sqrt(5 / 24 * power) * seconds ** (5 / 6) / np.pi ** (2 / 3) / 8 / 1.0293e14
     assert horizon / 2.264 == pytest.approx(megaparsecs, rel=0.1)
+
+
+def test_the_early_concept_of_a_plus_reaches_further_than_its_design():
+    frequencies = np.arange(10, 2000, 0.25)
+    early, design = (
+        np.sum(frequencies ** (-7 / 3) / np.interp(frequencies, x.frequencies, x.power))
+        for x in map(named_curve, ("A+", "A+_design"))
+    )
+    assert (early / design) ** 1.5 == pytest.approx(1.32, abs=0.02)

@@ -10,6 +10,7 @@ import bnspe
 from bnspe.data.observation import observe
 from bnspe.physics.neglected import higher_mode_snr
 from bnspe.physics.waveforms.hybrid import SampledMode
+from bnspe.physics.waveforms.lal_models import is_frequency_domain, tidal_names
 from bnspe.physics.waveforms.signals import SignalModel
 from helpers import PAPER, needs_generator, small
 
@@ -208,3 +209,50 @@ def test_a_file_in_other_units_or_of_no_merger_is_refused(simulation, tmp_path, 
     stars = [f"injection.{name}={value}" for name, value in SOURCE.items()]
     with pytest.raises(bnspe.InputError, match=message):
         small(*stars, f"injection.approximant=NR:{tmp_path / 'h22.txt'}")
+
+
+QUICK_IN_TIME = [x for x in tidal_names() if not is_frequency_domain(x) and "SEOBNR" not in x]
+
+
+@pytest.mark.parametrize("name", QUICK_IN_TIME)
+def test_every_model_in_time_injects_its_signal_or_says_why_not(name):
+    def snr(approximant):
+        (analysis,) = small(
+            f"injection.approximant={approximant}",
+            "injection.lambda_1=300",
+            "injection.lambda_2=300",
+        ).analyses
+        return observe(analysis, {}).optimal_snrs["H1"]
+
+    if name == "TEOBResum_ROM":  # pip does not install its data
+        with pytest.raises(bnspe.InputError, match="LAL says: Unable to resolve data file"):
+            snr(f"LAL:{name}")
+    else:
+        assert snr(f"LAL:{name}") == pytest.approx(snr("TEOBResum"), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (["approximant=SpinTaylorF2"], "LAL gives zeros"),
+        (["approximant=SpinTaylorT3"], "no generator"),
+        (["approximant=TaylorT4", "chi_1=0.1"], "LAL says: Non-zero spins"),
+        (["approximant=TaylorT1", "lambda_1=5000", "lambda_2=5000"], "has not ended it after"),
+    ],
+)
+def test_a_model_that_cannot_inject_is_refused_with_the_cause(monkeypatch, settings, message):
+    monkeypatch.setattr("bnspe.physics.waveforms.lal_signals._LIMIT", (1.0, 0.0))
+    with pytest.raises(bnspe.InputError, match=message):
+        small(*(f"injection.{each}" for each in settings))
+    assert small("injection.approximant=TaylorT4").runs
+
+
+def test_an_injection_without_a_signal_is_refused(monkeypatch):
+    (analysis,) = small().analyses
+    monkeypatch.setattr(
+        SignalModel, "_make", lambda _, grid, *__: dict.fromkeys(("plus", "cross"), 0j * grid)
+    )
+    with pytest.raises(bnspe.InputError, match="its SNR is 0"):
+        small()
+    with pytest.raises(bnspe.InputError, match="an SNR of 0"):
+        observe(analysis, {})

@@ -63,3 +63,22 @@ def test_the_content_of_an_envelope_tells_configs_apart(tmp_path):
         return small(f"data.calibration.H1={path}").analyses[0].identity
 
     assert identity("a", 0.1) == identity("b", 0.1) != identity("a", 0.25)
+
+
+@pytest.mark.parametrize("kind", ["data", "template"])
+def test_either_convention_gives_bilby_s_priors(tmp_path, kind):
+    path = envelope(tmp_path / "e.txt", median=(1.02, 0.01))
+    settings = "data.detectors=[V1]", f"data.calibration.V1={path}"
+    config = small(*settings, f"data.calibration_correction_type={kind}")
+    ours = config.analyses[0].detectors[0].calibration.priors()
+    theirs = bilby.gw.prior.CalibrationPriorDict.from_envelope_file(
+        str(path), 80, 1024, 10, "V1", correction_type=kind
+    )
+    for name in ("recalib_V1_amplitude_3", "recalib_V1_phase_3"):
+        assert (ours[name].mu, ours[name].sigma) == pytest.approx(
+            (theirs[name].mu, theirs[name].sigma)
+        )
+    assert bnspe.check(config)["warnings"] == []
+    assert "data.calibration_correction_type.V1" in bnspe.check(small(*settings))["warnings"][0]
+    envelope(path)
+    assert bnspe.check(small(*settings))["warnings"] == []

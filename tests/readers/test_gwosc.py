@@ -1,7 +1,10 @@
 """The event's name chooses the data, and no failure changes them."""
 
 import threading
+import time
 from dataclasses import replace
+from email.utils import formatdate
+from types import SimpleNamespace
 
 import pytest
 from gwosc.api import v2
@@ -126,3 +129,22 @@ def test_the_first_releases_download_still_names_its_runs_if_it_was_right(server
             analysis.resolved, (replace(analysis.detectors[0], strain=earlier),)
         )
         assert (config("GW170817").analyses[0].identity == stored) == (factor == 1)
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_a_download_waits_as_long_as_the_server_asks(server, monkeypatch, as_date):
+    pauses = []
+    monkeypatch.setattr("tenacity.nap.time", SimpleNamespace(sleep=pauses.append))
+    server.retry_after = formatdate(time.time() + 120, usegmt=True) if as_date else "120"
+    server.failures["-400.hdf5"] = [429]
+    assert fetched("GW170817") == (3, 328) and pauses == [pytest.approx(120, abs=30)]
+    server.retry_after, server.failures["-400.hdf5"] = "7200", [503]
+    with pytest.raises(bnspe.InputError, match="asks to wait for 120 minutes"):
+        config("GW170817", "GEO600")
+
+
+def test_a_damaged_cache_is_fetched_again(server, tmp_path):
+    fetched("GW170817")
+    for path in (tmp_path / "cache").rglob("GW170817*"):
+        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    assert fetched("GW170817") == (3, 328)

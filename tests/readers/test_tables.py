@@ -2,6 +2,7 @@
 
 import gzip
 
+import bilby
 import h5py
 import numpy as np
 import pandas as pd
@@ -170,3 +171,43 @@ def test_a_population_from_another_tool(shared):
     first = analyses[0].injection.parameters
     assert len(analyses) == 100
     assert (first["mass_1"], first["lambda_2"]) == pytest.approx((1.39173203, 256.890116))
+
+
+GWFAST = dict(Mc=1.2, eta=0.249, dL=0.2, thetaJN=0.5, Lambda1=300, Lambda2=500, chi1z=0.01, chi2z=0)
+GWFAST |= dict(psi=0.3, Phicoal=1, theta=1.0, phi=2.0, tcoal=0.25)
+
+
+@pytest.mark.parametrize("more", [{}, dict(ra=2.0, dec=np.pi / 2 - 1, tGPS=1.6e9, iota=0.5)])
+def test_gwfast_s_names_and_units(tmp_path, more):
+    with h5py.File(tmp_path / "cat.h5", "w") as file:
+        file.update({name: [value] * 2 for name, value in (GWFAST | more).items()})
+    table = "injection=", f"injection.file={tmp_path / 'cat.h5'}", "waveform.approximant=TEOBResumS"
+    plan = bnspe.check(small(*table))
+    row = plan["injections"][1]
+    expected = dict(luminosity_distance=200, theta_jn=0.5, lambda_1=300, lambda_2=500, chi_1=0.01)
+    expected |= dict(ra=2, dec=np.pi / 2 - 1)
+    assert {name: row[name] for name in expected} == pytest.approx(expected)
+    assert (row["mass_1"] * row["mass_2"]) ** 3 / (row["mass_1"] + row["mass_2"]) == pytest.approx(
+        1.2**5
+    )
+    sidereal = bilby.gw.utils.greenwich_mean_sidereal_time(row["geocent_time"]) / (2 * np.pi) % 1
+    assert row["geocent_time"] == 1.6e9 if more else sidereal == pytest.approx(0.25, abs=1e-6)
+    assert plan["files"][0]["columns"]["dL"] == "luminosity_distance [Gpc]"
+
+
+def test_a_key_names_any_column_and_a_unit_counts(tmp_path):
+    (path := tmp_path / "t.csv").write_text("heavy,dL,ra [deg],distance\n1.5,0.2,90,3\n")
+    with pytest.raises(
+        bnspe.InputError, match=r'unknown column .heavy.*\n.*injection.columns = \{ "heavy"'
+    ):
+        read_table(path)
+    renamed = {"heavy": "mass_1", "dL": "luminosity_distance [Gpc]", "distance": "skip"}
+    expected = dict(mass_1=1.5, luminosity_distance=200, ra=np.pi / 2)
+    assert read_table(path, (), renamed)[0].values == pytest.approx(expected)
+    for wrong, message in (
+        ({"light": "mass_2"}, "has no column 'light'"),
+        ({"heavy": "mas_1"}, "did you mean 'mass_1'"),
+        ({"heavy": "mass_1 [lb]"}, "no unit of mass_1"),
+    ):
+        with pytest.raises(bnspe.InputError, match=message):
+            read_table(path, (), renamed | wrong)

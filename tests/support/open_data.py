@@ -41,6 +41,8 @@ def strain_file(release, detector, start, seconds):
 class OpenData(HTTPServer):
     """``failures`` maps a part of a path to its next statuses; 200 cuts an answer short."""
 
+    retry_after = "0"
+
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.host, self.failures, self.asked = f"http://127.0.0.1:{self.server_port}", {}, []
@@ -83,7 +85,7 @@ class _Handler(BaseHTTPRequestHandler):
         failure, body = next(due, [None]).pop(0), self.server.answer(self.path)
         self.send_response(failure or (404 if body is None else 200))
         body = b"" if body is None or failure not in (None, 200) else body
-        self.send_header("Retry-After", "0")
+        self.send_header("Retry-After", self.server.retry_after)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body[: len(body) // 2] if failure else body)

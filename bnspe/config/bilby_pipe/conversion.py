@@ -7,10 +7,10 @@ from bnspe.config import schema
 from bnspe.config.bilby_pipe.calibration import convert_calibration
 from bnspe.config.bilby_pipe.draft import Draft
 from bnspe.config.bilby_pipe.injections import convert_injections, has_injections
-from bnspe.config.bilby_pipe.priors import convert_priors
+from bnspe.config.bilby_pipe.priors import convert_priors, default_trigger_time
 from bnspe.config.bilby_pipe.settings import Settings
 from bnspe.config.bilby_pipe.spectra import convert_spectra
-from bnspe.config.bilby_pipe.strain import convert_strain, trigger_times
+from bnspe.config.bilby_pipe.strain import convert_strain, is_simulated, trigger_times
 from bnspe.config.bilby_pipe.waveform import convert_waveform
 from bnspe.config.plan import Config
 from bnspe.config.planner import plan_without_event
@@ -31,7 +31,8 @@ def convert(ini: Path, name: str) -> Draft:
     convert_spectra(settings, draft)
     convert_calibration(settings, draft)
     convert_waveform(settings, draft)
-    triggers = trigger_times(settings)
+    if (triggers := trigger_times(settings)) is None:
+        triggers = [default_trigger_time(settings, draft)] if is_simulated(settings) else []
     if has_injections(settings):
         convert_injections(settings, draft, triggers)
         if len(triggers) > 1:

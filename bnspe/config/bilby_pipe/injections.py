@@ -9,9 +9,9 @@ from bilby.core.prior import Uniform
 from bilby.core.utils import random
 
 from bnspe.config.bilby_pipe.draft import Draft
-from bnspe.config.bilby_pipe.priors import stated_priors
+from bnspe.config.bilby_pipe.priors import derives_tides, stated_priors
 from bnspe.config.bilby_pipe.settings import Settings
-from bnspe.config.bilby_pipe.waveform import injected_model
+from bnspe.config.bilby_pipe.waveform import injected_model, injected_source
 from bnspe.errors import InputError
 from bnspe.physics.parameters import TIDES
 from bnspe.readers import headings
@@ -32,22 +32,50 @@ def convert_injections(settings: Settings, draft: Draft, triggers: list[float]) 
     count = len(triggers) if len(triggers) > 1 else settings.take("n-simulation").whole() or 1
     if (injected := injected_model(settings)) != draft.values["waveform.approximant"]:
         draft.put("injection.approximant", injected)
+    has_tides = _has_tides(settings, draft)
     if given := settings.table("injection-dict"):
         values = {name.replace("-", "_"): entry.number() for name, entry in given.items()}
-        for name, value in _known(draft, pd.DataFrame([values])).iloc[0].items():
+        for name, value in _known(draft, pd.DataFrame([values]), has_tides).iloc[0].items():
             draft.put(f"injection.{name}", float(value))
+        if count > 1:
+            draft.dropped(
+                "all segments but the first", "list the injection in a table, once for each"
+            )
+        if not file.is_none:
+            draft.dropped("injection-file", "injection-dict is given too, and is taken")
         return
-    if not file.is_none and numbers.is_none:
+    if not file.is_none and numbers.is_none and has_tides:
         draft.put("injection.file", settings.located(file))
     elif not file.is_none:
         rows = pd.DataFrame([entry.values for entry in read_table(settings.located(file))])
-        _attach(draft, _chosen(rows, numbers), "the rows that injection-numbers chose")
+        rows = rows if has_tides else _without_tides(rows)
+        _attach(draft, rows if numbers.is_none else _chosen(rows, numbers), f"from {file.text}")
     elif settings.take("generation-seed").is_none:
         draft.put("injection.draw", count, "from the prior")
+        for name in () if has_tides else ("lambda_1", "lambda_2"):
+            draft.put(f"injection.{name}", 0.0)
+        if not numbers.is_none:
+            draft.dropped("injection-numbers", "without a generation-seed, all rows are drawn anew")
     else:
-        rows = _known(draft, _drawn(settings, triggers, count))
+        rows = _known(draft, _drawn(settings, triggers, count), has_tides)
         comment = f"as bilby_pipe draws them; for a P-P test, write draw = {count} instead"
         _attach(draft, rows if numbers.is_none else _chosen(rows, numbers), comment)
+
+
+def _has_tides(settings: Settings, draft: Draft) -> bool:
+    """Tell whether the source model that injects takes any notice of them."""
+    source = injected_source(settings).text
+    if "black_hole" in source:
+        draft.changed("the injected tides", f"are 0, as {source} has none")
+    elif "binary_neutron_star" not in source:
+        draft.dropped(
+            "the injections' source model", f"{source} gives way to one of two neutron stars"
+        )
+    return "black_hole" not in source
+
+
+def _without_tides(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.drop(columns=[*TIDES, "eos"], errors="ignore").assign(lambda_1=0.0, lambda_2=0.0)
 
 
 def _attach(draft: Draft, rows: pd.DataFrame, comment: str) -> None:
@@ -55,13 +83,17 @@ def _attach(draft: Draft, rows: pd.DataFrame, comment: str) -> None:
     draft.put("injection.file", draft.attach("injections.csv", table), comment)
 
 
-def _known(draft: Draft, rows: pd.DataFrame) -> pd.DataFrame:
+def _known(draft: Draft, rows: pd.DataFrame, has_tides: bool) -> pd.DataFrame:
     """Keep the columns that an injection has here; as in bilby, absent tides are 0."""
     unknown = [name for name in rows.columns if headings.column_name(name) is None]
     for name in unknown:
         draft.dropped(f"the injected {name}", "an injection here has no such parameter")
-    if not set(rows.columns) & set(TIDES):
-        rows = rows.assign(lambda_1=0.0, lambda_2=0.0)
+    if not has_tides:
+        rows = _without_tides(rows)
+    elif derives_tides(unknown):
+        draft.dropped("the injected tides", "give lambda_1 and lambda_2, or injection.eos")
+    elif not set(rows.columns) & set(TIDES):
+        rows = _without_tides(rows)
         draft.changed("the injected tides", "are not given, so they are 0, as in bilby")
     return rows.drop(columns=unknown)
 

@@ -1,6 +1,7 @@
 """The priors, and with them the trigger time and the segment's end."""
 
 import re
+from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -70,10 +71,30 @@ def _in_cosmology(text: str, cosmology: str) -> str:
     return f"{match[1]}, cosmology={cosmology!r})" if match else text
 
 
+def default_trigger_time(settings: Settings, draft: Draft) -> float:
+    """Give bilby_pipe's 0 for simulated noise, unless the prior on the time lies elsewhere."""
+    if (stated := stated_priors(settings).get(_time_name(settings))) is None:
+        return 0.0
+    first, last = bounds(parse_prior("geocent_time", *stated))
+    if first - 1 < 0 < last + 1:
+        return 0.0
+    draft.changed("trigger-time", "is not given, so it is the middle of the time prior")
+    return (first + last) / 2
+
+
+def _time_name(settings: Settings) -> str:
+    return f"{settings.take('time-reference').text.removesuffix('er')}_time"
+
+
+def derives_tides(names: Iterable[str]) -> bool:
+    """Tell whether bilby would take both Λ from some of these parameters, which bnspe lacks."""
+    return any(re.match(r"lambda_(anti)?symmetric|eos_|binary_love", name) for name in names)
+
+
 def convert_priors(settings: Settings, draft: Draft, triggers: list[float]) -> None:
     """Fill ``[priors]``; with several ``triggers``, each injection is its own."""
     entries = stated_priors(settings)
-    time_name = f"{settings.take('time-reference').text.removesuffix('er')}_time"
+    time_name = _time_name(settings)
     times = entries.pop(time_name, None)
     for name, (text, _) in entries.items():
         if name in KNOWN_NAMES:
@@ -82,7 +103,9 @@ def convert_priors(settings: Settings, draft: Draft, triggers: list[float]) -> N
             draft.changed(f"the prior on {name}", "the sky is isotropic, in ra and dec")
         elif name != "time_jitter":
             draft.dropped(f"the prior on {name}", "the likelihood here has no such parameter")
-    if not entries.keys() & TIDES:
+    if derives_tides(entries):
+        draft.dropped("the prior on the tides", "give one on lambda_1 and lambda_2, or priors.eos")
+    elif not entries.keys() & TIDES:
         draft.put("priors.lambda_1", 0)
         draft.put("priors.lambda_2", 0)
         draft.changed("the tides", "have no prior, so they are 0, as in bilby; give them one")

@@ -51,7 +51,7 @@ _OF_THE_CLUSTER = re.compile(
 #: These make bilby's likelihood quicker, or its sampler's work easier, for the same posterior.
 _OF_THE_METHOD = re.compile(
     r"""(calibration|distance|phase|time)-marginalization(-lookup-table)? | roq-.* | jitter-time
-    | (update-)?fiducial-parameters | epsilon | calibration-lookup-table | reference-frame
+    | (update-)?fiducial-parameters | epsilon | reference-frame
     | number-of-response-curves | reweight-nested-samples | catch-waveform-errors
     | enforce-signal-duration | calibration-prior-boundary""",
     re.VERBOSE,

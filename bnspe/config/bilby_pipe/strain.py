@@ -9,6 +9,7 @@ from bnspe.config.bilby_pipe.settings import Settings
 from bnspe.errors import InputError
 from bnspe.readers.columns import read_first_column
 from bnspe.readers.ini import Value
+from bnspe.readers.tables import MAXIMUM_ROWS
 
 _EVENT = re.compile(r"GW\d{6}(_\d{6})?(-v\d+)?")
 
@@ -27,8 +28,8 @@ def detectors_of(settings: Settings) -> list[str]:
     return sorted(names)
 
 
-def trigger_times(settings: Settings) -> list[float]:
-    """Give that of each segment; an event's name gives none."""
+def trigger_times(settings: Settings) -> list[float] | None:
+    """Give that of each segment: none for an event's name, and None without such a setting."""
     trigger, steps, file = map(settings.take, ("trigger-time", "gps-tuple", "gps-file"))
     if not trigger.is_none:
         return [] if _EVENT.fullmatch(trigger.text) else [trigger.number()]
@@ -37,9 +38,11 @@ def trigger_times(settings: Settings) -> list[float]:
     elif not steps.is_none:
         if len(given := steps.items()) != 3:
             raise InputError(f"{steps.where}: give (start, step, number)")
+        if given[2].whole() > MAXIMUM_ROWS:
+            raise InputError(f"{steps.where}: more than the limit of {MAXIMUM_ROWS} segments")
         starts = [given[0].number() + given[1].number() * n for n in range(given[2].whole())]
     else:
-        return [0.0] if is_simulated(settings) else []
+        return None
     duration, after = map(settings.take, ("duration", "post-trigger-duration"))
     return [start + duration.number() - after.number() for start in starts]
 

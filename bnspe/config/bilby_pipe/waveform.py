@@ -30,13 +30,19 @@ def convert_waveform(settings: Settings, draft: Draft) -> None:
     draft.put("waveform.reference_frequency", reference, "Hz")
 
 
+def injected_source(settings: Settings) -> Value:
+    """Give the source model that injects."""
+    return _of_injections(settings, "frequency-domain-source-model")
+
+
 def injected_model(settings: Settings) -> object:
     """Give the value of ``injection.approximant``."""
-    source, name = (
-        own if not (own := settings.take(f"injection-{key}")).is_none else settings.take(key)
-        for key in ("frequency-domain-source-model", "waveform-approximant")
-    )
-    return _named(settings, source, name)
+    approximant = _of_injections(settings, "waveform-approximant")
+    return _named(settings, injected_source(settings), approximant)
+
+
+def _of_injections(settings: Settings, key: str) -> Value:
+    return settings.take(key) if (own := settings.take(f"injection-{key}")).is_none else own
 
 
 def _named(settings: Settings, source: Value, approximant: Value) -> object:

@@ -39,6 +39,8 @@ _ALTERNATIVES = 16
 _EDGE, _CROWDED = 0.05, 0.25
 #: Beyond the samples, ln L falls by at least this for each step.
 _LEAST_FALL = 0.2
+#: The terms of so many samples take 100 MB.
+_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -79,13 +81,15 @@ def estimate(event: SampledEvent, rng: np.random.Generator) -> list[Sheets]:
 
     basis = log_spline.Basis(_ranges(binaries, prior.tide_limits), _SPLINES)
     terms = _Terms(basis, float(np.diff(binaries[:, BOTH_TIDES]).std()) * has_pair)
-    points, log_volumes = _points(basis.ranges, has_pair, rng)
+    points, log_volumes = _points(basis.ranges, has_pair, _differences(binaries), rng)
     log_factors = log_tides(points) + log_volumes
     at_points, log_factors = (
         terms(points[np.isfinite(log_factors)]),
         log_factors[np.isfinite(log_factors)],
     )
-    fit = log_spline.fit(basis, shares @ terms(binaries), effective, at_points, log_factors)
+    pieces = np.array_split(np.arange(len(binaries)), len(binaries) // _AT_ONCE + 1)
+    mean_terms = np.sum([shares[rows] @ terms(binaries[rows]) for rows in pieces], axis=0)
+    fit = log_spline.fit(basis, mean_terms, effective, at_points, log_factors)
     coefficients = np.vstack([fit.coefficients, fit.draws(_ALTERNATIVES, rng)]).T
     log_norms = logsumexp(log_factors[:, None] + at_points @ coefficients, axis=0)
     chirp_masses = describe(binaries)["chirp_mass"] * event.to_source
@@ -120,7 +124,21 @@ def _with_ratios(ratios: NDArray, tides: NDArray | float = 0.0) -> NDArray:
     return binaries
 
 
-def _points(ranges: NDArray, has_pair: bool, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+def _differences(binaries: NDArray) -> tuple[float, float] | None:
+    """Give the range of Λ2 - Λ1, or None if the prior ends where either Λ is 0."""
+    if np.all(binaries[:, BOTH_TIDES] >= 0):
+        return None
+    differences = np.diff(binaries[:, BOTH_TIDES])
+    margin = _MARGIN * differences.std()
+    return differences.min() - margin, differences.max() + margin
+
+
+def _points(
+    ranges: NDArray,
+    has_pair: bool,
+    differences: tuple[float, float] | None,
+    rng: np.random.Generator,
+) -> tuple[NDArray, NDArray]:
     """Spread binaries over the ranges, with the log of each one's volume in q and the tides."""
     unit = qmc.Sobol(3, rng=rng).random_base2(_LOG2_POINTS)
     ratios, places = (ranges[:, 0] + unit[:, :2] * np.ptp(ranges, axis=1)).T
@@ -129,6 +147,12 @@ def _points(ranges: NDArray, has_pair: bool, rng: np.random.Generator) -> tuple[
     if not has_pair:
         volumes *= sum(parameters.tidal_weights(1.0, ratios)[:2])
         return _with_ratios(ratios, means[:, None]), np.log(volumes)
+    if (
+        differences is not None
+    ):  # the step from the mean and the difference to both Λ has no Jacobian
+        gaps = differences[0] + unit[:, 2] * np.ptp(differences)
+        tides = np.column_stack([means - (1 - share) * gaps, means + share * gaps])
+        return _with_ratios(ratios, tides), np.log(volumes * np.ptp(differences))
     tides = np.column_stack([unit[:, 2] / share, (1 - unit[:, 2]) / (1 - share)]) * means[:, None]
     return _with_ratios(ratios, tides), np.log(volumes * means / share / (1 - share))
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bnspe.eos.checks import SAME_DATA
 from bnspe.eos.events.finished import (
     FinishedRun,
     best_peak,
@@ -139,8 +140,10 @@ class Rerun:
             projection = extrinsic.response.project(states)
             overlap, norm = inner_products(overlaps, np.arange(len(states)), states, projection)
             values = (overlap * np.exp(2j * states[:, PHASE])).real - norm / 2
-        else:
-            values = exact.log_likelihood_ratios(exact.exact_likelihood(self.problem), samples)
+            # The bins fit the peak, and need not fit samples that a prior kept away from it.
+            if (error := float(np.median(np.abs(values - samples["log_likelihood"])))) < SAME_DATA:
+                return error
+        values = exact.log_likelihood_ratios(exact.exact_likelihood(self.problem), samples)
         return float(np.median(np.abs(values - samples["log_likelihood"])))
 
     def log_mean_weight(self, binaries: NDArray, rng: np.random.Generator) -> float:

@@ -1,8 +1,7 @@
 """The events of a config, each with the way to its sheets."""
 
 import csv
-import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 import h5py
 import pandas as pd
 
+from bnspe import damage
 from bnspe.config import digest
 from bnspe.config.eos_plan import EosPlan, SampledEvent, StoredEvents
 from bnspe.config.plan import Analysis, Config
@@ -19,17 +19,20 @@ from bnspe.data.strain import StrainFiles
 from bnspe.eos import checks
 from bnspe.eos.events import outside
 from bnspe.eos.events.finished import FinishedRun
+from bnspe.eos.events.measured import Measured, repeat_warnings
 from bnspe.eos.population import Selection
 from bnspe.errors import InputError
 from bnspe.inference.exact import sampled_columns
 from bnspe.inference.paths.loud import LoudPath
 from bnspe.physics.prior import is_free
 from bnspe.results import folder as run_folder
-from bnspe.results.summary import FORMAT_VERSION, has_unmasked_holes, holes_in
+from bnspe.results.summary import has_unmasked_holes, holes_in
 from bnspe.study import driver
 
 #: So many of a run's samples are enough to find its posterior again.
 _SAMPLES = 2048
+#: A redshift that is off by this changes Λ at a given mass by about 1%.
+_SAME_REDSHIFT = 0.002
 #: Reads a config; a run's folder has its own.
 Loader = Callable[[Path], Config]
 
@@ -54,7 +57,6 @@ class Event:
     """
 
     label: str
-    identity: str
     parts: tuple[Part, ...]
     selection: Selection | None
     summary: Mapping[str, Any] | None = None
@@ -77,9 +79,10 @@ class _Reader:
         places = [folder / model["folder"] for model in models.values()] or [folder]
         distances = self.population.get("luminosity_distance") or self.population.get("redshift")
         decisive = [distances, self.population.get("minimum_snr")]
+        host = _host(self.source, summary)
         parts = tuple(
             Part(
-                digest.of(_of_data(_summary(place)), decisive, self.source.redshift, self.masses),
+                digest.of(_of_data(_summary(place)), decisive, host, self.masses),
                 partial(self._run, place),
                 is_ours=True,
             )
@@ -88,7 +91,7 @@ class _Reader:
         selection = Selection.named(self.source.selection) or Selection.recorded(self.population)
         if selection is None and summary["injection"]:
             selection = Selection.named("none")
-        return Event(label, _identity(summary), parts, selection, summary)
+        return Event(label, parts, selection, summary)
 
     def _run(self, folder: Path) -> FinishedRun:
         summary, analysis = _summary(folder), self.known.get(folder)
@@ -110,7 +113,7 @@ class _Reader:
             has_true_likelihoods=not has_unmasked_holes(summary),
             distances=distances if is_free(analysis.priors["luminosity_distance"]) else None,
             minimum_snr=self.population.get("minimum_snr"),
-            redshift=self.source.redshift,
+            redshift=_host(self.source, summary),
             masses=self.masses,
         )
 
@@ -118,96 +121,118 @@ class _Reader:
 def gather(
     plan: EosPlan, config: Config, outdir: Path, strains: StrainFiles, load: Loader
 ) -> tuple[list[Event], list[str]]:
-    """List the config's own runs and then its other events; also warn of failed runs."""
+    """List the config's own runs and then its other events, with the warnings of their inputs."""
     known = {
         place: analysis
         for folder, run in zip(driver.folders_of(config, outdir), config.runs, strict=True)
         for place, analysis in run_folder.analyses_in(folder, run)
     }
-    own = [StoredEvents(outdir, None, plan.redshift, plan.selection)] * bool(config.runs)
+    own = [StoredEvents(outdir, None, plan.redshift, plan.selection)] if config.runs else []
+    warnings = input_warnings(plan, own)
     events: list[Event] = []
-    warnings: list[str] = []
     for source in (*own, *plan.events):
         if isinstance(source, SampledEvent):
             part = Part(source.digest, partial(replace, source), is_ours=False)
-            events.append(
-                Event(source.label, source.digest, (part,), Selection.named(source.selection))
-            )
-            warnings += source.warnings
-            warnings += checks.cut_warnings(
-                source.label, outside.is_cut(source, plan.masses.bounds)
-            )
+            events.append(Event(source.label, (part,), Selection.named(source.selection)))
             continue
         study = _study(source.folder)
         reader = _Reader(
             source, study.get("population") or {}, plan.masses.bounds, load, known, strains
         )
-        events += [reader.event(*each) for each in _folders(source, bool(study))]
-        if failed := len(study.get("failures", ())):
-            warnings.append(f"{failed} of the runs in {source.folder} failed, and are left out.")
-    _require_distinct(events)
+        events += [reader.event(*each) for each in _folders(source, study)]
     return events, warnings
 
 
-def _json(path: Path, newest: int) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_text(encoding="utf-8"))
-        is_later = content["format_version"] > newest
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: cannot be read ({error}); run its config again") from error
-    if is_later:
-        raise InputError(f"{path}: was written by a later release; upgrade bnspe")
-    return content
+def input_warnings(plan: EosPlan, own: Sequence[StoredEvents] = ()) -> list[str]:
+    """Set a plan's events, and the config's ``own`` finished runs, against it and each other.
+
+    Raises
+    ------
+    InputError
+        If they contradict each other.
+    """
+    warnings = [line for pulsar in plan.pulsars for line in pulsar.warnings]
+    measured: list[Measured] = []
+    for entry, source in enumerate((*own, *plan.events)):
+        if isinstance(source, SampledEvent):
+            measured.append(Measured.of_samples(source, entry))
+            is_cut = outside.is_cut(source, plan.masses.bounds)
+            warnings += [*source.warnings, *checks.cut_warnings(source.label, is_cut)]
+            warnings += _run_warnings(source.label, source.summary) if source.summary else []
+            continue
+        study = _study(source.folder)
+        for folder, label in _folders(source, study):
+            summary = _summary(folder)
+            event, of_host = Measured.of_run(folder, label, entry, summary, _host(source, summary))
+            measured.append(event)
+            warnings += _host_warnings(label, source, summary)
+            # A drawn population has faint mergers, and some near the edges of its prior.
+            warnings += of_host + ([] if study.get("population") else _run_warnings(label, summary))
+        if failed := len(study.get("failures", ())):
+            warnings.append(f"{failed} of the runs in {source.folder} failed, and are left out.")
+    warnings += repeat_warnings(measured)
+    return warnings + [line for x in measured for line in x.mass_warnings(plan.masses.bounds)]
+
+
+def _host(source: StoredEvents, summary: Mapping[str, Any]) -> float | None:
+    """Give the redshift that ``[eos]`` states, or else the median of the run's host_redshift."""
+    if source.redshift is None and (own := summary.get("host_redshift")):
+        return own["median"]
+    return source.redshift
+
+
+def _host_warnings(label: str, source: StoredEvents, summary: Mapping[str, Any]) -> list[str]:
+    if not (own := summary.get("host_redshift")):
+        return []
+    taken = _host(source, summary)
+    if max(abs(own[end] - taken) for end in ("lower", "upper")) <= _SAME_REDSHIFT:
+        return []
+    return [
+        f"The host_redshift of {label} runs from {own['lower']:.4g} to {own['upper']:.4g}, but the "
+        f"equation of state takes it to be exactly {taken:.4g}."
+    ]
+
+
+def _run_warnings(label: str, summary: Mapping[str, Any]) -> list[str]:
+    of_noise = checks.noise_warnings(label, summary["evidence"]["log_bayes_factor"])
+    return of_noise + checks.edge_warnings(label, summary.get("prior_edges", ()))
 
 
 def _summary(folder: Path) -> dict[str, Any]:
-    summary = _json(folder / "summary.json", FORMAT_VERSION)
-    if "injection" not in summary or not (folder / "result.hdf5").is_file():
+    summary = run_folder.stored_summary(folder)
+    if summary is None or not damage.is_whole(folder / "result.hdf5"):
+        if (folder / "config.toml").exists() and (names := run_folder.damaged(folder)):
+            raise InputError(f"{folder / names[0]}: is damaged; run its config again")
         raise InputError(f"{folder}: is no finished run of one event; give the folder of one")
     return summary
 
 
 def _study(folder: Path) -> dict[str, Any]:
-    if not (folder / driver.MARKER).is_file():
+    """Give the content of ``study.json``, which is empty for a single run."""
+    if not (path := folder / driver.MARKER).is_file():
         return {}
-    study = _json(folder / driver.MARKER, driver.FORMAT_VERSION)
+    if (study := damage.read_json(path, "format_version")) is None:
+        raise InputError(f"{path}: is damaged; run its config again")
+    if study["format_version"] > driver.FORMAT_VERSION:
+        raise InputError(f"{path}: was written by a later release; upgrade bnspe")
     if "injections" not in study or not (folder / "table.csv").is_file():
         raise InputError(f"{folder}: its study is not finished; run its config again")
     return study
 
 
-def _folders(source: StoredEvents, is_study: bool) -> Iterator[tuple[Path, str]]:
-    if not is_study:
-        yield source.folder, source.label or _summary(source.folder)["label"]
-        return
-    with (source.folder / "table.csv").open(newline="", encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            if row["status"] == "ok":
-                name = Path(row["folder"]).name
-                yield source.folder / name, f"{source.label}/{name}" if source.label else name
+def _folders(source: StoredEvents, study: Mapping[str, Any]) -> list[tuple[Path, str]]:
+    """Give the folder and the label of each finished run."""
+    if not study:
+        return [(source.folder, source.label or _summary(source.folder)["label"])]
+    with (path := source.folder / "table.csv").open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    if len(rows) != study["injections"] or not damage.is_whole(path):
+        raise InputError(f"{path}: is damaged; run its config again")
+    names = [Path(row["folder"]).name for row in rows if row["status"] == "ok"]
+    return [(source.folder / x, f"{source.label}/{x}" if source.label else x) for x in names]
 
 
 def _of_data(summary: Mapping[str, Any]) -> str:
     """Tell a run's data from others; releases differ in those of a long or loud signal."""
     is_new = any(summary["data"].get(key) for key in ("earth_rotation", "coefficients"))
     return summary["config_digest"] + "+" * is_new
-
-
-def _identity(summary: Mapping[str, Any]) -> str:
-    """Digest the signal and the noise, so that another analysis of the same data is known."""
-    if not summary["injection"] and summary["data"]["noise"] == "real":
-        return digest.of(round(summary["parameters"]["geocent_time"]["median"]))
-    truths = [values["truth"] for values in summary["parameters"].values()]
-    return digest.of(
-        truths, summary["seed"], summary["data"]["noise"], list(summary["data"]["detectors"])
-    )
-
-
-def _require_distinct(events: Sequence[Event]) -> None:
-    seen: dict[str, Event] = {}
-    for event in events:
-        if (first := seen.setdefault(event.identity, event)) is not event:
-            raise InputError(
-                f"eos.events: {first.label} and {event.label} are the same event, which would "
-                "count twice; keep one"
-            )

@@ -21,6 +21,8 @@ from bnspe.eos.events.sheets import Axis, Sheets
 from bnspe.eos.events.tabulation import tabulate
 from bnspe.files import write_atomically
 from bnspe.inference.search.trigger import Peak, Templates
+from bnspe.physics.parameters import describe
+from bnspe.physics.prior import IntrinsicPrior
 
 #: Of a file in ``eos/events``.
 FORMAT_VERSION = 2
@@ -102,6 +104,11 @@ def build(source: FinishedRun | SampledEvent, key: str, level: int, has_tails: b
         first, *others = outside.estimate(source, rng)
         return Tabulated(first, checks.FINEST, others).encode()
     rerun = Rerun.of(source, level, rng)
+    if rerun.anchor is not None:
+        best = describe(rerun.templates[:1])["chirp_mass"][0]
+        checks.require_peak_inside(
+            best, IntrinsicPrior(source.analysis.priors).ranges["chirp_mass"]
+        )
     if source.has_true_likelihoods:
         checks.require_same_data(rerun.stored_likelihood_error())
     sheets = tabulate(Integration.of(rerun, level, rng), level, has_tails, rng)

@@ -14,6 +14,9 @@ from bnspe.physics.stars.units import DYNE_PER_CM2, GRAM_PER_CM3, SATURATION
 MASSES = np.round(np.arange(0.8, 3.5, 0.02), 2)
 DENSITIES = np.geomspace(0.5, 8, 81) * SATURATION / GRAM_PER_CM3
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+#: The columns of ``curves.csv`` for those, and its quantities with their grids.
+_HEADINGS = [f"{100 * fraction:.0f}%" for fraction in QUANTILES]
+_GRIDS = {"radius": MASSES, "lambda": MASSES, "pressure": DENSITIES}
 #: A band ends where less than this share of the hypotheses still has a star, or so dense a one.
 _LEAST_SHARE = 0.2
 
@@ -57,15 +60,29 @@ def _quantiles(curves: NDArray) -> NDArray:
 def encode(bands: dict[str, Bands]) -> bytes:
     """Give ``curves.csv``, with a row for each distribution, quantity and mass or density."""
     tables = [
-        pd.DataFrame(values.T, columns=[f"{100 * share:.0f}%" for share in QUANTILES])
+        pd.DataFrame(values.T, columns=_HEADINGS)
         .assign(distribution=name, quantity=quantity, at=grid)
         .dropna()
         for name, each in bands.items()
-        for quantity, grid, values in (
-            ("radius", MASSES, each.radius),
-            ("lambda", MASSES, each.deformability),
-            ("pressure", DENSITIES, each.pressure),
+        for (quantity, grid), values in zip(
+            _GRIDS.items(), (each.radius, each.deformability, each.pressure), strict=True
         )
     ]
     table = pd.concat(tables).set_index(["distribution", "quantity", "at"])
     return table.to_csv(float_format="%.6g").encode()
+
+
+def decode(table: pd.DataFrame) -> dict[str, Bands]:
+    """Undo `encode`, from the file as pandas reads it."""
+
+    def band(rows: pd.DataFrame, quantity: str, grid: NDArray) -> NDArray:
+        own = rows[rows["quantity"] == quantity]
+        values = np.full((len(QUANTILES), len(grid)), np.nan)
+        places = np.abs(np.log(own["at"].to_numpy(float)[:, None] / grid)).argmin(axis=1)
+        values[:, places] = own[_HEADINGS].to_numpy(float).T
+        return values
+
+    return {
+        str(name): Bands(*(band(rows, quantity, grid) for quantity, grid in _GRIDS.items()))
+        for name, rows in table.groupby("distribution")
+    }

@@ -16,6 +16,9 @@ from bnspe.eos.events.tasks import Tabulated
 from bnspe.eos.likelihood import DERIVED
 from bnspe.eos.posterior import Posterior
 
+#: Draws from the posterior that give the error which all candidates share.
+_DRAWS = 100
+
 
 @dataclass(frozen=True)
 class Errors:
@@ -111,7 +114,8 @@ class Errors:
             is_beyond = likelihood.stack.shares_beyond(terms) > checks.LIMIT_SHARE
             is_limit = excess > 0 and bool(np.any(is_open & is_beyond))
         if self._estimated:
-            errors[self._estimated] = self._alternative_values(curves).std(axis=1, ddof=1)
+            own = self._alternative_values(curves) - self._shared
+            errors[self._estimated] = own.std(axis=1, ddof=1)
             is_limit |= errors[self._estimated].max() > checks.LIMIT_ERROR
         error = float(np.linalg.norm(errors))
         return (
@@ -119,6 +123,18 @@ class Errors:
             if is_limit
             else (error, None)
         )
+
+    @cached_property
+    def _shared(self) -> NDArray:
+        """Give the mean of `_alternative_values` over the candidates' posterior.
+
+        An alternative that moves all candidates alike changes no Bayes factor.
+        """
+        posterior, rng = self.posterior, np.random.default_rng(0)
+        points, counts = np.unique(posterior.weighted.draw(_DRAWS, rng), return_counts=True)
+        hypotheses = posterior.space.hypotheses(posterior.weighted.parameters[points])
+        values = [self._alternative_values(posterior.likelihood.curves(x)) for x in hypotheses]
+        return np.average(values, axis=0, weights=counts)
 
     @cached_property
     def _mismatches(self) -> NDArray:

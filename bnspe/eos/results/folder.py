@@ -1,11 +1,13 @@
 """The folder ``eos``: who may write to it, and whether it is finished."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bnspe import damage
 from bnspe.config import digest
 from bnspe.config.eos_plan import EosPlan
 from bnspe.eos.events.stored import Event
@@ -19,6 +21,8 @@ NAME, EVENTS, SCRATCH = "eos", "events", ".checkpoint"
 #: In the order of writing; the summary says that the folder is whole.
 _FIGURES = [f"{name}.{kind}" for name in plots.NAMES for kind in ("png", "pdf")]
 _FILES = ("result.hdf5", "curves.csv", *_FIGURES, "summary.json")
+#: Other versions of LAL's tables move a maximum mass by less than this fraction.
+_SAME_STARS = 0.01
 
 
 def inputs_of(plan: EosPlan, events: Sequence[Event]) -> dict[str, Any]:
@@ -38,17 +42,14 @@ def inputs_of(plan: EosPlan, events: Sequence[Event]) -> dict[str, Any]:
 
 
 def stored(folder: Path) -> dict[str, Any] | None:
-    """Give the summary that the folder holds, if any."""
+    """Give the folder's summary: None if ours is missing or damaged, and {} for another's."""
     if not (path := folder / _FILES[-1]).exists():
         return None
-    try:
-        summary = json.loads(path.read_text(encoding="utf-8"))
-        is_later = summary["format_version"] > FORMAT_VERSION
-    except (ValueError, KeyError, TypeError):
-        return {}
-    if is_later:
+    version = (damage.read_json(path) or {}).get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{folder}: was written by a later release; upgrade bnspe")
-    return summary
+    summary = damage.read_json(path, "format_version", "inputs", "parameters", "warnings")
+    return summary or (None if (folder / _FILES[1]).exists() else {})
 
 
 def require_settings(folder: Path, plan: EosPlan) -> None:
@@ -64,11 +65,22 @@ def require_growth(folder: Path, inputs: Mapping[str, Any]) -> None:
         raise refuse_to_overwrite(folder)
 
 
-def finished(folder: Path, inputs: Mapping[str, Any]) -> dict[str, Any] | None:
-    """Give the summary, if the result of these very inputs is complete in the folder."""
-    summary = stored(folder)
-    is_ours = summary and summary.get("inputs") == inputs
-    return summary if is_ours and all((folder / name).exists() for name in _FILES[:2]) else None
+def finished(folder: Path, inputs: Mapping[str, Any], plan: EosPlan) -> dict[str, Any] | None:
+    """Give the summary, if the result of these very inputs is whole in the folder."""
+    if not (summary := stored(folder)) or summary["inputs"] != inputs:
+        return None
+    needed = [*_FILES[:2], *(name for name in _FIGURES if (folder / name).exists())]
+    is_whole = all(damage.is_whole(folder / name) for name in needed)
+    return summary if is_whole and _has_stars_of(plan, summary) else None
+
+
+def _has_stars_of(plan: EosPlan, summary: Mapping[str, Any]) -> bool:
+    """Tell whether each candidate's file was read as it is now; earlier releases misread some."""
+    for name, equation in plan.candidates.items():
+        own = summary["candidates"][name]
+        if not math.isclose(own["maximum_mass"], equation.maximum_mass, rel_tol=_SAME_STARS):
+            return False
+    return True
 
 
 def store(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:

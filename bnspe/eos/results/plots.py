@@ -11,10 +11,10 @@ from scipy.signal import savgol_filter
 
 from bnspe.eos.results.bands import DENSITIES, MASSES, Bands
 from bnspe.physics.stars.units import GRAM_PER_CM3, SATURATION
-from bnspe.results.figures import COLOURS, TRUTH, figure, png, rendered
+from bnspe.results.figures import TRUTH, USUAL, Look, StyledFigure, figure, rendered
 
 NAMES = ("mass_radius", "lambda_mass", "pressure_density", "radius_error")
-_MASS = r"Mass [$M_\odot$]"
+_MASS = r"Mass $m$ [$M_\odot$]"
 #: The rows of a band that hold 90% and 50%, and its median.
 _WIDE, _NARROW, _MEDIAN = [0, 4], [1, 3], 2
 #: Points of the grid over which a band is a parabola.
@@ -25,26 +25,40 @@ def figures(
     bands: Mapping[str, Bands], radius_error: Mapping[str, Sequence[float]]
 ) -> dict[str, bytes]:
     """Draw each of `NAMES` of which something is known, as PNG and as PDF."""
-    posterior = bands["posterior"]
     files: dict[str, bytes] = {}
-    drawings: list[tuple[NDArray, Callable[[Axes, Any], None], Any]] = [
+    for name in NAMES:
+        if (canvas := drawn(name, bands, radius_error, USUAL)) is not None:
+            files |= {f"{name}.{ending}": rendered(canvas, ending) for ending in ("png", "pdf")}
+    return files
+
+
+def drawn(
+    name: str, bands: Mapping[str, Bands], radius_error: Mapping[str, Sequence[float]], look: Look
+) -> StyledFigure | None:
+    """Draw one of `NAMES`, or give None if nothing is known of it."""
+    posterior = bands["posterior"]
+    drawings: list[tuple[NDArray, Callable[[StyledFigure, Axes, Any], None], Any]] = [
         (posterior.radius, _mass_radius, bands),
         (posterior.deformability, _lambda_mass, bands),
         (posterior.pressure, _pressure_density, bands),
         (np.array(radius_error["half_width"][1:], dtype=float), _radius_error, radius_error),
     ]
-    for name, (values, draw, content) in zip(NAMES, drawings, strict=True):
-        if np.isfinite(values).any():
-            with figure(4.6, 3.9, None) as canvas:
-                canvas.subplots_adjust(left=0.16, right=0.97, bottom=0.135, top=0.975)
-                draw(axes := canvas.subplots(), content)
-                axes.tick_params(which="both", top=True, right=True)
-                files |= {f"{name}.png": png(canvas, 200), f"{name}.pdf": rendered(canvas, "pdf")}
-    return files
+    values, draw, content = drawings[NAMES.index(name)]
+    if not np.isfinite(values).any():
+        return None
+    with figure(4.6, 3.9, look=look, dpi=200) as canvas:
+        draw(canvas, axes := canvas.subplots(), content)
+        axes.tick_params(which="both", top=True, right=True)
+        return canvas
 
 
 def _draw(
-    axes: Axes, bands: Mapping[str, Bands], quantity: str, grid: NDArray, is_upright: bool
+    canvas: StyledFigure,
+    axes: Axes,
+    bands: Mapping[str, Bands],
+    quantity: str,
+    grid: NDArray,
+    is_upright: bool,
 ) -> None:
     """Shade the posterior, outline the prior and draw the truth; upright, the grid is vertical."""
     fill = axes.fill_betweenx if is_upright else axes.fill_between
@@ -56,9 +70,10 @@ def _draw(
         _smoothed(getattr(bands["posterior"], quantity)),
         _smoothed(getattr(bands["prior"], quantity))[_WIDE],
     )
-    fill(grid, *posterior[_WIDE], color=COLOURS[0], alpha=0.22, lw=0, label="posterior, 90%")
-    fill(grid, *posterior[_NARROW], color=COLOURS[0], alpha=0.4, lw=0, label="posterior, 50%")
-    line(posterior[_MEDIAN], color=COLOURS[0], lw=1.2)
+    colour = canvas.look.colour(0)
+    fill(grid, *posterior[_WIDE], color=colour, alpha=0.22, lw=0, label="posterior, 90%")
+    fill(grid, *posterior[_NARROW], color=colour, alpha=0.4, lw=0, label="posterior, 50%")
+    line(posterior[_MEDIAN], color=colour, lw=1.2)
     line(low, color="0.4", linestyle="--", lw=1, label="prior, 90%")
     line(high, color="0.4", linestyle="--", lw=1)
     if "truth" in bands and np.isfinite(truth := getattr(bands["truth"], quantity)[_MEDIAN]).any():
@@ -77,48 +92,61 @@ def _heaviest(bands: Mapping[str, Bands]) -> float:
     return max(MASSES[np.isfinite(each.deformability[_MEDIAN])].max() for each in bands.values())
 
 
-def _mass_radius(axes: Axes, bands: Mapping[str, Bands]) -> None:
-    _draw(axes, bands, "radius", MASSES, is_upright=True)
-    axes.set(xlabel="Radius [km]", ylabel=_MASS, ylim=(1, _heaviest(bands) + 0.35))
+def _mass_radius(canvas: StyledFigure, axes: Axes, bands: Mapping[str, Bands]) -> None:
+    _draw(canvas, axes, bands, "radius", MASSES, is_upright=True)
+    axes.set_ylim(1, _heaviest(bands) + 0.35)
     axes.margins(x=0.1)
-    axes.legend(loc="upper left", fontsize=9)
+    canvas.name(axes.xaxis, "radius", "Radius $R$ [km]")
+    canvas.name(axes.yaxis, "mass", _MASS)
+    axes.legend(loc="upper left", fontsize="small")
 
 
-def _lambda_mass(axes: Axes, bands: Mapping[str, Bands]) -> None:
-    _draw(axes, bands, "deformability", MASSES, is_upright=False)
-    axes.set(xlabel=_MASS, ylabel=r"Tidal deformability $\Lambda$", yscale="log")
-    axes.set(xlim=(1, min(_heaviest(bands), 2.4)), ylim=(2, 2e4))
-    axes.legend(loc="upper right", fontsize=9)
+def _lambda_mass(canvas: StyledFigure, axes: Axes, bands: Mapping[str, Bands]) -> None:
+    _draw(canvas, axes, bands, "deformability", MASSES, is_upright=False)
+    axes.set(yscale="log", xlim=(1, min(_heaviest(bands), 2.4)), ylim=(2, 2e4))
+    canvas.name(axes.xaxis, "mass", _MASS)
+    canvas.name(axes.yaxis, "lambda", r"Tidal deformability $\Lambda$")
+    axes.legend(loc="upper right", fontsize="small")
 
 
-def _pressure_density(axes: Axes, bands: Mapping[str, Bands]) -> None:
+def _pressure_density(canvas: StyledFigure, axes: Axes, bands: Mapping[str, Bands]) -> None:
     densities = DENSITIES * GRAM_PER_CM3 / SATURATION
-    _draw(axes, bands, "pressure", densities, is_upright=False)
-    axes.set(xscale="log", yscale="log", xlim=densities[[0, -1]], ylabel=r"Pressure [dyn/cm$^2$]")
-    axes.set_xlabel(r"Rest-mass density [$2.8\times10^{14}$ g/cm$^3$]")
+    _draw(canvas, axes, bands, "pressure", densities, is_upright=False)
+    axes.set(xscale="log", yscale="log", xlim=densities[[0, -1]])
     axes.set_xticks([0.5, 1, 2, 4, 8], ["0.5", "1", "2", "4", "8"])
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.legend(loc="lower right", fontsize=9)
+    canvas.name(axes.xaxis, "density", r"Rest-mass density $\rho$ [$2.8\times10^{14}$ g/cm$^3$]")
+    canvas.name(axes.yaxis, "pressure", r"Pressure $p$ [dyn/cm$^2$]")
+    axes.legend(loc="lower right", fontsize="small")
 
 
-def _radius_error(axes: Axes, errors: Mapping[str, Sequence[float]]) -> None:
+def _radius_error(canvas: StyledFigure, axes: Axes, errors: Mapping[str, Sequence[float]]) -> None:
     counts, own, lower, upper = (
         np.array(errors[key], dtype=float) for key in ("events", "half_width", "lower", "upper")
     )
     if len(counts) > 2:
         label = "in other orders, 90%"
         axes.fill_between(
-            counts[1:], lower[1:], upper[1:], color=COLOURS[0], alpha=0.22, lw=0, label=label
+            counts[1:],
+            lower[1:],
+            upper[1:],
+            color=canvas.look.colour(0),
+            alpha=0.22,
+            lw=0,
+            label=label,
         )
-    axes.plot(counts[1:], own[1:], "o-", color=COLOURS[0], ms=4, label="in the order given")
+    axes.plot(
+        counts[1:], own[1:], "o-", color=canvas.look.colour(0), ms=4, label="in the order given"
+    )
     axes.axhline(own[0], color="0.4", linestyle="--", lw=1, label="without events")
     axes.set(
         xscale="log",
         xlim=(0.85, max(1.15 * counts[-1], 2.3)),
         ylim=(0, 1.45 * np.nanmax(upper) or 1),
     )
-    axes.set(xlabel="Number of events", ylabel="Half the 90% interval of $R_{1.4}$ [km]")
     ticks = [x for x in np.outer(10 ** np.arange(6), [1, 2, 5]).ravel() if x <= max(counts[-1], 2)]
     axes.set_xticks(ticks)
     axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
-    axes.legend(loc="upper right", fontsize=9)
+    canvas.name(axes.xaxis, "events", "Number of events")
+    canvas.name(axes.yaxis, "radius_error", "Half the 90% interval of $R_{1.4}$ [km]")
+    axes.legend(loc="upper right", fontsize="small")

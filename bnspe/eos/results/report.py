@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bnspe import damage
 from bnspe.eos.results import folder, plots
 from bnspe.files import write_atomically
 from bnspe.results import pages
@@ -35,7 +36,9 @@ def write_section(outdir: Path, summary: Mapping[str, Any]) -> None:
     report = outdir / REPORT
     if is_foreign(report):
         return
-    if report.exists() and any((outdir / name).exists() for name in (driver.MARKER, FILES[-1])):
+    if damage.is_whole(report) and any(
+        (outdir / name).exists() for name in (driver.MARKER, FILES[-1])
+    ):
         page = report.read_text(encoding="utf-8", errors="replace")
     else:
         page = pages.render(

@@ -17,7 +17,9 @@ from bnspe.eos.results.errors import Errors
 from bnspe.eos.results.forecast import radius_errors
 from bnspe.eos.results.samples import OF_STARS, Samples
 from bnspe.physics.stars.equation import EquationOfState
-from bnspe.results.summary import statistics, versions
+from bnspe.provenance import commit
+from bnspe.results.statistics import statistics
+from bnspe.results.summary import versions
 
 #: Of the folder ``eos``: the summary's keys, and the columns of the result and of the curves.
 FORMAT_VERSION = 1
@@ -74,7 +76,9 @@ def summarize(
         + checks.tail_warnings(agreement.spread if agreement else 0.0)
         + checks.estimate_warnings(errors.of_estimates if plan.model else 0.0)
         + _selection_warnings(catalogue.events, posterior, samples),
+        "files": [reading.as_json() for reading in plan.readings],
         "versions": versions(),
+        "commit": commit(),
     }
 
 

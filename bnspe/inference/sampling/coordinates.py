@@ -44,6 +44,10 @@ _SHEAR_TIDES, _SPIN_STEP = (2.0, 2.0), 1e-3
 _NEWTON_STEPS, _NEWTON_RESIDUAL = 5, 1e-8
 #: Derivatives step by this share of a width, counting the chirp's as at most so many radians.
 _DERIVATIVE_STEP, _CHIRP_WIDTH = 1e-4, 10
+#: A prior is thin if it leaves a coordinate less than this fraction of what the others give it.
+_THIN = 0.02
+#: A star's mass, or their sum, is thin within this range, in solar masses.
+_THIN_MASS = 2e-3
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,14 @@ class _Pair:
         total = a * first + b * second
         least, span = self._limits(total, a, b)
         return total, np.clip((first - least) / np.maximum(span, 1e-300), 0, 1)
+
+
+def _is_thin(
+    ranges: Mapping[str, tuple[float, float]], sampled: tuple[str, str], pair: tuple[str, str]
+) -> bool:
+    """Tell whether a ``sampled`` parameter has next to none of the range that a `_Pair` spans."""
+    whole = np.ptp([ranges[name] for name in pair])
+    return bool(min(np.ptp(ranges[name]) for name in sampled) < _THIN * whole)
 
 
 def _spin_weights(ratio: NDArray) -> tuple[NDArray, NDArray]:
@@ -98,14 +110,16 @@ class Coordinates:
         self.prior, self._waveform = prior, waveform
         free, fixed, ranges = prior.free, prior.fixed, prior.ranges
         scale, partner = prior.mass_names
+        self._set_metric(band)
         self._has_chirp = scale in free and (partner == "mass_ratio" or partner in free)
+        self._has_chirp = self._has_chirp and not self._has_thin_masses()
         self._pairs = {
             kind: _Pair(min(ranges[a][0], ranges[b][0]), max(ranges[a][1], ranges[b][1]))
             for kind, names, (a, b) in (
                 ("spin", ("chi_1", "chi_2"), ("chi_1", "chi_2")),
                 ("tide", prior.tide_names, ("lambda_1", "lambda_2")),
             )
-            if all(name in free for name in names)
+            if all(name in free for name in names) and not _is_thin(ranges, names, (a, b))
         }
 
         def exchangeable(kind: str, a: str, b: str) -> bool:
@@ -133,9 +147,24 @@ class Coordinates:
         limits |= dict.fromkeys(sums, (-np.inf, np.inf))
         self.names, self.limits = list(limits), np.array(list(limits.values()))
 
-        self._set_metric(band)
         self._bends = _phase_errors(band, self._nodes, calibrations or {})
         self.widths = self.draw(_WIDTH_DRAWS, np.random.default_rng(0)).std(axis=0)
+
+    def _has_thin_masses(self) -> bool:
+        """Tell whether a prior on a mass is a thin sheet in these coordinates.
+
+        Few draws would fall on it, so the prior's own parameters serve instead.
+        """
+        prior, ranges = self.prior, self.prior.ranges
+        if "chirp_mass" not in prior.free:
+            widths = [np.ptp(ranges[name]) for name in prior.mass_names if name != "mass_ratio"]
+            return bool(min(widths) < min(_THIN_MASS, _THIN * np.ptp(ranges["mass_ratio"])))
+        shapes = prior.draw(_WIDTH_DRAWS, np.random.default_rng(0))
+        longest, shortest = (
+            self.chirp(parameters.with_chirp_mass(shapes, np.full(len(shapes), mass)))
+            for mass in ranges["chirp_mass"]
+        )
+        return bool(np.abs(longest - shortest).mean() < min(_THIN * longest.std(), 1.0))
 
     def _set_metric(self, band: Band) -> None:
         self._nodes = np.geomspace(band.frequencies[0], band.frequencies[-1], _METRIC_NODES)

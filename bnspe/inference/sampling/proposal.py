@@ -113,7 +113,8 @@ class Proposal:
         columns = np.ascontiguousarray(points[order].T)
         density[order] = _mixture_density(columns, self._centres, self._roots, self._peaks)
         log_base = log_prior - np.log(density + self._prior_share * np.exp(log_prior))
-        return Draws(points, binaries, log_base, log_likelihood(binaries), count)
+        values = log_likelihood(binaries) if len(binaries) else np.empty(0)
+        return Draws(points, binaries, log_base, values, count)
 
 
 @kernel

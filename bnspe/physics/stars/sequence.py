@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bnspe.physics.stars.matter import Matter
 from bnspe.physics.stars.structure import ENTHALPY, solve_star, solver_table
-from bnspe.physics.stars.units import SOLAR_MASS
+from bnspe.physics.stars.units import BUCHDAHL, SOLAR_MASS
 from surrogate.compiled import inline, kernel
 
 #: The columns of a table of stars, which holds logarithms.
@@ -78,8 +78,16 @@ def _star(table: NDArray, centre: float) -> tuple[float, float, float, float]:
 
 
 @inline
+def _is_possible(star: tuple[float, float, float, float]) -> bool:
+    """Tell whether it lies outside the Buchdahl limit, and has a Love number between 0 and 1."""
+    compactness = star[_MASS] - star[_RADIUS]
+    love_number = math.log(1.5) + star[_TIDE] + 5 * compactness  # k2 = (3/2) Λ (M/R)^5
+    return compactness < math.log(BUCHDAHL) and -math.inf < love_number < 0
+
+
+@inline
 def _is_compact(star: tuple[float, float, float, float]) -> bool:
-    return star[_RADIUS] < math.log(_LARGEST_RADIUS) and math.isfinite(star[_TIDE])
+    return star[_RADIUS] < math.log(_LARGEST_RADIUS) and _is_possible(star)
 
 
 @kernel
@@ -154,9 +162,11 @@ def _stable(stars: list, lightest: float) -> NDArray:
     count, heaviest, previous, is_on_branch = 0, lightest, stars[0], False
     for index in range(len(stars) - 1):
         start, gap = stars[index][_CENTRE], stars[index + 1][_CENTRE] - stars[index][_CENTRE]
+        is_solved = _is_possible(stars[index]) and _is_possible(stars[index + 1])
         for part in range(1, _SUBDIVISIONS + 1):
             star = _cubic(stars, index - 1, start + gap * part / _SUBDIVISIONS)
-            is_heavier = star[_MASS] > max(heaviest, previous[_MASS]) and _is_compact(star)
+            is_heavier = star[_MASS] > max(heaviest, previous[_MASS])
+            is_heavier = is_heavier and is_solved and _is_compact(star)
             # A branch starts where it passes the last one.
             if (
                 is_heavier

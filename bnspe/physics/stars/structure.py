@@ -23,6 +23,10 @@ _CORE, _GROWTH, _LONGEST = 0.004, 0.5, 0.07
 _DENSITY_CHANGE, _DENSITY_FLOOR = 0.15, 0.04 * SATURATION
 #: And at a kink, where the slope of the density changes by this factor.
 _KINK = 1.25
+#: One step raises r² by at most this fraction. Around a small, dense core it grows exponentially.
+_WIDENING = 0.8
+#: Matter that has not ended at this r², in km², makes no star.
+_LARGEST_AREA = 1e12
 
 
 @kernel
@@ -85,7 +89,7 @@ def _deformability(c: float, y: float) -> float:
 
 @kernel
 def solve_star(table: NDArray, central: float) -> tuple[float, float, float]:
-    """Give the mass and the radius in km, and Λ, at a central enthalpy."""
+    """Give the mass and the radius in km, and Λ, at a central enthalpy; NaN if it is no star."""
     row = min(int(np.searchsorted(table[:, ENTHALPY], central)), len(table) - 1) - 1
     _, central_pressure, central_density = _matter_at(table, row, central)
     enthalpy = max(central * (1 - _CORE), table[row, STOP])
@@ -97,11 +101,13 @@ def solve_star(table: NDArray, central: float) -> tuple[float, float, float]:
     while enthalpy > 0:
         while table[row, ENTHALPY] >= enthalpy:  # to the outer side of any jump
             row -= 1
-        longest = min(_GROWTH * (central - enthalpy), _LONGEST * central)
-        end = max(min(enthalpy - longest, enthalpy * (1 - 1e-15)), table[row, STOP])
-        step, half = enthalpy - end, (enthalpy - end) / 2
         _, pressure, density = _matter_at(table, row, enthalpy)
         a1, m1, y1 = _slopes(area, mean, shifted, pressure, density)
+        longest = min(_GROWTH * (central - enthalpy), _LONGEST * central, _WIDENING * area / a1)
+        if not (area < _LARGEST_AREA and longest > 0):
+            return math.nan, math.nan, math.nan
+        end = max(min(enthalpy - longest, enthalpy * (1 - 1e-15)), table[row, STOP])
+        step, half = enthalpy - end, (enthalpy - end) / 2
         row, pressure, density = _matter_at(table, row, end + half)
         a2, m2, y2 = _slopes(
             area + half * a1, mean + half * m1, shifted + half * y1, pressure, density

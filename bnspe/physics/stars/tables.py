@@ -14,6 +14,10 @@ _SELF_BOUND = 10
 _NO_PRESSURE = 1e-10
 #: A table that starts above this density leaves too much of a star to the crust of SLy.
 _LATEST_START = 1.3 * SATURATION
+#: Along one branch Λ falls with the mass, so a rise by this factor is a step to another branch.
+_TWIN_TIDES = 1.05
+#: This fraction of a step keeps the masses apart where one branch takes over from another.
+_PAST_THE_END = 1e-6
 
 
 def tabulated_matter(pressure: NDArray, energy_density: NDArray) -> Matter:
@@ -65,11 +69,24 @@ def energy_density_of(pressure: NDArray, rest_mass_density: NDArray) -> NDArray:
 
 
 def tabulated_stars(mass: NDArray, radius: NDArray, deformability: NDArray) -> Stars:
-    """Keep the stable ones of stars in the order of their central density, or the reverse."""
-    rows = np.array([mass, radius, deformability])
-    rows = rows[:, deformability > 0][:, :: 1 if deformability[0] > deformability[-1] else -1]
-    rows = rows[:, rows[0, : rows[0].argmax() + 1].argmin() :]
-    mass, radius, deformability = rows[
-        :, rows[0] > np.maximum.accumulate(np.append(0, rows[0, :-1]))
-    ]
+    """Keep the stable ones of stars in the order of their central density, or the reverse.
+
+    Rows without a mass or a Λ are padding. Where two stars have one mass, the less dense is kept.
+    """
+    rows = np.array([mass, radius, deformability])[:, (mass > 0) & (deformability > 0)]
+    rows = rows[:, :: 1 if rows[2, 0] > rows[2, -1] else -1]
+    rows = rows[:, : rows[0].argmax() + 1]
+    rows = rows[:, rows[0].argmin() :]
+    if np.all(np.diff(rows[0]) >= 0) and np.any(rows[2, 1:] > _TWIN_TIDES * rows[2, :-1]):
+        rows = rows[:, np.argsort(-rows[2], kind="stable")]  # twins that were sorted by mass
+    heaviest = np.maximum.accumulate(np.append(0, rows[0, :-1]))
+    is_kept, logs = rows[0] > heaviest, np.vstack([rows[:2], np.log(rows[2])])
+    # A second branch starts just above the mass at which the first one ends.
+    (starts,) = np.nonzero(is_kept[1:] & (rows[0, :-1] < heaviest[1:]))
+    before, after = logs[:, starts], logs[:, starts + 1]
+    fractions = (heaviest[starts + 1] - before[0]) / (after[0] - before[0])
+    first = before + (fractions + _PAST_THE_END * (1 - fractions)) * (after - before)
+    first[2] = np.exp(first[2])
+    stars = np.hstack([rows[:, is_kept], first])
+    mass, radius, deformability = stars[:, np.argsort(stars[0], kind="stable")]
     return Stars(mass, radius, deformability, np.full(len(mass), np.nan))

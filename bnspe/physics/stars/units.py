@@ -11,3 +11,5 @@ GRAM_PER_CM3 = 1e3 * lal.C_SI**2 * PASCAL
 MEV_PER_FM3 = 1e51 * lal.QE_SI * PASCAL
 #: The rest-mass density of nuclear matter, as LIGO-Virgo round it (arXiv:1805.11581).
 SATURATION = 2.8e14 * GRAM_PER_CM3
+#: No static star is more compact than this GM/(Rc²) (Buchdahl 1959).
+BUCHDAHL = 4 / 9

@@ -8,7 +8,7 @@ from bilby.gw.source import lal_binary_neutron_star
 
 import surrogate
 from bnspe.errors import InputError, suggestion
-from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS, tidal_names
+from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS, UNUSABLE, tidal_names
 from bnspe.physics.waveforms.lal_waveform import LalWaveform
 from bnspe.physics.waveforms.surrogates import SurrogateWaveform, is_surrogate
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
@@ -31,13 +31,16 @@ def load_waveform(approximant: str, frequencies: Frequencies) -> Waveform:
     except ValueError as error:
         raise InputError(str(error)) from error
     known = [*surrogate.MODELS, *(model for model in RECOVERY_MODELS if model in installed)]
+    if name in UNUSABLE:
+        raise InputError(f"{name} cannot be used: {UNUSABLE[name]}; choose from {', '.join(known)}")
     if name in installed or approximant.startswith(("EOB:", "NR:")):
         raise InputError(
             f"{approximant} can only be injected, as recovery needs a frequency-domain model of "
             f"two neutron stars; choose from {', '.join(known)}"
         )
     raise InputError(
-        f"{approximant!r} is neither a tidal model nor a model file; {suggestion(name, known)}"
+        f"{approximant!r} is neither a tidal model that bnspe has nor a model file; "
+        f"{suggestion(name, known)}"
     )
 
 

@@ -12,6 +12,13 @@ import lalsimulation
 from surrogate import Domain
 
 _TIDAL = re.compile(r".*NRTidal.*|(Spin)?Taylor(F2|T[1-5])|TEOBResum.*|SEOBNRv\dT(_surrogate)?")
+#: The tidal models that cannot be used, and why.
+UNUSABLE = {
+    "TaylorF2Ecc": "it has tides, but bnspe has no eccentricity to give it",
+    "SpinTaylorF2": "LAL gives zeros for it with aligned spins",
+    "SpinTaylorT2": "LAL has no generator for it",
+    "SpinTaylorT3": "LAL has no generator for it",
+}
 _PRECESSING = re.compile(r"IMRPhenom(Pv2|XP)_NRTidal.*|SpinTaylorT[145]")
 
 
@@ -84,6 +91,7 @@ def tidal_names() -> tuple[str, ...]:
         if _TIDAL.fullmatch(name)
         and isinstance(getattr(lalsimulation, name), int)
         and not name.endswith("_V")
+        and name not in UNUSABLE
     )
 
 

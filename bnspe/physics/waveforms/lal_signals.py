@@ -4,12 +4,17 @@ from collections.abc import Mapping
 
 import bilby
 import lal
-import lalsimulation
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.physics import spins
-from bnspe.physics.waveforms import lal_models, time_series
+from bnspe.physics import parameters, spins
+from bnspe.physics.waveforms import lal_models, lal_process, time_series
+
+#: The seconds that LAL may compute: at least, and more for each second of the signal. Its
+#: post-Newtonian models need a twentieth of a second for each.
+_LIMIT = 10.0, 0.5
+#: The same for its SEOBNR models, which need five seconds for the last second alone.
+_EOB_LIMIT = 300.0, 60.0
 
 
 def lal_polarizations(
@@ -44,26 +49,16 @@ def _in_time(
     start = min(time_series.START * minimum_frequency, reference_frequency)
     iota, components = spins.to_components(source, reference_frequency)
 
+    values = parameters.describe(parameters.to_binary(source))
+    length = parameters.signal_duration(values["chirp_mass"][0], values["mass_ratio"][0], start)
+    at_least, per_second = _EOB_LIMIT if name.startswith("SEOBNR") else _LIMIT
+
     def generate(inclination: float) -> NDArray:
-        options = lal.CreateDict()
-        lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, source["lambda_1"])
-        lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, source["lambda_2"])
-        lalsimulation.SimInspiralWaveformParamsInsertPNAmplitudeOrder(options, 0)
         stars = source["mass_1"] * lal.MSUN_SI, source["mass_2"] * lal.MSUN_SI, *components.values()
         view = source["luminosity_distance"] * 1e6 * lal.PC_SI, inclination, source["phase"]
-        series = lalsimulation.SimInspiralChooseTDWaveform(
-            *stars,
-            *view,
-            0,
-            0,
-            0,
-            step,
-            start,
-            reference_frequency,
-            options,
-            getattr(lalsimulation, name),
-        )
-        return np.array([polarization.data.data for polarization in series])
+        arguments = *stars, *view, 0, 0, 0, step, start, reference_frequency
+        tides = source["lambda_1"], source["lambda_2"]
+        return lal_process.time_series(name, arguments, tides, at_least + per_second * length)
 
     # Only face on do the two polarizations trace a circle whose radius is the amplitude.
     peak, strain = int(np.hypot(*generate(0.0)).argmax()), generate(iota)

@@ -38,6 +38,11 @@ class LalWaveform(Waveform):
         return cls(name, name, RECOVERY_MODELS[name].domain, frequencies, RECOVERY_MODELS[name])
 
     @property
+    def whose_domain(self) -> str:
+        """LAL states no limits for these models, so the limits are ours."""
+        return f"bnspe's own limits for {self.name}"
+
+    @property
     def maximum_frequency(self) -> float:
         grid = self.frequencies
         return grid.nyquist - grid.step / 2 if self.model.merges else grid.nyquist

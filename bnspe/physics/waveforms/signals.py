@@ -117,9 +117,9 @@ class SignalModel:
             return eob_polarizations(physics, frequencies, source, lowest, reference)
         if not is_surrogate(name):
             known = [*surrogate.MODELS, *lal_models.tidal_names()]
-            raise ValueError(
-                f"it is no tidal model; {suggestion(name.removeprefix('LAL:'), known)}"
-            )
+            name = name.removeprefix("LAL:")
+            cause = lal_models.UNUSABLE.get(name, "bnspe knows no tidal model of that name")
+            raise ValueError(f"{cause}; {suggestion(name, known)}")
         named: dict[str, Any] = {"minimum_frequency": lowest, "reference_frequency": reference}
         named |= {"waveform_approximant": name, **arguments}
         strain = surrogate.binary_neutron_star(frequencies, **named)

@@ -41,6 +41,11 @@ class Waveform(ABC):
     domain: Domain
     frequencies: Frequencies
 
+    @property
+    def whose_domain(self) -> str:
+        """Say what sets the domain, for a message."""
+        return f"the domain of {self.name}"
+
     @abstractmethod
     def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
         """Give the amplitude (1/Hz) and unwrapped phase, with a row for each binary.

@@ -1,0 +1,1 @@
+"""Tables of matter, or of stars, whose columns and units are seldom stated; see `reader`."""
