@@ -161,6 +161,10 @@ def plot(
     analysis: Analyses = None,
     columns: Columns = None,
     priors: Priors = None,
+    functions: Annotated[
+        list[str] | None,
+        typer.Option("--function", metavar="FILE.py:NAME", help="Lets a run's own be run again."),
+    ] = None,
 ) -> None:
     """Draw a figure.
 
@@ -187,6 +191,7 @@ def plot(
         analysis=analysis or None,
         columns=_assignments("--column", columns),
         priors=_assignments("--prior", priors),
+        functions=functions,
         report=_note,
     )
     print(f"Wrote {path}")

@@ -39,7 +39,12 @@ def analyse(
     started = time.perf_counter()
     of_strain = (strain.reading for strain in strains.values() if strain.reading)
     analysis = replace(analysis, readings=(*analysis.readings, *of_strain))
-    with quiet_bilby(), batches.threads(threads), tempfile.TemporaryDirectory() as temporary:
+    with (
+        quiet_bilby(),
+        analysis.waveform.physics.quiet(),
+        batches.threads(threads),
+        tempfile.TemporaryDirectory() as temporary,
+    ):
         report("Preparing the data")
         observation = observe(analysis, strains)
         residuals: tuple[Residual, ...] = ()
@@ -95,14 +100,8 @@ def _infer(
     holes = observation.holes if any(observation.holes) else ""
     whole = f"{analysis.identity}{summary.versions()}{holes}"
     whole += "" if analysis.is_as_first_released else "turning or thinned"
-    identity, waveform = hashlib.sha256(whole.encode()).hexdigest()[:32], analysis.waveform
-    problem = Problem.of(
-        observation.response,
-        analysis.priors,
-        waveform.approximant,
-        waveform.reference_frequency,
-        analysis.source_frame,
-    )
+    identity = hashlib.sha256(whole.encode()).hexdigest()[:32]
+    problem = Problem.for_analysis(analysis, observation.response)
     own_scratch = (scratch or temporary) / identity
     method = Method(analysis.likelihood, analysis.sampler, analysis.seed, own_scratch)
     checkpoint = Checkpoint(scratch and scratch / f"likelihoods{attempt or ''}", identity)

@@ -60,6 +60,13 @@ QUANTITIES = {
     "tilt_2": Quantity("Tilt of the secondary", r"\theta_2", "rad"),
     "phi_12": Quantity("Azimuth between the spins", r"\phi_{12}", "rad"),
     "phi_jl": Quantity("Precession phase", r"\phi_{JL}", "rad"),
+    "eccentricity": Quantity("Eccentricity", "e"),
+    **{
+        f"dchi_{order}": Quantity(
+            f"Post-Newtonian deviation {order}", rf"\delta\chi_{{{order.replace('minus', '-')}}}"
+        )
+        for order in ("minus2", "minus1", "0", "1", "2", "3", "4", "5l", "6", "6l", "7")
+    },
     "luminosity_distance": Quantity("Luminosity distance", "d_L", "Mpc"),
     "redshift": Quantity("Redshift", "z"),
     "hubble_constant": Quantity("Hubble constant", "H_0", "km/s/Mpc"),
@@ -77,6 +84,11 @@ QUANTITIES = {
     "log_likelihood": Quantity("Log likelihood ratio", r"\ln\mathcal{L}"),
     "log_prior": Quantity("Log prior", r"\ln\pi"),
 }
+
+
+def quantity_of(name: str) -> Quantity:
+    """Give a user's new parameter its name for a title, and no symbol."""
+    return QUANTITIES.get(name) or Quantity(name, "")
 
 
 def axis_label(name: str) -> str | None:

@@ -65,7 +65,7 @@ def show_run(summary: Mapping[str, Any], outdir: Path) -> None:
     """Print a run's medians, intervals and checks."""
     rows = (
         [name, *interval_cells(values), shortest_text(values), unit_text(name)]
-        for name in SHOWN
+        for name in (*SHOWN, *summary.get("new_parameters", ()))
         if (values := summary["parameters"].get(name)) and is_measured(values)
     )
     _table(("parameter", "median", "5%", "95%", "injected", "shortest 90%", "unit"), rows)

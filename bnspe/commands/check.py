@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bnspe.arguments import require_type
-from bnspe.config import consistency
+from bnspe.config import consistency, functions
 from bnspe.config.eos_plan import EosPlan
 from bnspe.config.plan import Config, analyses_of
 from bnspe.data import spectrum
@@ -110,6 +110,7 @@ def _runs(config: Config, strains: Mapping[str, Strain]) -> dict[str, Any]:
         "earth_rotation": sum(bool(analysis.earth_rotation) for analysis in config.analyses),
         "sampling_frequency": first.segment.sampling_frequency,
         "waveform": config.runs[0].resolved["waveform"]["approximant"],
+        **{key: first.resolved["waveform"].get(key) for key in functions.KEYS},
         "priors": {k: v for k, v in first.resolved["priors"].items() if isinstance(v, str)}
         | ({"eos": tie.equation.name} if (tie := tie_of(first.priors)) else {}),
         "prior_restrictions": list(first.restrictions),

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bnspe import damage
 from bnspe.arguments import labels_for
-from bnspe.commands.load import load_config
+from bnspe.commands.load import load_stored
 from bnspe.commands.skymap import read_sky
 from bnspe.commands.studies import paired
 from bnspe.config.plan import Analysis
@@ -20,9 +20,9 @@ from bnspe.data.strain import StrainFiles
 from bnspe.errors import InputError, suggestion
 from bnspe.inference import exact
 from bnspe.inference.problem import Problem
+from bnspe.physics.added.function import UserFunction
 from bnspe.readers.equations import read_eos
 from bnspe.results import components, derived, folder, noise_plots, plots, result_file, tides
-from bnspe.results.estimates import REPORTED
 from bnspe.results.figures import Look, StyledFigure
 from bnspe.results.fit import fit_plot
 from bnspe.results.opened import Opened
@@ -34,6 +34,7 @@ from bnspe.study.calibration import calibrate
 from bnspe.study.grid_plot import grid_plot
 from bnspe.study.paired_report import paired_plot
 from bnspe.study.stored import finished_rows, read_study
+from bnspe.study.table import parameters_in
 
 #: From soft to stiff, and far enough apart for their names.
 _EQUATIONS = ("WFF1", "SLY", "MPA1", "H4", "MS1B")
@@ -50,6 +51,7 @@ class Order:
     equations: Sequence[str] | None
     look: Look
     read: Callable[[Sequence[str]], list[Opened]]
+    functions: Sequence[UserFunction] = ()
 
     @property
     def path(self) -> Path:
@@ -95,7 +97,11 @@ def _corner(order: Order) -> StyledFigure:
         return [name for name in known if any(plots.varies(samples[name]) for samples in tables)]
 
     chirp_mass = shared(["chirp_mass", "chirp_mass_source"])[:1]
-    names = list(order.parameters) or chirp_mass + shared(plots.CORNER[1:]) or ["chirp_mass"]
+    names = (
+        list(order.parameters)
+        or chirp_mass + shared([*plots.CORNER[1:], *opened[0].estimates.new_parameters])
+        or ["chirp_mass"]
+    )
     posteriors, truths = _posteriors(order, opened, names)
     return plots.corner_plot(posteriors, names, truths, order.look)
 
@@ -105,7 +111,7 @@ def _tides(order: Order) -> StyledFigure:
     if len(posteriors) > 1:
         return tides.overlay_plot(posteriors, None, truths, order.look)
     is_run = (order.path / folder.FILES[0]).is_file()
-    prior = derived.prior_draws(_finished(order.path)[1]) if is_run else None
+    prior = derived.prior_draws(_finished(order.path, order.functions)[1]) if is_run else None
     return tides.tides_plot(posteriors[0][1], prior, truths, order.look)
 
 
@@ -128,30 +134,29 @@ def _sky(order: Order) -> StyledFigure:
     return sky_plot(sky, label, truth, order.look)
 
 
-def _finished(path: Path) -> tuple[Path, Analysis, dict[str, Any]]:
+def _finished(path: Path, named: Sequence[UserFunction]) -> tuple[Path, Analysis, dict[str, Any]]:
     """Give a run's folder, its analysis and its summary; of several models, the most probable."""
     try:
         summary = json.loads((path / folder.FILES[-1]).read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: is not the folder of a finished run; give one") from error
     if models := summary.get("comparison"):
-        return _finished(path / models["models"][models["best"]]["folder"])
-    fix = "restore the files that it names; the tides can also be drawn from its result.hdf5"
-    return path, folder.analysis_of(path, load_config, fix).as_in(summary), summary
+        return _finished(path / models["models"][models["best"]]["folder"], named)
+    fix = "restore the files that it names, and give any function with --function; "
+    fix += "the tides can also be drawn from its result.hdf5"
+    return path, folder.analysis_of(path, partial(load_stored, named), fix).as_in(summary), summary
 
 
 def _of_data(order: Order) -> StyledFigure:
     """Make the run's data again, as no folder holds them."""
-    path, analysis, summary = _finished(order.path)
+    path, analysis, summary = _finished(order.path, order.functions)
     if order.kind != "strain" and analysis.noise != "real":
         raise InputError(f"--kind {order.kind}: is for real strain, and {path} has simulated noise")
     observation = observe(analysis, StrainFiles().around(analysis), holes_in(summary, analysis))
     if order.kind == "spectrograms":
         return noise_plots.spectrograms(analysis, observation.cleanings, order.look)
-    waveform, samples = analysis.waveform, result_file.read(path).posterior
-    problem = Problem.of(
-        observation.response, analysis.priors, waveform.approximant, waveform.reference_frequency
-    )
+    samples = result_file.read(path).posterior
+    problem = Problem.for_analysis(analysis, observation.response)
     if order.kind == "residuals":
         residuals = residuals_under(exact.best_signals(problem, samples), observation)
         return noise_plots.residuals(residuals, order.look)
@@ -169,7 +174,7 @@ def _of_study(order: Order) -> StyledFigure:
     if order.kind == "grid":
         if not (keys := study.summary.get("grid")):
             raise InputError(f"--kind grid: {order.path} has no axes under [injection.grid]")
-        name = order.parameter([name for name in REPORTED if f"{name}_median" in study.table])
+        name = order.parameter(parameters_in(study.table, "median"))
         return grid_plot(rows, keys, name, look)
     if order.kind == "forecast" and (errors := forecast.errors_of(rows)):
         return forecast.forecast_plot(errors, look)
@@ -181,7 +186,7 @@ def _of_study(order: Order) -> StyledFigure:
 
 def _compare(order: Order) -> StyledFigure:
     pairs = paired(order.paths, order.labels)
-    name = order.parameter([name for name in REPORTED if f"{name}_shift" in pairs.table])
+    name = order.parameter(parameters_in(pairs.table, "shift"))
     return paired_plot(pairs, name, order.look)
 
 

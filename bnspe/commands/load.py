@@ -1,7 +1,7 @@
 """The function that reads a config, and fetches what it names from GWOSC."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -13,6 +13,7 @@ from bnspe.config.eos import plan_eos
 from bnspe.config.plan import Comparison, Config, Run, analyses_of, with_each_analysis
 from bnspe.config.planner import plan
 from bnspe.errors import InputError
+from bnspe.physics.added.function import UserFunction
 from bnspe.readers import gwosc
 from bnspe.readers.document import read_document
 from bnspe.readers.equations import is_lal_name
@@ -27,6 +28,8 @@ _REACH = 2048
 def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Config:
     """Read and validate a config, and every table, prior file and noise curve that it names.
 
+    This runs the Python files that it names under ``correction`` and ``source_model``.
+
     Parameters
     ----------
     path
@@ -39,34 +42,48 @@ def load_config(path: str | os.PathLike, overrides: Iterable[str] = ()) -> Confi
     InputError
         With the key, or the file and line, at fault, and the fix.
     """
-    file = path_of(path, "path")
-    settings = schema.validate(read_document(file, texts_of(overrides, "overrides")))
+    return _load(path_of(path, "path"), texts_of(overrides, "overrides"), None)
+
+
+def load_stored(named: Sequence[UserFunction], path: Path) -> Config:
+    """Read the config in a run's folder, which may run no function but those ``named``."""
+    return _load(path, [], named)
+
+
+def _load(file: Path, overrides: list[str], named: Sequence[UserFunction] | None) -> Config:
+    settings = schema.validate(read_document(file, overrides))
     folder = file.parent
     config = Config(settings.label, (), is_study=False, follows_prior=False)
     if settings.has_runs:
-        config = _planned(settings, folder, by_lal=False)
-    if settings.eos is not None:
+        config = _planned(settings, folder, False, named)
+    if settings.eos is not None and named is None:
         with recording() as readings:
             eos = plan_eos(settings, folder, len(config.runs))
         config = replace(config, eos=replace(eos, readings=tuple(readings)))
     injected = (each.injection.eos for each in config.analyses if each.injection)
     if any(equation and is_lal_name(equation.name) for equation in injected):
-        config = replace(config, solved_by_lal=partial(_planned, settings, folder.resolve(), True))
+        config = replace(
+            config, solved_by_lal=partial(_planned, settings, folder.resolve(), True, named)
+        )
     return config
 
 
-def _planned(settings: schema.Settings, folder: Path, by_lal: bool) -> Config:
+def _planned(
+    settings: schema.Settings, folder: Path, by_lal: bool, named: Sequence[UserFunction] | None
+) -> Config:
     """Plan the runs, each with the way in which the files were read."""
     with recording() as readings:
-        config = _with_event(settings, folder, by_lal)
+        config = _with_event(settings, folder, by_lal, named)
     noted = partial(replace, readings=tuple(readings))
     return replace(config, runs=tuple(with_each_analysis(run, noted) for run in config.runs))
 
 
-def _with_event(settings: schema.Settings, folder: Path, by_lal: bool) -> Config:
+def _with_event(
+    settings: schema.Settings, folder: Path, by_lal: bool, named: Sequence[UserFunction] | None
+) -> Config:
     data = settings.data
     if not data.event:
-        return plan(settings, folder, data.trigger_time, by_lal)
+        return plan(settings, folder, data.trigger_time, by_lal, named)
     event = gwosc.fetch_event(data.event)
     trigger_time = event.gps if data.trigger_time is None else data.trigger_time
     if abs(trigger_time - event.gps) > _REACH:
@@ -75,7 +92,7 @@ def _with_event(settings: schema.Settings, folder: Path, by_lal: bool) -> Config
             f"{event.gps}; remove it with --set data.trigger_time= and check the priors, or "
             "change data.event"
         )
-    config = plan(settings, folder, trigger_time, by_lal)
+    config = plan(settings, folder, trigger_time, by_lal, named)
     return replace(config, runs=tuple(_with_open_strain(run, event) for run in config.runs))
 
 

@@ -10,6 +10,7 @@ from bnspe.arguments import Place, path_of, paths_of, require_type, texts_of
 from bnspe.commands.drawings import KINDS, Order
 from bnspe.commands.look import look_of
 from bnspe.commands.table import open_all
+from bnspe.config.functions import Functions
 from bnspe.errors import InputError, suggestion
 from bnspe.files import write_output
 from bnspe.quiet import quiet_bilby
@@ -46,6 +47,7 @@ def figure(
     analysis: str | Sequence[str] | None = None,
     columns: Mapping[str, str] | None = None,
     priors: Mapping[str, str] | None = None,
+    functions: Sequence[str] | None = None,
     report: Callable[[str], None] = lambda _: None,
 ) -> Figure:
     """Draw a figure of runs, other people's samples, a study or an equation of state.
@@ -77,6 +79,9 @@ def figure(
         The name of a matplotlib style, its file or a dict of settings, or a list of those.
     eos
         The curves of "lambdas", as `load_eos` takes them; by default five named ones.
+    functions
+        The ``correction`` and ``source_model`` of a run whose data or prior are drawn again, as a
+        config names them. A folder alone never makes bnspe run a file.
     host_redshift, analysis, columns, priors, report
         As for `table`.
 
@@ -109,7 +114,10 @@ def figure(
         return opened
 
     equations = None if eos is None else texts_of(eos, "eos")
-    order = Order(kind, paths, list(dict.fromkeys(names)), labels, equations, look, read)
+    named = [
+        Functions(Path()).read(text, "--function") for text in texts_of(functions, "functions")
+    ]
+    order = Order(kind, paths, list(dict.fromkeys(names)), labels, equations, look, read, named)
     with quiet_bilby():
         canvas = KINDS[kind](order)
     if unknown := sorted({*look.ranges, *look.axis_labels} - canvas.quantities):

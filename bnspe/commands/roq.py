@@ -15,7 +15,7 @@ from bnspe.config.plan import Analysis
 from bnspe.config.planner import plan_without_event
 from bnspe.errors import InputError, RunError
 from bnspe.files import safe_name
-from bnspe.physics.prior import IntrinsicPrior
+from bnspe.physics.prior import IntrinsicPrior, new_parameters
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.physics.waveforms.surrogates import is_surrogate
 from bnspe.quiet import quiet_bilby
@@ -71,6 +71,11 @@ def build_roq(
     if count < 1 or (workers is not None and workers < 1):
         raise InputError("--count and --workers must be positive")
     analysis = plan_without_event(settings, Path(config).parent).analyses[0]
+    if analysis.waveform.physics.functions or new_parameters(analysis.priors):
+        raise InputError(
+            "waveform: a basis holds the approximant alone; remove any correction or source_model, "
+            "and the priors of eccentricity and dchi_*"
+        )
     family, rng = _family(analysis), np.random.default_rng(analysis.seed)
     unfinished = path.with_name(f".{os.getpid()}.{path.name}")
     try:

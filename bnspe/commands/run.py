@@ -13,7 +13,7 @@ import lal
 
 from bnspe.arguments import path_of, require_type
 from bnspe.commands.check import checked_strain, eos_warnings, require_config
-from bnspe.commands.load import load_config
+from bnspe.commands.load import load_stored
 from bnspe.commands.outcome import Outcome
 from bnspe.config.plan import Analysis, Comparison, Config, analyses_of, with_each_analysis
 from bnspe.data.strain import StrainFiles
@@ -95,10 +95,10 @@ def run(
                 summary = _run_one(config, *how)
                 summary |= {"warnings": summary["warnings"] + warnings}
             if config.eos is not None:
+                named = {function for each in config.analyses for function in each.functions}
+                load = partial(load_stored, [*config.eos.functions, *named])
                 with stage.Workers(scheduler, workers) as pool:
-                    found = stage.run_eos(
-                        config, target, strains, load_config, pool, overwrite, progress
-                    )
+                    found = stage.run_eos(config, target, strains, load, pool, overwrite, progress)
                 summary = summary | {"eos": found} if config.runs else found
     except OSError as error:
         raise RunError(

@@ -48,11 +48,12 @@ def injection_warnings(injected: Mapping[str, float], priors: Mapping[str, Prior
     stretch = 1 + cosmology.redshift(
         injected["luminosity_distance"], cosmology.cosmology_of(priors)
     )
-    for labelled in (binary, binary[:, parameters.SWAP]):
+    for labelled in (binary, parameters.swapped(binary)):
         values = {**injected, **{k: v[0] for k, v in parameters.describe(labelled).items()}}
         values |= {own: values[name] / stretch for own, name in parameters.SOURCE_MASSES.items()}
         values |= {name: wrapped(name, injected, priors) for name in PERIODS}
-        options.append([n for n, (a, b) in ranges.items() if not a - 1e-6 <= values[n] <= b + 1e-6])
+        known = {name: ends for name, ends in ranges.items() if name in values}
+        options.append([n for n, (a, b) in known.items() if not a - 1e-6 <= values[n] <= b + 1e-6])
     if outside := min(options, key=len):
         return [f"The injection lies outside the prior in {', '.join(outside)}."]
     return []

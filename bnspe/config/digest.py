@@ -11,8 +11,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from bnspe import corrections
+from bnspe.config import functions
 from bnspe.config.plan import Detector
 from bnspe.errors import InputError
+from bnspe.physics.added.function import source_of_module
 from bnspe.physics.waveforms.signals import MODE_FILE
 from bnspe.readers.eos_tables import compose
 from bnspe.readers.equations import Source, is_file
@@ -34,6 +37,8 @@ def identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
     for table, key in _MODEL_KEYS:
         if key in portable.get(table, {}):
             portable[table][key] = _models_digested(portable[table][key])
+    for table in (portable["waveform"], portable.get("injection", {})):
+        table |= {key: _function_digested(table[key]) for key in functions.KEYS if table.get(key)}
     if "eos" in portable["priors"]:
         portable["priors"]["eos"] = eos_digested(portable["priors"]["eos"])
     return _of_json(portable)
@@ -65,6 +70,15 @@ def eos_digested(source: Source) -> Any:
     path = path.parent if path.name in compose.FILES else path
     files = [path / name for name in compose.FILES] if path.is_dir() else [path]
     return keys | {"file": [of_file(each) for each in files]}
+
+
+def _function_digested(text: str) -> str:
+    """Put the content of a function's file in its place; bnspe's own go by the version instead."""
+    place, _, name = text.rpartition(":")
+    if place == corrections.__name__:
+        return text
+    source = Path(place).read_bytes() if place.endswith(".py") else source_of_module(place)
+    return f"{hashlib.sha256(source).hexdigest() if source else place}:{name}"
 
 
 def _models_digested(value: Any) -> Any:

@@ -47,7 +47,8 @@ class Population:
             frame.draw(count, rng) if frame else (intrinsic.draw(count, rng), np.empty(0))
         )
         described = parameters.describe(
-            frame.in_own_frame(binaries, distances) if frame else binaries
+            frame.in_own_frame(binaries, distances) if frame else binaries,
+            intrinsic.new_parameters,
         )
         drawn = {name: described[name] for name in (*intrinsic.free, *intrinsic.fixed)}
         for name in (*EXTRINSIC, *(angle for angle in ANGLES if angle in priors)):

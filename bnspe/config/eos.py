@@ -10,6 +10,7 @@ from bilby.core.prior import Constraint
 
 from bnspe.config import digest, schema
 from bnspe.config.eos_plan import MASS_RANGE, EosPlan, Masses, SampledEvent, StoredEvents
+from bnspe.config.functions import Functions
 from bnspe.config.pulsars import read_pulsars
 from bnspe.config.sampled_events import read_sampled_event
 from bnspe.errors import InputError, suggestion
@@ -50,7 +51,7 @@ def plan_eos(settings: schema.Settings, folder: Path, own_runs: int) -> EosPlan:
                 "table with them, or leave one of the two out"
             )
     model = None if sources else section.model or "spectral"
-    said = section.model_dump(exclude={"events", "pulsars", "candidates", "truth"}) | {
+    said = section.model_dump(exclude={"events", "pulsars", "candidates", "truth", "functions"}) | {
         "model": model
     }
     return EosPlan(
@@ -77,6 +78,7 @@ def plan_eos(settings: schema.Settings, folder: Path, own_runs: int) -> EosPlan:
         selection=section.selection,
         truth=None if section.truth is None else read_eos(section.truth, folder, "eos.truth"),
         sampler=settings.sampler,
+        functions=tuple(Functions(folder).read(x, "eos.functions") for x in section.functions),
     )
 
 

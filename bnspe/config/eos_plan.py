@@ -8,6 +8,7 @@ from bilby.core.prior import Prior
 from numpy.typing import NDArray
 
 from bnspe.config.schema import Sampler
+from bnspe.physics.added.function import UserFunction
 from bnspe.physics.sampling_prior import SamplingPrior
 from bnspe.physics.stars.equation import EquationOfState
 from bnspe.readers.reading import Reading
@@ -102,4 +103,6 @@ class EosPlan:
     selection: str | None
     truth: EquationOfState | None
     sampler: Sampler
+    #: Those that the configs of its events' folders may run.
+    functions: tuple[UserFunction, ...] = ()
     readings: tuple[Reading, ...] = ()

@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,7 +47,7 @@ class Point:
         return int.from_bytes(hashlib.sha256(self.label.encode()).digest()[:16])
 
 
-def read_grid(section: Any) -> list[Point]:
+def read_grid(section: Any, new: Collection[str] = ()) -> list[Point]:
     """Give the points; the last key varies fastest, and the noise faster still."""
     if not isinstance(section, dict) or not section:
         raise InputError("injection.grid: give a table of lists, such as snr = [20, 40]")
@@ -57,9 +57,9 @@ def read_grid(section: Any) -> list[Point]:
     axes: dict[str, list[Any]] = {}
     for key in [key for key in section if key != REALIZATIONS]:
         where = f"injection.grid.{key}"
-        name = key if key in SWITCHES else headings.column_name(key)
+        name = key if key in SWITCHES else headings.column_name(key, new)
         if name is None or name == "label":
-            known = [*(x for x in headings.COLUMNS if x != "label"), *SWITCHES, REALIZATIONS]
+            known = [*(x for x in headings.COLUMNS if x != "label"), *SWITCHES, REALIZATIONS, *new]
             raise InputError(f"{where}: is no key that a grid can vary; {suggestion(key, known)}")
         if name in axes:
             raise InputError(f"{where}: {name} is given twice; keep one")

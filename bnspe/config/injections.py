@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import surrogate
-from bnspe.config import spins
+from bnspe.config import functions, spins
 from bnspe.config.plan import Detector, Injection
 from bnspe.config.priors import PHYSICAL
 from bnspe.config.segments import is_gps_time
@@ -31,6 +32,7 @@ from bnspe.physics.stars.equation import EquationOfState
 from bnspe.physics.waveforms.lal_models import precessing_names
 from bnspe.physics.waveforms.signals import SignalModel
 from bnspe.physics.waveforms.surrogates import is_surrogate
+from bnspe.physics.waveforms.waveform import Frequencies
 from bnspe.readers.tables import Entry
 
 #: No equation of state holds up a heavier star, in solar masses.
@@ -90,15 +92,24 @@ def complete(
     whole = values | stars | {"luminosity_distance": distance}
     angles = spins.orientation(whole, reference_frequency, at)
     whole |= angles
+    new = [name for name in model.physics.parameters if name in values]
+    functions.require_values(model.physics, new, at(""), "a value")
     injection = Injection(
-        {name: float(whole[name]) for name in (*BINARY, *EXTRINSIC, *angles)},
+        {name: float(whole[name]) for name in (*BINARY, *EXTRINSIC, *angles, *new)},
         model,
         values.get("snr"),
         equation,
     )
     lowest = min(detector.minimum_frequency for detector in detectors)
+    if model.physics.source_model is not None:
+        highest = max(detector.maximum_frequency for detector in detectors)
+        grid = Frequencies(reference_frequency, lowest, highest, 1.0)
+        columns = {name: np.array([value]) for name, value in injection.parameters.items()}
+        physics = functions.tried(model.physics, columns, model.approximant, grid)
+        return replace(injection, model=replace(model, physics=physics))
     try:
-        _require_signal(injection, lowest, reference_frequency)
+        with model.physics.quiet():
+            _require_signal(injection, lowest, reference_frequency)
     except InputError as error:
         raise InputError(f"{entry.where}: {error}; change it, or injection.approximant") from error
     return injection

@@ -10,6 +10,8 @@ import surrogate
 from bnspe.config.plan import Recovery
 from bnspe.errors import InputError
 from bnspe.files import safe_name
+from bnspe.physics.added.physics import NOTHING_ADDED, AddedPhysics
+from bnspe.physics.parameters import BINARY
 from bnspe.physics.prior import IntrinsicPrior
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.physics.waveforms.signals import MODE_FILE, SignalModel
@@ -55,9 +57,9 @@ def recovery_models(
     return models
 
 
-def recovery(model: Waveform) -> Recovery:
+def recovery(model: Waveform, physics: AddedPhysics = NOTHING_ADDED) -> Recovery:
     """Describe a model for the plan."""
-    return Recovery(model.approximant, model.frequencies.reference)
+    return Recovery(model.approximant, model.frequencies.reference, physics)
 
 
 def shared_domain(models: Sequence[Waveform]) -> surrogate.Domain:
@@ -88,7 +90,8 @@ def require_evaluable(model: Waveform, prior: IntrinsicPrior) -> None:
     later = replace(model, frequencies=replace(model.frequencies, reference=_MARGIN * reference))
     try:
         amplitude, _ = later.spectra(
-            np.array([lowest]), prior.draw(_TRIED, np.random.default_rng(0))
+            np.array([lowest]),
+            prior.draw(_TRIED, np.random.default_rng(0))[:, : len(BINARY)].copy(),
         )
     except surrogate.DomainError as error:
         if not isinstance(model, SurrogateWaveform):

@@ -11,6 +11,8 @@ from bilby.gw.detector import PowerSpectralDensity
 from bnspe.config.eos_plan import EosPlan
 from bnspe.config.grid import Point
 from bnspe.config.schema import Sampler
+from bnspe.physics.added.function import UserFunction
+from bnspe.physics.added.physics import NOTHING_ADDED, AddedPhysics
 from bnspe.physics.calibration import Calibration
 from bnspe.physics.detectors import Site, interferometer
 from bnspe.physics.noise import DEFAULTS, Curve, named_curve
@@ -101,6 +103,7 @@ class Recovery:
 
     approximant: str
     reference_frequency: float
+    physics: AddedPhysics = NOTHING_ADDED
 
     @property
     def name(self) -> str:
@@ -163,6 +166,12 @@ class Analysis:
         """Give what a waveform is told of the segment's whole grid."""
         grid = self.segment.sampling_frequency / 2, 1 / self.segment.duration
         return Frequencies(self.waveform.reference_frequency, self.band[0], *grid)
+
+    @property
+    def functions(self) -> list[UserFunction]:
+        """Give the user's, of its recovery and of its injection."""
+        injected = self.injection.model.physics.functions if self.injection else {}
+        return [*self.waveform.physics.functions.values(), *injected.values()]
 
     @property
     def is_as_first_released(self) -> bool:

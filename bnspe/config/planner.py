@@ -2,15 +2,17 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from bilby.core.prior import DeltaFunction
 
-from bnspe.config import digest, models, rows, schema, segments
+from bnspe.config import digest, functions, models, rows, schema, segments
 from bnspe.config.detectors import envelope_warnings, is_real, read_detectors, with_random_holes
+from bnspe.config.functions import Functions
 from bnspe.config.grid import SWITCHES, Point, read_grid
 from bnspe.config.plan import Analysis, Comparison, Config, Detector, Injection, Run, Segment
 from bnspe.config.priors import read_priors
@@ -19,35 +21,50 @@ from bnspe.config.sampler import require_sampler
 from bnspe.config.sites import with_sites_read
 from bnspe.config.sources import Sources
 from bnspe.errors import InputError
-from bnspe.physics.prior import IntrinsicPrior
+from bnspe.physics import parameters
+from bnspe.physics.added.function import UserFunction
+from bnspe.physics.added.physics import ECCENTRICITY_FREQUENCY, AddedPhysics
+from bnspe.physics.cosmology import cosmology_of
+from bnspe.physics.prior import IntrinsicPrior, rescale
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 from bnspe.readers.tables import Entry
 
 #: The GPS time of a simulation that names none.
 _DEFAULT_TIME = 1126259642.413
 _FAULTS_SHOWN = 10
+#: A user's correction is tried on so many draws from the prior.
+_TRIED = 64
 
 
 def plan(
-    settings: schema.Settings, folder: Path, trigger_time: float | None, by_lal: bool = False
+    settings: schema.Settings,
+    folder: Path,
+    trigger_time: float | None,
+    by_lal: bool = False,
+    named: Sequence[UserFunction] | None = None,
 ) -> Config:
     """Validate every analysis of a config in ``folder``; an event's strain is left to fetch.
 
-    With ``by_lal``, injections with LAL's names get the stars of LAL's solver.
+    With ``by_lal``, injections with LAL's names get the stars of LAL's solver. A stored config may only
+    run the functions that the user has ``named``.
     """
     settings = settings.model_copy(update={"data": with_sites_read(settings.data, folder)})
     section = settings.injection or {}
     is_study = bool(section.keys() & {"file", "grid"}) or rows.is_drawn(section)
     if "grid" in section and rows.is_drawn(section):
         raise InputError("injection.grid: cannot vary a draw; give fixed values, or injection.file")
-    grid: Sequence[Point | None] = read_grid(section["grid"]) if "grid" in section else [None]
 
     @cache
     def planner_with(**switches: bool) -> _Planner:
         changes = {"injection": section | switches} if switches else {}
-        return _Planner(settings.model_copy(update=changes), folder, trigger_time, by_lal)
+        return _Planner(
+            settings.model_copy(update=changes), Functions(folder, named), trigger_time, by_lal
+        )
 
     planner, runs, points, faults = planner_with(), [], [], []
+    grid: Sequence[Point | None] = [None]
+    if "grid" in section and planner.sources:
+        grid = read_grid(section["grid"], planner.sources.physics.parameters)
     for (row, entry), point in itertools.product(enumerate(planner.entries()), grid):
         try:
             if point is None or entry is None:
@@ -81,10 +98,17 @@ def plan(
     )
 
 
-def plan_without_event(settings: schema.Settings, folder: Path) -> Config:
+def plan_without_event(
+    settings: schema.Settings, folder: Path, named: Sequence[UserFunction] | None = None
+) -> Config:
     """Plan a config for all but running it; any time stands for that of an event on GWOSC."""
     time = settings.data.trigger_time
-    return plan(settings, folder, _DEFAULT_TIME if time is None and settings.data.event else time)
+    return plan(
+        settings,
+        folder,
+        _DEFAULT_TIME if time is None and settings.data.event else time,
+        named=named,
+    )
 
 
 def _require_holes_within(segment: Segment, detectors: tuple[Detector, ...]) -> None:
@@ -102,20 +126,30 @@ class _Planner:
     """What all the analyses of a config share."""
 
     def __init__(
-        self, settings: schema.Settings, folder: Path, trigger_time: float | None, by_lal: bool
+        self, settings: schema.Settings, found: Functions, trigger_time: float | None, by_lal: bool
     ) -> None:
-        self.settings, self.folder, data = settings, folder, settings.data
+        folder, data = found.folder, settings.data
+        self.settings, self.folder = settings, folder
         self.detectors = read_detectors(data, folder)
         self.lowest = min(detector.minimum_frequency for detector in self.detectors)
         self.models, self.limiting = self._read_models()
         self.domain = models.shared_domain(self.limiting)
         whose = " and ".join(model.whose_domain for model in self.limiting)
-        self.priors = read_priors(settings.priors, folder, self.domain, whose)
+        usual = AddedPhysics(
+            eccentricity_frequency=settings.waveform.eccentricity_frequency
+            or ECCENTRICITY_FREQUENCY
+        )
+        physics = found.physics(settings.waveform.model_dump(), "waveform", usual)
+        self.priors = read_priors(settings.priors, folder, self.domain, whose, physics.parameters)
+        functions.require_values(physics, self.priors.by_name, "priors.", "a prior or a number")
         intrinsic = IntrinsicPrior(self.priors.by_name)
         if not intrinsic.free:
             raise InputError("priors: masses, tides and spins are all fixed; free at least one")
         for model in self.models:
             models.require_evaluable(model, intrinsic)
+        self.physics = self._tried(
+            replace(physics, cosmology=cosmology_of(self.priors.by_name)), intrinsic
+        )
         require_sampler(settings.sampler, settings.likelihood.name, len(self.models) > 1)
         ratios = np.array(intrinsic.ranges["mass_ratio"])
         self.longest = intrinsic.ranges["chirp_mass"][0], float(min(ratios[0], 1 / ratios[1]))
@@ -128,7 +162,7 @@ class _Planner:
                 "injection.calibration_error: needs envelopes to draw from; add [data.calibration]"
             )
         self.rotation = Rotation.of(data, settings.injection or {}, self.detectors)
-        self.sources = self._read_sources(by_lal)
+        self.sources = self._read_sources(found, by_lal)
 
     def _read_models(self) -> tuple[list[Waveform], list[Waveform]]:
         """Give the recovery models, and all those whose domains limit the prior."""
@@ -141,6 +175,16 @@ class _Planner:
         listed = settings.priors.get("restrict_to_domain")
         others = load(listed, key="priors.restrict_to_domain") if isinstance(listed, list) else []
         return own, own + others
+
+    def _tried(self, physics: AddedPhysics, prior: IntrinsicPrior) -> AddedPhysics:
+        """Call the user's functions on draws from the prior, so that a fault shows before the run."""
+        if not physics.functions:
+            return physics
+        rng, model = np.random.default_rng(0), self.models[0]
+        values = parameters.named(prior.draw(_TRIED, rng), prior.new_parameters)
+        priors = {"geocent_time": DeltaFunction(_DEFAULT_TIME)} | self.priors.by_name
+        values |= {name: rescale(priors[name], rng.random(_TRIED)) for name in parameters.EXTRINSIC}
+        return functions.tried(physics, values, model.approximant, model.frequencies)
 
     def _checked_time(self, trigger_time: float | None) -> float | None:
         """Give the middle of the time prior, unless each injection has its own."""
@@ -161,16 +205,16 @@ class _Planner:
             raise InputError("data.trigger_time: missing; give it, or an [injection] table")
         return trigger_time
 
-    def _read_sources(self, by_lal: bool) -> Sources | None:
+    def _read_sources(self, found: Functions, by_lal: bool) -> Sources | None:
         if (section := self.settings.injection) is None:
             return None
         if rows.is_drawn(section) and self.trigger_time is None and "geocent_time" not in section:
             self.trigger_time = _DEFAULT_TIME
         middle = _DEFAULT_TIME if self.trigger_time is None else self.trigger_time
         times = segments.time_prior(self.priors.by_name, middle)
-        recovery = models.recovery(self.models[0])
+        recovery = models.recovery(self.models[0], self.physics)
         known = self.folder, self.detectors, self.priors, times, recovery, self.rotation
-        return Sources(section, *known, by_lal)
+        return Sources(section, *known, by_lal, found.physics(section, "injection", self.physics))
 
     def entries(self) -> list[Entry | None]:
         """Give the row of each analysis, or None for data without an injection."""
@@ -191,7 +235,12 @@ class _Planner:
             own = first.resolved | self._model_tables([model])
             identity = digest.identity(own, self.detectors)
             analyses.append(
-                replace(first, waveform=models.recovery(model), resolved=own, identity=identity)
+                replace(
+                    first,
+                    waveform=models.recovery(model, self.physics),
+                    resolved=own,
+                    identity=identity,
+                )
             )
         resolved = first.resolved | self._model_tables(self.models)
         identity = digest.identity(resolved, self.detectors)
@@ -199,7 +248,7 @@ class _Planner:
 
     def _analysis(self, entry: Entry | None, row: tuple[int, ...] | None) -> Analysis:
         """Plan one run with the first model, which is also that of an injection that names none."""
-        waveform = models.recovery(self.models[0])
+        waveform = models.recovery(self.models[0], self.physics)
         settings, data = self.settings, self.settings.data
         label, seed, trigger_time = settings.label, settings.seed, self.trigger_time
         injection = None
@@ -227,7 +276,7 @@ class _Planner:
             _require_holes_within(segment, self.detectors)
         detectors = with_random_holes(self.detectors, data, times.maximum, seed)
         resolved = self._resolved(label, seed, trigger_time, segment.duration, injection)
-        return Analysis(
+        analysis = Analysis(
             label=label,
             seed=seed,
             detectors=detectors,
@@ -247,6 +296,7 @@ class _Planner:
             earth_rotation=self.rotation.in_recovery(injection, self.longest),
             warnings=tuple(envelope_warnings(data, self.detectors)),
         )
+        return replace(analysis, warnings=(*analysis.warnings, *functions.warnings_of(analysis)))
 
     def _resolved(
         self, label: str, seed: int, trigger_time: float, duration: int, injection: Injection | None
@@ -272,6 +322,7 @@ class _Planner:
             resolved["injection"] = injection.parameters | {
                 "approximant": injection.model.approximant
             }
+            resolved["injection"] |= functions.table_of(injection.model.physics, self.physics)
             if injection.snr is not None:
                 del resolved["injection"]["luminosity_distance"]
                 resolved["injection"]["snr"] = injection.snr
@@ -287,7 +338,13 @@ class _Planner:
 
     def _model_tables(self, chosen: list[Waveform]) -> dict[str, Any]:
         """Write out ``[waveform]`` and ``[priors]`` for a config of some of the models."""
-        waveform = asdict(models.recovery(chosen[0]))
+        waveform: dict[str, Any] = {
+            "approximant": chosen[0].approximant,
+            "reference_frequency": chosen[0].frequencies.reference,
+            **functions.table_of(self.physics, self.physics),
+        }
+        if self.physics.eccentricity_frequency != ECCENTRICITY_FREQUENCY:
+            waveform["eccentricity_frequency"] = self.physics.eccentricity_frequency
         if len(chosen) > 1:
             waveform["approximant"] = [model.approximant for model in chosen]
         priors: dict[str, Any] = dict(self.priors.texts)

@@ -1,7 +1,7 @@
 """A config's priors as bilby objects, checked against the model's domain."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -24,7 +24,7 @@ from bnspe.physics.parameters import (
     TIDE_PAIRS,
     TIDES,
 )
-from bnspe.physics.prior import bounds, is_free, rescale, sampled_pair, truncated
+from bnspe.physics.prior import bounds, is_free, new_parameters, rescale, sampled_pair, truncated
 from bnspe.physics.source_frame import SourceFrame, source_frame
 from bnspe.physics.spins import ANGLES
 from bnspe.physics.tied_tides import TIED, nominal_tides
@@ -69,6 +69,7 @@ PHYSICAL = {
     "chirp_mass": (0.0, math.inf),
     "total_mass": (0.0, math.inf),
     "mass_ratio": (0.0, math.inf),
+    "eccentricity": (0.0, 1.0),
 } | dict.fromkeys(SOURCE_MASSES, (0.0, math.inf))
 
 
@@ -86,15 +87,19 @@ class Priors:
     host_redshift: Prior | None
 
 
-def read_priors(section: Mapping[str, Any], folder: Path, domain: Domain, whose: str) -> Priors:
+def read_priors(
+    section: Mapping[str, Any], folder: Path, domain: Domain, whose: str, new: Collection[str] = ()
+) -> Priors:
     """Build the priors of the ``[priors]`` table, all but a default time prior.
 
-    ``whose`` says what sets this domain.
+    ``whose`` says what sets this domain, and ``new`` are the parameters of added physics.
     """
     key, restrict = "priors", section.get("restrict_to_domain", False)
     if not isinstance(restrict, bool | list):
         raise InputError("priors.restrict_to_domain: give true or false, or a list of models")
-    given = stated_entries({n: x for n, x in section.items() if n not in _OWN_KEYS}, folder, key)
+    given = stated_entries(
+        {n: x for n, x in section.items() if n not in _OWN_KEYS}, folder, key, new
+    )
     if "eos" in section:
         for name in section.keys() & TIDES:
             raise InputError(f"priors.{name}: eos sets {name} too; keep one of the two")
@@ -154,15 +159,18 @@ def read_host(given: Any, where: str) -> Prior:
     return prior
 
 
-def read_population(section: Any, folder: Path, priors: Mapping[str, Prior]) -> dict[str, Prior]:
+def read_population(
+    section: Any, folder: Path, priors: Mapping[str, Prior], new: Collection[str]
+) -> dict[str, Prior]:
     """Give the distribution of drawn injections: the priors, with a table's entries in place."""
     key = _POPULATION
     if not isinstance(section, dict) or "restrict_to_domain" in section:
         raise InputError(f"{key}: give a table of priors, or of one file")
-    own, places = parsed(_population_entries(section, folder))
+    own, places = parsed(_population_entries(section, folder, new))
     replaced = {f"chi{name[1:]}" for name in own.keys() & {"a_1", "a_2"}}
     for group, pairs in (((*MASSES, *SOURCE_MASSES), _MASS_PAIRS), (TIDES, TIDE_PAIRS)):
         replaced.update(group if sampled_pair(own, pairs) else ())
+    replaced.update(set(new_parameters(priors)) - set(new))
     population = {name: prior for name, prior in priors.items() if name not in replaced} | own
     _require_complete(population, {name: f"priors.{name}" for name in priors} | places, key)
     if not any(has_tilt(population, star) for star in "12"):
@@ -174,10 +182,10 @@ def read_population(section: Any, folder: Path, priors: Mapping[str, Prior]) -> 
     return {name: Uniform(0, 2 * np.pi, name) for name in ("phi_12", "phi_jl")} | population
 
 
-def _population_entries(section: Mapping[str, Any], folder: Path) -> Entries:
+def _population_entries(section: Mapping[str, Any], folder: Path, new: Collection[str]) -> Entries:
     """Give `stated_entries`, with ``masses`` as the source-frame mass of each star."""
     others = {name: value for name, value in section.items() if name != "masses"}
-    entries, where = stated_entries(others, folder, _POPULATION), f"{_POPULATION}.masses"
+    entries, where = stated_entries(others, folder, _POPULATION, new), f"{_POPULATION}.masses"
     if (text := section.get("masses")) is None:
         return entries
     if not isinstance(text, str) or (text.isidentifier() and text not in mass_distributions.NAMED):
@@ -189,9 +197,11 @@ def _population_entries(section: Mapping[str, Any], folder: Path) -> Entries:
     return entries | dict.fromkeys(stars, (mass_distributions.NAMED.get(text, text), where))
 
 
-def population_distance(section: Any, folder: Path, priors: Priors) -> dict[str, str]:
+def population_distance(
+    section: Any, folder: Path, priors: Priors, new: Collection[str]
+) -> dict[str, str]:
     """Give the name and the text of the prior from which `read_population` takes the distance."""
-    own = {name: text for name, (text, _) in _population_entries(section, folder).items()}
+    own = {name: text for name, (text, _) in _population_entries(section, folder, new).items()}
     names = "luminosity_distance", "redshift"
     texts = own if own.keys() & names else priors.texts
     return {name: texts[name] for name in names if name in texts}
@@ -203,7 +213,9 @@ def recorded_distance(population: Mapping[str, Any], where: str) -> Prior | None
     return parsed({name: (population[name], where) for name in names})[0].get("luminosity_distance")
 
 
-def stated_entries(section: Mapping[str, Any], folder: Path, key: str) -> Entries:
+def stated_entries(
+    section: Mapping[str, Any], folder: Path, key: str, new: Collection[str] = ()
+) -> Entries:
     """Give the text of each prior in a table and in its file."""
     if not isinstance(section.get("file", ""), str):
         raise InputError(f"{key}.file: give a path")
@@ -218,9 +230,9 @@ def stated_entries(section: Mapping[str, Any], folder: Path, key: str) -> Entrie
     for source in (from_file, inline):
         renamed: Entries = {}
         for name, (text, where) in source.items():
-            if name not in KNOWN_NAMES:
+            if name not in (*KNOWN_NAMES, *new):
                 own = {"priors": list(_OWN_KEYS), _POPULATION: ["masses"]}.get(key, [])
-                known = (*_NAMES, "file", "restrict_to_domain", *own)
+                known = (*_NAMES, "file", "restrict_to_domain", *own, *new)
                 raise InputError(f"{where}: unknown parameter {name!r}; {suggestion(name, known)}")
             if _RENAMED.get(name) in source:
                 raise InputError(f"{where}: {name} is the old name of {_RENAMED[name]}; keep one")
@@ -264,7 +276,7 @@ def _require_within(name: str, prior: Prior, limits: tuple[float, float], where:
 
 def _require_complete(priors: dict[str, Prior], places: Mapping[str, str], key: str) -> None:
     sampled = {name for name, prior in priors.items() if not isinstance(prior, Constraint)}
-    used = {*EXTRINSIC, *ANGLES, "chi_1", "chi_2"}
+    used = {*EXTRINSIC, *ANGLES, "chi_1", "chi_2", *new_parameters(priors)}
     for what, pairs in (("masses", _MASS_PAIRS), ("tides", TIDE_PAIRS)):
         pair = sampled_pair(priors, pairs)
         if pair is None:

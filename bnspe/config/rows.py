@@ -1,7 +1,7 @@
 """The rows of an ``[injection]`` table, from its own keys, a file or a draw."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from bnspe.readers.tables import Entry
 _SOURCES = (
     *("file", "draw", "population", "minimum_snr", "years", "rate"),
     *("calibration_error", "earth_rotation", "ignore_columns", "columns", "grid"),
+    *("correction", "source_model"),
 )
 #: The columns that decide whether a binary is detected.
 _DECISIVE = (*MASSES, *SOURCE_MASSES, *EXTRINSIC[1:], *COSINES, "iota", "redshift", "snr")
@@ -30,9 +31,14 @@ def is_drawn(section: Mapping[str, Any]) -> bool:
     return bool(section.keys() & {"draw", "years", "rate"})
 
 
-def given_entries(section: Mapping[str, Any], folder: Path) -> list[Entry] | None:
-    """Give the rows of an ``[injection]`` table, filled in from its other keys; None for a draw."""
-    shared = _shared_values(section)
+def given_entries(
+    section: Mapping[str, Any], folder: Path, new: Collection[str]
+) -> list[Entry] | None:
+    """Give the rows of an ``[injection]`` table, filled in from its other keys; None for a draw.
+
+    ``new`` are the parameters of added physics.
+    """
+    shared = _shared_values(section, new)
     ignored = section.get("ignore_columns", [])
     if not isinstance(ignored, list) or not all(isinstance(name, str) for name in ignored):
         raise InputError('injection.ignore_columns: give a list of headings, such as ["remarks"]')
@@ -52,7 +58,7 @@ def given_entries(section: Mapping[str, Any], folder: Path) -> list[Entry] | Non
         raise InputError(f"injection.{key}: needs injection.draw, the number to draw")
     if "file" not in section:
         return [Entry("injection", shared)]
-    entries = tables.read_table(folder / section["file"], ignored, renamed)
+    entries = tables.read_table(folder / section["file"], ignored, renamed, new)
     return [Entry(entry.where, _fill(entry.values, shared)) for entry in entries]
 
 
@@ -71,7 +77,7 @@ def minimum_snr(section: Mapping[str, Any]) -> float | None:
         return None
     if isinstance(least, bool) or not isinstance(least, int | float) or not 0 < least < math.inf:
         raise InputError(f"injection.minimum_snr: give a positive number, not {least!r}")
-    for name in sorted(_shared_values(section).keys() & _DECISIVE):
+    for name in sorted(_stated(section).intersection(_DECISIVE)):
         raise InputError(
             f"injection.{name}: with minimum_snr, what decides a detection belongs under "
             "[injection.population]; give it there, as a number or a prior"
@@ -81,12 +87,12 @@ def minimum_snr(section: Mapping[str, Any]) -> float | None:
 
 def fixes_distance(section: Mapping[str, Any]) -> bool:
     """Tell whether the rows of a draw have another distance than the one that was drawn."""
-    return bool(_shared_values(section).keys() & {"luminosity_distance", "redshift", "snr"})
+    return bool(_stated(section) & {"luminosity_distance", "redshift", "snr"})
 
 
 def states_tides(section: Mapping[str, Any]) -> bool:
     """Tell whether the table's own keys give the tides."""
-    return bool(_shared_values(section).keys() & {"eos", *TIDES})
+    return bool(_stated(section) & {"eos", *TIDES})
 
 
 def drawn_entries(
@@ -96,9 +102,10 @@ def drawn_entries(
     network: Network | None,
     is_kept: Callable[[Entry], bool],
     seed: int,
+    new: Collection[str],
 ) -> list[Entry]:
     """Draw each row until it is kept; with a threshold, there is a ``network``."""
-    shared, least = _shared_values(section), minimum_snr(section)
+    shared, least = _shared_values(section, new), minimum_snr(section)
 
     def entry_of(row: int) -> Entry:
         # Each row has its own stream, so a longer study starts with the rows of a shorter one.
@@ -115,14 +122,18 @@ def drawn_entries(
     return [entry_of(row) for row in range(count)]
 
 
-def _shared_values(section: Mapping[str, Any]) -> dict[str, Any]:
+def _stated(section: Mapping[str, Any]) -> set[str]:
+    return {headings.column_name(key) or key for key in section}
+
+
+def _shared_values(section: Mapping[str, Any], new: Collection[str]) -> dict[str, Any]:
     values = {}
     for key, value in section.items():
         if key in _SOURCES:
             continue
-        name = headings.column_name(key)
+        name = headings.column_name(key, new)
         if name is None:
-            known = (*headings.COLUMNS, *_SOURCES)
+            known = (*headings.COLUMNS, *_SOURCES, *new)
             raise InputError(f"injection.{key}: unknown key; {suggestion(key, known)}")
         if name in values:
             raise InputError(f"injection.{key}: {name} is given twice; keep one")

@@ -20,9 +20,9 @@ from bnspe.physics.parameters import (
     MASS_PAIRS,
     MASSES,
     SOURCE_MASSES,
-    SWAP,
     TIDE_PAIRS,
     TIDES,
+    swapped,
 )
 from bnspe.physics.prior import is_free, sampled_pair
 from bnspe.physics.sampling_prior import SamplingPrior
@@ -99,7 +99,7 @@ def _kept(
 
     No matter has a negative Λ̃, so those samples go, and the prior is cut to match.
     """
-    labellings = (prior.log_masses(x) + prior.log_tides(x) for x in (binaries, binaries[:, SWAP]))
+    labellings = (prior.log_masses(x) + prior.log_tides(x) for x in (binaries, swapped(binaries)))
     is_inside = np.isfinite(np.logaddexp(*labellings))
     if is_inside.mean() < 1 - OUTSIDE:
         raise InputError(

@@ -72,6 +72,9 @@ class Waveform(_Section):
 
     approximant: str | list[str] = "TEOBResum"
     reference_frequency: Positive = 50.0
+    correction: str | None = None
+    source_model: str | None = None
+    eccentricity_frequency: Positive | None = None
 
 
 class Likelihood(_Section):
@@ -130,6 +133,7 @@ class Eos(_Section):
     selection: SelectionName | None = None
     redshift: Redshift | None = None
     truth: str | dict[str, Any] | None = None
+    functions: list[str] = []
     events: list[Event] = []
     pulsars: list[Pulsar] = []
 

@@ -65,7 +65,7 @@ def choose_segment(
             f"{lowest:g} Hz; use at least {needed}, remove the key, or raise "
             f"data.minimum_frequency to {frequency_that_fits(longest, duration - padding)}"
         )
-    is_thinned = duration > _LONGEST_WHOLE and not (data.glitches or data.random_hole)
+    is_thinned = duration > _LONGEST_WHOLE and not (real and (data.glitches or data.random_hole))
     has_grid = real or not is_thinned or bool(injection and injection.model.needs_whole_grid)
     samples = duration * data.sampling_frequency * has_grid
     if duration > schema.MAXIMUM_DURATION or samples > MAXIMUM_SAMPLES:

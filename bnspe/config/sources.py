@@ -17,6 +17,7 @@ from bnspe.config.plan import Detector, Injection, Recovery
 from bnspe.config.priors import Priors, population_distance, read_population
 from bnspe.config.rotation import Rotation
 from bnspe.errors import InputError
+from bnspe.physics.added.physics import AddedPhysics
 from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.prior import is_free
 from bnspe.physics.selection import Network
@@ -32,7 +33,7 @@ class Sources:
     """An ``[injection]`` table, and what completes its rows.
 
     ``times`` is the prior from which arrival times are drawn. With ``by_lal``, LAL's names get the
-    stars of LAL's solver.
+    stars of LAL's solver. The ``physics`` is what the table adds to its approximants.
     """
 
     section: Mapping[str, Any]
@@ -43,16 +44,17 @@ class Sources:
     recovery: Recovery
     rotation: Rotation
     by_lal: bool
+    physics: AddedPhysics
     _models: dict[str, SignalModel] = field(default_factory=dict)
     _equations: dict[str, EquationOfState] = field(default_factory=dict)
 
     def entries(self, seed: int) -> list[Entry]:
         """Give the row of each run."""
-        if (given := rows.given_entries(self.section, self.folder)) is not None:
+        if (given := rows.given_entries(self.section, self.folder, self._new)) is not None:
             return given
         count, population = self._census.count(seed), self._population
         return rows.drawn_entries(
-            self._drawn, count, population, self._network, self._is_kept, seed
+            self._drawn, count, population, self._network, self._is_kept, seed, self._new
         )
 
     def injection(self, entry: Entry) -> Injection:
@@ -61,7 +63,24 @@ class Sources:
         if name not in self._models:
             self._models[name] = models.signal_model(name, self.folder)
         known = self.detectors, self.recovery.reference_frequency, self._cosmology
-        injection = injections.complete(entry, self._models[name], *known, self._equation(entry))
+        physics = self.physics
+        if "approximant" in entry.values and "source_model" not in self.section:
+            physics = replace(physics, source_model=None)
+        # What the recovery samples has a true value even where the row is silent.
+        sampled = physics.parameters.keys() & self.priors.by_name.keys()
+        defaults = {x: physics.parameters[x] for x in sampled}
+        usual = {x: float(value) for x, value in defaults.items() if isinstance(value, int | float)}
+        entry, model = (
+            replace(entry, values=usual | entry.values),
+            replace(self._models[name], physics=physics),
+        )
+        for name in sorted((entry.values.keys() & self._new) - physics.parameters.keys()):
+            if not rows.is_drawn(self.section):
+                raise InputError(
+                    f"{injections.place_of(entry, name)}: is for the source model, which a row with "
+                    "its own approximant lacks; remove one, or name injection.source_model"
+                )
+        injection = injections.complete(entry, model, *known, self._equation(entry))
         return replace(injection, earth_rotation=self.rotation.in_injection(injection.parameters))
 
     def record(self) -> dict[str, Any] | None:
@@ -72,7 +91,7 @@ class Sources:
         distances = self._population.priors["luminosity_distance"]
         if is_free(distances) and not rows.fixes_distance(self.section):
             own = self.section.get("population", {})
-            record |= population_distance(own, self.folder, self.priors)
+            record |= population_distance(own, self.folder, self.priors, self._new)
         return record | self._census.record()
 
     @cached_property
@@ -91,6 +110,10 @@ class Sources:
         return Census(self.section, self._population, self._network, least, heaviest)
 
     @property
+    def _new(self) -> set[str]:
+        return set(self.physics.parameters)
+
+    @property
     def _cosmology(self) -> str:
         return cosmology_of(self.priors.by_name)
 
@@ -99,7 +122,7 @@ class Sources:
         frame = self.priors.source_frame
         priors = {**(frame.stated if frame else self.priors.by_name), "geocent_time": self.times}
         own = self.section.get("population", {})
-        return Population(read_population(own, self.folder, priors), self._cosmology)
+        return Population(read_population(own, self.folder, priors, self._new), self._cosmology)
 
     @cached_property
     def _network(self) -> Network | None:

@@ -99,6 +99,18 @@ class Stretch:
         return spectrum, Cleaning(self.detector.name, before, after, holes)
 
 
+def samples_within(segment: Segment, spans: Spans) -> NDArray:
+    """Give those of a simulated segment that lie within some spans of GPS time."""
+    if not spans:
+        return np.empty(0, dtype=int)
+    nothing = np.broadcast_to(0.0, segment.duration * segment.sampling_frequency)
+    samples = np.flatnonzero(
+        Strain(segment.start_time, segment.sampling_frequency, nothing).mask(spans)
+    )
+    require_short(samples)
+    return samples
+
+
 def require_short(samples: NDArray) -> None:
     """Refuse holes that have too many samples."""
     if len(samples) > MOST_SAMPLES:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import bilby
 import numpy as np
@@ -17,7 +17,7 @@ from bnspe.data.glitches import find_glitches
 from bnspe.data.injecting import injected_strains
 from bnspe.data.residuals import Residual
 from bnspe.physics.detectors import length_of
-from bnspe.physics.holes import Holes
+from bnspe.physics.holes import GridHoles
 from bnspe.physics.noise import Curve
 from bnspe.physics.parameters import signal_duration
 from bnspe.physics.response import Response
@@ -83,10 +83,11 @@ def observe(
     )
     if not segment.is_thinned or analysis.noise == "real":
         return _on_whole_grid(analysis, response, curves, prepared, holes)
-    thinned, injected, snrs = thinning.simulate(analysis, ifos)
+    thinned, masks, injected, snrs = thinning.simulate(analysis, ifos)
     named = {ifo.name: float(snr) for ifo, snr in zip(ifos, snrs, strict=True) if injected}
-    response = replace(response, thinned=thinned, has_strain=False)
-    return Observation(response, injected, named, curves, ((),) * len(ifos), (), ())
+    response = replace(response, holes=masks, thinned=thinned, has_strain=False)
+    spans = tuple(detector.glitches for detector in detectors)
+    return Observation(response, injected, named, curves, spans, (), ())
 
 
 def _on_whole_grid(
@@ -125,7 +126,7 @@ def _on_whole_grid(
             cleanings.append(cleaning)
         if own and len(inside := np.flatnonzero(samples.mask(own))):
             conditioning.require_short(inside)
-            masks[index] = Holes.of(ifo, inside, samples.start - segment.start_time)
+            masks[index] = GridHoles.of(ifo, inside, samples.start - segment.start_time)
             strain = masks[index].inpainted(strain)
         ifo.strain_data.frequency_domain_strain = strain
         cut.append(own)
@@ -155,7 +156,9 @@ def residuals_under(signals: Sequence[NDArray], observation: Observation) -> tup
     """Measure the noise that is left once these signals are taken away."""
     holes, curves = observation.response.holes, observation.curves
     return tuple(
-        residuals.measure(ifo, signals[index], holes.get(index), curves[index].seconds)
+        residuals.measure(
+            ifo, signals[index], cast(GridHoles | None, holes.get(index)), curves[index].seconds
+        )
         for index, ifo in enumerate(observation.interferometers)
     )
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft, stats
 
 from bnspe.data.conditioning import FLANK
-from bnspe.physics.holes import Holes
+from bnspe.physics.holes import GridHoles, Holes
 
 #: A band spans about this factor in frequency, and at least this many frequencies.
 _BAND_RATIO, _FEWEST_IN_BAND = 2.0, 100
@@ -59,7 +59,9 @@ class Residual:
     variance_of_data: float
 
 
-def measure(ifo: Any, signal: NDArray, holes: Holes | None, off_source: float | None) -> Residual:
+def measure(
+    ifo: Any, signal: NDArray, holes: GridHoles | None, off_source: float | None
+) -> Residual:
     """Take a signal from a bilby interferometer's data.
 
     ``off_source`` is the seconds of data from which its spectrum was estimated, if it was.

@@ -5,6 +5,7 @@ noise with any two templates have the covariance that the whole grid gives them.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,27 +13,31 @@ from numpy.typing import NDArray
 
 from bnspe import streams
 from bnspe.config.plan import Analysis
+from bnspe.data import conditioning
 from bnspe.data.injecting import injected_strains
 from bnspe.physics.detectors import EARTH_RADIUS
-from bnspe.physics.thinned import Chirps, Piece, Thinned
-
-#: From any frequency, a mode with m = 5 lasts as long as the (2,2) mode of this share of the mass.
-_HIGHER_MODES = (2 / 5) ** (8 / 5)
+from bnspe.physics.holes import Holes
+from bnspe.physics.thinned import HIGHER_MODES, Chirps, Piece, Thinned
+from bnspe.physics.thinned_holes import ThinnedHoles
 
 
 def chirps_of(analysis: Analysis) -> Chirps:
     """Give the signals that its data may hold, and that its prior has."""
     segment, injection = analysis.segment, analysis.injection
     chirp_mass, mass_ratio = segment.longest
-    chirp_mass *= _HIGHER_MODES if injection and injection.model.has_higher_modes else 1
+    if analysis.waveform.physics.source_model or (injection and injection.model.has_higher_modes):
+        chirp_mass *= HIGHER_MODES
     lead = segment.span[1] - segment.earliest_merger + EARTH_RADIUS
-    return Chirps((chirp_mass, mass_ratio), analysis.band, segment.duration, lead)
+    end = segment.span[1]
+    spans = [] if analysis.noise == "real" else [each.glitches for each in analysis.detectors]
+    holes = tuple((end - last, end - first) for own in spans for first, last in own)
+    return Chirps((chirp_mass, mass_ratio), analysis.band, segment.duration, lead, holes)
 
 
 def simulate(
     analysis: Analysis, interferometers: Sequence[Any]
-) -> tuple[Thinned, dict[str, float] | None, NDArray]:
-    """Give the data, the true parameters of any injection, and its SNR in each detector."""
+) -> tuple[Thinned, dict[int, Holes], dict[str, float] | None, NDArray]:
+    """Give the data and their holes, any injection's parameters, and its SNR in each detector."""
     empty = _without_data(chirps_of(analysis), interferometers)
     frequencies, _, weights = empty.whole
 
@@ -55,7 +60,13 @@ def simulate(
     if is_noisy:  # the noise that no template sees still counts in the evidence
         power += sum(rng.chisquare(2 * max(n, 1)) for rng, n in zip(rngs, left_out, strict=True))
     snrs = np.sqrt([snr_squared(*each) for each in enumerate(signals)])
-    return Thinned(empty.chirps, pieces, float(-power / 2)), injected, snrs
+    holes: dict[int, Holes] = {}
+    segment, whole = analysis.segment, replace(empty, pieces=pieces)
+    for index, detector in enumerate(analysis.detectors):
+        if len(samples := conditioning.samples_within(segment, detector.glitches)):
+            holes[index] = own = ThinnedHoles.of(whole, index, samples, segment.sampling_frequency)
+            power -= own.inpaint(rngs[index] if is_noisy else None)
+    return Thinned(empty.chirps, pieces, float(-power / 2)), holes, injected, snrs
 
 
 def _count_in_band(ifo: Any) -> int:

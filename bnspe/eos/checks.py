@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 
 from bnspe.config.consistency import listed
 from bnspe.errors import InputError, RunError
-from bnspe.inference.checks import DETECTION, EVIDENCE_BIAS, EVIDENCE_ERRORS, EXACTNESS_SPREAD
+from bnspe.inference.checks import (
+    DETECTION,
+    EVIDENCE_BIAS,
+    EVIDENCE_ERRORS,
+    EXACTNESS_SPREAD,
+    LEAST_EFFICIENCY,
+)
 from bnspe.physics.parameters import TIDES
 
 # One event's rebuilt likelihood.
@@ -21,6 +27,15 @@ SAME_DATA = 0.6
 #: The rebuilt likelihood reaches 0.3% past a run's chirp masses. A peak that is further out than
 #: this fraction has no room there.
 BEYOND_PRIOR = 0.002
+
+
+def require_weighable(label: str, efficiency: float) -> None:
+    """Fail if an event's tables, which only weights correct, would miss its true likelihood."""
+    if efficiency < LEAST_EFFICIENCY:
+        raise RunError(
+            f"{label}: weights keep only {efficiency:.1%} of its fast likelihood's samples, too few "
+            "to tabulate it; list its result.hdf5 under the key samples instead"
+        )
 
 
 def require_same_data(difference: float) -> None:

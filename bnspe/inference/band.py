@@ -30,6 +30,8 @@ class Band:
         If the data were thinned, their duration; the frequencies are then not even.
     shapes
         For each detector, what the template is multiplied by besides, if anything.
+    temper
+        The power to which these data raise the likelihood.
     """
 
     frequencies: NDArray
@@ -37,6 +39,7 @@ class Band:
     weights: NDArray
     seconds: float | None = None
     shapes: NDArray | None = None
+    temper: float = 1.0
 
     @classmethod
     def from_thinned(cls, thinned: Thinned, seconds_to_trigger: float) -> "Band":
@@ -75,13 +78,14 @@ class Band:
         span = slice(*np.searchsorted(self.frequencies, [low, np.nextafter(high, np.inf)]))
         shapes = None if self.shapes is None else self.shapes[:, span]
         data, weights = self.data[:, span], self.weights[:, span]
-        return Band(self.frequencies[span], data, weights, self.seconds, shapes)
+        return Band(self.frequencies[span], data, weights, self.seconds, shapes, self.temper)
 
     def dimmed(self, brightness: float) -> "Band":
         """Multiply every log likelihood ratio, and so every squared SNR, by a number up to 1."""
         if brightness == 1:
             return self
-        return replace(self, data=brightness * self.data, weights=brightness * self.weights)
+        data, weights = brightness * self.data, brightness * self.weights
+        return replace(self, data=data, weights=weights, temper=brightness * self.temper)
 
     def shortened(self, before: float, after: float) -> "Band":
         """Keep only the seconds around the trigger, on a grid that is coarser in proportion."""

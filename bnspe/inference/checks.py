@@ -228,23 +228,97 @@ def require_draws_left(tried: int, samples: int) -> None:
         )
 
 
-# The reweighting for holes, calibration, rotation and source-frame masses.
+# The correction, from the first stage to the target.
 
-#: With a smaller effective share of the samples, the weights' tail may hide part of the posterior.
+#: With a smaller effective fraction of the samples, the weights' tail may hide part of the posterior.
 LEAST_EFFICIENCY = 0.05
-#: At that share, this many times the wanted samples are enough.
+#: Where moves can mend a loud signal's weights, one step must keep this fraction.
+MOVABLE_EFFICIENCY = 0.15
+#: Another waveform may have peaks of its own, so one step to it must keep this fraction.
+OTHER_WAVEFORM_EFFICIENCY = 0.4
+#: At the least efficiency, this many times the wanted samples are enough.
 MOST_SURPLUS = 16
+#: The fewest effective samples within the true prior, from which moves can spread.
+FEWEST_WITHIN_PRIOR = 30
+#: A source model that needs more steps than this lies far from its approximant.
+USUAL_STEPS = 12
+MOST_STEPS = 80
+#: With less than this fraction of the wanted effective samples, the moves have not mixed.
+LEAST_MIXED = 0.1
 
 
-def require_reweightable(efficiency: float, surplus: float = 1.0) -> None:
-    """Fail the run if what was sampled lies too far from the true posterior."""
-    if efficiency < LEAST_EFFICIENCY or surplus > MOST_SURPLUS:
-        raise RunError(
-            f"only {efficiency:.1%} of the samples stay effective once holes, calibration, the "
-            "Earth's rotation and the source's frame are treated exactly; check the envelopes, "
-            "widen the priors on its masses, set data.earth_rotation = false, or set "
-            'likelihood.name = "exact"'
+class TooNarrow(RunError):
+    """The first stage does not cover the posterior; a loud signal's is then tempered further."""
+
+
+def one_step_efficiency(has_one_peak: bool, has_other_waveform: bool) -> float:
+    """Give the efficiency below which the correction anneals, where it would else only weight."""
+    if has_other_waveform:
+        return OTHER_WAVEFORM_EFFICIENCY
+    return MOVABLE_EFFICIENCY if has_one_peak else LEAST_EFFICIENCY
+
+
+def bins_suffice(differences: NDArray) -> bool:
+    """Tell whether another waveform may be binned, from what that does to some samples' ln L."""
+    return bool(
+        differences.std() < EXACTNESS_SPREAD / 3 and abs(differences.mean()) < EXACTNESS_MEAN / 3
+    )
+
+
+def require_covered(efficiency: float) -> None:
+    """Raise `TooNarrow` if what was sampled lies too far from the true detectors' posterior."""
+    if efficiency < LEAST_EFFICIENCY:
+        raise TooNarrow(
+            f"only {efficiency:.1%} of the samples stay effective once the detectors and the prior "
+            'are treated exactly; check the envelopes and the holes, or set likelihood.name = "exact"'
         )
+
+
+def require_within_prior(effective_samples: float) -> None:
+    """Fail the run if the signal lies where the true prior has next to nothing."""
+    if effective_samples < FEWEST_WITHIN_PRIOR:
+        raise RunError(
+            f"only {effective_samples:.0f} samples fit the data and the prior on the masses in the "
+            "source's frame; widen that prior, or the one on the distance"
+        )
+
+
+def require_few_samples(surplus: float) -> None:
+    """Fail the run if ever more samples of the first stage do not give enough effective ones."""
+    if surplus > MOST_SURPLUS:
+        raise RunError(
+            f"{surplus:.0f} times sampler.samples did not give enough effective ones after the "
+            'correction; lower it, or set likelihood.name = "exact"'
+        )
+
+
+def require_few_steps(steps: int) -> None:
+    """Fail the run if the correction is getting nowhere."""
+    if steps > MOST_STEPS:
+        raise RunError(
+            f"the correction did not arrive in {MOST_STEPS} steps; name a waveform.approximant "
+            'that is nearer to the source model, or set likelihood.name = "exact"'
+        )
+
+
+def require_mixed(effective_samples: float, wanted: int) -> None:
+    """Fail the run if the correction's samples stay in the families that they came from."""
+    if effective_samples < LEAST_MIXED * wanted:
+        raise RunError(
+            f"the correction's moves left only {effective_samples:.0f} effective samples; narrow "
+            'the priors, or set likelihood.name = "exact"'
+        )
+
+
+def distant_model_warnings(steps: int) -> list[str]:
+    """Warn if the true waveform's posterior lies far from that of its approximant."""
+    if steps <= USUAL_STEPS:
+        return []
+    return [
+        f"The correction took {steps} steps from the approximant to your waveform. It cannot find "
+        "a peak that the approximant lacks; name a nearer waveform.approximant, or compare with "
+        'likelihood.name = "exact".'
+    ]
 
 
 # The prior's edges. Quantiles are of the samples' distances from an edge.
@@ -413,7 +487,7 @@ def flag_warnings(detector: str, flags: Sequence[Flag]) -> list[str]:
 
 
 def sample_warnings(effective_samples: float, wanted: int) -> list[str]:
-    """Warn if one of bilby's samplers gave too few samples."""
+    """Warn if one of bilby's samplers, or the correction's moves, gave too few samples."""
     return [
         f"The sampler gave {effective_samples:.0f} effective samples, fewer than sampler.samples; "
         "raise sampler.nlive."

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import bilby
@@ -11,13 +12,12 @@ from bilby.core.prior import Prior
 from numpy.typing import NDArray
 
 from bnspe.arguments import require_type
-from bnspe.inference.extrinsic.completion import draw_extrinsic
-from bnspe.inference.paths.choice import choose_path
-from bnspe.inference.paths.loud import LoudPath
-from bnspe.inference.paths.path import FastLikelihood
+from bnspe.config import functions
+from bnspe.inference.approximate import FastLikelihood, LoudPath, approximate
 from bnspe.inference.problem import Problem
-from bnspe.inference.search.scan import search
-from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, to_binaries, to_binary
+from bnspe.physics.added.function import UserFunction
+from bnspe.physics.added.physics import AddedPhysics
+from bnspe.physics.parameters import EXTRINSIC, to_binaries, to_binary
 from bnspe.physics.prior import constrained
 from bnspe.physics.response import Response
 from bnspe.physics.thinned import noise_log_likelihood
@@ -45,6 +45,10 @@ class MarginalizedLikelihood(bilby.Likelihood):
         In Hz.
     seed
         Fixes the search and the integration points.
+    correction
+        A function that changes the phase or the amplitude, or its name as a config gives it. Its
+        new parameters need priors, and are sampled with the masses. A prior on ``eccentricity``
+        or on a ``dchi_*`` needs no function.
     """
 
     def __init__(
@@ -54,15 +58,21 @@ class MarginalizedLikelihood(bilby.Likelihood):
         waveform_approximant: str = "TEOBResum",
         reference_frequency: float = 50.0,
         seed: int | np.random.SeedSequence = 0,
+        correction: Callable[..., Any] | str | None = None,
     ) -> None:
         super().__init__()
         require_type(interferometers, Sequence, "interferometers", "a list of bilby's")
         require_type(priors, Mapping, "priors", "a PriorDict, or a dict of priors and numbers")
         self.interferometers = interferometers
         response = Response(interferometers, interferometers[0].start_time)
-        problem = Problem.of(response, priors, waveform_approximant, reference_frequency)
+        physics = _physics_of(correction)
+        functions.require_values(physics, priors, "priors: ", "a prior")
+        problem = Problem.of(
+            response, priors, waveform_approximant, reference_frequency, None, physics
+        )
+        self._new_parameters = problem.intrinsic.new_parameters
         self._priors, self._rng = problem.priors, np.random.default_rng(seed)
-        self._path = choose_path(problem, search(problem, self._rng), self._rng)
+        self._path = approximate(problem, self._rng)
         self._noise_log_likelihood = noise_log_likelihood(interferometers)
 
     @cached_property
@@ -72,7 +82,7 @@ class MarginalizedLikelihood(bilby.Likelihood):
         if not isinstance(fast.path, LoudPath):
             return fast
         binaries = fast.path.templates.likely(_PROBES, rng := np.random.default_rng(0))
-        best = draw_extrinsic(fast.marginal, binaries, rng)["log_likelihood"].max()
+        best = fast.draw_extrinsic(binaries, rng)["log_likelihood"].max()
         path = fast.path.after(best)
         return fast if path is fast.path else path.likelihood(0, self._rng)
 
@@ -88,11 +98,11 @@ class MarginalizedLikelihood(bilby.Likelihood):
     @property
     def intrinsic_priors(self) -> bilby.core.prior.PriorDict:
         """Give a copy of the priors that are left to sample."""
-        return constrained({name: p for name, p in self._priors.items() if name in INTRINSIC})
+        return constrained({name: p for name, p in self._priors.items() if name not in EXTRINSIC})
 
     def log_likelihood_ratio(self, parameters: Mapping[str, float]) -> float:
         """Give the log of the marginalized likelihood over that of noise alone."""
-        return self._anywhere(to_binary(parameters))
+        return self._anywhere(to_binary(parameters, self._new_parameters))
 
     def log_likelihood(self, parameters: Mapping[str, float]) -> float:
         """Give the log of the marginalized likelihood."""
@@ -104,6 +114,22 @@ class MarginalizedLikelihood(bilby.Likelihood):
 
     def draw_extrinsic(self, samples: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
         """Complete posterior samples of the intrinsic parameters with extrinsic ones."""
-        binaries = to_binaries({str(name): samples[name].to_numpy() for name in samples})
-        drawn = draw_extrinsic(self._fast.marginal, binaries, np.random.default_rng(seed))
+        columns = {str(name): samples[name].to_numpy() for name in samples}
+        binaries = to_binaries(columns, self._new_parameters)
+        drawn = self._fast.draw_extrinsic(binaries, np.random.default_rng(seed))
         return samples.assign(**{name: drawn[name].to_numpy() for name in EXTRINSIC})
+
+
+def _physics_of(correction: Callable[..., Any] | str | None) -> AddedPhysics:
+    if correction is None:
+        return AddedPhysics()
+    require_type(correction, Callable | str, "correction", 'a function, or "file.py:function"')
+    if isinstance(correction, str):
+        function = functions.Functions(Path()).read(correction, "correction")
+    else:
+        function = UserFunction.of(correction, "correction")
+    if (physics := AddedPhysics(function)).needs_extrinsic:
+        raise function.fault(
+            "depends on a parameter that this likelihood integrates out; run it from a config"
+        )
+    return physics

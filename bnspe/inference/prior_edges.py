@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks
 from bnspe.physics.cosmology import cosmology_of, redshift
-from bnspe.physics.parameters import BINARY, EXTRINSIC, SOURCE_MASSES, SWAP, describe
-from bnspe.physics.prior import bounds
+from bnspe.physics.parameters import BINARY, EXTRINSIC, SOURCE_MASSES, describe, swapped
+from bnspe.physics.prior import bounds, new_parameters
 from bnspe.physics.tied_tides import Tied
 
 #: Nothing lies beyond these, or nothing that a wider prior should have. A Λ of 50 is where the
@@ -24,6 +24,7 @@ _NATURAL = {
     "mass_ratio": (0.0, 1.0),
     "symmetric_mass_ratio": (0.0, 0.25),
     **dict.fromkeys(("lambda_1", "lambda_2", "lambda_tilde"), (50.0, np.inf)),
+    "eccentricity": (0.0, 1.0),
     **dict.fromkeys(("chi_1", "chi_2", "chi_eff"), (-0.99, 0.99)),
     "theta_jn": (0.01, np.pi - 0.01),
     "dec": (-np.pi / 2 + 0.01, np.pi / 2 - 0.01),
@@ -84,7 +85,7 @@ def _as_labelled(
     samples: pd.DataFrame, priors: Mapping[str, Prior], cosmology: str
 ) -> dict[str, NDArray]:
     """Describe the samples, with the lighter star first where only that order is in the prior."""
-    extrinsic = {name: samples[name].to_numpy() for name in EXTRINSIC}
+    extrinsic = {name: samples[name].to_numpy() for name in (*EXTRINSIC, *new_parameters(priors))}
     stretches = 1 + redshift(extrinsic["luminosity_distance"], cosmology)
 
     def described(binaries: NDArray) -> dict[str, NDArray]:
@@ -96,4 +97,4 @@ def _as_labelled(
     for name in priors.keys() - set(EXTRINSIC):
         low, high = bounds(priors[name])
         is_inside &= (values[name] >= low - 1e-9) & (values[name] <= high + 1e-9)
-    return described(np.where(is_inside[:, None], binaries, binaries[:, SWAP]))
+    return described(np.where(is_inside[:, None], binaries, swapped(binaries)))

@@ -7,20 +7,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from bilby.core.prior import Constraint, DeltaFunction, Interped, Prior
 from numpy.typing import NDArray
 
+from bnspe.config.plan import Analysis
 from bnspe.config.schema import Sampler
 from bnspe.errors import InputError
 from bnspe.inference.band import Band
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.steadying import Steadying
-from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, describe, signal_duration
-from bnspe.physics.prior import IntrinsicPrior, finely_tabulated
+from bnspe.physics.added.physics import NOTHING_ADDED, AddedPhysics
+from bnspe.physics.added.waveform import CorrectedWaveform
+from bnspe.physics.calibration import phase_factor
+from bnspe.physics.detectors import EARTH_RADIUS
+from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, TIME, describe, signal_duration
+from bnspe.physics.prior import IntrinsicPrior, bounds, finely_tabulated, rescale
 from bnspe.physics.response import Response
 from bnspe.physics.source_frame import SourceFrame
-from bnspe.physics.thinned import Thinned
+from bnspe.physics.thinned import HIGHER_MODES, Chirps, Thinned
 from bnspe.physics.tied_tides import tied_priors
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
@@ -38,7 +44,10 @@ _ROOM_IN_TIME = 0.01
 
 @dataclass(frozen=True)
 class Problem:
-    """Data, priors and a waveform, as they were given and in the forms that the steps use."""
+    """Data, priors and a waveform, as they were given and in the forms that the steps use.
+
+    The ``waveform`` is the ``approximant`` with the corrections of the added ``physics``.
+    """
 
     priors: Mapping[str, Prior]
     waveform: Waveform
@@ -47,6 +56,8 @@ class Problem:
     extrinsic: Extrinsic
     coordinates: Coordinates
     source_frame: SourceFrame | None
+    approximant: Waveform
+    physics: AddedPhysics
 
     @classmethod
     def of(
@@ -56,6 +67,7 @@ class Problem:
         approximant: str,
         reference_frequency: float,
         source_frame: SourceFrame | None = None,
+        physics: AddedPhysics = NOTHING_ADDED,
     ) -> "Problem":
         """Take the detectors with their data, and bilby's priors; neither is changed.
 
@@ -69,17 +81,32 @@ class Problem:
         for name, prior in given.items():
             if type(prior) is Interped and name in EXTRINSIC:
                 given[name] = Interped(**finely_tabulated(prior.xx, prior.yy), name=name)
-            if name not in INTRINSIC + (() if isinstance(prior, Constraint) else EXTRINSIC):
+            sampled = () if isinstance(prior, Constraint) else (*EXTRINSIC, *physics.parameters)
+            if name not in INTRINSIC + sampled:
                 raise InputError(f"the marginalized likelihood cannot honour the prior on {name}")
         intrinsic, extrinsic = IntrinsicPrior(given), Extrinsic.of(response, given)
         lowest = min(ifo.minimum_frequency for ifo in interferometers)
         grid = interferometers[0].sampling_frequency / 2, 1 / interferometers[0].duration
-        waveform = load_waveform(
+        plain = load_waveform(
             os.fspath(approximant), Frequencies(reference_frequency, lowest, *grid)
         )
+        limits = {name: bounds(given[name]) for name in intrinsic.new_parameters}
+        medians = {name: float(rescale(given[name], np.array([0.5]))[0]) for name in EXTRINSIC}
+        waveform = CorrectedWaveform.of(plain, physics, limits, medians)
         band = _band(extrinsic.response, response.thinned, waveform)
         coordinates = Coordinates(intrinsic, waveform, band)
-        return cls(given, waveform, band, intrinsic, extrinsic, coordinates, source_frame)
+        return cls(
+            given, waveform, band, intrinsic, extrinsic, coordinates, source_frame, plain, physics
+        )
+
+    @classmethod
+    def for_analysis(
+        cls, analysis: Analysis, response: Response, priors: Mapping[str, Prior] | None = None
+    ) -> "Problem":
+        """Take a planned run's model, and its priors unless there are other ``priors``."""
+        model, frame = analysis.waveform, analysis.source_frame if priors is None else None
+        known = model.approximant, model.reference_frequency, frame, model.physics
+        return cls.of(response, priors or analysis.priors, *known)
 
     @property
     def response(self) -> Response:
@@ -91,13 +118,47 @@ class Problem:
         """Give bilby's interferometers."""
         return self.response.interferometers
 
+    @property
+    def chirps(self) -> Chirps:
+        """Give the signals that the prior has, for thinning the data."""
+        ifos, ranges = self.interferometers, self.intrinsic.ranges
+        lightest = ranges["chirp_mass"][0] * (HIGHER_MODES if self.physics.source_model else 1)
+        longest = lightest, min(ranges["mass_ratio"][0], 1 / ranges["mass_ratio"][1])
+        band = min(x.minimum_frequency for x in ifos), max(x.maximum_frequency for x in ifos)
+        lead = ifos[0].start_time + ifos[0].duration - self.priors["geocent_time"].minimum
+        return Chirps(longest, band, ifos[0].duration, lead + EARTH_RADIUS)
+
+    @property
+    def has_unseen_parameters(self) -> bool:
+        """Tell whether the source model has free parameters that the approximant lacks."""
+        model = self.physics.source_model
+        free = self.intrinsic.free.keys() & set(self.intrinsic.new_parameters)
+        return model is not None and bool(free & model.function.arguments.keys())
+
+    def tables_of(self, samples: pd.DataFrame) -> tuple[NDArray, NDArray]:
+        """Give the binaries and the states of samples with named columns."""
+        binaries = np.array(samples[list(self.intrinsic.columns)], order="C")
+        states = np.array(samples[list(EXTRINSIC)], order="C")
+        states[:, TIME] -= self.extrinsic.trigger_time
+        return binaries, states
+
     def around(self, binaries: NDArray) -> "Problem":
-        """Keep only as much of thinned data as signals like these need."""
-        if (thinned := self.response.thinned) is None:
-            return self
-        lightest = describe(binaries)["chirp_mass"].min() * (1 - _CHIRP_MARGIN)
+        """Suit it to signals like these: keep only as much of thinned data as they need."""
+        problem, chirp_masses = self, describe(binaries)["chirp_mass"]
+        if self.intrinsic.new_parameters:
+            coordinates = Coordinates(
+                self.intrinsic, self.waveform, self.band, None, chirp_masses[0]
+            )
+            problem = replace(self, coordinates=coordinates)
+        if (thinned := self.response.thinned) is None or self.physics.source_model:
+            return problem
+        lightest = chirp_masses.min() * (1 - _CHIRP_MARGIN)
         thinned = thinned.for_signals_up_to((lightest, thinned.chirps.longest[1]))
-        return replace(self, band=_band(self.response, thinned, self.waveform))
+        return replace(problem, band=_band(self.response, thinned, self.waveform))
+
+    def tempered(self, temper: float) -> "Problem":
+        """Raise the likelihood of the binned data to a power."""
+        return replace(self, band=self.band.dimmed(temper))
 
     @property
     def needs_steadying(self) -> bool:
@@ -130,30 +191,57 @@ class Problem:
         is_free = "chirp" in self.coordinates.names and extrinsic.free_phase
         return bool(self.response.is_turning and is_free and has_room)
 
-    def tied_at(self, distance: float) -> "Problem":
-        """Sample tied tides as they are at another distance, in Mpc."""
-        assert self.intrinsic.tie is not None
-        priors = {**self.priors, **tied_priors(replace(self.intrinsic.tie, distance=distance))}
+    def at_source(self, source: Mapping[str, float]) -> "Problem":
+        """Give templates the tides and the corrections that they have at a source's `EXTRINSIC`."""
+        priors, waveform = self.priors, self.waveform
+        if (tie := self.intrinsic.tie) is not None:
+            priors = {**priors, **tied_priors(replace(tie, distance=source["luminosity_distance"]))}
+        if isinstance(waveform, CorrectedWaveform):
+            waveform = replace(waveform, fiducial={name: source[name] for name in EXTRINSIC})
         intrinsic = IntrinsicPrior(priors)
-        coordinates = Coordinates(intrinsic, self.waveform, self.band)
-        return replace(self, priors=priors, intrinsic=intrinsic, coordinates=coordinates)
+        coordinates = Coordinates(intrinsic, waveform, self.band)
+        return replace(
+            self, priors=priors, waveform=waveform, intrinsic=intrinsic, coordinates=coordinates
+        )
 
     def coordinates_near(self, binary: NDArray, time: float, band: Band) -> Coordinates:
         """Give coordinates for a signal that merges so many seconds after the trigger time.
 
         Their metric knows what the holes hide of that signal, and how the calibration may bend it.
         """
-        response = self.response
-        if response.holes:
-            values = describe(binary)
-            ahead = signal_duration(values["chirp_mass"], values["mass_ratio"], band.frequencies)
-            weights = band.weights.copy()
-            for detector, holes in response.holes.items():
-                start = self.interferometers[detector].start_time - response.time
-                samples = np.round((time - ahead - start) * holes.rate)
-                weights[detector, np.isin(samples, holes.samples)] *= _LEFT_IN_HOLES
-            band = replace(band, weights=weights)
-        return Coordinates(self.intrinsic, self.waveform, band, response.calibrations)
+        band, chirp_mass = (
+            self._without_hidden(binary, time, band),
+            describe(binary)["chirp_mass"][0],
+        )
+        return Coordinates(
+            self.intrinsic, self.waveform, band, self.response.calibrations, chirp_mass
+        )
+
+    def idealized(self, binary: NDArray, time: float) -> "Problem":
+        """Give `as_ideal`, with data that have the mean calibration and allow for the holes.
+
+        That is for a signal that merges so many seconds after the trigger time.
+        """
+        band = self._without_hidden(binary, time, self.band)
+        factors = np.ones(band.data.shape, dtype=complex)
+        for detector, envelope in self.response.calibrations.items():
+            inside = np.clip(band.frequencies, *envelope.frequencies[[0, -1]])
+            amplitude, phase = envelope.means @ envelope.basis(inside)
+            factors[detector] = (1 + amplitude) * phase_factor(phase)
+        band = replace(band, data=band.data * factors, weights=band.weights * np.abs(factors) ** 2)
+        return replace(self.as_ideal(), band=band)
+
+    def _without_hidden(self, binary: NDArray, time: float, band: Band) -> Band:
+        """Take the weight from the frequencies that a signal passes during a hole."""
+        if not (response := self.response).holes:
+            return band
+        values, weights = describe(binary), band.weights.copy()
+        ahead = signal_duration(values["chirp_mass"], values["mass_ratio"], band.frequencies)
+        for detector, holes in response.holes.items():
+            start = self.interferometers[detector].start_time - response.time
+            samples = np.round((time - ahead - start) * holes.rate)
+            weights[detector, np.isin(samples, holes.samples)] *= _LEFT_IN_HOLES
+        return replace(band, weights=weights)
 
 
 def _band(response: Response, thinned: Thinned | None, waveform: Waveform) -> Band:

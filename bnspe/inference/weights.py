@@ -41,9 +41,14 @@ def effective_size(log_weights: NDArray) -> float:
     return float(1 / np.sum(normalized(log_weights) ** 2))
 
 
-def distinct_size(binaries: NDArray) -> float:
-    """Give the effective number of samples, counting repeats of a binary as one heavier one."""
-    return effective_size(np.log(np.unique(binaries, axis=0, return_counts=True)[1]))
+def efficiency(log_weights: NDArray) -> float:
+    """Give the effective fraction of the samples."""
+    return effective_size(log_weights) / max(len(log_weights), 1)
+
+
+def distinct_size(rows: NDArray) -> float:
+    """Give the effective number of samples, counting the repeats of a row as one heavier one."""
+    return effective_size(np.log(np.unique(rows, axis=0, return_counts=True)[1]))
 
 
 def resample(log_weights: NDArray, count: int, rng: np.random.Generator) -> NDArray:

@@ -5,7 +5,9 @@ Integrating over whatever the samples in a hole hold takes one projection off ev
 template's own norm must lose it too, or a template is penalized for the signal that was cut out.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,67 +22,111 @@ _RIDGE = 1e-9
 
 
 @dataclass(frozen=True)
-class Holes:
-    """Ascending samples of a bilby interferometer's segment.
+class Holes(ABC):
+    """Ascending samples of one detector's segment.
 
     Attributes
     ----------
     offset
         The seconds from the start of the segment to its sample 0.
-    weights
-        One over the noise spectrum, and 0 outside the band.
+    frequencies : (n_frequencies,) array
+        Those of the data, in Hz.
     root
-        The lower Cholesky factor of the inner products of impulses at the samples.
+        The lower Cholesky factor of C, the inner products of impulses at the samples.
     """
 
     samples: NDArray
     offset: float
     rate: int
     frequencies: NDArray
-    weights: NDArray
     root: NDArray
-
-    @classmethod
-    def of(cls, ifo: Any, samples: NDArray, offset: float = 0.0) -> "Holes":
-        """Take an interferometer's band and noise spectrum."""
-        weights = ifo.frequency_mask / ifo.power_spectral_density_array
-        rate = round(ifo.sampling_frequency)
-        correlation = _time_series(weights, rate)
-        correlation[0] += _RIDGE * 2 * rate * weights.max()
-        matrix = correlation[np.abs(samples[:, None] - samples)]
-        root = linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
-        return cls(samples, offset, rate, ifo.frequency_array, weights, root)
 
     @property
     def runs(self) -> list[NDArray]:
         """Give the samples of each hole."""
-        return np.split(self.samples, np.flatnonzero(np.diff(self.samples) > 1) + 1)
+        return runs_of(self.samples)
 
+    @abstractmethod
     def overlaps(self, strain: NDArray) -> NDArray:
-        """Give the inner products of frequency-domain strain with an impulse at each sample."""
-        return _time_series(strain * self.weights * self._turn(), self.rate)[self.samples]
+        """Give o_k = <u_k|h>, the inner products of strain with an impulse u_k at each sample.
+
+        The strain is (..., n_frequencies), and the result (..., n_samples).
+        """
+
+    @abstractmethod
+    def coefficients(self, impulses: NDArray) -> NDArray:
+        """Give what multiplies a strain in its overlap with (..., n_samples) sums of impulses."""
+
+    @property
+    @abstractmethod
+    def impulse_weights(self) -> list[NDArray]:
+        """Give each hole's (n_frequencies,) weights w in <u_k|h> = Re Σ w conj(u_k) h."""
 
     def lost_norm(self, overlaps: NDArray) -> NDArray:
-        """Give the squared SNR that is lost, for `overlaps` or for each of several rows of them."""
-        whitened = linalg.solve_triangular(self.root, overlaps.T, lower=True, check_finite=False)
-        return np.sum(whitened**2, axis=0)
+        """Give o C⁻¹ o, the squared SNR that is lost, for `overlaps` or for each row of them."""
+        return np.sum(self.whitened(overlaps) ** 2, axis=-1)
+
+    def whitened(self, overlaps: NDArray) -> NDArray:
+        """Give the overlaps with an orthonormal basis of the impulses."""
+        return linalg.solve_triangular(self.root, overlaps.T, lower=True, check_finite=False).T
 
     def impulses(self, overlaps: NDArray) -> NDArray:
-        """Give the sizes of the impulses that come closest to a strain with these `overlaps`."""
+        """Give C⁻¹ o, the sizes of the impulses that come closest to a strain."""
         return linalg.cho_solve((self.root, True), overlaps.T, check_finite=False).T
+
+
+@dataclass(frozen=True)
+class GridHoles(Holes):
+    """Those of data on bilby's whole grid; ``weights`` are 1/S(f), and 0 outside the band."""
+
+    weights: NDArray
+
+    @classmethod
+    def of(cls, ifo: Any, samples: NDArray, offset: float = 0.0) -> "GridHoles":
+        """Take an interferometer's band and noise spectrum."""
+        weights = ifo.frequency_mask / ifo.power_spectral_density_array
+        rate = round(ifo.sampling_frequency)
+        matrix = _time_series(weights, rate)[np.abs(samples[:, None] - samples)]
+        root = root_of(matrix, rate, weights.max())
+        return cls(samples, offset, rate, ifo.frequency_array, root, weights)
+
+    def overlaps(self, strain: NDArray) -> NDArray:
+        return _time_series(strain * (self.weights * self._turn), self.rate)[..., self.samples]
+
+    def coefficients(self, impulses: NDArray) -> NDArray:
+        return self._strain(impulses).conj() * self.impulse_weights[0]
+
+    @property
+    def impulse_weights(self) -> list[NDArray]:
+        return [4 * self.frequencies[1] * self.weights] * len(self.runs)
 
     def inpainted(self, strain: NDArray) -> NDArray:
         """Take from frequency-domain strain all that impulses in the holes can explain."""
-        series = np.zeros(2 * (len(strain) - 1))
-        series[self.samples] = self.impulses(self.overlaps(strain))
-        return strain - fft.rfft(series) / self._turn() * (self.weights > 0)
+        return strain - self._strain(self.impulses(self.overlaps(strain))) * (self.weights > 0)
 
+    def _strain(self, impulses: NDArray) -> NDArray:
+        series = np.zeros((*impulses.shape[:-1], 2 * (len(self.frequencies) - 1)))
+        series[..., self.samples] = impulses
+        return fft.rfft(series) / self._turn
+
+    @cached_property
     def _turn(self) -> NDArray:
         return np.exp(2j * np.pi * self.offset * self.frequencies)
+
+
+def runs_of(samples: NDArray) -> list[NDArray]:
+    """Split ascending samples wherever one is left out."""
+    return np.split(samples, np.flatnonzero(np.diff(samples) > 1) + 1)
+
+
+def root_of(matrix: NDArray, rate: int, largest_weight: float) -> NDArray:
+    """Give `Holes.root` from C, which is overwritten, and from the largest 1/S(f)."""
+    matrix[np.diag_indices_from(matrix)] += _RIDGE * 2 * rate * largest_weight
+    return linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
 
 
 def _time_series(weighted: NDArray, rate: int) -> NDArray:
     """Give 4 Δf times the real part of the sum of ``weighted * exp(2 pi i f t)`` at each sample."""
     doubled = weighted.copy()
-    doubled[-1] *= 2  # bilby counts the Nyquist bin in full, and a real FFT by half
+    doubled[..., -1] *= 2  # bilby counts the Nyquist bin in full, and a real FFT by half
     return 2 * rate * fft.irfft(doubled)

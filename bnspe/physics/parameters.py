@@ -1,10 +1,11 @@
 """Conversions between the names that bilby gives to a binary's parameters.
 
-A table of binaries has the columns `BINARY`, and either star may be the heavier in it. A table of
-states has the columns `EXTRINSIC`.
+A table of binaries has the columns `BINARY`, and either star may be the heavier in it. The new
+parameters of any added physics follow as further columns. A table of states has the columns
+`EXTRINSIC`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ BOTH_MASSES = slice(MASS_1, MASS_2 + 1)
 BOTH_TIDES = slice(LAMBDA_1, LAMBDA_2 + 1)
 BOTH_SPINS = slice(CHI_1, CHI_2 + 1)
 #: The columns that exchange the stars' labels.
-SWAP = [MASS_2, MASS_1, LAMBDA_2, LAMBDA_1, CHI_2, CHI_1]
+_SWAP = [MASS_2, MASS_1, LAMBDA_2, LAMBDA_1, CHI_2, CHI_1]
+#: bilby's sizes and angles of the spins.
+ANGLES = ("a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl")
 #: The pairs of parameters that can state the masses, and the tides.
 MASS_PAIRS = (
     ("mass_1", "mass_2"),
@@ -82,28 +85,34 @@ def tides(values: Mapping[str, Any], mass_1: Any, mass_2: Any) -> tuple[Any, Any
     return (d * tilde - b * delta) / (a * d - b * c), (a * delta - c * tilde) / (a * d - b * c)
 
 
-def to_binaries(values: Mapping[str, Any]) -> NDArray:
+def to_binaries(values: Mapping[str, Any], new_parameters: Sequence[str] = ()) -> NDArray:
     """Give a table of binaries from named numbers or arrays; absent spins are 0."""
-    return np.column_stack(np.broadcast_arrays(*_columns(values))).astype(float)
+    return np.column_stack(np.broadcast_arrays(*_columns(values, new_parameters))).astype(float)
 
 
-def to_binary(values: Mapping[str, float]) -> NDArray:
+def to_binary(values: Mapping[str, float], new_parameters: Sequence[str] = ()) -> NDArray:
     """Give what `to_binaries` does for numbers alone, without the cost of broadcasting."""
-    return np.array([_columns(values)], dtype=float)
+    return np.array([_columns(values, new_parameters)], dtype=float)
 
 
-def _columns(values: Mapping[str, Any]) -> tuple[Any, ...]:
+def _columns(values: Mapping[str, Any], new_parameters: Sequence[str]) -> tuple[Any, ...]:
     pair = masses(values)
-    return *pair, *tides(values, *pair), values.get("chi_1", 0.0), values.get("chi_2", 0.0)
+    spins = values.get("chi_1", 0.0), values.get("chi_2", 0.0)
+    return *pair, *tides(values, *pair), *spins, *(values[name] for name in new_parameters)
 
 
-def describe(binaries: NDArray) -> dict[str, NDArray]:
+def named(binaries: NDArray, new_parameters: Sequence[str] = ()) -> dict[str, NDArray]:
+    """Give the (n_samples,) columns of a table of binaries by name."""
+    return dict(zip((*BINARY, *new_parameters), binaries.T, strict=False))
+
+
+def describe(binaries: NDArray, new_parameters: Sequence[str] = ()) -> dict[str, NDArray]:
     """Give every one of `INTRINSIC` for a table of binaries, keeping its labelling."""
-    mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = binaries.T
+    mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = binaries.T[: len(BINARY)]
     total = mass_1 + mass_2
     eta = mass_1 * mass_2 / total**2
     a, b, c, d = tidal_weights(mass_1, mass_2)
-    return dict(zip(BINARY, binaries.T, strict=True)) | {
+    return named(binaries, new_parameters) | {
         "chirp_mass": total * eta**0.6,
         "total_mass": total,
         "mass_ratio": mass_2 / mass_1,
@@ -132,9 +141,14 @@ def with_chirp_mass(binaries: NDArray, chirp_mass: float | NDArray) -> NDArray:
     return scaled
 
 
+def swapped(binaries: NDArray) -> NDArray:
+    """Exchange the stars' labels. New parameters stay, as theirs always count from the heavier."""
+    return binaries[:, [*_SWAP, *range(len(BINARY), binaries.shape[1])]]
+
+
 def heavier_first(binaries: NDArray) -> NDArray:
     """Relabel the stars so that mass_1 is at least mass_2."""
-    return np.where(binaries[:, [MASS_2]] > binaries[:, [MASS_1]], binaries[:, SWAP], binaries)
+    return np.where(binaries[:, [MASS_2]] > binaries[:, [MASS_1]], swapped(binaries), binaries)
 
 
 def source_arguments(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -22,15 +22,21 @@ from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from bnspe.errors import InputError
+from bnspe.physics.calibration import PREFIX
 from bnspe.physics.parameters import (
+    ANGLES,
+    BINARY,
     BOTH_TIDES,
+    COSINES,
+    EXTRINSIC,
     INTRINSIC,
     MASS_1,
     MASS_2,
     MASS_PAIRS,
-    SWAP,
+    SOURCE_MASSES,
     TIDE_PAIRS,
     describe,
+    swapped,
     to_binaries,
 )
 from bnspe.physics.tied_tides import TIED, tie_of, tied_priors
@@ -101,6 +107,12 @@ def finely_tabulated(xx: Sequence[float], yy: Sequence[float]) -> dict[str, NDAr
     return {"xx": grid, "yy": np.interp(grid, np.asarray(xx)[order], np.asarray(yy)[order])}
 
 
+def new_parameters(names: Iterable[str]) -> tuple[str, ...]:
+    """Give those of some priors' names that belong to added physics, in their columns' order."""
+    usual = {*INTRINSIC, *EXTRINSIC, *ANGLES, *SOURCE_MASSES, *COSINES, "redshift"}
+    return tuple(sorted(x for x in names if x not in usual and not x.startswith(PREFIX)))
+
+
 class IntrinsicPrior:
     """The joint prior of the intrinsic parameters, normalized under its constraints.
 
@@ -108,6 +120,8 @@ class IntrinsicPrior:
     ----------
     mass_names, tide_names
         The parameters in which the user stated the masses and the tides.
+    new_parameters, columns
+        Those of any added physics, and all the columns of its tables of binaries.
     free, fixed, constraints
         The sampled priors, the fixed values and the allowed ranges, by name.
     tie
@@ -120,9 +134,13 @@ class IntrinsicPrior:
             raise InputError(f"the priors must have one of {MASS_PAIRS} and one of {TIDE_PAIRS}")
         self.mass_names, self.tide_names = mass_names, tide_names
         self.tie = tie_of(priors)
+        self.new_parameters = new_parameters(
+            name for name, prior in priors.items() if not isinstance(prior, Constraint)
+        )
+        self.columns = (*BINARY, *self.new_parameters)
         self.free: dict[str, Prior] = {}
         self.fixed: dict[str, float] = {}
-        for name in (*mass_names, *tide_names, "chi_1", "chi_2"):
+        for name in (*mass_names, *tide_names, "chi_1", "chi_2", *self.new_parameters):
             prior = priors.get(name, DeltaFunction(0.0))
             if is_free(prior):
                 self.free[name] = prior
@@ -140,7 +158,7 @@ class IntrinsicPrior:
         values = {name: rescale(prior, column) for (name, prior), column in columns}
         fixed = {name: np.full(len(unit), value) for name, value in self.fixed.items()}
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self.tied(to_binaries(values | fixed))
+            return self.tied(to_binaries(values | fixed, self.new_parameters))
 
     def tied(self, binaries: NDArray) -> NDArray:
         """Give binaries the tides of the `tie`, if there is one."""
@@ -163,7 +181,7 @@ class IntrinsicPrior:
 
     def log_density(self, binaries: NDArray) -> NDArray:
         """Give the log density with respect to the `free` parameters."""
-        values = describe(binaries)
+        values = describe(binaries, self.new_parameters)
         total = np.where(self.allows(values), -np.log(self.allowed_fraction), -np.inf)
         for name, prior in self.free.items():
             total += log_probability(prior, values[name])
@@ -175,8 +193,8 @@ class IntrinsicPrior:
         Both rows are with respect to the first's `free` parameters.
         """
         rows = []
-        for labelled in (binaries, binaries[:, SWAP]):
-            values, density = describe(labelled), self.log_density(labelled)
+        for labelled in (binaries, swapped(binaries)):
+            values, density = describe(labelled, self.new_parameters), self.log_density(labelled)
             for name, value in self.fixed.items():
                 if not (self.tie and name in TIED):
                     density[~np.isclose(values[name], value, rtol=1e-7, atol=1e-7)] = -np.inf
@@ -189,14 +207,14 @@ class IntrinsicPrior:
     @cached_property
     def survives_relabelling(self) -> bool:
         """Tell whether it still describes its binaries once the heavier star is put first."""
-        binaries = self._survey[0][: -(2 ** len(self.free))]  # corners may round to the outside
+        binaries = self._survey[0][: -self._corners]  # corners may round to the outside
         if np.all(binaries[:, MASS_1] >= binaries[:, MASS_2]):
             return True
         return bool(np.mean(np.isclose(*self.label_densities(binaries))) > _NEARLY_ALL)
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         """Draw binaries that meet the constraints."""
-        drawn = np.empty((0, 6))
+        drawn = np.empty((0, len(self.columns)))
         while len(drawn) < count:
             size = min(int(1.1 * count / self.allowed_fraction) + 8, 2**20)
             binaries = self.transform(rng.random((size, len(self.free))))
@@ -209,12 +227,19 @@ class IntrinsicPrior:
         binaries = self._survey[0]
         return binaries[np.argsort(describe(binaries)["chirp_mass"])[[0, -1]]]
 
+    @property
+    def _corners(self) -> int:
+        return 2 ** len(self.free.keys() - set(self.new_parameters))
+
     @cached_property
     def _survey(self) -> tuple[NDArray, float]:
         """Give allowed binaries from all over the prior, corners too, and their share of it."""
         size = len(self.free)
         unit = qmc.Sobol(max(size, 1), rng=0).random_base2(17 if self.constraints else 12)[:, :size]
-        corners = np.array(list(itertools.product((0.0, 1.0), repeat=size)))
+        # New parameters change no range, and each would double the corners.
+        corners = np.full((self._corners, size), 0.5)
+        usual = self._corners.bit_length() - 1
+        corners[:, :usual] = list(itertools.product((0.0, 1.0), repeat=usual))
         binaries = self.transform(np.vstack([unit, corners]))
         allowed = self.allows(describe(binaries))
         if allowed[: len(unit)].sum() < 100:

@@ -129,6 +129,24 @@ class Response:
         factors = turning_factors(self.arms, frequencies, ahead, moved, self.geometry.sidereal_time)
         return Projection(self.project(moved).delays, factors)
 
+    def patterns(
+        self, frequencies: NDArray, binaries: NDArray, states: NDArray, origin: float
+    ) -> Projection:
+        """Give the response that these detectors have, whether or not they turn.
+
+        Returns
+        -------
+        delays : (n_samples, n_detectors) array
+        factors : (n_samples, n_detectors, n_frequencies) complex array
+            The last axis has one entry if the response does not depend on the frequency.
+        """
+        if self.is_turning:
+            return self.turned(frequencies, binaries, states, origin)
+        moved = states.copy()
+        moved[:, RA] -= SIDEREAL_RATE * (states[:, TIME] + (origin - self.time))
+        delays, factors = self.project(moved)
+        return Projection(delays, factors[..., None])
+
     def strains(
         self,
         polarizations: Mapping[str, NDArray],

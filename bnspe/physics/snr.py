@@ -18,7 +18,7 @@ from bnspe.physics.parameters import (
     DISTANCE,
     EXTRINSIC,
     RA,
-    SWAP,
+    swapped,
 )
 from bnspe.physics.response import Response
 
@@ -65,7 +65,7 @@ def snr_squared_at_1_mpc(
 def _summands(binaries: NDArray, curve: Curve, band: tuple[float, float]) -> NDArray:
     model, nearest = surrogate.load("TEOBResumS"), binaries.copy()
     bounds = model.domain.bounds
-    partners = nearest[:, SWAP][:, BOTH_MASSES] * model.domain.minimum_mass_ratio
+    partners = swapped(nearest)[:, BOTH_MASSES] * model.domain.minimum_mass_ratio
     nearest[:, BOTH_MASSES] = np.maximum(nearest[:, BOTH_MASSES], partners)
     nearest[:, BOTH_TIDES] = np.clip(nearest[:, BOTH_TIDES], *bounds["lambda_1"])
     nearest[:, BOTH_SPINS] = np.clip(nearest[:, BOTH_SPINS], *bounds["chi_1"])

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from bnspe.errors import InputError
 from bnspe.physics.cosmology import redshift
-from bnspe.physics.parameters import BOTH_MASSES, SOURCE_MASSES, SWAP, describe
+from bnspe.physics.parameters import BOTH_MASSES, SOURCE_MASSES, describe, swapped
 from bnspe.physics.prior import IntrinsicPrior, bounds, is_free, rescale
 
 #: Draws that measure the share of the prior that meets both frames' constraints, and the least.
@@ -80,7 +80,7 @@ class SourceFrame:
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
         """Draw detector-frame binaries, and their distances."""
-        drawn = np.empty((0, 7))
+        drawn = np.empty((0, len(self.intrinsic.columns) + 1))
         while len(drawn) < count:
             tried = self._draw_freely(min(int(count / self.allowed_fraction) + 1, _SURVEY), rng)
             drawn = np.vstack([drawn, np.column_stack(tried)[self._meets_other_frame(*tried)]])
@@ -96,7 +96,7 @@ class SourceFrame:
     def label_densities(self, binaries: NDArray, distances: NDArray) -> NDArray:
         """Give `IntrinsicPrior.label_densities` of detector-frame binaries, in their own frame."""
         densities = self.intrinsic.label_densities(self.in_own_frame(binaries, distances))
-        for row, labelled in zip(densities, (binaries, binaries[:, SWAP]), strict=True):
+        for row, labelled in zip(densities, (binaries, swapped(binaries)), strict=True):
             row[~self._meets_other_frame(labelled, distances)] = -np.inf
         return densities - np.log(self.allowed_fraction)
 

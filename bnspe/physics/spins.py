@@ -15,9 +15,9 @@ from bilby.gw.conversion import bilby_to_lalsimulation_spins
 from bilby.gw.prior import AlignedSpin
 
 from bnspe.errors import InputError
+from bnspe.physics.parameters import ANGLES
 from bnspe.physics.prior import is_free
 
-ANGLES = ("a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl")
 COMPONENTS = ("spin_1x", "spin_1y", "chi_1", "spin_2x", "spin_2y", "chi_2")
 IN_PLANE = ("spin_1x", "spin_1y", "spin_2x", "spin_2y")
 #: The order in which LAL gives the angles.

@@ -19,6 +19,8 @@ from bnspe.physics.parameters import signal_duration
 
 #: A signal's amplitude goes as this power of the frequency, to leading order.
 NEWTONIAN_SLOPE = -7 / 6
+#: From any frequency, a mode with m = 5 lasts as long as the (2,2) mode of this share of the mass.
+HIGHER_MODES = (2 / 5) ** (8 / 5)
 #: A window's flank is an error function out to this argument, where 4e-8 is left of it.
 _FLANK_REACH = 3.8
 #: The flank's width in Hz, times the seconds beyond which its ringing is below 1e-6.
@@ -102,12 +104,15 @@ class Chirps:
         In Hz.
     duration, lead
         The seconds of the whole segment, and from the earliest merger to its end.
+    holes
+        For each hole in any detector, the seconds from its end and from its start to the segment's.
     """
 
     longest: tuple[float, float]
     band: tuple[float, float]
     duration: float
     lead: float
+    holes: tuple[tuple[float, float], ...] = ()
 
     @cached_property
     def ranges(self) -> list[Range]:
@@ -121,11 +126,20 @@ class Chirps:
             start = grid[lengths <= room].min(initial=np.inf)
             if room < _SHORTEST or start + 2 * width >= high:
                 break
-            rises = {n: each for n, each in rises.items() if n == 1 or each.start < start}
-            rises[stride], stride = Flank(start, start + width), 2 * stride
+            if self._is_clear_of_holes(self.duration / stride, ringing):
+                rises = {n: each for n, each in rises.items() if n == 1 or each.start < start}
+                rises[stride] = Flank(start, start + width)
+            stride *= 2
         beyond = high + 0.5 / self.duration
         falls = [*rises.values(), Flank(beyond, beyond)][1:]
         return [Range(*each, fall) for each, fall in zip(rises.items(), falls, strict=True)]
+
+    def _is_clear_of_holes(self, seconds: float, ringing: float) -> bool:
+        """Tell whether the last seconds hold all of each hole or none, and are twice as long."""
+        return all(
+            not near - ringing < seconds < far + ringing and seconds > 2 * (far - near + ringing)
+            for near, far in self.holes
+        )
 
     @property
     def seconds(self) -> float:
@@ -165,7 +179,7 @@ class Thinned:
     def for_signals_up_to(self, longest: tuple[float, float]) -> "Thinned":
         """Thin them further, if signals of this chirp mass and mass ratio need a shorter time."""
         chirps = replace(self.chirps, longest=longest)
-        if chirps.seconds >= self.chirps.seconds:
+        if chirps.holes or chirps.seconds >= self.chirps.seconds:
             return self
         pieces = [each for piece in self.pieces for each in _thinned(piece, chirps)]
         return replace(self, chirps=chirps, pieces=pieces)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.physics.parameters import DEC, PSI, RA, THETA_JN
+from bnspe.physics.parameters import BINARY, DEC, PSI, RA, THETA_JN
 from surrogate.compiled import cos_sin, inline, kernel
 from surrogate.domain import SOLAR_MASS_SECONDS
 
@@ -37,7 +37,7 @@ class Arms(NamedTuple):
 
 def seconds_to_merger(binaries: NDArray, frequencies: NDArray) -> NDArray:
     """Give them by binary and frequency, to order 2.5 in the post-Newtonian series."""
-    mass_1, mass_2, _, _, chi_1, chi_2 = binaries.T[..., None]
+    mass_1, mass_2, _, _, chi_1, chi_2 = binaries.T[: len(BINARY), :, None]
     total = mass_1 + mass_2
     eta, seconds = mass_1 * mass_2 / total**2, total * SOLAR_MASS_SECONDS
     stars = (mass_1, chi_1), (mass_2, chi_2)

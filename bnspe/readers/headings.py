@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -75,8 +75,12 @@ def plain(heading: str) -> str:
     return re.sub(r"\s+", "_", heading.strip().lower())
 
 
-def column_name(heading: str) -> str | None:
-    """Give bilby's name for a heading in any letter case, or None if it is unknown."""
+def column_name(heading: str, new: Collection[str] = ()) -> str | None:
+    """Give bilby's name for a heading in any letter case, or one of ``new``, or else None."""
+    if heading.strip() in new:
+        return heading.strip()
+    if plain(heading) in new:
+        return plain(heading)
     return plain(heading) if plain(heading) in COLUMNS else ALIASES.get(plain(heading))
 
 
@@ -102,23 +106,26 @@ class Column(NamedTuple):
 class Naming:
     """The keys ``ignore_columns`` and ``columns``, with `plain` headings.
 
-    ``found`` collects the meaning of every heading that was met.
+    ``new`` are the parameters of added physics, and ``found`` collects the meaning of every heading that was met.
     """
 
     ignored: frozenset[str]
     renamed: Mapping[str, str]
+    new: Collection[str] = ()
     found: dict[str, Column] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, ignored: Iterable[str], renamed: Mapping[str, str]) -> "Naming":
+    def of(
+        cls, ignored: Iterable[str], renamed: Mapping[str, str], new: Collection[str] = ()
+    ) -> "Naming":
         """Take the two keys as a config gives them."""
         for heading, name in renamed.items():
-            if name != "skip" and column_name(units.split_unit(name)[0]) is None:
-                hint = suggestion(name, (*COLUMNS, "skip"))
+            if name != "skip" and column_name(units.split_unit(name)[0], new) is None:
+                hint = suggestion(name, (*COLUMNS, "skip", *new))
                 raise InputError(f"injection.columns.{heading}: unknown parameter {name!r}; {hint}")
         skipped = [heading for heading, name in renamed.items() if name == "skip"]
         meanings = {plain(heading): name for heading, name in renamed.items()}
-        return cls(frozenset(map(plain, (*ignored, *skipped))), meanings)
+        return cls(frozenset(map(plain, (*ignored, *skipped))), meanings, new)
 
     @property
     def is_gwfast(self) -> bool:
@@ -143,7 +150,7 @@ class Naming:
                 columns.append(Column(layout[own], None, gwfast.CHANGES[own]))
             else:
                 meaning = self.renamed.get(own) or layout.get(own, heading)
-                columns.append(_column(meaning, heading, where))
+                columns.append(_column(meaning, heading, where, self.new))
         return columns
 
     def columns(self, headings: Sequence[str], where: str) -> list[Column]:
@@ -156,8 +163,9 @@ class Naming:
         ]
         if unknown:
             listed = ", ".join(f'"{heading}"' for heading in (*sorted(self.ignored), *unknown))
+            hint = suggestion(unknown[0], (*COLUMNS, *self.new))
             raise InputError(
-                f"{where}: unknown column {unknown[0]!r}; {suggestion(unknown[0], COLUMNS)}\n"
+                f"{where}: unknown column {unknown[0]!r}; {hint}\n"
                 f'To name it, set injection.columns = {{ "{unknown[0]}" = "a name [a unit]" }}\n'
                 f"To pass over what is unknown, set injection.ignore_columns = [{listed}]"
             )
@@ -172,10 +180,10 @@ class Naming:
         return columns
 
 
-def _column(meaning: str, heading: str, where: str) -> Column | None:
+def _column(meaning: str, heading: str, where: str, new: Collection[str]) -> Column | None:
     """Take a name, with its own unit or else the heading's. Without ``where``, any unit passes."""
     text, unit = units.split_unit(meaning)
-    if (name := column_name(text)) is None:
+    if (name := column_name(text, new)) is None:
         return None
     if (unit := unit or units.split_unit(heading)[1]) is None or not where:
         return Column(name)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -37,13 +37,17 @@ class Entry:
 
 
 def read_table(
-    path: Path, ignore_columns: Iterable[str] = (), renamed: Mapping[str, str] | None = None
+    path: Path,
+    ignore_columns: Iterable[str] = (),
+    renamed: Mapping[str, str] | None = None,
+    new: Collection[str] = (),
 ) -> list[Entry]:
     """Read an injection table; its content, not its name, tells the format.
 
-    ``renamed`` gives bilby's name, and perhaps a unit, by heading.
+    ``renamed`` gives bilby's name, and perhaps a unit, by heading. ``new`` are the parameters of
+    added physics.
     """
-    naming = Naming.of(ignore_columns, renamed or {})
+    naming = Naming.of(ignore_columns, renamed or {}, new)
     if path.is_file() and h5py.is_hdf5(path):
         layout, entries = "HDF5", _from_hdf5(path, naming)
     elif (opening := first_character(lines := read_lines(path, MAXIMUM_TABLE_BYTES))) == "<":

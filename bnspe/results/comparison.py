@@ -18,6 +18,7 @@ from bnspe.errors import RunError
 from bnspe.files import to_json
 from bnspe.inference import checks, weights
 from bnspe.physics.parameters import BINARY
+from bnspe.physics.prior import new_parameters
 from bnspe.quiet import quiet_bilby
 from bnspe.results import folder, plots, result_file, tides
 from bnspe.results.figures import rendered
@@ -68,7 +69,8 @@ def combine(outdir: Path, comparison: Comparison) -> dict[str, bytes]:
         summary = _summary(comparison, runs, shares, stored)
         spectra = result_file.spectra_in((outdir / best.place / "result.hdf5").read_bytes())
         labelled = [(run.name, run.samples) for run in runs]
-        names = [name for name in plots.CORNER if plots.varies(average[name])]
+        shown = *plots.CORNER, *new_parameters(best.analysis.priors)
+        names = [name for name in shown if plots.varies(average[name])]
         files = {
             "config.toml": folder.config_text(comparison),
             "result.hdf5": result_file.encode(

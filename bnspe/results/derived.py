@@ -81,5 +81,5 @@ def prior_draws(analysis: Analysis) -> dict[str, NDArray]:
     binaries, distances = frame.draw(_PRIOR_DRAWS, rng)
     if intrinsic.tie:
         binaries = intrinsic.tie.applied(binaries, distances)
-    values = parameters.describe(parameters.heavier_first(binaries))
+    values = parameters.describe(parameters.heavier_first(binaries), intrinsic.new_parameters)
     return values | {"luminosity_distance": distances}

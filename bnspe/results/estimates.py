@@ -1,6 +1,6 @@
 """What is reported of a posterior: its parameters, and two that need another prior."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from bnspe.config.consistency import wrapped
 from bnspe.inference import weights as importance
 from bnspe.physics import parameters
-from bnspe.physics.parameters import BINARY, SWAP
+from bnspe.physics.parameters import BINARY, swapped
+from bnspe.physics.prior import new_parameters
 from bnspe.physics.standard_siren import hubble_constant, siren_weights
 from bnspe.physics.tidal_prior import lambda_tilde_density
 from bnspe.results.statistics import statistics
@@ -41,11 +42,14 @@ class Estimates:
         The importance weights that the samples came with, in any normalization.
     reweighting
         For a column that belongs to another prior, the (n_samples,) factors on ``weights``.
+    new_parameters
+        Those of added physics.
     """
 
     samples: pd.DataFrame
     weights: NDArray
     reweighting: Mapping[str, NDArray] = field(default_factory=dict)
+    new_parameters: Sequence[str] = ()
 
     @classmethod
     def of(
@@ -70,7 +74,13 @@ class Estimates:
             added[HUBBLE] = hubble_constant(*known, host_cosmology)
             reweighting[HUBBLE] = siren_weights(*known, distance_prior, host_cosmology)
         weights = np.ones(len(samples)) if weights is None else weights
-        return cls(samples.assign(**added), weights, reweighting)
+        new = [x for x in new_parameters(priors) if x in samples and not x.endswith(LABELLED)]
+        return cls(samples.assign(**added), weights, reweighting, new)
+
+    @property
+    def names(self) -> list[str]:
+        """Give the parameters that are reported."""
+        return [*(name for name in REPORTED if name in self.samples), *self.new_parameters]
 
     def weights_for(self, names: Iterable[str]) -> NDArray:
         """Give the (n_samples,) weights of the joint posterior of these parameters."""
@@ -85,8 +95,7 @@ class Estimates:
         self, truths: Mapping[str, float], priors: Mapping[str, Prior]
     ) -> dict[str, dict[str, Any]]:
         """Give a summary's ``parameters``; the priors say where each true angle starts."""
-        names = [name for name in REPORTED if name in self.samples]
-        return {name: self.statistics(name, wrapped(name, truths, priors)) for name in names}
+        return {name: self.statistics(name, wrapped(name, truths, priors)) for name in self.names}
 
     def warnings(self) -> list[str]:
         """Name what is reweighted from too few samples."""
@@ -129,7 +138,7 @@ def _to_flat_tide(samples: pd.DataFrame, priors: Mapping[str, Prior]) -> NDArray
     for name in [name for name in samples if name + LABELLED in samples]:
         is_exchanged |= ~np.isclose(samples[name], samples[name + LABELLED], rtol=1e-9)
     own = {name: priors.get(name + LABELLED, prior) for name, prior in priors.items()}
-    labelled = np.where(is_exchanged[:, None], binaries[:, SWAP], binaries)
+    labelled = np.where(is_exchanged[:, None], swapped(binaries), binaries)
     if (density := lambda_tilde_density(labelled, own)) is None or not density.any():
         return None
     weights = np.divide(1, density, out=np.zeros(len(density)), where=density > 0)

@@ -37,7 +37,10 @@ def fisher_errors(problem: Problem, injected: Mapping[str, float]) -> dict[str, 
     steps = np.diag(_STEP * np.minimum(widths, np.where(is_chirp, _CHIRP_WIDTH, np.inf)))
     steps = np.vstack([steps, -steps])
 
-    point = coordinates.to_points(problem.waveform.nearest(parameters.to_binary(injected)))
+    new = problem.intrinsic.new_parameters
+    if not injected.keys() >= set(new):
+        return dict.fromkeys(("lambda_tilde", "luminosity_distance", "sky_area"))
+    point = coordinates.to_points(problem.waveform.nearest(parameters.to_binary(injected, new)))
     binaries = coordinates.binaries_at(point + steps[:, :size])
     states = np.tile(state, (len(steps), 1))
     states[:, free] += steps[:, size:]
@@ -67,11 +70,7 @@ def _whitened(problem: Problem, binaries: NDArray, states: NDArray) -> NDArray:
     frequencies = np.geomspace(band.frequencies[0], band.frequencies[-1], _FREQUENCIES)
     weights = band.by_detector(frequencies)
     amplitude, phase = waveform.spectra(frequencies, waveform.nearest(binaries))
-    if response.is_turning:
-        delays, factors = response.turned(frequencies, binaries[:1], states, response.time)
-    else:
-        delays, factors = response.project(states)
-        factors = factors[..., None]
+    delays, factors = response.patterns(frequencies, binaries[:1], states, response.time)
     arrivals = (states[:, [TIME]] + delays)[..., None]
     angles = (phase + 2 * states[:, [PHASE]])[:, None] - 2 * np.pi * frequencies * arrivals
     sizes = (amplitude / frequencies**NEWTONIAN_SLOPE / states[:, [DISTANCE]])[:, None]

@@ -176,8 +176,10 @@ def analysis_of(folder: Path, load: Callable[[Path], Config], fix: str) -> Analy
         (analysis,) = load(folder / FILES[0]).analyses
     except InputError as error:
         raise InputError(f"{folder}: its config no longer reads ({error}); {fix}") from error
-    if analysis.noise == "real" and not is_of(folder, analysis):
-        raise InputError(f"{folder}: its config or its data have changed since the run; {fix}")
+    if (analysis.noise == "real" or analysis.functions) and not is_of(folder, analysis):
+        raise InputError(
+            f"{folder}: its config, its functions or its data have changed since the run; {fix}"
+        )
     return analysis
 
 

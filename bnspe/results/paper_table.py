@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from bnspe.files import spreadsheet_text
 from bnspe.intervals import is_measured, rounded
-from bnspe.quantities import QUANTITIES, Quantity, unit_text
+from bnspe.quantities import Quantity, quantity_of, unit_text
 from bnspe.results.estimates import FLAT_TIDE, HUBBLE, REPORTED
 from bnspe.results.opened import Opened
 
@@ -91,7 +91,7 @@ def as_csv(results: Sequence[Opened], labels: Sequence[str]) -> str:
     keys, writer = (*_NUMBERS, "limit"), csv.writer(buffer := io.StringIO(), lineterminator="\n")
     headings = [spreadsheet_text(prefix + key) for prefix in prefixes for key in keys]
     writer.writerow(["parameter", *headings, "unit"])
-    for name in REPORTED:
+    for name in (*REPORTED, *_new_parameters(results)):
         if any(columns := [_statistics(result, name) or {} for result in results]):
             writer.writerow([name, *(x.get(key) for x in columns for key in keys), unit_text(name)])
     return buffer.getvalue()
@@ -130,16 +130,20 @@ def _latex_text(text: str) -> str:
     return "".join(escapes.get(character, character) for character in " ".join(text.split()))
 
 
+def _new_parameters(results: Sequence[Opened]) -> list[str]:
+    return list(dict.fromkeys(name for each in results for name in each.estimates.new_parameters))
+
+
 def _statistics(result: Opened, name: str) -> dict[str, Any] | None:
     return result.estimates.statistics(name) if name in result.estimates.samples else None
 
 
 def _rows(results: Sequence[Opened], is_latex: bool) -> list[_Row]:
-    rows, names = [], list(_PRINTED)
+    rows, names = [], [*_PRINTED, *_new_parameters(results)]
     if not all("mass_1_source" in result.estimates.samples for result in results):
         names[4:4] = "mass_1", "mass_2"
     for name in names:
-        quantity, columns = QUANTITIES[name], [_statistics(result, name) for result in results]
+        quantity, columns = quantity_of(name), [_statistics(result, name) for result in results]
         if quantity.unit == "rad":
             quantity, columns = quantity._replace(unit="deg"), [*map(_in_degrees, columns)]
         if any(values and (is_measured(values) or values["median"]) for values in columns):

@@ -13,7 +13,7 @@ from bnspe import damage
 from bnspe.config.plan import Run
 from bnspe.files import write_atomically
 from bnspe.intervals import SHOWN, interval_cells, is_measured, shortest_text
-from bnspe.quantities import QUANTITIES
+from bnspe.quantities import quantity_of
 from bnspe.results import folder, pages, result_file
 
 _CAPTIONS = {
@@ -55,7 +55,10 @@ def repair(place: Path, run: Run) -> None:
 def brief(summary: Mapping[str, Any], tides: bytes | None) -> str:
     """Give the main figures as HTML without a page around it."""
     files = {"tides.png": tides} if tides else {}
-    return pages.render("results/run.html.jinja", **_content(summary, SHOWN, files))
+    return pages.render(
+        "results/run.html.jinja",
+        **_content(summary, (*SHOWN, *summary.get("new_parameters", ())), files),
+    )
 
 
 def _content(
@@ -70,7 +73,7 @@ def _content(
     return {
         "summary": summary,
         "origin": origin,
-        "quantities": QUANTITIES,
+        "quantity_of": quantity_of,
         "intervals": {
             n: [*interval_cells(x), shortest_text(x)] for n, x in values.items() if is_measured(x)
         },

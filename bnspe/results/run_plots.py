@@ -7,6 +7,7 @@ import pandas as pd
 
 from bnspe.config.plan import Analysis
 from bnspe.files import write_atomically
+from bnspe.physics.prior import new_parameters
 from bnspe.quiet import quiet_bilby
 from bnspe.results import derived, folder, plots, result_file, tides
 from bnspe.results.figures import rendered
@@ -16,7 +17,11 @@ def draw(
     analysis: Analysis, samples: pd.DataFrame, truths: Mapping[str, float]
 ) -> dict[str, bytes]:
     """Give them by the names of their files."""
-    names = [name for name in plots.CORNER if plots.varies(samples[name])]
+    names = [
+        name
+        for name in (*plots.CORNER, *new_parameters(analysis.priors))
+        if plots.varies(samples[name])
+    ]
     corner = plots.corner_plot([(analysis.label, samples)], names, truths)
     of_tides = tides.tides_plot(samples, derived.prior_draws(analysis), truths)
     return dict(zip(folder.PLOTS, map(rendered, (corner, of_tides)), strict=True))

@@ -18,7 +18,7 @@ from bnspe import streams
 from bnspe.config.plan import Analysis
 from bnspe.physics import calibration, parameters
 from bnspe.physics.cosmology import cosmology_of
-from bnspe.physics.parameters import BINARY, INTRINSIC, SOURCE_MASSES, SWAP
+from bnspe.physics.parameters import BINARY, INTRINSIC, SOURCE_MASSES, swapped
 from bnspe.physics.prior import bounds, is_free, log_probability
 from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.tied_tides import Tied
@@ -44,14 +44,15 @@ def stored_priors(analysis: Analysis, samples: pd.DataFrame, truths: Mapping[str
     }
     priors = copy.deepcopy(stated) | calibration.priors_of(calibrations)
     frame = analysis.source_frame or SourceFrame(analysis.priors, cosmology_of(priors))
-    binaries, distances = samples[list(BINARY)].to_numpy(), samples["luminosity_distance"]
+    columns = frame.intrinsic.columns
+    binaries, distances = samples[list(columns)].to_numpy(), samples["luminosity_distance"]
     densities, truths = frame.label_densities(binaries, distances.to_numpy()), dict(truths)
     if frame.intrinsic.survives_relabelling and not _constrains_one_star(analysis):
         log_prior = densities.max(axis=0)
     else:
         rng = np.random.default_rng([analysis.seed, streams.LABELS])
         is_exchanged = np.log(rng.random(len(samples))) < densities[1] - np.logaddexp(*densities)
-        labelled = np.where(is_exchanged[:, None], binaries[:, SWAP], binaries)
+        labelled = np.where(is_exchanged[:, None], swapped(binaries), binaries)
         log_prior = frame.label_densities(labelled, distances.to_numpy())[0]
         names = [name for name in _OF_ONE_STAR if name in priors]
         samples = samples.assign(**_columns(labelled, samples["redshift"].to_numpy(), names))
@@ -64,7 +65,11 @@ def stored_priors(analysis: Analysis, samples: pd.DataFrame, truths: Mapping[str
             priors[name + LABELLED].name = name + LABELLED
         priors |= _ranges(priors, names)
     for name, prior in priors.items():
-        if is_free(prior) and name.removesuffix(LABELLED) not in (*INTRINSIC, *SOURCE_MASSES):
+        if is_free(prior) and name.removesuffix(LABELLED) not in (
+            *INTRINSIC,
+            *SOURCE_MASSES,
+            *columns,
+        ):
             log_prior = log_prior + log_probability(prior, samples[name].to_numpy())
     return Stored(PriorDict(priors), samples.assign(log_prior=log_prior), truths)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from bilby.core.prior import Prior
 
+from bnspe.config import functions
 from bnspe.config.consistency import host_mismatch, injection_warnings
 from bnspe.config.plan import Analysis, Detector
 from bnspe.data.observation import Observation
@@ -19,9 +20,10 @@ from bnspe.inference.exact import detector_snrs
 from bnspe.inference.posterior import Posterior
 from bnspe.inference.prior_edges import cutting_edges
 from bnspe.physics import parameters
+from bnspe.physics.added.physics import AddedPhysics
 from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.neglected import higher_mode_snr, turning_share
-from bnspe.physics.prior import rescale
+from bnspe.physics.prior import new_parameters, rescale
 from bnspe.physics.thinned import noise_log_likelihood
 from bnspe.physics.tied_tides import tie_of
 from bnspe.provenance import commit
@@ -34,6 +36,8 @@ from bnspe.results.stored_priors import Stored
 
 #: Of a run's folder: the summary's keys, and the columns and metadata of the result.
 FORMAT_VERSION = 1
+#: So many samples are set against the corrections' ranges.
+_RANGE_SAMPLES = 100
 
 
 @cache
@@ -79,7 +83,10 @@ def summarize(
             "approximant": injection.model.approximant,
             "eos": injection.eos and injection.eos.name,
             "earth_rotation": injection.earth_rotation,
+            **_functions(injection.model.physics),
         },
+        **_functions(analysis.waveform.physics),
+        "new_parameters": list(new_parameters(analysis.priors)),
         "parameters": reported,
         "sky_area": sky_area(samples["ra"].to_numpy(), samples["dec"].to_numpy()),
         "fisher_errors": observation.injected
@@ -135,6 +142,11 @@ def summarize(
         "versions": versions(),
         "commit": commit(),
     }
+
+
+def _functions(physics: AddedPhysics) -> dict[str, str | None]:
+    named = {key: function.text for key, function in physics.functions.items()}
+    return dict.fromkeys(functions.KEYS) | named
 
 
 def parameters_of(analysis: Analysis, stored: Stored) -> tuple[dict[str, Any], list[str]]:
@@ -221,7 +233,9 @@ def _detector(
 
 
 def _warnings(analysis: Analysis, observation: Observation, posterior: Posterior) -> list[str]:
-    warnings = list(analysis.warnings)
+    warnings = [*analysis.warnings, *posterior.samples.warnings]
+    some = {str(name): x.to_numpy()[:_RANGE_SAMPLES] for name, x in posterior.samples.table.items()}
+    warnings += analysis.waveform.physics.range_warnings(analysis.band, some, analysis.frequencies)
     if observation.injected is not None:
         warnings += injection_warnings(observation.injected, analysis.stated_priors)
     if analysis.host_redshift is not None:

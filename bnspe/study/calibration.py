@@ -11,6 +11,8 @@ from scipy import stats
 from bnspe.config.plan import Analysis
 from bnspe.physics.prior import rescale
 from bnspe.results.derived import prior_draws
+from bnspe.results.estimates import REPORTED
+from bnspe.study.table import parameters_in
 
 TESTED = (
     "chirp_mass",
@@ -69,10 +71,9 @@ class Calibration:
 
 def calibrate(rows: Sequence[Mapping[str, Any]]) -> Calibration:
     """Test every sampled parameter of the finished rows against a uniform distribution."""
-    table = np.array(
-        [[row.get(f"{name}_credible_level") for name in TESTED] for row in rows], float
-    )
-    columns = dict(zip(TESTED, table.reshape(-1, len(TESTED)).T, strict=True))
+    names = _tested(rows)
+    table = np.array([[row.get(f"{name}_credible_level") for name in names] for row in rows], float)
+    columns = dict(zip(names, table.reshape(-1, len(names)).T, strict=True))
     levels = {
         name: np.sort(x[np.isfinite(x)]) for name, x in columns.items() if np.isfinite(x).any()
     }
@@ -90,7 +91,7 @@ def calibrate_truths(rows: Sequence[Mapping[str, Any]], analysis: Analysis) -> C
     if not rows:
         return calibrate([])
     draws, levels = prior_draws(analysis), {}
-    for name in TESTED:
+    for name in _tested(rows):
         if rows[0].get(key := f"{name}_credible_level") is None:
             continue
         prior = np.sort(
@@ -101,6 +102,12 @@ def calibrate_truths(rows: Sequence[Mapping[str, Any]], analysis: Analysis) -> C
         below, above = (np.searchsorted(prior, truths, side) for side in ("left", "right"))
         levels[key] = np.random.default_rng(0).uniform(below, above) / len(prior)
     return calibrate([{key: x[n] for key, x in levels.items()} for n in range(len(rows))])
+
+
+def _tested(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Give `TESTED`, and the new parameters of any added physics."""
+    names = parameters_in(rows[0], "credible_level") if rows else []
+    return [*TESTED, *(name for name in names if name not in REPORTED)]
 
 
 def _inflation(levels: NDArray) -> float:

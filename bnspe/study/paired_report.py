@@ -10,7 +10,7 @@ from bnspe import damage
 from bnspe.errors import InputError
 from bnspe.files import spreadsheet_text, to_json, write_output
 from bnspe.provenance import commit
-from bnspe.quantities import QUANTITIES, axis_label
+from bnspe.quantities import quantity_of, axis_label
 from bnspe.results import pages
 from bnspe.results.figures import USUAL, Look, StyledFigure, figure, plain, rendered
 from bnspe.results.summary import versions
@@ -50,7 +50,7 @@ def write(folder: Path, paired: Paired) -> dict[str, Any]:
         label=" and ".join(paired.labels),
         kind="comparison of studies",
         summary=summary,
-        quantities=QUANTITIES,
+        quantity_of=quantity_of,
         rows=table.astype(object).where(table.notna(), None).to_dict("records"),
         figures={name: pages.embedded(content) for name, content in figures.items()},
     )

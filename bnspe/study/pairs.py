@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from bnspe.errors import InputError
-from bnspe.results.estimates import REPORTED
 from bnspe.results.folder import stored_summary
 from bnspe.study.stored import Study, finished_rows, folder_of
+from bnspe.study.table import parameters_in
 
 Row = Mapping[str, Any]
 #: With the tides and the distance, these make a source.
@@ -130,7 +130,9 @@ def _entry(first: Study, study: Study, reference: Row, row: Row, shared: str) ->
         "log_bayes_factor_to_reference": difference if is_same else float("nan"),
         "log_bayes_factor_error": error if is_same else float("nan"),
     }
-    for name in [name for name in REPORTED if all(f"{name}_median" in x for x in (row, reference))]:
+    for name in parameters_in(row, "median"):
+        if not all(pd.notna(each.get(f"{name}_truth")) for each in (row, reference)):
+            continue
         widths = [each[f"{name}_upper"] - each[f"{name}_lower"] for each in (row, reference)]
         offsets = [each[f"{name}_median"] - each[f"{name}_truth"] for each in (row, reference)]
         own = {

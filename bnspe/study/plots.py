@@ -32,7 +32,7 @@ def pp_plot(
                 color=look.colour(index),
                 linestyle=("-", "--", ":")[index // len(COLOURS) % 3],
                 linewidth=1.2,
-                label=f"${QUANTITIES[name].symbol}$ ({calibration.p_values[name]:.3f})",
+                label=f"{_symbol(name)} ({calibration.p_values[name]:.3f})",
             )
         title = f"{count} injections"
         if calibration.joint is not None:
@@ -78,3 +78,8 @@ def recovery_plot(rows: Sequence[Mapping[str, Any]], look: Look = USUAL) -> Styl
             side.set_ylim(len(rows) - 0.5, -0.5)
             canvas.name(side.xaxis, "bias", r"Recovered $-$ injected $\tilde\Lambda$")
         return canvas
+
+
+def _symbol(name: str) -> str:
+    # matplotlib leaves a label out of the legend if it starts with an underscore.
+    return f"${QUANTITIES[name].symbol}$" if name in QUANTITIES else name.lstrip("_")

@@ -7,7 +7,7 @@ from typing import Any
 
 from bnspe.config.plan import Config
 from bnspe.files import write_atomically
-from bnspe.quantities import QUANTITIES
+from bnspe.quantities import quantity_of
 from bnspe.results import pages
 from bnspe.results.figures import rendered
 from bnspe.results.folder import REPORT, missing_plots
@@ -61,7 +61,7 @@ def write(
         finished=len(finished),
         calibration=calibration,
         of_truths=of_truths,
-        quantities=QUANTITIES,
+        quantity_of=quantity_of,
         figures={Path(name).stem: pages.embedded(content) for name, content in files.items()},
         errors=forecast.percentiles(errors),
         population=config.population or {},

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +59,15 @@ class Warnings(str):
         cell = super().__new__(cls, " ".join(lines))
         cell.lines = lines
         return cell
+
+
+def parameters_in(headings: Iterable[str], statistic: str) -> list[str]:
+    """Name the parameters that have a column of some statistic, with any new ones last."""
+    headings, ending = list(headings), f"_{statistic}"
+    names = [
+        x.removesuffix(ending) for x in headings if x.endswith(ending) and not x.startswith(GRID)
+    ]
+    return [*(x for x in REPORTED if x in names), *(x for x in names if x not in REPORTED)]
 
 
 def with_all_statistics(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from bilby.core.prior import Uniform
+from bnspe.inference.approximate.choice import choose_path
 
 import bnspe
 from bnspe.inference import checks, exact
+from bnspe.inference.approximate import faint, loud, peak
 from bnspe.inference.extrinsic import annealing, convergence
-from bnspe.inference.paths import faint, loud, peak
-from bnspe.inference.paths.choice import choose_path
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling import importance, nested
 from bnspe.inference.sampling.proposal import seeded

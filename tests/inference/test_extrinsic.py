@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bnspe.inference.approximate.choice import choose_path
 from scipy.special import i0e
 
 from bnspe.data.observation import observe
@@ -12,7 +13,6 @@ from bnspe.inference.extrinsic import annealing
 from bnspe.inference.extrinsic.average import CHOSEN_POINT, LOG_AVERAGE
 from bnspe.inference.extrinsic.choices import Recalling
 from bnspe.inference.extrinsic.convergence import redrawn_scatter
-from bnspe.inference.paths.choice import choose_path
 from bnspe.inference.search.scan import search
 from bnspe.physics import parameters
 from helpers import FAR, FIXED, at_snr, problem_of, small

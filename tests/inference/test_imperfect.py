@@ -4,6 +4,7 @@ import bilby
 import numpy as np
 import pandas as pd
 import pytest
+from bnspe.inference.approximate.choice import choose_path
 from scipy import special
 
 import bnspe
@@ -11,7 +12,6 @@ from bnspe.data.observation import observe
 from bnspe.inference import checks, exact, samples
 from bnspe.inference.binning import fitted
 from bnspe.inference.extrinsic.completion import LOG_WEIGHT, draw_extrinsic
-from bnspe.inference.paths.choice import choose_path
 from bnspe.inference.search.scan import search
 from bnspe.physics import parameters
 from helpers import FAR, FIXED, ROOT, at_snr, envelope, problem_of, result_of, samples_of, small

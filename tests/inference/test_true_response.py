@@ -9,6 +9,7 @@ from gwpy.timeseries import TimeSeries
 from scipy import stats
 
 import bnspe
+from bnspe.inference.approximate.faint import FaintPath
 from bnspe.inference.binning.bank import FilterBank
 from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.binning.tiers import filter_bank
@@ -16,7 +17,6 @@ from bnspe.inference.exact import exact_likelihood, log_likelihood_ratios, multi
 from bnspe.inference.extrinsic.chains import Chains, Target
 from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.inference.extrinsic.moves import LEAP
-from bnspe.inference.paths.faint import FaintPath
 from bnspe.inference.problem import Problem
 from bnspe.inference.search.trigger import Templates
 from bnspe.physics.detectors import interferometer, sites_of

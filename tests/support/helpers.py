@@ -55,8 +55,7 @@ def small(*overrides):
 
 
 def problem_of(analysis):
-    response, waveform = observe(analysis, {}).response, analysis.waveform
-    return Problem.of(response, analysis.priors, waveform.approximant, waveform.reference_frequency)
+    return Problem.for_analysis(analysis, observe(analysis, {}).response)
 
 
 def result_of(outcome):

@@ -89,6 +89,6 @@ def _planned(draft: Draft) -> Config | str:
         for name, text in draft.files.items():
             (folder / name).write_text(text, encoding="utf-8")
         try:
-            return plan_without_event(schema.validate(draft.content(folder)), folder)
+            return plan_without_event(schema.validate(draft.content(folder)), folder, named=())
         except InputError as error:
             return str(error).replace(str(folder / "_")[:-1], "")

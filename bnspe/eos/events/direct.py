@@ -34,7 +34,7 @@ def direct_evidences(
     rerun, points = integration.rerun, enough(integration.first_source(level, rng), _FEWEST[level])
     for adaptations in range(_ADAPTATIONS + 1):
         # All share their points, so that the differences between them are the more precise.
-        uniforms = rerun.uniforms(len(points), rng)
+        uniforms = rerun.likelihood.uniforms(len(points), rng)
         binaries, terms = zip(
             *(_terms(integration, points, uniforms, x) for x in hypotheses), strict=True
         )
@@ -45,7 +45,7 @@ def direct_evidences(
             break
         needs = np.logaddexp.reduce([terms[n] - found[n] for n in possible])
         points = enough(integration.source_about(points, needs, rng), _FEWEST[level] << adaptations)
-    for n in possible if rerun.needs_weighing else ():
+    for n in possible if rerun.likelihood.needs_weighing else ():
         likely = binaries[n][weights.resample(terms[n], _WEIGHED << level, rng)]
         found[n] += rerun.log_mean_weight(likely, rng)
     return found
@@ -73,4 +73,4 @@ def _evaluated(
     binaries[:, BOTH_TIDES] = curves.tides(points.masses)
     tides = within(binaries, rerun.tide_limits)[:, BOTH_TIDES]
     binaries = integration.ridge.with_tides(points.binaries, tides)
-    return binaries, rerun.log_likelihoods(binaries, uniforms)
+    return binaries, rerun.likelihood.log_likelihoods(binaries, uniforms)

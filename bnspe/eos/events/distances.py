@@ -12,15 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logsumexp
 
-from bnspe.eos.events.rerun import Rerun, typical_values
+from bnspe.eos.events.rerun import Rerun
 from bnspe.eos.events.ridge import Ridge
 from bnspe.eos.events.sheets import TIDE_OFFSET, USUAL_POWER, mean_tides, scaled
 from bnspe.errors import RunError
 from bnspe.inference import weights
-from bnspe.inference.extrinsic.average import STORED_TIME
-from bnspe.inference.extrinsic.inner_products import network_norm
 from bnspe.inference.search.trigger import TEMPER
-from bnspe.physics.parameters import DISTANCE, TIME, describe
+from bnspe.physics.parameters import DISTANCE, describe
 
 OUTSIDE = "its stars lie outside eos.masses; widen that, or leave the event out"
 #: Templates over which the distance's posterior is averaged, and draws that give its width.
@@ -86,12 +84,12 @@ class Distances:
         """Weigh the extrinsic points."""
         assert rerun.anchor is not None
         templates = rerun.anchor.peak.templates.likely(_TEMPLATES, rng)
-        log_weights, snrs = _log_weights(rerun, templates)
+        log_weights, snrs = rerun.likelihood.point_weights(templates)
         totals = logsumexp(log_weights, axis=1, keepdims=True)
         shares = np.mean(
             np.exp(log_weights - totals) * (snrs >= (rerun.run.minimum_snr or 0)), axis=0
         )
-        distances, detected = rerun.own_points.states[:, DISTANCE], shares.sum()
+        distances, detected = rerun.likelihood.own_points.states[:, DISTANCE], shares.sum()
         shares *= _is_possible(rerun, distances)
         if not shares.any():
             raise RunError(OUTSIDE)
@@ -99,8 +97,8 @@ class Distances:
         pull = _DEVIATIONS[level] * _leverage(rerun, likely)
         chances = np.diff(_EDGES) ** max(1 / np.hypot(1, pull), _LEAST_POWER)
         # Where samples are weighed later, their weights have the threshold too.
-        log_share = np.log(shares.sum() / (detected if rerun.needs_weighing else 1))
-        (usual,) = typical_values([rerun.marginal], templates, rerun.templates)
+        log_share = np.log(shares.sum() / (detected if rerun.likelihood.needs_weighing else 1))
+        usual = rerun.likelihood.typical_value(templates)
         order = np.argsort(distances)
         below = np.cumsum(shares[order]) / shares.sum()
         plain = cls(rerun, distances[order], below, chances / chances.sum(), log_share, usual)
@@ -110,7 +108,7 @@ class Distances:
 
     def changes_along(self, ridge: Ridge, templates: NDArray, shares: NDArray) -> Changes:
         """Weigh the points again with the templates at other tides, beyond what `moved` does."""
-        rerun, distances = self.rerun, self.rerun.own_points.states[:, DISTANCE]
+        rerun, distances = self.rerun, self.rerun.likelihood.own_points.states[:, DISTANCE]
         places = scaled(mean_tides(rerun.templates))
         places = places.mean() + places.std() * _KNOT_DEVIATIONS
         places = np.unique(np.clip(places, *scaled(rerun.tide_limits)))
@@ -122,7 +120,7 @@ class Distances:
             )
             found = np.zeros(len(knots))
             for log_weights, value in zip(
-                _log_weights(rerun, own)[0], rerun.marginal(own), strict=True
+                rerun.likelihood.point_weights(own)[0], rerun.likelihood.marginal(own), strict=True
             ):
                 if np.isfinite(value):  # or else it merges outside the time prior
                     unmoved = distances / self.moved(np.ones(1), value)
@@ -146,23 +144,6 @@ class Distances:
         assert self.rerun.anchor is not None
         gains = 2 * (log_likelihoods - self.log_likelihood) / self.rerun.anchor.peak.snr_squared
         return distances / np.sqrt(np.maximum(1 + gains, _LEAST_RECOVERED))
-
-
-def _log_weights(rerun: Rerun, templates: NDArray) -> tuple[NDArray, NDArray]:
-    """Give, by template and extrinsic point, the log of weight times likelihood, and the SNR."""
-    marginal, values, snrs = rerun.marginal, [], []
-    extrinsic, points, overlaps = marginal.extrinsic, rerun.own_points, marginal.matched(templates)
-    projection = extrinsic.project(points.states)
-    for row in range(len(templates)):
-        rows, states = np.full(len(points), row), points.states.copy()
-        states[:, TIME] += (overlaps.lags[row] - overlaps.shifts[row]) * (
-            points.timing == STORED_TIME
-        )
-        values.append(
-            points.log_weights + extrinsic.log_likelihood(overlaps, rows, states, projection)
-        )
-        snrs.append(np.sqrt(network_norm(overlaps, rows, points.factors)))
-    return np.array(values), np.array(snrs)
 
 
 def _is_possible(rerun: Rerun, distances: NDArray) -> NDArray | bool:

@@ -17,9 +17,8 @@ from bnspe.config.plan import Analysis
 from bnspe.config.segments import time_prior
 from bnspe.data.observation import observe
 from bnspe.inference.problem import Problem
-from bnspe.inference.search.trigger import Peak, Templates
 from bnspe.physics.cosmology import cosmology_of, redshift
-from bnspe.physics.parameters import BOTH_TIDES, EXTRINSIC, MASSES, TIDES, TIME
+from bnspe.physics.parameters import MASSES, TIDES
 from bnspe.physics.prior import IntrinsicPrior, is_free, rescale
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.readers.strain import Spans, Strain
@@ -28,8 +27,6 @@ from bnspe.readers.strain import Spans, Strain
 _LEAST_RATIO, _CHIRP_MARGIN = 0.25, 0.003
 #: Templates follow this power of each Λ, which gives every Λ̃ about the same weight.
 _TIDE_POWER = -0.5
-#: So many of the run's samples start the climb.
-_SEEDS = 400
 
 
 @dataclass(frozen=True)
@@ -94,7 +91,7 @@ def wide_problem(run: FinishedRun) -> Problem:
     if run.distances is not None:
         priors["luminosity_distance"] = run.distances
     response = observe(analysis, run.strains, run.holes).response
-    return Problem.of(response, priors, waveform.approximant, waveform.reference_frequency)
+    return Problem.for_analysis(analysis, response, priors)
 
 
 def _have_one_spin_prior(priors: Mapping[str, Prior]) -> bool:
@@ -103,27 +100,8 @@ def _have_one_spin_prior(priors: Mapping[str, Prior]) -> bool:
     return np.allclose(first, second)
 
 
-def binaries_inside(problem: Problem, binaries: NDArray) -> NDArray:
+def samples_inside(problem: Problem, samples: pd.DataFrame) -> pd.DataFrame:
     """Move tides, such as those fixed at 0, just into the wide prior."""
     low, high = problem.intrinsic.ranges["lambda_1"]
-    moved = binaries.copy()
-    moved[:, BOTH_TIDES] = np.clip(moved[:, BOTH_TIDES], low * 1.01, high * 0.99)
-    return moved
-
-
-def best_source(run: FinishedRun, problem: Problem, binaries: NDArray) -> tuple[NDArray, NDArray]:
-    """Give tables of the best sample's binary, from those of all samples, and of its state."""
-    best = [int(run.samples["log_likelihood"].to_numpy().argmax())]
-    state = run.samples[list(EXTRINSIC)].to_numpy()[best]
-    state[:, TIME] -= problem.extrinsic.trigger_time
-    return binaries[best], state
-
-
-def best_peak(run: FinishedRun, problem: Problem, binaries: NDArray) -> Peak:
-    """Take the run's best sample, and others, for a search's peak."""
-    _, state = best_source(run, problem, binaries)
-    arrival = state[0, TIME] + problem.response.project(state).delays[0, 0]
-    best = int(run.samples["log_likelihood"].to_numpy().argmax())
-    rows = np.append(best, np.arange(min(_SEEDS, len(binaries))))
-    snrs = run.samples["network_matched_filter_snr"].to_numpy()[rows]
-    return Peak(Templates(binaries[rows], snrs**2), 0, float(arrival), 0.0)
+    tides = samples[["lambda_1", "lambda_2"]].clip(low * 1.01, high * 0.99)
+    return samples.assign(**tides)

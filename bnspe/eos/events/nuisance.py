@@ -12,7 +12,6 @@ from bnspe.eos.events.rerun import Rerun
 from bnspe.eos.events.ridge import Ridge
 from bnspe.errors import RunError
 from bnspe.inference import weights
-from bnspe.inference.extrinsic.completion import LOG_WEIGHT
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.cube import Cube
 from bnspe.inference.sampling.proposal import Proposal
@@ -93,7 +92,7 @@ class Integration:
     @classmethod
     def of(cls, rerun: Rerun, level: int, rng: np.random.Generator) -> "Integration":
         """Fit the ridge, and weigh the distances."""
-        problem = rerun.problem
+        problem = rerun.likelihood.problem
         prior = IntrinsicPrior({**problem.priors, **nominal_tides()})
         coordinates = Coordinates(prior, problem.waveform, problem.band)
         if rerun.anchor is None:
@@ -186,8 +185,7 @@ class Integration:
     ) -> tuple[NDArray, NDArray]:
         """Give distances, and the log of their weights."""
         if self.distances is None:
-            drawn = self.rerun.completed(binaries, rng)
-            return drawn["luminosity_distance"].to_numpy(), drawn[LOG_WEIGHT].to_numpy()
+            return self.rerun.completed(binaries, rng)
         return self.distances.at(shares)
 
 

@@ -25,7 +25,7 @@ from bnspe.eos.events.sheets import (
 )
 from bnspe.inference import weights
 from bnspe.physics import parameters
-from bnspe.physics.parameters import BOTH_MASSES, BOTH_TIDES, SWAP, describe, heavier_first
+from bnspe.physics.parameters import BOTH_MASSES, BOTH_TIDES, describe, heavier_first, swapped
 
 #: Splines in the mass ratio and in the mean tide.
 _SPLINES = 7, 16
@@ -64,12 +64,12 @@ class _Terms:
 def estimate(event: SampledEvent, rng: np.random.Generator) -> list[Sheets]:
     """Give the best estimate, and then the alternatives; each is known up to a factor."""
     prior, binaries = event.prior, heavier_first(event.binaries)
-    orders = binaries, binaries[:, SWAP]
+    orders = binaries, swapped(binaries)
     masses = np.array([prior.log_masses(each) for each in orders])
     has_both_orders = bool(np.isfinite(masses[1]).any())
 
     def log_tides(binaries: NDArray) -> NDArray:
-        other = prior.log_tides(binaries[:, SWAP]) if has_both_orders else -np.inf
+        other = prior.log_tides(swapped(binaries)) if has_both_orders else -np.inf
         return np.logaddexp(prior.log_tides(binaries), other)
 
     # These make the prior flat in the source-frame masses; that of the tides stays.

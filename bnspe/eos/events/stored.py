@@ -22,8 +22,8 @@ from bnspe.eos.events.finished import FinishedRun
 from bnspe.eos.events.measured import Measured, repeat_warnings
 from bnspe.eos.population import Selection
 from bnspe.errors import InputError
+from bnspe.inference.approximate import LoudPath
 from bnspe.inference.exact import sampled_columns
-from bnspe.inference.paths.loud import LoudPath
 from bnspe.physics.prior import is_free
 from bnspe.results import folder as run_folder
 from bnspe.results.summary import has_unmasked_holes, holes_in
@@ -95,7 +95,10 @@ class _Reader:
 
     def _run(self, folder: Path) -> FinishedRun:
         summary, analysis = _summary(folder), self.known.get(folder)
-        fix = "restore the files that it names, or list its result.hdf5 under the key samples"
+        fix = (
+            "restore the files that it names and list any function under eos.functions, or list "
+            "its result.hdf5 under the key samples"
+        )
         analysis = analysis or run_folder.analysis_of(folder, self.load, fix)
         analysis = analysis.as_in(summary)
         with h5py.File(folder / "result.hdf5") as file:

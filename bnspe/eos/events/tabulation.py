@@ -111,7 +111,7 @@ def tabulate(
             )
         else:
             found += _evaluate(integration, source(found.points.tried), found.axis, level, rng)
-    if rerun.needs_weighing:
+    if rerun.likelihood.needs_weighing:
         found = _reweighted(integration, found, level, rng)
     return replace(found.sheets, axis=found.axis.falling(found.sheets.profile, _LEAST_FALL))
 
@@ -150,11 +150,11 @@ def _evaluate(
     integration: Integration, points: Nuisance, axis: Axis, level: int, rng: np.random.Generator
 ) -> _Evaluated:
     rerun, nodes, stride = integration.rerun, np.arange(axis.size), _STRIDES[level]
-    uniforms = rerun.uniforms(len(points), rng)
+    uniforms = rerun.likelihood.uniforms(len(points), rng)
 
     def along(means: NDArray, side: int) -> NDArray:
         binaries = _binaries(integration, points.binaries, axis, means, side)
-        values = rerun.log_likelihoods(binaries, np.repeat(uniforms, len(means), axis=0))
+        values = rerun.likelihood.log_likelihoods(binaries, np.repeat(uniforms, len(means), axis=0))
         return values.reshape(-1, len(means))
 
     def beside(side: int) -> NDArray:

@@ -16,10 +16,11 @@ from bnspe.eos.events import outside
 from bnspe.eos.events.direct import direct_evidences
 from bnspe.eos.events.finished import FinishedRun
 from bnspe.eos.events.nuisance import Integration
-from bnspe.eos.events.rerun import Anchor, Rerun
+from bnspe.eos.events.rerun import Rerun
 from bnspe.eos.events.sheets import Axis, Sheets
 from bnspe.eos.events.tabulation import tabulate
 from bnspe.files import write_atomically
+from bnspe.inference.approximate import Anchor
 from bnspe.inference.search.trigger import Peak, Templates
 from bnspe.physics.parameters import describe
 from bnspe.physics.prior import IntrinsicPrior
@@ -111,6 +112,7 @@ def build(source: FinishedRun | SampledEvent, key: str, level: int, has_tails: b
         )
     if source.has_true_likelihoods:
         checks.require_same_data(rerun.stored_likelihood_error())
+    rerun.require_weighable(np.random.default_rng(0))
     sheets = tabulate(Integration.of(rerun, level, rng), level, has_tails, rng)
     return Tabulated(sheets, level, (), rerun.anchor, has_tails).encode()
 

@@ -74,7 +74,7 @@ class FilterBank:
             sums += 2 * count * len(self.nodes) * columns
         checks.require_bank_fits(sums * np.dtype(np.complex64).itemsize, band.frequencies[0])
         self.binning = Binning(band, waveform, self.nodes, window, resolution.time, response)
-        self.fitted = fitted_to(self.binning, response, self.ratios)
+        self.fitted = fitted_to(self.binning, response)
         self.start, self.step = float(self.binning.times[0]), resolution.time
         self._references: dict[tuple[int, float], Reference] = {}
 

@@ -41,7 +41,7 @@ class FineFilter(Aligned):
         is_sheared: bool,
     ) -> None:
         reference = neighbours[:1]
-        resolution = _resolution(band, waveform, reference, snr).refined(level)
+        resolution = fine_resolution(band, waveform, reference, snr).refined(level)
         super().__init__(band, waveform, neighbours, window, resolution, precise=True)
         own = self.ratios(reference)
         self._sums = self.binning.by_detector(self.reference)
@@ -83,7 +83,8 @@ class FineFilter(Aligned):
         return self._lag_step * peak_lags(series, norms, middles, self._reach)
 
 
-def _resolution(band: Band, waveform: Waveform, binary: NDArray, snr: float) -> Resolution:
+def fine_resolution(band: Band, waveform: Waveform, binary: NDArray, snr: float) -> Resolution:
+    """Give the steps at which ln L holds for a signal of this SNR, in double precision."""
     grid = survey_grid(band)
     power = (
         band.quadrature(grid) * (waveform.spectra(grid, binary)[0][0] / grid**NEWTONIAN_SLOPE) ** 2

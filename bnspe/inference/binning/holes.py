@@ -1,12 +1,14 @@
 """What the holes in one detector's data take from a template that is known at the nodes."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.band import Band
-from bnspe.inference.binning.cells import Cells
+from bnspe.inference.binning.cells import Cells, phasors
 from bnspe.physics.holes import Holes
 from bnspe.physics.response import Response
 from bnspe.physics.thinned import NEWTONIAN_SLOPE
@@ -14,6 +16,8 @@ from surrogate.compiled import kernel
 
 #: Seconds of the whitened template that are summed at once; more would need more cells.
 _STRETCH = 1 / 16
+#: The matrices of so many arrival times are kept.
+_KEPT_FORMS = 128
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,8 @@ class HoleWindow:
 
     Attributes
     ----------
-    impulse
-        The `Band.data` of an impulse at the trigger time.
+    impulses
+        For each stretch, the `Band.data` of an impulse at the trigger time.
     earliest, steps
         The first arrival time, and the number of the data's samples to the last.
     middles
@@ -38,7 +42,7 @@ class HoleWindow:
     holes: Holes
     frequencies: NDArray
     nodes: NDArray
-    impulse: NDArray
+    impulses: Sequence[NDArray]
     cells: Cells
     earliest: float
     steps: int
@@ -59,15 +63,19 @@ class HoleWindow:
         for index, holes in response.holes.items():
             start = response.interferometers[index].start_time - response.time + holes.offset
             middles: list[float] = []
+            impulses: list[NDArray] = []
             columns = []
-            for run in holes.runs:
+            places = np.searchsorted(holes.frequencies, band.frequencies)
+            # The lost norm goes as the square of these.
+            scale = np.sqrt(band.temper) * band.frequencies**NEWTONIAN_SLOPE
+            scale = scale if band.shapes is None else scale * band.shapes[index]
+            for run, weights in zip(holes.runs, holes.impulse_weights, strict=True):
                 columns.append((len(middles) * size, len(run)))
                 longest = times[0] - start + (steps - run[0]) / rate
                 middles += [*(longest - offsets[0] - np.arange(0, steps + len(run), size) / rate)]
-            impulse = band.weights[index : index + 1] * band.frequencies**-NEWTONIAN_SLOPE
-            impulse = impulse if band.shapes is None else impulse / band.shapes[index].conj()
+                impulses += [(weights[places] * scale)[None]] * (len(middles) - len(impulses))
             windows[index] = cls(
-                *(holes, band.frequencies, nodes, impulse, cells, float(times[0]), steps),
+                *(holes, band.frequencies, nodes, impulses, cells, float(times[0]), steps),
                 *(np.array(middles), np.array(columns)),
             )
         return windows
@@ -75,8 +83,8 @@ class HoleWindow:
     def sums(self, phase: NDArray, delay: float) -> NDArray:
         """Sum against a delayed reference; give the real and the imaginary part, by node."""
         stretches = [
-            self.cells.sums(self.impulse, phase - 2 * np.pi * (middle + delay) * self.frequencies)
-            for middle in self.middles
+            self.cells.sums(impulse, phase - 2 * np.pi * (middle + delay) * self.frequencies)
+            for middle, impulse in zip(self.middles, self.impulses, strict=True)
         ]
         whole = np.hstack(stretches)
         return np.stack([whole.real, whole.imag])
@@ -92,12 +100,35 @@ class HoleWindow:
         impulses = self.holes.impulses(_overlaps(sums, signals * turns, starts, self.columns))
         return turns * _by_node(sums, np.ascontiguousarray(impulses), starts, self.columns)
 
+    def quadratic_form(self, sums: NDArray) -> Callable[[NDArray, NDArray], NDArray]:
+        """Give a quicker `lost_slopes` for one reference, whose signals have few arrival times.
+
+        At each of those, the lost norm is x G x, for the real and imaginary parts x at the nodes.
+        """
+
+        @lru_cache(_KEPT_FORMS)
+        def gram_matrix(start: int) -> NDArray:
+            samples = np.concatenate([first + start + np.arange(n) for first, n in self.columns])
+            parts = np.stack([sums[0][:, samples], -sums[1][:, samples]], axis=1)
+            whitened = self.holes.whitened(parts.reshape(-1, len(samples)))
+            return whitened @ whitened.T
+
+        def lost_slopes(signals: NDArray, arrivals: NDArray) -> NDArray:
+            starts, turns = self._on_samples(arrivals)
+            parts = (signals * turns).view(float)
+            for start in np.unique(starts).tolist():
+                parts[starts == start] = parts[starts == start] @ gram_matrix(start)
+            return turns * parts.view(complex).conj()
+
+        return lost_slopes
+
     def _on_samples(self, arrivals: NDArray) -> tuple[NDArray, NDArray]:
         """Give the columns by which the nearest sample moves the holes, and the rest as a phase."""
         rate = self.holes.rate
         nearest = np.clip(np.round((arrivals - self.earliest) * rate), 0, self.steps)
         rest = arrivals - self.earliest - nearest / rate
-        return self.steps - nearest.astype(int), np.exp(-2j * np.pi * np.outer(rest, self.nodes))
+        angles = np.outer(-2 * np.pi * rest, self.nodes)
+        return self.steps - nearest.astype(int), phasors(np.ones_like(angles), angles, precise=True)
 
 
 @kernel

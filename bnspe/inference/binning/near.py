@@ -1,5 +1,6 @@
 """The matched filter around one loud peak."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -52,7 +53,7 @@ class Aligned:
         self.binning = Binning(
             band, waveform, self.nodes, window, resolution.time, response, precise
         )
-        self.fitted = fitted_to(self.binning, response, self.ratios)
+        self.fitted = fitted_to(self.binning, response)
         self.start, self.step = float(self.binning.times[0]), resolution.time
         self.reference = self.binning.reference(neighbours[:1])
         weights = band.quadrature(self.nodes) * np.interp(self.nodes, grid, power)
@@ -70,6 +71,45 @@ class Aligned:
     def terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
         """Give `Binning.terms`."""
         return self.binning.terms(self.ratios(binaries), arrivals)
+
+
+class PreciseSummaryData(Aligned):
+    """What the target takes around a loud peak, in double precision."""
+
+    def __init__(
+        self,
+        band: Band,
+        waveform: Waveform,
+        neighbours: NDArray,
+        window: tuple[float, float],
+        resolution: Resolution,
+        response: Response,
+    ) -> None:
+        super().__init__(band, waveform, neighbours, window, resolution, response, precise=True)
+        holes, sums = self.binning.holes, self.reference.in_holes
+        self._forms = {n: window.quadratic_form(sums[n]) for n, window in holes.items()}
+
+    def terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+        """Give `Binning.terms`."""
+        return self._terms(self.ratios(binaries), arrivals)
+
+    def carrier_terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+        """Give those whose templates turn any strain like these binaries' into a ratio."""
+        ratios = self.ratios(binaries)
+        phase = 2 * np.pi * np.outer(ratios.shifts, self.nodes) - self.reference.phase
+        carrier = phasors(np.ones_like(phase) * self.nodes**-NEWTONIAN_SLOPE, phase, precise=True)
+        return self._terms(ratios._replace(values=carrier), arrivals)
+
+    def _terms(self, ratios: Ratios, arrivals: NDArray) -> Terms:
+        times = arrivals + ratios.shifts[:, None]
+        lost = {n: _at_times(form, times[:, n]) for n, form in self._forms.items()}
+        return self.binning.terms(ratios, arrivals)._replace(lost_slopes=lost)
+
+
+def _at_times(
+    form: Callable[[NDArray, NDArray], NDArray], times: NDArray
+) -> Callable[[NDArray], NDArray]:
+    return lambda signals: form(signals, times)
 
 
 class NearFilter(Aligned):

@@ -22,6 +22,8 @@ _SETTLED, _MOST_STEPS = 1.0, 10
 _LONGEST_STEP = 3e-4
 #: Added to the curvature of the free parameters, for a template that has no power in the band.
 _RIDGE = 1e-9
+#: Beside a hole a node may count for more than without it, but not where a template has ended.
+_MOST_KEPT = 3
 _AMPLITUDE, _PHASE = range(len(KINDS))
 
 
@@ -67,11 +69,33 @@ class Data(NamedTuple):
     weights: NDArray
 
 
+def near_holes(signals: NDArray, lost_slopes: NDArray, sums: NDArray, weights: NDArray) -> Data:
+    """Give data without holes whose ln L has, at some signals, the slope of that with them.
+
+    ``weights`` is an (n_nodes,) array, and the others are (n_samples, n_nodes) complex arrays.
+    """
+    power = signals.real**2 + signals.imag**2 + np.finfo(float).tiny
+    kept = _evened(power * weights - (signals * lost_slopes).real) / power
+    kept = np.minimum(kept, _MOST_KEPT * np.abs(weights))
+    return Data(sums + lost_slopes - signals.conj() * (weights - kept), kept)
+
+
+def _evened(power: NDArray) -> NDArray:
+    """Remove negative values from each row, and keep its running sum as nearly as can be.
+
+    The power that a hole leaves swings about zero from node to node, and only its sums are true.
+    """
+    total = np.cumsum(power, axis=1)
+    above = np.maximum.accumulate(total, axis=1)
+    below = np.minimum.accumulate(total[:, ::-1], axis=1)[:, ::-1]
+    return np.maximum(np.diff((above + below) / 2, axis=1, prepend=0), 0)
+
+
 @dataclass(frozen=True)
 class Fit:
     """By row: ``errors``, and the complex factor and the delay in seconds of the template.
 
-    The curvatures are those of minus the log posterior. Each has the errors first, and then any
+    The curvatures are those of minus the log posterior. Each has the errors first, and then the
     free parameters: the log of the amplitude, or the phase and the delay.
     """
 
@@ -82,16 +106,11 @@ class Fit:
     phase_curvature: NDArray
 
     @classmethod
-    def start(cls, shapes: Shapes, factors: NDArray, is_free: bool) -> "Fit":
-        """Begin with the mean calibration; the factors and delays are fitted if ``is_free``."""
+    def start(cls, shapes: Shapes, factors: NDArray) -> "Fit":
+        """Begin with the mean calibration."""
         count, size = len(factors), shapes.units.shape[1]
-        curvatures = (np.zeros((count, n, n)) for n in (size + is_free, size + 2 * is_free))
+        curvatures = (np.zeros((count, n, n)) for n in (size + 1, size + 2))
         return cls(np.zeros((count, len(KINDS), size)), factors, np.zeros(count), *curvatures)
-
-    @property
-    def is_free(self) -> bool:
-        """Tell whether the factors and delays are fitted."""
-        return self.phase_curvature.shape[-1] > self.errors.shape[-1]
 
     def roots(self) -> NDArray:
         """Give the Cholesky factors of the errors' own curvatures, by row and kind."""
@@ -125,26 +144,22 @@ def _step(shapes: Shapes, templates: NDArray, data: Data, at: Fit) -> tuple[Fit,
     amplitude, phase = shapes.curves(at.errors)
     overlaps = templates * data.sums * phase_factor(phase)
     power = (templates.real**2 + templates.imag**2) * data.weights
-    factors, turning = at.factors, -2 * np.pi * shapes.nodes
-    if at.is_free:
-        overlaps *= phasors(np.ones_like(phase), np.outer(at.delays, turning))
-        norms = np.maximum(np.einsum("rn,rn->r", power, amplitude**2), LEAST_NORM)
-        factors = np.einsum("rn,rn->r", overlaps, amplitude).conj() / norms
+    turning = -2 * np.pi * shapes.nodes
+    overlaps *= phasors(np.ones_like(phase), np.outer(at.delays, turning))
+    norms = np.maximum(np.einsum("rn,rn->r", power, amplitude**2), LEAST_NORM)
+    factors = np.einsum("rn,rn->r", overlaps, amplitude).conj() / norms
     overlaps *= factors[:, None]
     power *= np.abs(factors[:, None]) ** 2
     slopes = overlaps.real - amplitude * power, -amplitude * overlaps.imag
     power = np.maximum(power, 0)  # a spline's quadrature has some negative weights
 
-    free = ([amplitude], [1.0, turning]) if at.is_free else ([], [])
-    by_amplitude = _newton(shapes, _AMPLITUDE, at, slopes[0], power, 1.0, free[0])
+    by_amplitude = _newton(shapes, _AMPLITUDE, at, slopes[0], power, 1.0, [amplitude])
     bending = 1 / (1 + phase**2 / 4)  # the slope of the factor's phase in δφ
-    by_phase = _newton(shapes, _PHASE, at, slopes[1], power * amplitude**2, bending, free[1])
+    by_phase = _newton(shapes, _PHASE, at, slopes[1], power * amplitude**2, bending, [1.0, turning])
     size = at.errors.shape[-1]
     errors = at.errors + np.stack([by_amplitude.step[:, :size], by_phase.step[:, :size]], axis=1)
-    delays = at.delays
-    if at.is_free:
-        delays = delays + np.clip(by_phase.step[:, -1], -_LONGEST_STEP, _LONGEST_STEP)
-        factors = factors * np.exp(1j * by_phase.step[:, size])
+    delays = at.delays + np.clip(by_phase.step[:, -1], -_LONGEST_STEP, _LONGEST_STEP)
+    factors = factors * np.exp(1j * by_phase.step[:, size])
     stepped = Fit(errors, factors, delays, by_amplitude.curvature, by_phase.curvature)
     return stepped, by_amplitude.gain + by_phase.gain
 

@@ -1,6 +1,7 @@
 """The sums of the data against a reference waveform, for each node and arrival time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,32 @@ class Ratios(NamedTuple):
     shifts: NDArray
     groups: list[tuple[Reference, NDArray]]
 
+    def in_order(self, parts: list[NDArray]) -> NDArray:
+        """Join values that were worked out for each group, in the order of the rows."""
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate(parts)[np.argsort(np.concatenate([rows for _, rows in self.groups]))]
+
 
 class Terms(NamedTuple):
-    """By row, detector and node, what a response multiplies in <d|h>, and its power in <h|h>."""
+    """The inner products of samples at their arrival times, as sums over the nodes.
 
-    overlaps: NDArray
+    A detector whose response is R sees h = R * templates. Then <d|h> = Re Σ h * sums, and
+    <h|h> = Σ |h|² weights - Re Σ h * lost_slopes(h).
+
+    Attributes
+    ----------
+    templates : (n_samples, n_nodes) complex array
+    sums : (n_samples, n_detectors, n_nodes) complex array
+    weights : (n_detectors, n_nodes) array
+    lost_slopes
+        For the index of each detector with holes, a function of its (n_samples, n_nodes) h.
+    """
+
+    templates: NDArray
+    sums: NDArray
     weights: NDArray
+    lost_slopes: Mapping[int, Callable[[NDArray], NDArray]]
 
 
 class Binning:
@@ -110,12 +131,31 @@ class Binning:
 
     def terms(self, ratios: Ratios, arrivals: NDArray) -> Terms:
         """Give those of templates that merge at these seconds from the trigger, by detector."""
-        indices = (arrivals + ratios.shifts[:, None] - self.times[0]) / self.step
-        overlaps = np.empty((*arrivals.shape, len(self.nodes)), dtype=complex)
+        times = arrivals + ratios.shifts[:, None]
+        indices = (times - self.times[0]) / self.step
+        sums = np.empty((*arrivals.shape, len(self.nodes)), dtype=complex)
         for reference, rows in ratios.groups:
-            overlaps[rows] = sums_at(self.by_detector(reference), indices[rows])
-        overlaps *= ratios.values[:, None]
-        return Terms(overlaps, ratios.amplitude[:, None] ** 2 * self.norm_weights.T)
+            sums[rows] = sums_at(self.by_detector(reference), indices[rows])
+        lost = {
+            n: partial(self.in_holes, window.lost_slopes, ratios, n, arrivals=times[:, n])
+            for n, window in self.holes.items()
+        }
+        return Terms(ratios.values, sums, self.norm_weights.T, lost)
+
+    def in_holes(
+        self,
+        measure: Callable[..., NDArray],
+        ratios: Ratios,
+        detector: int,
+        signals: NDArray,
+        arrivals: NDArray,
+    ) -> NDArray:
+        """Apply a method of a detector's `HoleWindow` to the rows of each reference."""
+        parts = [
+            measure(reference.in_holes[detector], signals[rows], arrivals[rows])
+            for reference, rows in ratios.groups
+        ]
+        return ratios.in_order(parts)
 
     def overlaps(self, ratios: Ratios) -> Overlaps:
         """Filter templates as detectors without holes or calibration errors see them."""

@@ -73,8 +73,9 @@ class Tiers:
 
     def terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
         """Give `Binning.terms`."""
-        parts = zip(*(bank.terms(binaries, arrivals) for bank in self.banks), strict=True)
-        return Terms(*(np.concatenate(each, axis=2) for each in parts))
+        parts = zip(*(bank.terms(binaries, arrivals)[:3] for bank in self.banks), strict=True)
+        templates, sums, weights = (np.concatenate(each, axis=-1) for each in parts)
+        return Terms(templates, sums, weights, {})
 
 
 def added(tiers: Sequence[Overlaps]) -> Overlaps:

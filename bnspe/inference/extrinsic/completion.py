@@ -1,6 +1,6 @@
 """The way back: extrinsic parameters for samples of masses, tides and spins."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from bnspe.inference.extrinsic.average import CHOSEN_POINT, CHOSEN_TIME, FIXED_T
 from bnspe.inference.extrinsic.chains import Chains, Target
 from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.inference.extrinsic.marginal import Marginal
-from bnspe.inference.extrinsic.settling import settle
+from bnspe.inference.extrinsic.unshearing import unshear
 from bnspe.physics.parameters import BINARY, DISTANCE, EXTRINSIC, PHASE, TIME
 from bnspe.physics.prior import log_probability
 from bnspe.physics.tied_tides import Tie
@@ -26,29 +26,31 @@ _SERIES_BYTES, _FEWEST = 2**27, 64
 _MARGIN = 0.25
 #: Steps that free the samples from the fixed points.
 _STEPS = 200
-#: The column of the true posterior over the one that was sampled, if they differ.
-LOG_WEIGHT = "log_weight"
+#: The column of the ln L under which a sample was drawn, which the correction divides out.
+LOG_PROPOSAL = "log_proposal"
 
 
 def draw_extrinsic(
     marginal: Marginal,
     binaries: NDArray,
     rng: np.random.Generator,
+    columns: Sequence[str] = BINARY,
     tie: Tie | None = None,
     steps: int = _STEPS,
     choose: Callable[..., NDArray] = choices.choose,
 ) -> pd.DataFrame:
     """Give each binary with `EXTRINSIC` that are drawn for it, and the columns of `fit_columns`.
 
-    A ``tie`` gives it the tides that go with its distance, and a shear its true masses. Where the
-    likelihood was approximate, there is a `LOG_WEIGHT` too, and any calibration.
+    A ``tie`` gives it the tides that go with its distance, and a shear its true masses. ``columns``
+    name the binaries' own. The fit is that of this likelihood, and `LOG_PROPOSAL` comes with it.
     """
     size = _BATCH
     if isinstance(first := marginal.matched(binaries[:1]), FineOverlaps):
         size = min(max(_SERIES_BYTES // _narrowed(marginal, first).bytes_per_binary, _FEWEST), size)
     parts = np.array_split(binaries, -(-len(binaries) // size))
     return pd.concat(
-        [_draw(marginal, part, rng, tie, steps, choose) for part in parts], ignore_index=True
+        [_draw(marginal, part, rng, columns, tie, steps, choose) for part in parts],
+        ignore_index=True,
     )
 
 
@@ -81,6 +83,7 @@ def _draw(
     marginal: Marginal,
     binaries: NDArray,
     rng: np.random.Generator,
+    columns: Sequence[str],
     tie: Tie | None,
     steps: int,
     choose: Callable[..., NDArray],
@@ -92,6 +95,7 @@ def _draw(
         states[:, TIME] = overlaps.start + overlaps.step * chosen[:, CHOSEN_TIME] - overlaps.shifts
     target = Target(extrinsic, overlaps, int(overlaps.loudness().argmax()))
     _, states, _ = Chains.start(target, rows, states).advanced(steps, 1.0, rng)
+    log_gains: NDArray | float = 0.0
     if tie is not None:
         binaries = tie.applied(binaries, states[:, DISTANCE])
         overlaps, states, log_gains = _with_other_tides(marginal, overlaps, binaries, states)
@@ -104,17 +108,15 @@ def _draw(
         periods = rng.integers(extrinsic.phase_periods, size=len(half))
         states[:, PHASE] = prior.minimum + (half - prior.minimum) % np.pi + np.pi * periods
         overlap *= np.exp(2j * half)
-    if extrinsic.response.is_ideal and not extrinsic.response.is_turning:
-        columns = fit_columns(overlap.real, norm)
-    else:
-        binaries, states, true = settle(marginal, binaries, states, overlap, tie, rng)
-        columns = fit_columns(true.overlap, true.norm) | true.parameters
-        columns[LOG_WEIGHT] = columns["log_likelihood"] + true.log_odds - (overlap.real - norm / 2)
-    if tie is not None:
-        columns[LOG_WEIGHT] = columns.get(LOG_WEIGHT, 0.0) + log_gains
+    with np.errstate(invalid="ignore"):  # a tempered norm may be negative
+        fit = fit_columns(overlap.real, norm)
+    fit[LOG_PROPOSAL] = fit["log_likelihood"] - log_gains
+    if extrinsic.response.is_turning:
+        binaries = binaries.copy()
+        unshear(marginal, binaries, states, overlap, tie)
     states[:, TIME] += extrinsic.trigger_time
-    values = zip((*BINARY, *EXTRINSIC), np.hstack([binaries, states]).T, strict=True)
-    return pd.DataFrame(dict(values) | columns)
+    named = dict(zip(columns, binaries.T, strict=False))
+    return pd.DataFrame(named | dict(zip(EXTRINSIC, states.T, strict=True)) | fit)
 
 
 def _with_other_tides(

@@ -16,6 +16,7 @@ from bnspe.inference.extrinsic.products import Products
 from bnspe.inference.extrinsic.screening import Screening
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.physics.parameters import (
+    BINARY,
     CHI_1,
     CHI_2,
     LAMBDA_1,
@@ -77,7 +78,8 @@ class Marginal:
         if self.shares_points:
             return np.zeros((len(binaries), len(_SCRAMBLERS)))
         sums = binaries[:, [MASS_1, LAMBDA_1, CHI_1]] + binaries[:, [MASS_2, LAMBDA_2, CHI_2]]
-        bits = sums.sum(axis=1).view(np.uint64)[:, None] * _SCRAMBLERS
+        sums = sums.sum(axis=1) + binaries[:, len(BINARY) :].sum(axis=1)
+        bits = sums.view(np.uint64)[:, None] * _SCRAMBLERS
         return ((bits ^ bits >> np.uint64(32)) * _SCRAMBLERS >> np.uint64(11)) * 2.0**-53
 
     def average(self, overlaps: Filtered, uniforms: NDArray) -> NDArray:

@@ -60,14 +60,18 @@ class Shells:
         """Evaluate a table of binaries, whatever tides it has."""
         return np.logaddexp.reduce(self._each(binaries))
 
-    def draw_extrinsic(self, binaries: NDArray, rng: np.random.Generator) -> pd.DataFrame:
+    def draw_extrinsic(
+        self, binaries: NDArray, rng: np.random.Generator, columns: Sequence[str]
+    ) -> pd.DataFrame:
         """Choose a shell for each binary, and give what `completion.draw_extrinsic` does there."""
         values = self._each(binaries)
         chosen, parts = np.argmax(values + rng.gumbel(size=values.shape), axis=0), []
         for number in np.unique(chosen):
             (rows,) = np.nonzero(chosen == number)
             own = self.tie.applied(binaries[rows], self.distances[number])
-            parts.append(draw_extrinsic(self.marginals[number], own, rng, self.tie).set_index(rows))
+            parts.append(
+                draw_extrinsic(self.marginals[number], own, rng, columns, self.tie).set_index(rows)
+            )
         return pd.concat(parts).sort_index()
 
 

@@ -10,11 +10,13 @@ those combinations, from the least to the best measured:
 - the whole phase along the Newtonian term, in rad of root-mean-square dephasing.
 
 Each depends only on those before it, so the Jacobian is a product, and the user's prior is kept
-exactly. A parameter whose partner is fixed serves as its own coordinate.
+exactly. A parameter whose partner is fixed serves as its own coordinate. So does a new parameter of
+added physics, and the last two coordinates then hold its part of the phase too.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +27,7 @@ from bnspe.physics.calibration import Calibration
 from bnspe.physics.post_newtonian import MASS_POWERS
 from bnspe.physics.prior import IntrinsicPrior, bounds
 from bnspe.physics.thinned import NEWTONIAN_SLOPE
+from bnspe.physics.tied_tides import NOMINAL_TIDE
 from bnspe.physics.waveforms.waveform import Waveform
 from surrogate.domain import SOLAR_MASS_SECONDS
 from surrogate.forms import PN_POWERS
@@ -90,7 +93,7 @@ class Coordinates:
     """The map between points and binaries, for a prior and a band.
 
     Where the stars' labels can be exchanged, only the heavier-first half is used, and it carries
-    the prior of both halves.
+    the prior of both halves. The phase of new parameters is taken at a ``chirp_mass``.
 
     Attributes
     ----------
@@ -106,8 +109,10 @@ class Coordinates:
         waveform: Waveform,
         band: Band,
         calibrations: Mapping[int, Calibration] | None = None,
+        chirp_mass: float | None = None,
     ) -> None:
         self.prior, self._waveform = prior, waveform
+        self.chirp_mass = chirp_mass or float(np.sqrt(np.prod(prior.ranges["chirp_mass"])))
         free, fixed, ranges = prior.free, prior.fixed, prior.ranges
         scale, partner = prior.mass_names
         self._set_metric(band)
@@ -179,6 +184,30 @@ class Coordinates:
         self._along_chirp = functions @ newtonian
         functions -= np.outer(self._along_chirp, newtonian)
         self._along_spin = functions @ functions[_SPIN_TERM]
+        roots = np.sqrt(weights / weights.sum())
+        self._onto_terms = np.column_stack([newtonian, functions[_SPIN_TERM]]) * roots[:, None]
+
+    def _added(self, values: Mapping[str, NDArray], ratio: NDArray) -> NDArray:
+        """Give the (2, n_samples) parts of the new parameters' phase along the chirp and the spin.
+
+        They depend on nothing but the mass ratio besides, so they only shift those coordinates.
+        """
+        new, ranges = self.prior.new_parameters, self.prior.ranges
+        if not self.prior.free.keys() & set(new):
+            return np.zeros((2, len(ratio)))
+        typical: dict[str, Any] = {
+            "chirp_mass": self.chirp_mass,
+            "lambda_1": NOMINAL_TIDE,
+            "lambda_2": NOMINAL_TIDE,
+        }
+        low, high = ranges["mass_ratio"]
+        typical["mass_ratio"] = np.clip(
+            np.nan_to_num(ratio), min(low, 1 / high), max(high, 1 / low)
+        )
+        binaries = parameters.to_binaries(
+            {**{x: np.nan_to_num(values[x]) for x in new}, **typical}, new
+        )
+        return -(self._waveform.added_phase(self._nodes, binaries) @ self._onto_terms).T
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         """Draw points from the prior."""
@@ -186,6 +215,13 @@ class Coordinates:
 
     def chirp(self, binaries: NDArray) -> NDArray:
         """Give the phase along the Newtonian term, whether or not it is a coordinate."""
+        values = parameters.named(binaries, self.prior.new_parameters)
+        return (
+            self._usual_chirp(binaries)
+            + self._added(values, values["mass_2"] / values["mass_1"])[0]
+        )
+
+    def _usual_chirp(self, binaries: NDArray) -> NDArray:
         series = post_newtonian.coefficients_of(binaries)
         return (
             series * parameters.total_mass(binaries)[:, None] ** MASS_POWERS
@@ -194,7 +230,9 @@ class Coordinates:
     def _newtonian_mass(self, chirp: NDArray, ratio: NDArray) -> NDArray:
         return (chirp * ratio / (1 + ratio) ** 2 / (3 / 128 * self._along_chirp[0])) ** -0.6
 
-    def _spin_shear(self, chirp: NDArray | None, ratio: NDArray) -> tuple[NDArray, NDArray]:
+    def _spin_shear(
+        self, chirp: NDArray | None, ratio: NDArray, added: NDArray
+    ) -> tuple[NDArray, NDArray]:
         """Give the slope and offset that turn the spins' sum into its coordinate."""
         if chirp is None:
             return np.ones_like(ratio), np.zeros_like(ratio)
@@ -209,15 +247,16 @@ class Coordinates:
             return still.sum(axis=1), (turning - still).sum(axis=1) / step
 
         (offset, slope), (origin, unit) = seen(ratio), seen(np.ones_like(ratio))
-        return slope / unit, (offset - origin) / unit
+        return slope / unit, (offset + added - origin) / unit
 
     def to_points(self, binaries: NDArray) -> NDArray:
         """Give the coordinates of binaries."""
         binaries = self.prior.untied(binaries)
         binaries = parameters.heavier_first(binaries) if self._folded else binaries
-        values = parameters.describe(binaries)
-        ratio = values["mass_ratio"]
-        values |= {"ratio": np.log(ratio), "chirp": self.chirp(binaries)}
+        values = parameters.describe(binaries, self.prior.new_parameters)
+        ratio, chirp = values["mass_ratio"], self._usual_chirp(binaries)
+        along_chirp, along_spin = self._added(values, ratio)
+        values |= {"ratio": np.log(ratio), "chirp": chirp + along_chirp}
         if "tide" in self._pairs:
             a, b, _, _ = parameters.tidal_weights(1.0, ratio)
             values["tide"], values["tide_place"] = self._pairs["tide"].join(
@@ -227,7 +266,7 @@ class Coordinates:
             total, place = self._pairs["spin"].join(
                 values["chi_1"], values["chi_2"], *_spin_weights(ratio)
             )
-            slope, offset = self._spin_shear(values["chirp"] if self._has_chirp else None, ratio)
+            slope, offset = self._spin_shear(chirp if self._has_chirp else None, ratio, along_spin)
             values["spin"], values["spin_place"] = slope * total + offset, place
         return np.column_stack([values[name] for name in self.names])
 
@@ -238,7 +277,7 @@ class Coordinates:
             density = self.prior.log_density(binaries)
             if self._folded:
                 density = np.logaddexp(
-                    density, self.prior.log_density(binaries[:, parameters.SWAP])
+                    density, self.prior.log_density(parameters.swapped(binaries))
                 )
             density += np.log(np.abs(jacobian))
         inside = np.all((points >= self.limits[:, 0]) & (points <= self.limits[:, 1]), axis=1)
@@ -263,6 +302,8 @@ class Coordinates:
         else:
             ratio = values["mass_ratio"]
 
+        along_chirp, along_spin = self._added(values, ratio)
+        chirp = given["chirp"] - along_chirp if self._has_chirp else None
         if "tide" in self._pairs:
             a, b, c, d = parameters.tidal_weights(1.0, ratio)
             *tides, factor = self._pairs["tide"].split(given["tide"], given["tide_place"], a, b)
@@ -270,7 +311,7 @@ class Coordinates:
         else:
             tides = list(parameters.tides(values, 1.0, ratio))
         if "spin" in self._pairs:
-            slope, offset = self._spin_shear(given.get("chirp"), ratio)
+            slope, offset = self._spin_shear(chirp, ratio, along_spin)
             *spins, factor = self._pairs["spin"].split(
                 (given["spin"] - offset) / slope, given["spin_place"], *_spin_weights(ratio)
             )
@@ -278,16 +319,17 @@ class Coordinates:
         else:
             spins = [values["chi_1"], values["chi_2"]]
 
-        if self._has_chirp:
+        if chirp is not None:
             series = post_newtonian.coefficients(ratio, *tides, *spins) * self._along_chirp
-            mass, log_slope = self._solve_total_mass(given["chirp"], series, ratio)
+            mass, log_slope = self._solve_total_mass(chirp, series, ratio)
             mass_1, mass_2 = mass / (1 + ratio), mass * ratio / (1 + ratio)
             scale, partner = self.prior.mass_names
             scales = {"chirp_mass": (mass_1 * mass_2) ** 0.6 / mass**0.2, "total_mass": mass}
             jacobian *= (
                 scales.get(scale, mass_1) / log_slope * (mass_1 if partner == "mass_2" else 1)
             )
-        return self.prior.tied(np.column_stack([mass_1, mass_2, *tides, *spins])), jacobian
+        new = (values[name] for name in self.prior.new_parameters)
+        return self.prior.tied(np.column_stack([mass_1, mass_2, *tides, *spins, *new])), jacobian
 
     def _solve_total_mass(
         self, chirp: NDArray, series: NDArray, ratio: NDArray

@@ -14,7 +14,7 @@ from surrogate import Domain
 _TIDAL = re.compile(r".*NRTidal.*|(Spin)?Taylor(F2|T[1-5])|TEOBResum.*|SEOBNRv\dT(_surrogate)?")
 #: The tidal models that cannot be used, and why.
 UNUSABLE = {
-    "TaylorF2Ecc": "it has tides, but bnspe has no eccentricity to give it",
+    "TaylorF2Ecc": "it is TaylorF2 with an eccentricity; take that, and give eccentricity a value",
     "SpinTaylorF2": "LAL gives zeros for it with aligned spins",
     "SpinTaylorT2": "LAL has no generator for it",
     "SpinTaylorT3": "LAL has no generator for it",

@@ -1,6 +1,7 @@
-"""Injections from LAL's tidal models, with or without in-plane spins."""
+"""LAL's tidal models through bilby, with or without in-plane spins, for injections and checks."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import bilby
 import lal
@@ -35,6 +36,47 @@ def lal_polarizations(
         minimum_frequency=minimum_frequency,
         reference_frequency=reference_frequency,
     )
+
+
+def at_chosen_frequencies(
+    frequency_array: NDArray,
+    mass_1: float,
+    mass_2: float,
+    luminosity_distance: float,
+    a_1: float,
+    tilt_1: float,
+    phi_12: float,
+    a_2: float,
+    tilt_2: float,
+    phi_jl: float,
+    lambda_1: float,
+    lambda_2: float,
+    theta_jn: float,
+    phase: float,
+    **kwargs: Any,
+) -> dict[str, NDArray]:
+    """Give bilby's sequence model at the keyword ``frequencies``, with its whole grid's time origin.
+
+    This shares no code with `LalWaveform.spectra`, which it serves to check.
+    """
+    model, wanted = (
+        lal_models.RECOVERY_MODELS[kwargs["waveform_approximant"]],
+        kwargs["frequencies"],
+    )
+    nyquist, step = frequency_array[-1], frequency_array[1]
+    asked = np.union1d(wanted, nyquist - step * np.array(model.origin_bins))
+    asked = asked[asked * (mass_1 + mass_2) * lal.MTSUN_SI < model.reach]
+    made = bilby.gw.source.binary_neutron_star_frequency_sequence(
+        *(frequency_array, mass_1, mass_2, luminosity_distance, a_1, tilt_1, phi_12, a_2, tilt_2),
+        *(phi_jl, max(lambda_1, 0.0), max(lambda_2, 0.0), theta_jn, phase),
+        waveform_approximant=kwargs["waveform_approximant"],
+        reference_frequency=kwargs["reference_frequency"],
+        frequencies=asked,
+    )
+    # A signal that ends leaves the last bin of bilby's grid empty.
+    present = (wanted <= asked[-1]) & ((wanted < nyquist - step / 2) | (not model.merges))
+    places = np.searchsorted(asked, np.where(present, wanted, asked[0]))
+    return {name: strain[places] * present for name, strain in made.items()}
 
 
 def _in_time(

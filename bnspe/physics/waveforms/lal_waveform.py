@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from bnspe.physics import parameters
 from bnspe.physics.waveforms import unwrapping
 from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS, LalModel, require_data_files
-from bnspe.physics.waveforms.waveform import Frequencies, Waveform, inclined
+from bnspe.physics.waveforms.lal_signals import at_chosen_frequencies
+from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 from surrogate import DomainError
 from surrogate.domain import SOLAR_MASS_SECONDS
 
@@ -57,7 +58,7 @@ class LalWaveform(Waveform):
 
     @property
     def multiband_source_model(self) -> Callable[..., Any]:
-        return _binary_neutron_star_sequence
+        return at_chosen_frequencies
 
     def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
         return self.timed_spectra(frequencies, binaries)[:2]
@@ -124,33 +125,3 @@ def _sequence(frequencies: NDArray) -> Any:
     sequence = lal.CreateREAL8Sequence(len(frequencies))
     sequence.data = frequencies
     return sequence
-
-
-def _binary_neutron_star_sequence(
-    frequency_array: NDArray,
-    mass_1: float,
-    mass_2: float,
-    lambda_1: float,
-    lambda_2: float,
-    chi_1: float,
-    chi_2: float,
-    luminosity_distance: float,
-    theta_jn: float,
-    phase: float,
-    **kwargs: Any,
-) -> dict[str, NDArray]:
-    """Serve bilby's multiband likelihood; bilby's sequence model would move the time origin."""
-    grid = Frequencies(
-        kwargs["reference_frequency"],
-        kwargs["minimum_frequency"],
-        frequency_array[-1],
-        frequency_array[1],
-    )
-    waveform = LalWaveform.load(kwargs["waveform_approximant"], grid)
-    frequencies = kwargs["frequencies"]
-    inside = frequencies <= waveform.maximum_frequency
-    binary = np.array([[mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2]])
-    (amplitude,), (angle,) = waveform.spectra(frequencies[inside], binary)
-    mode = np.zeros(len(frequencies), dtype=complex)
-    mode[inside] = amplitude / luminosity_distance * np.exp(1j * (angle + 2 * phase))
-    return inclined(mode, theta_jn)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 import surrogate
 from bnspe.errors import InputError, suggestion
 from bnspe.physics import parameters, spins
+from bnspe.physics.added.physics import NOTHING_ADDED, AddedPhysics
 from bnspe.physics.parameters import BINARY
 from bnspe.physics.waveforms import lal_models
 from bnspe.physics.waveforms.catalogue import load_waveform
@@ -31,10 +32,14 @@ _SOURCE = ("mass_1", "mass_2", "lambda_1", "lambda_2", "luminosity_distance", "t
 
 @dataclass(frozen=True)
 class SignalModel:
-    """A model's name and, if that names a file of the (2,2) mode, the file's content."""
+    """A model's name and, if that names a file of the (2,2) mode, the file's content.
+
+    A source model in its ``physics`` takes the approximant's place.
+    """
 
     approximant: str
     mode: SampledMode | None = None
+    physics: AddedPhysics = NOTHING_ADDED
 
     @property
     def lal_name(self) -> str | None:
@@ -49,16 +54,22 @@ class SignalModel:
     @property
     def precesses(self) -> bool:
         """Tell whether it takes in-plane spins."""
+        if (own := self.physics.source_model) is not None:
+            return "phi_12" in own.function.arguments
         return self.lal_name in lal_models.precessing_names()
 
     @property
     def has_higher_modes(self) -> bool:
-        """Tell whether it has more than the (2,2) mode."""
+        """Tell whether it may have more than the (2,2) mode."""
+        if self.physics.source_model is not None:
+            return True
         return self.approximant.startswith(_GENERATOR) and self.approximant.endswith(HIGHER_MODES)
 
     @property
     def needs_whole_grid(self) -> bool:
         """Tell whether it can only be made on an even grid from 0 Hz."""
+        if self.physics.source_model is not None:
+            return not self.physics.source_model.takes_frequencies
         is_ours = self.mode is None and is_surrogate(self.approximant)
         return not is_ours and (self.lal_name not in lal_models.RECOVERY_MODELS or self.precesses)
 
@@ -71,19 +82,23 @@ class SignalModel:
     ) -> dict[str, NDArray]:
         """Give plus and cross on an even grid that starts at 0 Hz, with the merger at time 0.
 
-        ``source`` has `BINARY` and `EXTRINSIC`, and `spins.ANGLES` if it precesses.
+        ``source`` has `BINARY`, `EXTRINSIC` and any new parameters, and `spins.ANGLES` if it precesses.
 
         Raises
         ------
         InputError
             If the model is unknown, has no tides, or cannot make this source.
         """
-        try:
-            return self._make(
-                frequencies, _labelled(source), minimum_frequency, reference_frequency
-            )
-        except (ValueError, RuntimeError) as error:
-            raise InputError(f"{self.approximant} cannot make this signal: {error}") from error
+        grid = Frequencies(reference_frequency, minimum_frequency, frequencies[-1], frequencies[1])
+        source = _labelled(source)
+        if (own := self.physics.source_model) is not None:
+            made = own.on_grid(self._arguments(source), self.approximant, grid)
+        else:
+            try:
+                made = self._make(frequencies, source, minimum_frequency, reference_frequency)
+            except (ValueError, RuntimeError) as error:
+                raise InputError(f"{self.approximant} cannot make this signal: {error}") from error
+        return self.physics.corrected(made, frequencies, source, grid)
 
     def polarizations_at(
         self, frequencies: NDArray, source: Mapping[str, float], grid: Frequencies
@@ -92,15 +107,20 @@ class SignalModel:
         if self.needs_whole_grid:
             whole = grid.step * np.arange(round(grid.nyquist / grid.step) + 1)
             made = self.polarizations(whole, source, grid.minimum, grid.reference)
-            return {
-                name: x[np.round(frequencies / grid.step).astype(int)] for name, x in made.items()
-            }
-        try:
-            return load_waveform(self.approximant, grid).polarizations_at(
-                frequencies, _labelled(source)
-            )
-        except ValueError as error:
-            raise InputError(f"{self.approximant} cannot make this signal: {error}") from error
+            indices = np.round(frequencies / grid.step).astype(int)
+            return {name: strain[indices] for name, strain in made.items()}
+        source = _labelled(source)
+        if (own := self.physics.source_model) is not None:
+            made = own.at(frequencies, self._arguments(source), self.approximant, grid)
+        else:
+            try:
+                made = load_waveform(self.approximant, grid).polarizations_at(frequencies, source)
+            except (ValueError, RuntimeError) as error:
+                raise InputError(f"{self.approximant} cannot make this signal: {error}") from error
+        return self.physics.corrected(made, frequencies, source, grid)
+
+    def _arguments(self, source: Mapping[str, float]) -> dict[str, float]:
+        return self.physics.sources({name: np.array([x]) for name, x in source.items()})[0]
 
     def _make(
         self, frequencies: NDArray, source: dict[str, float], lowest: float, reference: float

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.physics import parameters
-from bnspe.physics.parameters import BOTH_MASSES, BOTH_SPINS, BOTH_TIDES, SWAP
+from bnspe.physics.parameters import BOTH_MASSES, BOTH_SPINS, BOTH_TIDES, swapped
 from surrogate import Domain
 
 
@@ -66,6 +66,10 @@ class Waveform(ABC):
         """Give `spectra`, and roughly the seconds from each binary's time origin to its merger."""
         return *self.spectra(frequencies, binaries), np.zeros(len(binaries))
 
+    def added_phase(self, frequencies: NDArray, binaries: NDArray) -> NDArray:
+        """Give the (n_binaries, n_frequencies) part of the phase that corrections add."""
+        return np.zeros((len(binaries), len(frequencies)))
+
     @property
     def maximum_frequency(self) -> float:
         """Give the frequency in Hz above which `source_model` leaves bilby's grid empty."""
@@ -107,7 +111,7 @@ class Waveform(ABC):
     def nearest(self, binaries: NDArray) -> NDArray:
         """Move binaries onto the domain; this serves references and metrics, never samples."""
         domain, moved = self.domain, binaries.copy()
-        lightest = domain.minimum_mass_ratio * moved[:, SWAP[BOTH_MASSES]]
+        lightest = domain.minimum_mass_ratio * swapped(moved)[:, BOTH_MASSES]
         moved[:, BOTH_MASSES] = np.maximum(moved[:, BOTH_MASSES], lightest)
         lowest = min(self.frequencies.minimum, self.frequencies.reference)
         shortfall = domain.minimum_mass_frequency / (lowest * parameters.total_mass(moved))
@@ -121,7 +125,7 @@ class Waveform(ABC):
         return self.nearest(parameters.with_chirp_mass(binaries, chirp_mass))
 
 
-def inclined(face_on: NDArray, theta_jn: float) -> dict[str, NDArray]:
+def inclined(face_on: NDArray, theta_jn: NDArray | float) -> dict[str, NDArray]:
     """Give both polarizations of the (2,2) mode from its face-on plus polarization."""
     cosine = np.cos(theta_jn)
     return {"plus": face_on * (1 + cosine**2) / 2, "cross": -1j * cosine * face_on}

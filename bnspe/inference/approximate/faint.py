@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference import checks
+from bnspe.inference.approximate.path import FastLikelihood, InferencePath, Remember
 from bnspe.inference.binning.bank import SHAPES, with_soft_stars
 from bnspe.inference.binning.filters import PlainFilter
 from bnspe.inference.binning.nodes import Resolution
@@ -19,12 +20,13 @@ from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.points import BUNDLE
 from bnspe.inference.extrinsic.shells import Shells
 from bnspe.inference.extrinsic.steering import steered_points
-from bnspe.inference.paths.path import FastLikelihood, InferencePath, Remember
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import importance
+from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import seeded
 from bnspe.inference.search.scan import scanned_band
 from bnspe.inference.search.trigger import Templates, detector_window
+from bnspe.inference.target.likelihood import SummaryData
 from bnspe.inference.weights import Weighted
 from bnspe.physics.parameters import DISTANCE, has_chirp_mass_in
 
@@ -60,13 +62,30 @@ class FaintPath:
     """An `InferencePath`; ``seed`` fixes its references and its extrinsic points."""
 
     problem: Problem
+    first: Problem
     templates: Templates
     seed: int
     name, key = "whole prior (no loud signal)", "whole"
+    has_one_peak = False
+
+    @classmethod
+    def of(cls, problem: Problem, templates: Templates, seed: int) -> "FaintPath":
+        """Leave the holes and the calibration of thinned data to the correction.
+
+        A bank that had them could have no tiers, and would not fit in memory.
+        """
+        first = problem.as_ideal() if problem.band.seconds else problem
+        if problem.band.seconds and problem.response.holes:
+            first = problem.idealized(templates.binaries[[templates.snr_squared.argmax()]], 0.0)
+        return cls(problem, first, templates, seed)
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.first.coordinates
 
     @property
     def chirp_mass_range(self) -> tuple[float, float]:
-        lightest, heaviest = self.problem.intrinsic.ranges["chirp_mass"]
+        lightest, heaviest = self.first.intrinsic.ranges["chirp_mass"]
         return lightest - ROUNDING, heaviest + ROUNDING
 
     def likelihood(
@@ -89,7 +108,7 @@ class FaintPath:
         if is_smooth:
             smooth = min(_SMOOTH_COUNT, longest_stretch(marginal))
             marginal = marginal.with_count(max(marginal.count, smooth))
-        tie = self.problem.intrinsic.tie
+        tie = self.first.intrinsic.tie
         shells = Shells.of(marginal, tie, self.templates.binaries) if tie else None
         return FastLikelihood(marginal, self, level, error, error_of_pool, shells)
 
@@ -106,11 +125,19 @@ class FaintPath:
         rng: np.random.Generator,
     ) -> Weighted:
         # A few hundred live points would miss narrow peaks that hold much of the posterior.
-        coordinates, scan = self.problem.coordinates, self.templates
+        coordinates, scan = self.first.coordinates, self.templates
         start = seeded(coordinates, scan.binaries, lambda _: scan.snr_squared / 2)
         best, samples = scan.best_snr_squared, method.sampler.samples
         true, rough = remember(likelihood.function), remember(self._rough(likelihood, rng))
         return importance.sample(coordinates, start, true, best, _PRIOR_SHARE, samples, rng, rough)
+
+    def summary_data(self, likelihood: FastLikelihood) -> SummaryData | None:
+        """Give the bank, whose single precision rounds a faint signal's ln L by under 1e-4."""
+        has_holes = len(self.first.response.holes) == len(self.problem.response.holes)
+        return likelihood.marginal.matched if has_holes else None
+
+    def broadened(self, rng: np.random.Generator) -> InferencePath | None:
+        return None
 
     def after(self, best_log_likelihood: float) -> InferencePath:
         return self
@@ -119,7 +146,7 @@ class FaintPath:
         return partial(_within, self.chirp_mass_range, likelihood.marginal)
 
     def _rough(self, likelihood: FastLikelihood, rng: np.random.Generator) -> Marginal:
-        problem, marginal = self.problem, likelihood.marginal
+        problem, marginal = self.first, likelihood.marginal
         if problem.response.is_ideal and not problem.response.is_turning:
             band = scanned_band(problem, problem.band.frequencies[0])
             shapes, masses = (
@@ -132,7 +159,7 @@ class FaintPath:
         return marginal.with_count(max(marginal.count // _FEWER_WHEN_ROUGH, 1))
 
     def _bank(self, level: int, rng: np.random.Generator) -> PlainFilter:
-        problem = self.problem
+        problem = self.first
         step = min(_RESOLUTION.time, problem.waveform.longest_time_step)
         bank = filter_bank(
             problem.band,
@@ -158,7 +185,7 @@ class FaintPath:
     def _marginal(
         self, bank: PlainFilter, snr_squared: float, pool: int, count: int, rng: np.random.Generator
     ) -> Marginal:
-        extrinsic = replace(self.problem.extrinsic, is_sheared=self.problem.may_shear())
+        extrinsic = replace(self.first.extrinsic, is_sheared=self.first.may_shear())
         if isinstance(bank, TurningBank):
             extrinsic = replace(extrinsic, moments=bank.moments, is_sheared=False)
             pool //= _FEWER_TURNING

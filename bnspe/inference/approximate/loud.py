@@ -9,21 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference import checks, weights
+from bnspe.inference.approximate.faint import ROUNDING, FaintPath
+from bnspe.inference.approximate.path import FastLikelihood, InferencePath, Remember
+from bnspe.inference.approximate.peak import (
+    filter_near,
+    first_stage_near,
+    lower_temper,
+    precise_summary_data,
+)
 from bnspe.inference.binning.fine import FineFilter
 from bnspe.inference.extrinsic.annealing import BRISK, PAINSTAKING, THOROUGH, annealed_marginal
 from bnspe.inference.extrinsic.convergence import grow_own, grow_shared
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.nearby import annealed_with_nearby
 from bnspe.inference.extrinsic.shells import Shells
-from bnspe.inference.paths.faint import ROUNDING, FaintPath
-from bnspe.inference.paths.path import FastLikelihood, InferencePath, Remember
-from bnspe.inference.paths.peak import filter_near
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import importance, nested, stock
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.cube import Cube
 from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
 from bnspe.inference.search.trigger import TEMPER, Peak, Templates
+from bnspe.inference.target.likelihood import SummaryData
 from bnspe.physics.parameters import describe, has_chirp_mass_in
 
 #: The peak's templates that measure the error of the points; no set was annealed on them.
@@ -46,12 +52,17 @@ _FAR_COUNT = 2**16
 
 @dataclass(frozen=True)
 class LoudPath:
-    """An `InferencePath`; it hands over to ``whole_prior`` where `checks` says so."""
+    """An `InferencePath`; it hands over to ``whole_prior`` where `checks` says so.
+
+    The ``peak`` is that of the ``first`` problem's data.
+    """
 
     problem: Problem
+    first: Problem
     peak: Peak
     whole_prior: FaintPath
     name, key = "one loud peak", "peak"
+    has_one_peak = True
 
     @property
     def templates(self) -> Templates:
@@ -59,15 +70,15 @@ class LoudPath:
 
     @cached_property
     def chirp_mass_range(self) -> tuple[float, float]:
-        lightest, heaviest = self.problem.intrinsic.ranges["chirp_mass"]
+        lightest, heaviest = self.first.intrinsic.ranges["chirp_mass"]
         seen = describe(self.templates.binaries)["chirp_mass"]
         lightest = max(lightest, seen.min() - np.ptp(seen))
         heaviest = min(heaviest, seen.max() + np.ptp(seen))
         return float(lightest - ROUNDING), float(heaviest + ROUNDING)
 
     @cached_property
-    def _coordinates(self) -> Coordinates:
-        problem = self.problem
+    def coordinates(self) -> Coordinates:
+        problem = self.first
         if problem.response.is_ideal:
             return problem.coordinates
         return problem.coordinates_near(self.templates.binaries[:1], self.peak.time, problem.band)
@@ -83,7 +94,7 @@ class LoudPath:
         return self.whole_prior.likelihood(level, rng, is_smooth)
 
     def _around_peak(self, level: int, rng: np.random.Generator, is_smooth: bool) -> FastLikelihood:
-        problem, peak, binaries = self.problem, self.peak, self.templates.binaries
+        problem, peak, binaries = self.first, self.peak, self.templates.binaries
         matched, extrinsic = filter_near(problem, peak, level)
         if (tie := problem.intrinsic.tie) is None:
             is_located = extrinsic.moments is not None and extrinsic.response.sites > 2
@@ -112,7 +123,7 @@ class LoudPath:
         method: Method,
         rng: np.random.Generator,
     ) -> weights.Weighted:
-        coordinates, sampler = self._coordinates, method.sampler
+        coordinates, sampler = self.coordinates, method.sampler
         remembered = remember(likelihood.function)
         pilot = self._pilot(remembered, rng)
         if sampler.name != "importance":
@@ -135,7 +146,7 @@ class LoudPath:
     @property
     def _is_for_evidence(self) -> bool:
         """Tell a run with one equation of state, whose evidence will be set against another's."""
-        return self.problem.intrinsic.tie is not None
+        return self.first.intrinsic.tie is not None
 
     def _with_finer_evidence(
         self, found: weights.Weighted, log_likelihood: LogLikelihood, rng: np.random.Generator
@@ -143,12 +154,10 @@ class LoudPath:
         """Measure it again by importance sampling around the posterior, several times as well."""
         chosen = weights.resample(found.log_weights, _EVIDENCE_GAUSSIANS, rng)
         centres, best = (
-            self._coordinates.to_points(found.binaries[chosen]),
+            self.coordinates.to_points(found.binaries[chosen]),
             self.templates.best_snr_squared,
         )
-        draws = Proposal(self._coordinates, centres, best).draw(
-            _EVIDENCE_DRAWS, log_likelihood, rng
-        )
+        draws = Proposal(self.coordinates, centres, best).draw(_EVIDENCE_DRAWS, log_likelihood, rng)
         log_bayes_factor, error = draws.evidence()
         if error > found.log_bayes_factor_error:
             return found
@@ -156,7 +165,7 @@ class LoudPath:
 
     def _pilot(self, log_likelihood: LogLikelihood, rng: np.random.Generator) -> Draws:
         """Draw weighted points around the peak, which shape the sampler's proposal."""
-        coordinates, best = self._coordinates, self.templates.best_snr_squared
+        coordinates, best = self.coordinates, self.templates.best_snr_squared
         points = coordinates.to_points(self.templates.binaries)
         centres = points[rng.integers(len(points), size=_PILOT_GAUSSIANS)]
         pilot = Proposal(coordinates, centres, TEMPER * best).draw(
@@ -166,6 +175,19 @@ class LoudPath:
             return pilot
         return importance.climb(
             coordinates, pilot, log_likelihood, best, TEMPER, rng, _PILOT_CLIMB_DRAWS
+        )
+
+    def summary_data(self, likelihood: FastLikelihood) -> SummaryData | None:
+        return precise_summary_data(
+            self.problem, self.peak, self.first.band.temper, likelihood.level
+        )
+
+    def broadened(self, rng: np.random.Generator) -> InferencePath | None:
+        peak = replace(self.peak, brightness=self.first.band.temper)
+        if (temper := lower_temper(peak)) is None:
+            return None
+        return LoudPath(
+            self.problem, *first_stage_near(self.problem, peak, rng, temper), self.whole_prior
         )
 
     def after(self, best_log_likelihood: float) -> InferencePath:

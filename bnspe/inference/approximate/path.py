@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bnspe.inference.correction.bridge import Bridge
 from bnspe.inference.extrinsic import choices, completion
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.shells import Shells
 from bnspe.inference.problem import Method, Problem
+from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import LogLikelihood
 from bnspe.inference.search.trigger import Templates
+from bnspe.inference.target.likelihood import SummaryData
 from bnspe.inference.weights import Weighted
 
 
@@ -48,10 +51,16 @@ class FastLikelihood:
 
     def draw_extrinsic(self, binaries: NDArray, rng: np.random.Generator) -> pd.DataFrame:
         """Complete samples of `function`."""
+        columns = self.path.problem.intrinsic.columns
         if self.shells is not None:
-            return self.shells.draw_extrinsic(binaries, rng)
+            return self.shells.draw_extrinsic(binaries, rng, columns)
         choose = self._recalling.choose if self._recalling else choices.choose
-        return completion.draw_extrinsic(self.marginal, binaries, rng, choose=choose)
+        return completion.draw_extrinsic(self.marginal, binaries, rng, columns, choose=choose)
+
+    def bridge(self, remember: "Remember | None" = None) -> Bridge:
+        """Give the way from its posterior to the true one."""
+        path, summary_data = self.path, partial(self.path.summary_data, self)
+        return Bridge(path.problem, path.first.band.temper, summary_data, self.level, remember)
 
     @cached_property
     def _recalling(self) -> choices.Recalling | None:
@@ -76,7 +85,19 @@ class InferencePath(Protocol):
 
     @property
     def problem(self) -> Problem:
-        """Give the problem, with as much of thinned data as it needs."""
+        """Give the true problem, with as much of thinned data as it needs."""
+
+    @property
+    def first(self) -> Problem:
+        """Give the problem that it samples, which may be simpler, or tempered."""
+
+    @property
+    def coordinates(self) -> Coordinates:
+        """Give those in which it samples."""
+
+    @property
+    def has_one_peak(self) -> bool:
+        """Tell whether small steps can lead from any sample's binary to any other's."""
 
     @property
     def templates(self) -> Templates:
@@ -102,6 +123,12 @@ class InferencePath(Protocol):
         rng: np.random.Generator,
     ) -> Weighted:
         """Sample the intrinsic parameters."""
+
+    def summary_data(self, likelihood: FastLikelihood) -> SummaryData | None:
+        """Bin the true data for the target, if that can be done."""
+
+    def broadened(self, rng: np.random.Generator) -> "InferencePath | None":
+        """Give one that samples a lower power of the likelihood, if there can be one."""
 
     def after(self, best_log_likelihood: float) -> "InferencePath":
         """Give this path if its samples stand, or else the one on which to sample again."""

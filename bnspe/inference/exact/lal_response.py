@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import lal
+import lalsimulation
 import numpy as np
 from bilby.gw.detector import Interferometer
 from numpy.typing import NDArray
@@ -12,7 +13,6 @@ from scipy.interpolate import CubicSpline
 
 from bnspe.physics.detectors import Site
 from bnspe.physics.parameters import to_binary
-from bnspe.physics.turning import seconds_to_merger
 
 #: A spline through the response at so many frequencies, even in their log, errs by 1e-7 from 5 Hz.
 _FREQUENCIES = 400
@@ -31,6 +31,17 @@ def lal_detector(site: Site) -> Any:
     frame.xArmMidpoint = frame.yArmMidpoint = site.length * 1000 / 2
     frame.vertexElevation = site.elevation
     return lal.CreateDetector(None, frame, lal.LALDETECTORTYPE_IFODIFF)
+
+
+def _seconds_to_merger(source: Mapping[str, float], frequencies: NDArray) -> NDArray:
+    """Give -dΨ/df / 2π from LAL's series for Ψ, to 2.5PN and with the leading term of the spins."""
+    mass_1, mass_2, _, _, chi_1, chi_2 = to_binary(source)[0].tolist()
+    options, seconds = lal.CreateDict(), (mass_1 + mass_2) * lal.MTSUN_SI
+    lalsimulation.SimInspiralWaveformParamsInsertPNSpinOrder(options, 3)
+    series = lalsimulation.SimInspiralTaylorF2AlignedPhasing(mass_1, mass_2, chi_1, chi_2, options)
+    v = np.cbrt(np.pi * seconds * frequencies)
+    by_log_v = sum((k - 5) * series.v[k] * v ** (k - 5) for k in range(5)) + series.vlogv[5]
+    return -by_log_v / (6 * np.pi * frequencies)
 
 
 class TurningInterferometer(Interferometer):
@@ -74,9 +85,7 @@ class TurningInterferometer(Interferometer):
         ra, dec, psi, merger = (source[name] for name in ("ra", "dec", "psi", "geocent_time"))
         detector, patterns = lal_detector(self.geometry), []
         delay = lal.TimeDelayFromEarthCenter(self.vertex, ra, dec, lal.LIGOTimeGPS(merger))
-        for frequency, ahead in zip(
-            nodes, seconds_to_merger(to_binary(source), nodes)[0], strict=True
-        ):
+        for frequency, ahead in zip(nodes, _seconds_to_merger(source, nodes), strict=True):
             time = lal.LIGOTimeGPS(merger - ahead)
             length, x_cos, y_cos, x_plus, y_plus, x_cross, y_cross = lal.ComputeDetAMResponseParts(
                 detector, ra, dec, psi, lal.GreenwichMeanSiderealTime(time)

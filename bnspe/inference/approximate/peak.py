@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks
 from bnspe.inference.binning.filters import Filter
-from bnspe.inference.binning.fine import FineFilter
-from bnspe.inference.binning.near import NearFilter
+from bnspe.inference.binning.fine import FineFilter, fine_resolution
+from bnspe.inference.binning.near import NearFilter, PreciseSummaryData
 from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.extrinsic.annealing import rough_marginal
 from bnspe.inference.extrinsic.completion import draw_extrinsic
@@ -21,9 +21,10 @@ from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling import importance
 from bnspe.inference.sampling.proposal import seeded
-from bnspe.inference.search.scan import dimmed, follow, needs_fine_filter, neighbours
+from bnspe.inference.search.scan import follow, needs_fine_filter, neighbours
 from bnspe.inference.search.trigger import TEMPER, Peak, Templates
-from bnspe.physics.parameters import BINARY, EXTRINSIC, TIME
+from bnspe.physics.neglected import turning_share
+from bnspe.physics.parameters import TIME, describe
 
 #: Passes the exactness check up to this squared SNR. The error in ln L goes as the squared SNR
 #: and, at worst, as this power of a step, which tells how much finer a louder signal needs them.
@@ -33,6 +34,18 @@ _RESOLVED_SNR_SQUARED, _ERROR_ORDER = 1000, 4
 _BRIGHTENING, _CLIMB_DRAWS = 9.0, 700
 #: Up to this SNR, holes and calibration errors do not lead a search for the sky astray.
 _LOCATING_SNR = 80
+#: So many sites fix the sky well enough for the data to be weighted by one source's response.
+_LOCATING_SITES = 3
+#: With fewer, weights make up for a rotation whose SNR is at most this.
+_FELT_ROTATION_SNR = 2.0
+#: Single precision rounds ln L by 0.06 at this SNR.
+_LOUDEST_FITTED_SNR = 800.0
+#: A first stage without calibration is tempered until the errors have this squared SNR.
+_TOLERATED_CALIBRATION = 1.5
+#: No signal is tempered to less than this SNR, at which it is still loud.
+_FAINTEST_SNR = 16.0
+#: A first stage that proves too narrow is tried again with this times the power.
+_LOWERING = 0.25
 
 
 def filter_near(
@@ -61,31 +74,81 @@ def filter_near(
     return NearFilter(band, waveform, binaries, window, resolution, problem.response), extrinsic
 
 
+def precise_summary_data(
+    problem: Problem, peak: Peak, temper: float, level: int
+) -> PreciseSummaryData:
+    """Bin the true data for the target, around a peak of data that are tempered."""
+    band, waveform, binaries = problem.band, problem.waveform, peak.templates.binaries
+    resolution = fine_resolution(band, waveform, binaries[:1], np.sqrt(peak.snr_squared / temper))
+    window = peak.window(problem.response)
+    return PreciseSummaryData(
+        band, waveform, binaries, window, resolution.refined(level), problem.response
+    )
+
+
 def _is_fine(problem: Problem, peak: Peak) -> bool:
-    return peak.brightness < 1 or needs_fine_filter(problem, peak.snr_squared)
+    is_dimmed = problem.response.is_ideal and peak.brightness < 1
+    return is_dimmed or needs_fine_filter(problem, peak.snr_squared)
 
 
-def under_true_response(
-    problem: Problem, peak: Peak, rng: np.random.Generator
+def first_stage_near(
+    problem: Problem, peak: Peak, rng: np.random.Generator, temper: float = 1.0
 ) -> tuple[Problem, Peak]:
-    """Take a peak that the search has followed; the problem has no more than that peak needs."""
-    problem = problem.around(peak.templates.binaries)
-    if not problem.needs_steadying:
-        return problem, sharpened(problem, peak, rng)
-    problem = problem.steadied(*_best_source(problem.as_ideal(), peak, rng))
-    return problem, follow(problem, problem.band.frequencies[0], peak, rng)
+    """Choose what the first stage samples, and fit a peak that the search has followed to that.
+
+    Holes and calibration are approximated with one complex number for each detector, in single
+    precision. Where that cannot do, the likelihood is tempered until the rest hardly matters.
+    """
+    response, binary = problem.response, peak.templates.binaries[:1]
+    snr_squared, first = peak.snr_squared / peak.brightness, problem
+    checks.require_binnable(snr_squared, is_fine=True)
+    if not response.is_ideal:
+        values = describe(binary)
+        change = turning_share(
+            problem.interferometers, values["chirp_mass"][0], values["mass_ratio"][0]
+        )
+        is_felt = response.is_turning and change**2 * snr_squared > _FELT_ROTATION_SNR**2
+        if is_felt and response.sites < _LOCATING_SITES:
+            first = problem.idealized(binary, peak.time)
+            tolerated = _TOLERATED_CALIBRATION / (_calibration_variance(problem) + 1e-300)
+        else:
+            tolerated = _LOUDEST_FITTED_SNR**2
+        temper = min(temper, max(tolerated, _FAINTEST_SNR**2) / snr_squared)
+    if first.needs_steadying:
+        first = first.steadied(*_best_source(first.as_ideal(), peak, rng))
+    is_as_searched = temper == 1 and not response.is_turning
+    first, brightness = first.tempered(temper), min(peak.brightness, temper)
+    peak = replace(peak.at_brightness(brightness), brightness=brightness / temper)
+    if _is_fine(first, peak):
+        return first, sharpened(first, peak, rng)
+    if is_as_searched:
+        return first, peak
+    return first, follow(first, first.band.frequencies[0], peak.at_brightness(1.0), rng)
+
+
+def lower_temper(peak: Peak) -> float | None:
+    """Give the next power to try after the peak's brightness, unless it would not stay loud."""
+    if peak.snr_squared < 1.5 * _FAINTEST_SNR**2:
+        return None
+    return peak.brightness * max(_LOWERING, _FAINTEST_SNR**2 / peak.snr_squared)
+
+
+def _calibration_variance(problem: Problem) -> float:
+    """Give the squared SNR of the calibration's errors, as a fraction of the signal's."""
+    envelopes, total = problem.response.calibrations, 0.0
+    for detector, envelope in envelopes.items():
+        weights = problem.band.by_detector(envelope.frequencies)[detector]
+        total += float(np.sum(envelope.deviations**2 @ weights))
+    return total / problem.band.weights.sum()
 
 
 def _best_source(problem: Problem, peak: Peak, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
     """Give a table of one binary, and one of its state."""
-    peak = follow(problem, problem.band.frequencies[0], dimmed(problem, peak, problem.band), rng)
     brightness = min(peak.brightness * _LOCATING_SNR**2 / peak.snr_squared, 1.0)
-    peak = sharpened(problem, peak, rng, brightness)
+    peak = sharpened(problem, peak.at_brightness(min(peak.brightness, brightness)), rng, brightness)
     marginal = rough_marginal(*filter_near(problem, peak, 0), peak, rng)
-    best = draw_extrinsic(marginal, peak.templates.binaries, rng).nlargest(1, "log_likelihood")
-    state = best[list(EXTRINSIC)].to_numpy(copy=True)
-    state[:, TIME] -= problem.extrinsic.trigger_time
-    return best[list(BINARY)].to_numpy(), state
+    drawn = draw_extrinsic(marginal, peak.templates.binaries, rng, problem.intrinsic.columns)
+    return problem.tables_of(drawn.nlargest(1, "log_likelihood"))
 
 
 def sharpened(problem: Problem, peak: Peak, rng: np.random.Generator, last: float = 1.0) -> Peak:

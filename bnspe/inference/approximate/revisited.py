@@ -1,0 +1,262 @@
+"""The first stage's likelihood of a finished run, built again from where its samples lie."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bnspe.inference import checks, exact, weights
+from bnspe.inference.approximate.alignment import aligned_to_source_model
+from bnspe.inference.approximate.faint import FaintPath
+from bnspe.inference.approximate.peak import filter_near, precise_summary_data, sharpened
+from bnspe.inference.batches import map_batches
+from bnspe.inference.binning.filters import Filter
+from bnspe.inference.correction.bridge import Bridge
+from bnspe.inference.extrinsic.annealing import HURRIED, PAINSTAKING, THOROUGH
+from bnspe.inference.extrinsic.average import LOG_AVERAGE, STORED_TIME, STRETCH
+from bnspe.inference.extrinsic.completion import draw_extrinsic
+from bnspe.inference.extrinsic.inner_products import network_norm
+from bnspe.inference.extrinsic.marginal import Marginal
+from bnspe.inference.extrinsic.nearby import annealed_with_nearby
+from bnspe.inference.extrinsic.points import Points
+from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.problem import Problem
+from bnspe.inference.search.scan import dimmed, follow
+from bnspe.inference.search.trigger import Peak, Templates
+from bnspe.inference.target.likelihood import shape_of_draws
+from bnspe.physics.parameters import TIME
+
+#: Each level halves the bins this often.
+_HALVINGS = 0.3
+#: A signal that is only just loud starts so many halvings coarser.
+_SPARE = 0.4
+#: By level, how the extrinsic points are annealed.
+_EFFORTS = HURRIED, THOROUGH, PAINSTAKING
+#: One binary's average takes about so many. Others serve other binaries, so noise averages out.
+_PER_BINARY = 384
+#: Steps of each drawn state; its distribution is right from the start, and repeats do no harm.
+_STEPS = 30
+#: Templates that measure the level of each set of points.
+_PROBES = 16
+#: So many of the run's samples start the climb.
+_SEEDS = 400
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """What rebuilds a loud run's likelihood quickly: its peak and its extrinsic points."""
+
+    peak: Peak
+    states: NDArray
+    log_weights: NDArray
+    timing: int
+    evidence_error: float
+
+
+@dataclass(frozen=True)
+class Revisited:
+    """A run's likelihood; ``templates`` lie where it is high, and a faint one has no ``anchor``.
+
+    It uses one ``half`` of the extrinsic points, so that the other can check it.
+    """
+
+    problem: Problem
+    marginal: Marginal
+    bridge: Bridge
+    templates: NDArray
+    anchor: Anchor | None
+    half: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        samples: pd.DataFrame,
+        is_loud: bool,
+        level: int,
+        rng: np.random.Generator,
+        anchor: Anchor | None = None,
+        needs_nearby: bool = False,
+    ) -> Revisited:
+        """Build it for a level of refinement; from an ``anchor``, with the other half and finer bins.
+
+        If it ``needs_nearby``, its points also cover distances far nearer than the likely one.
+        """
+        binaries = samples[list(problem.intrinsic.columns)].to_numpy()
+        templates = Templates(binaries, samples["network_matched_filter_snr"].to_numpy() ** 2)
+        if problem.physics.needs_extrinsic:
+            problem = problem.at_source(samples.iloc[int(samples["log_likelihood"].argmax())])
+        if problem.physics.source_model is not None:
+            problem = aligned_to_source_model(problem, templates)
+        if is_loud:
+            likely = float(samples["luminosity_distance"].median()) * needs_nearby
+            try:
+                return cls._around_peak(problem, samples, templates, level, rng, anchor, likely)
+            except checks.Unconverged:
+                if not checks.may_leave_peak(2 * samples["log_likelihood"].max()):
+                    raise
+        path = FaintPath.of(problem, templates, int(rng.integers(2**32)))
+        fast = path.likelihood(0, rng)
+        return cls(path.first, fast.marginal, fast.bridge(), binaries, None)
+
+    @classmethod
+    def _around_peak(
+        cls,
+        problem: Problem,
+        samples: pd.DataFrame,
+        templates: Templates,
+        level: int,
+        rng: np.random.Generator,
+        anchor: Anchor | None,
+        likely: float,
+    ) -> Revisited:
+        half, best = int(anchor is not None), [int(samples["log_likelihood"].argmax())]
+        first = problem = problem.around(templates.binaries)
+        state = problem.tables_of(samples)[1][best]
+        if problem.needs_steadying:
+            first = problem.steadied(templates.binaries[best], state)
+        peak = anchor.peak if anchor else _found_again(first, templates, best, state, rng)
+        matched, extrinsic = filter_near(first, peak, _HALVINGS * (level + half), spare=_SPARE)
+        anchor = anchor or _annealed(matched, extrinsic, peak, level, likely, rng)
+        points = Points.at(extrinsic, anchor.states, anchor.log_weights, anchor.timing)
+        count = int(_PER_BINARY * np.sqrt(len(points) / (2 * _EFFORTS[level].fewest_points)))
+        marginal = Marginal(matched, extrinsic, points, count, shares_points=True)
+        bridge = Bridge(problem, 1.0, lambda: precise_summary_data(problem, peak, 1.0, 0))
+        return cls(first, marginal, bridge, peak.templates.binaries, anchor, half)
+
+    @cached_property
+    def own_points(self) -> Points:
+        """Give its half."""
+        points = self.marginal.points
+        rows = np.array_split(np.arange(len(points)), 2)[self.half]
+        return Points.at(
+            self.marginal.extrinsic, points.states[rows], points.log_weights[rows], points.timing
+        )
+
+    @property
+    def needs_weighing(self) -> bool:
+        """Tell whether a loud signal's `log_likelihoods` lack a weight that depends on the binary."""
+        is_true = self.bridge.problem.response.is_ideal and not self.bridge.has_other_waveform
+        return self.anchor is not None and not is_true
+
+    def log_likelihoods(self, binaries: NDArray, uniforms: NDArray) -> NDArray:
+        """Evaluate binaries, each on the extrinsic points that its three uniform numbers choose.
+
+        Each value errs, but its exponential has the right mean.
+        """
+
+        def batch(rows: NDArray) -> NDArray:
+            own, numbers = map(np.ascontiguousarray, np.hsplit(rows, [binaries.shape[1]]))
+            return self.marginal.average(self.marginal.matched(own), numbers)[:, LOG_AVERAGE]
+
+        return map_batches(batch, np.hstack([binaries, uniforms]))
+
+    def uniforms(self, count: int, rng: np.random.Generator) -> NDArray:
+        """Choose stretches of `own_points`."""
+        uniforms = rng.random((count, 3))
+        uniforms[:, STRETCH] = (uniforms[:, STRETCH] + self.half) / 2
+        return uniforms
+
+    def point_weights(self, templates: NDArray) -> tuple[NDArray, NDArray]:
+        """Give the log posterior weight and the optimal SNR of `own_points` for each template.
+
+        Both are (n_templates, n_points) arrays.
+        """
+        points, extrinsic = self.own_points, self.marginal.extrinsic
+        overlaps, projection = self.marginal.matched(templates), extrinsic.project(points.states)
+        values, snrs = [], []
+        for row in range(len(templates)):
+            states, rows = points.states.copy(), np.full(len(points), row)
+            if points.timing == STORED_TIME:
+                states[:, TIME] += overlaps.lags[row] - overlaps.shifts[row]
+            values.append(
+                points.log_weights + extrinsic.log_likelihood(overlaps, rows, states, projection)
+            )
+            snrs.append(np.sqrt(network_norm(overlaps, rows, points.factors)))
+        return np.array(values), np.array(snrs)
+
+    def typical_value(self, probes: NDArray) -> float:
+        """Give the median ln L of some binaries."""
+        return float(_typical_values([self.marginal], probes, self.templates)[0])
+
+    def completed(
+        self, binaries: NDArray, rng: np.random.Generator
+    ) -> tuple[NDArray, NDArray, NDArray]:
+        """Draw the other parameters of some binaries.
+
+        Returns
+        -------
+        states : (n_binaries, 7) array
+        snrs, log_weights : (n_binaries,) arrays
+            The optimal SNRs, and the logs of the true likelihood over `log_likelihoods`' own.
+        """
+        drawn = draw_extrinsic(
+            self.marginal, binaries, rng, self.problem.intrinsic.columns, steps=_STEPS
+        )
+        proposed = self.bridge.particles(drawn, np.arange(len(drawn)), rng)
+        particles, log_weights, _ = self.bridge.suited_to(proposed).from_first_stage(1.0, proposed)
+        return particles.states, np.sqrt(np.maximum(particles.norms, 0)), log_weights
+
+    def stored_likelihood_error(self, samples: pd.DataFrame, enough: float) -> float:
+        """Give by how much samples miss their stored ln L; bins will do if that is ``enough``."""
+        stored, problem = samples["log_likelihood"].to_numpy(), self.bridge.problem
+        if problem.response.is_ideal and not self.bridge.has_other_waveform:
+            binaries, states = problem.tables_of(samples)
+            target = self.bridge.approximant
+            values = target(
+                binaries, states, np.empty((len(states), *shape_of_draws(problem)))
+            ).log_likelihood()
+            # The bins fit the peak, and need not fit samples that a prior kept away from it.
+            if (error := float(np.median(np.abs(values - stored)))) < enough:
+                return error
+        values = exact.log_likelihood_ratios(exact.exact_likelihood(problem), samples)
+        return float(np.median(np.abs(values - stored)))
+
+
+def _typical_values(marginals: Sequence[Marginal], probes: NDArray, templates: NDArray) -> NDArray:
+    """Give each one's median ln L, or its best if most probes merge outside the time prior."""
+    values = np.array([np.median(marginal(probes)) for marginal in marginals])
+    if not np.isfinite(values).all():
+        values = np.array([marginal(templates).max() for marginal in marginals])
+    checks.require_within_time_prior(values.min(keepdims=True))
+    return values
+
+
+def _found_again(
+    problem: Problem,
+    templates: Templates,
+    best: list[int],
+    state: NDArray,
+    rng: np.random.Generator,
+) -> Peak:
+    """Take the best sample, and others, for a search's peak, and climb from there."""
+    arrival = state[0, TIME] + problem.response.project(state).delays[0, 0]
+    rows = np.append(best, np.arange(min(_SEEDS, len(templates.binaries))))
+    seeds = Templates(templates.binaries[rows], templates.snr_squared[rows])
+    peak = dimmed(problem, Peak(seeds, 0, float(arrival), 0.0), problem.band)
+    return sharpened(problem, follow(problem, problem.band.frequencies[0], peak, rng), rng)
+
+
+def _annealed(
+    matched: Filter,
+    extrinsic: Extrinsic,
+    peak: Peak,
+    level: int,
+    likely: float,
+    rng: np.random.Generator,
+) -> Anchor:
+    """Anneal two independent sets of points, and lay one after the other at their mean level."""
+    marginal, error = annealed_with_nearby(matched, extrinsic, peak, rng, _EFFORTS[level], likely)
+    points, probes = marginal.points, peak.templates.likely(_PROBES, rng)
+    sets = [(points.states[n::2], points.log_weights[n::2]) for n in range(2)]
+    own = [Points.at(extrinsic, *each, points.timing) for each in sets]
+    marginals = [replace(marginal, points=each, count=len(each)) for each in own]
+    levels = _typical_values(marginals, probes, peak.templates.binaries)
+    states, log_weights = map(np.concatenate, zip(*sets, strict=True))
+    log_weights -= np.repeat(levels - weights.log_mean(levels), len(own[0]))
+    return Anchor(peak, states, log_weights, points.timing, error)

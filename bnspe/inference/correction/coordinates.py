@@ -1,0 +1,168 @@
+"""Coordinates of all parameters in which the posterior has few thin ridges.
+
+The data fix the time, the phase and the SNR of the signal that reaches the loudest detector,
+whatever the masses and the angles are (Roulet et al., arXiv:2207.03508). Those three therefore
+replace the time, phase and distance of the source. The Earth's rotation mimics a change of chirp
+mass that depends on the sky, and that is taken out too. Each is a shift by a function of the other
+parameters, so the only Jacobian is that of the distance's logarithm.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.binning.shear import Shear
+from bnspe.inference.problem import Problem
+from bnspe.inference.sampling.coordinates import Coordinates
+from bnspe.inference.target.prior import log_prior_ratio
+from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, TIME
+from bnspe.physics.prior import is_free, log_probability
+from bnspe.physics.thinned import NEWTONIAN_SLOPE
+from bnspe.physics.turning import seconds_to_merger
+
+#: So many frequencies fix the time and the phase well enough.
+_NODES = 32
+#: A table of points has the columns `EXTRINSIC`, then these half turns of the phase, which the
+#: (2,2) mode cannot tell apart, and then the intrinsic coordinates.
+HALF_TURNS = len(EXTRINSIC)
+INTRINSIC = slice(HALF_TURNS + 1, None)
+
+
+class _Seen(NamedTuple):
+    """What depends on the angles alone, by sample; all but the SNR is for the loudest detector."""
+
+    snr_at_1_mpc: NDArray
+    delays: NDArray
+    phases: NDArray
+    chirps: NDArray
+
+
+class JointCoordinates:
+    """The map between points and samples, suited to signals like one ``binary`` and ``state``.
+
+    Attributes
+    ----------
+    loudness : (n_detectors,) array
+        That signal's squared SNRs.
+    free : (7,) boolean array
+        Which of `EXTRINSIC` are sampled.
+    """
+
+    def __init__(
+        self, problem: Problem, intrinsic: Coordinates, binary: NDArray, state: NDArray
+    ) -> None:
+        self._problem, self._intrinsic, self._binary = problem, intrinsic, binary
+        band, extrinsic = problem.band, problem.extrinsic
+        self.free = np.array([is_free(prior) for prior in extrinsic.priors])
+        self._nodes = nodes = np.geomspace(band.frequencies[0], band.frequencies[-1], _NODES)
+        amplitude = problem.waveform.spectra(nodes, binary)[0]
+        self._power = band.by_detector(nodes) * (amplitude / nodes**NEWTONIAN_SLOPE) ** 2
+        heard = self._power * np.abs(self._patterns(state)[1][0]) ** 2
+        self.loudness = heard.sum(axis=1)
+        self.anchor = int(self.loudness.argmax())
+        self._mean = heard[self.anchor] / self.loudness[self.anchor]
+        self._pivot = self._mean @ nodes
+        centred = nodes - self._pivot
+        self._delay = -self._mean * centred / (2 * np.pi * self._mean @ centred**2)
+        self._shear = None
+        if problem.response.is_turning and "chirp" in intrinsic.names:
+            self._shear = Shear.of(nodes, seconds_to_merger(binary, nodes), self._power[None])
+        self._centre = 0.0
+        self._centre = float(self.to_points(binary, state)[0, PHASE])
+
+    def to_points(self, binaries: NDArray, states: NDArray) -> NDArray:
+        """Give the (n_samples, 8 + n_coordinates) points of samples."""
+        seen, extrinsic = self._seen(states), self._problem.extrinsic
+        points = np.column_stack(
+            [states, np.zeros(len(states)), self._intrinsic.to_points(binaries)]
+        )
+        points[:, -1] -= seen.chirps
+        delays, phases = self._shifts(binaries, seen)
+        if self.free[TIME]:
+            points[:, TIME] += delays
+        if self.free[DISTANCE]:
+            points[:, DISTANCE] = np.log(seen.snr_at_1_mpc / states[:, DISTANCE])
+        if extrinsic.free_phase:
+            phase = states[:, PHASE] + self._half_phase(phases, states[:, TIME])
+            turns = np.round(phase / np.pi)
+            points[:, PHASE] = phase - np.pi * turns
+            points[:, HALF_TURNS] = turns % extrinsic.phase_periods
+        return points
+
+    def to_samples(self, points: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """Give binaries, states, and the log of the true prior's density at some points.
+
+        Where that is minus infinity, the binaries and the states mean nothing.
+        """
+        problem, extrinsic = self._problem, self._problem.extrinsic
+        states, coordinates = points[:, :HALF_TURNS].copy(), points[:, INTRINSIC].copy()
+        seen = self._seen(states)
+        coordinates[:, -1] += seen.chirps
+        binaries, log_prior = self._intrinsic.to_binaries(coordinates)
+        if self.free[DISTANCE]:
+            states[:, DISTANCE] = seen.snr_at_1_mpc * np.exp(-points[:, DISTANCE])
+            log_prior += np.log(states[:, DISTANCE])
+        if extrinsic.free_phase:
+            log_prior[np.abs(points[:, PHASE]) > np.pi / 2] = -np.inf
+        for column in [n for n in np.flatnonzero(self.free) if n not in (TIME, PHASE)]:
+            log_prior += log_probability(extrinsic.priors[column], states[:, column])
+        log_prior[np.isnan(log_prior)] = -np.inf
+        (inside,) = np.nonzero(log_prior > -np.inf)
+        if len(inside):
+            own, own_states = binaries[inside], states[inside]
+            if problem.intrinsic.tie is not None:
+                own = problem.intrinsic.tie.applied(own, own_states[:, DISTANCE])
+            own_seen = _Seen(*(each[inside] for each in seen))
+            log_prior[inside] += self._place(points[inside], own, own_states, own_seen)
+            binaries[inside], states[inside] = own, own_states
+        return binaries, states, log_prior
+
+    def _place(self, points: NDArray, binaries: NDArray, states: NDArray, seen: _Seen) -> NDArray:
+        """Give states their time and phase, and give the rest of the log prior."""
+        extrinsic, (delays, phases) = self._problem.extrinsic, self._shifts(binaries, seen)
+        if self.free[TIME]:
+            states[:, TIME] -= delays
+        log_prior = log_prior_ratio(self._problem, binaries, states)
+        if self.free[TIME]:
+            times = states[:, TIME] + extrinsic.trigger_time
+            log_prior += log_probability(extrinsic.priors[TIME], times)
+        if extrinsic.free_phase:
+            lowest = extrinsic.priors[PHASE].minimum
+            phase = points[:, PHASE] + np.pi * points[:, HALF_TURNS] - lowest
+            phase -= self._half_phase(phases, states[:, TIME])
+            states[:, PHASE] = lowest + phase % (np.pi * extrinsic.phase_periods)
+        elif self.free[PHASE]:
+            log_prior += log_probability(extrinsic.priors[PHASE], states[:, PHASE])
+        return log_prior
+
+    def _half_phase(self, phases: NDArray, times: NDArray) -> NDArray:
+        """Give what turns the orbital phase into half of the one that is observed."""
+        return phases / 2 - np.pi * self._pivot * times - self._centre
+
+    def _shifts(self, binaries: NDArray, seen: _Seen) -> tuple[NDArray, NDArray]:
+        """Give the delay and the phase at the pivot, for a merger at time 0 and a phase of 0."""
+        phases = self._problem.waveform.spectra(self._nodes, binaries)[1] + seen.phases
+        at_pivot = phases @ self._mean - 2 * np.pi * self._pivot * seen.delays
+        return phases @ self._delay + seen.delays, at_pivot
+
+    def _patterns(self, states: NDArray) -> tuple[NDArray, NDArray]:
+        angles = states.copy()
+        angles[:, TIME] = 0.0
+        problem = self._problem
+        return problem.response.patterns(
+            self._nodes, self._binary, angles, problem.extrinsic.trigger_time
+        )
+
+    def _seen(self, states: NDArray) -> _Seen:
+        delays, factors = self._patterns(states)
+        snrs = np.sqrt(np.sum(self._power * np.abs(factors) ** 2, axis=(1, 2)))
+        own = factors[:, self.anchor]
+        mean = np.sum(own * self._mean, axis=1, keepdims=True)
+        phases = np.angle(mean) + np.angle(own * mean.conj())
+        chirps = np.zeros(len(states))
+        if self._shear is not None:  # the chirp coordinate goes as the mass to the power -5/3
+            chirps = -5 / 3 * self._intrinsic.chirp(self._binary) * self._shear.stretches(factors)
+        return _Seen(snrs, delays[:, self.anchor], phases, chirps)

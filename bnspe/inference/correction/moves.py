@@ -1,0 +1,198 @@
+"""Metropolis steps of all the particles at once, which keep one of the bridge's distributions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import rankdata
+
+from bnspe.inference.correction import ancestry
+from bnspe.inference.correction.bridge import Bridge, Particles
+from bnspe.inference.correction.coordinates import HALF_TURNS, INTRINSIC, JointCoordinates
+from bnspe.inference.correction.normalizing import NormalizingMap
+from bnspe.inference.extrinsic.moves import ARRIVAL, EVERYTHING, Moves, Proposer
+from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.sampling.coordinates import Coordinates
+from bnspe.physics.parameters import DEC, DISTANCE, PHASE, PSI, RA, THETA_JN, TIME
+
+_ANGLES = (RA, DEC, THETA_JN, PSI)
+#: Each kind of Crank-Nicolson step is sized to be accepted this often.
+_ACCEPTANCE = 0.3
+#: On the way, particles move until their ranks keep no more than this correlation.
+_CORRELATION = 0.5
+#: The most rounds of steps on the way, and at the end.
+_MOST_ROUNDS = 6
+_MOST_FINAL_ROUNDS = 40
+#: Final rounds end early once so many of them have not raised the effective size by a tenth.
+_PATIENCE = 6
+#: The fraction of a standard deviation by which a step renews the calibration's draws.
+_RENEWAL = 0.8
+
+
+class Mover:
+    """Moves particles that are like some first ones.
+
+    ``intrinsic`` and ``extrinsic`` are the first stage's coordinates and prior.
+    """
+
+    def __init__(
+        self,
+        intrinsic: Coordinates,
+        extrinsic: Extrinsic,
+        report: Callable[[str], None],
+        bridge: Bridge,
+        first: Particles,
+    ) -> None:
+        best = first[first.log_likelihoods.argmax(keepdims=True)]
+        self._bridge, self._extrinsic, self._report = bridge, extrinsic, report
+        self._map = JointCoordinates(bridge.problem, intrinsic, best.binaries, best.states)
+        self._moves = Moves.of(extrinsic, self._map.loudness, self._map.anchor)
+        self._angles = [column for column in _ANGLES if self._map.free[column]]
+        observed = [column for column in (DISTANCE, TIME, PHASE) if self._map.free[column]]
+        self._others = [*range(INTRINSIC.start, INTRINSIC.start + len(intrinsic.names)), *observed]
+        self._sizes = {0: 0.3, len(self._angles): 0.5}
+
+    def decorrelated(
+        self, particles: Particles, progress: float, rng: np.random.Generator
+    ) -> Particles:
+        """Move until all but the angles, whose peaks may stay apart, have forgotten their start."""
+        before = self._ranks(particles)
+        for rounds, moved in enumerate(self._rounds(particles, progress, rng), start=1):
+            correlations = np.mean(before * self._ranks(moved), axis=0)
+            if correlations.max() < _CORRELATION or rounds == _MOST_ROUNDS:
+                break
+        return moved
+
+    def independent(
+        self, particles: Particles, wanted: int, rng: np.random.Generator
+    ) -> tuple[Particles, float]:
+        """Move under the true posterior until enough are effective; also give that number."""
+        sizes: list[float] = []
+        for moved in self._rounds(particles, 1.0, rng):
+            values = np.column_stack(
+                [
+                    self._map.to_points(moved.binaries, moved.states)[
+                        :, self._angles + self._others
+                    ],
+                    moved.log_likelihoods,
+                ]
+            )
+            sizes.append(ancestry.effective_size(moved.ancestors, values))
+            is_stuck = (
+                len(sizes) > _PATIENCE and max(sizes[-_PATIENCE:]) < 1.1 * sizes[-_PATIENCE - 1]
+            )
+            if sizes[-1] >= wanted or is_stuck or len(sizes) == _MOST_FINAL_ROUNDS:
+                break
+        return moved, sizes[-1]
+
+    def _ranks(self, particles: Particles) -> NDArray:
+        points = self._map.to_points(particles.binaries, particles.states)[:, self._others]
+        ranks = rankdata(points, axis=0)
+        return (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + 1e-300)
+
+    def _rounds(
+        self, particles: Particles, progress: float, rng: np.random.Generator
+    ) -> Iterator[Particles]:
+        """Give the particles after each round, in which every kind of step has its turn."""
+        chains = _Chains(self._bridge, self._map, progress, particles)
+        kinds = [each for each in self._moves.kinds if each[0] not in (ARRIVAL, EVERYTHING)]
+        # Each half steps by what the other half is like, so that no particle shapes its own steps.
+        is_second = rng.random(particles.ancestors.max() + 1)[particles.ancestors] < 0.5
+        if min(is_second.sum(), (~is_second).sum()) < len(particles) / 4:
+            is_second = np.arange(len(particles)) % 2 == 1
+        for rounds in count(1):
+            self._report(f"Correcting: {progress:.0%} of the way, round {rounds}")
+            free = chains.points[:, self._angles + self._others]
+            maps = [(rows, NormalizingMap(free[~rows])) for rows in (is_second, ~is_second)]
+            crank_nicolson = partial(self._crank_nicolson, chains, maps, rng)
+            propose = Proposer(self._moves, chains.points[:, :HALF_TURNS].T.copy(), rng)
+            for turn, kind in enumerate(kinds):
+                crank_nicolson(len(self._angles))
+                if self._angles:
+                    with np.errstate(all="ignore"):  # a step that gives NaN is turned down
+                        angles, odds = propose(chains.points[:, :HALF_TURNS].T.copy(), *kind)
+                        log_odds = np.log(odds)
+                    chains.step(
+                        np.column_stack([angles.T, chains.points[:, HALF_TURNS:]]), log_odds, rng
+                    )
+                if turn % 2:
+                    crank_nicolson(0)
+            self._renew(chains, rng)
+            yield chains.particles
+
+    def _crank_nicolson(
+        self,
+        chains: _Chains,
+        maps: list[tuple[NDArray, NormalizingMap]],
+        rng: np.random.Generator,
+        first: int,
+    ) -> None:
+        """Step in all the free coordinates from the ``first``."""
+        columns, points = self._angles + self._others, chains.points.copy()
+        sizes = np.minimum(self._sizes[first] * np.exp(0.5 * rng.standard_normal(len(points))), 1)
+        log_odds = np.empty(len(points))
+        for rows, normalizing in maps:
+            own = np.ix_(rows, np.array(columns))
+            points[own], log_odds[rows] = normalizing.step(points[own], first, sizes[rows], rng)
+        accepted = chains.step(points, log_odds, rng)
+        self._sizes[first] = min(self._sizes[first] * np.exp(2 * (accepted - _ACCEPTANCE)), 2.0)
+
+    def _renew(self, chains: _Chains, rng: np.random.Generator) -> None:
+        """Step in the calibration, and among the phases and polarizations that look alike."""
+        points, extrinsic, draws = chains.points.copy(), self._extrinsic, chains.particles.draws
+        is_turned = rng.random(len(points)) < 0.5
+        if extrinsic.free_phase:
+            points[is_turned, HALF_TURNS] = rng.integers(
+                extrinsic.phase_periods, size=is_turned.sum()
+            )
+        if extrinsic.free_phase and extrinsic.free[PSI]:
+            low, high = extrinsic.bounds[PSI]
+            points[:, PSI] += is_turned * rng.choice([-np.pi / 2, 0, np.pi / 2], len(points))
+            if high - low <= np.pi * (1 + 1e-9):
+                points[:, PSI] = low + (points[:, PSI] - low) % np.pi
+        draws = (1 - _RENEWAL**2) ** 0.5 * draws + _RENEWAL * rng.standard_normal(draws.shape)
+        chains.step(points, 0.0, rng, draws)
+
+
+class _Chains:
+    """Particles with their points, under the bridge's distribution at some progress."""
+
+    def __init__(
+        self, bridge: Bridge, coordinates: JointCoordinates, progress: float, particles: Particles
+    ) -> None:
+        self._bridge, self._map, self._progress = bridge, coordinates, progress
+        self.particles = particles[np.arange(len(particles))]
+        self.points = coordinates.to_points(particles.binaries, particles.states)
+        self._log_priors = coordinates.to_samples(self.points)[2]
+
+    def step(
+        self,
+        points: NDArray,
+        log_odds: NDArray | float,
+        rng: np.random.Generator,
+        draws: NDArray | None = None,
+    ) -> float:
+        """Accept or refuse each new point, and give the fraction that is accepted."""
+        with np.errstate(all="ignore"):
+            points = np.where(np.isfinite(points).all(axis=1, keepdims=True), points, self.points)
+            binaries, states, log_priors = self._map.to_samples(points)
+            needed = np.log(rng.random(len(points))) - log_odds - (log_priors - self._log_priors)
+        (rows,) = np.nonzero(needed < np.inf)
+        if not len(rows):
+            return 0.0
+        old = self.particles[rows]
+        tried = replace(old, binaries=binaries[rows], states=states[rows])
+        tried = self._bridge.at(
+            self._progress, tried if draws is None else replace(tried, draws=draws[rows])
+        )
+        is_taken = tried.log_likelihoods - old.log_likelihoods > needed[rows]
+        taken = rows[is_taken]
+        for name, values in vars(tried).items():
+            getattr(self.particles, name)[taken] = values[is_taken]
+        self.points[taken], self._log_priors[taken] = points[taken], log_priors[taken]
+        return len(taken) / len(points)

@@ -1,0 +1,196 @@
+"""The steps from the first stage to the target: weight, resample and move."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference import checks, weights
+from bnspe.inference.correction import ancestry
+from bnspe.inference.correction.bridge import Bridge, Particles
+from bnspe.inference.correction.moves import Mover
+
+#: The first stage draws this many times the wanted samples, which makes up for the usual loss.
+SURPLUS = 1.25
+#: Each of its binaries gets up to so many sets of extrinsic parameters, which are cheap.
+_COMPLETIONS = 5
+#: So many samples tell whether one step will do, and how long the next one may be.
+_PROBES = 400
+#: Each step keeps this fraction of the particles effective.
+_KEPT = 0.55
+#: A step is sought between this and all of what is left, by so many bisections of its log.
+_SHORTEST_STEP = 1e-7
+_BISECTIONS = 7
+#: New parameters that the approximant lacks can make the true posterior the wider one, which no
+#: weight shows. Each step then leaves at least this fraction of the approximant's power.
+_APPROXIMANT_LEFT = 0.3
+#: Below this power the approximant no longer confines anything.
+_NEGLIGIBLE_POWER = 0.05
+#: The particles on the way are as many as the wanted samples, but within these limits.
+_FEWEST_PARTICLES = 600
+_MOST_PARTICLES = 1200
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """Independent binaries from the approximate posterior.
+
+    ``complete`` gives equally weighted particles, with new extrinsic parameters at each call.
+    ``rows`` is the size of a posterior of them, and it ``is_fixed`` if there can be no more.
+    """
+
+    complete: Callable[[], Particles]
+    rows: int
+    is_fixed: bool
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """Shuffled, equally weighted particles of the true posterior.
+
+    Attributes
+    ----------
+    log_evidence_ratio, error
+        What is to be added to the first stage's ln Z, and the standard error of that.
+    efficiency
+        The effective fraction of the samples after the first step.
+    """
+
+    particles: Particles
+    bridge: Bridge
+    log_evidence_ratio: float
+    error: float
+    effective_size: float
+    efficiency: float
+    steps: int
+
+
+def correct(
+    sample: Callable[[int], FirstStage],
+    bridge: Bridge,
+    mover_for: Callable[[Bridge, Particles], Mover],
+    least_efficiency: float,
+    wanted: int,
+    rng: np.random.Generator,
+) -> Corrected:
+    """Give ``wanted`` effective samples, from a first stage that can ``sample`` any number.
+
+    One step is enough if its weights have the ``least_efficiency``.
+
+    Raises
+    ------
+    checks.TooNarrow
+        If the first stage does not cover the start of the bridge.
+    """
+    size = int(np.clip(wanted, _FEWEST_PARTICLES, _MOST_PARTICLES))
+    count = round(SURPLUS * wanted) if bridge.first_temper == 1 else size
+    while True:
+        first = sample(count)
+        proposed = first.complete()
+        bridge = bridge.suited_to(proposed)
+        if not _is_one_step(bridge, proposed, least_efficiency):
+            break
+        particles, log_weights = _gathered(first, proposed, bridge, 1.0, wanted)
+        if first.is_fixed or ancestry.is_enough(particles.ancestors, log_weights, wanted):
+            rows = first.rows if first.is_fixed else weights.rows_for(wanted)
+            return reweighted(bridge, particles, log_weights, rows, rng)
+        checks.require_few_samples(count / wanted)
+        count *= 2
+    particles, log_weights = _gathered(first, proposed, bridge, 0.0, size // 3)
+    return _annealed(bridge, mover_for, particles, log_weights, size, wanted, rng)
+
+
+def reweighted(
+    bridge: Bridge, particles: Particles, log_weights: NDArray, rows: int, rng: np.random.Generator
+) -> Corrected:
+    """Take one step, to so many rows."""
+    ancestors = particles.ancestors
+    chosen = particles[ancestry.resample(ancestors, log_weights, rows, rng)]
+    return Corrected(
+        chosen,
+        bridge,
+        weights.log_mean(log_weights),
+        ancestry.evidence_error(ancestors, ancestors, log_weights),
+        weights.distinct_size(chosen.ancestors),
+        weights.efficiency(log_weights),
+        steps=1,
+    )
+
+
+def _is_one_step(bridge: Bridge, proposed: Particles, least_efficiency: float) -> bool:
+    if bridge.first_temper < 1:
+        return False
+    _, of_likelihood, of_prior = bridge.from_first_stage(1.0, proposed[:_PROBES])
+    # A prior's weights are bounded, so only their cost speaks against them.
+    is_affordable = weights.efficiency(of_likelihood + of_prior) > checks.LEAST_EFFICIENCY
+    return (
+        is_affordable and weights.efficiency(of_likelihood[of_prior > -np.inf]) > least_efficiency
+    )
+
+
+def _gathered(
+    first: FirstStage, proposed: Particles, bridge: Bridge, progress: float, wanted: int
+) -> tuple[Particles, NDArray]:
+    """Weight the first stage to p_t, and complete its binaries again until there are enough."""
+    particles, of_likelihood, of_prior = bridge.from_first_stage(progress, proposed)
+    for _ in range(_COMPLETIONS - 1):
+        if ancestry.is_enough(particles.ancestors, of_likelihood + of_prior, wanted):
+            break
+        more, likelihoods, priors = bridge.from_first_stage(progress, first.complete())
+        particles += more
+        of_likelihood, of_prior = np.append(of_likelihood, likelihoods), np.append(of_prior, priors)
+    checks.require_within_prior(weights.effective_size(of_prior))
+    checks.require_covered(weights.efficiency(of_likelihood[of_prior > -np.inf]))
+    return particles, of_likelihood + of_prior
+
+
+def _annealed(
+    bridge: Bridge,
+    mover_for: Callable[[Bridge, Particles], Mover],
+    particles: Particles,
+    log_weights: NDArray,
+    size: int,
+    wanted: int,
+    rng: np.random.Generator,
+) -> Corrected:
+    """Take weighted particles of p_0 along the bridge."""
+    origins, efficiency = particles.ancestors, weights.efficiency(log_weights)
+    mover = mover_for(bridge, particles[log_weights > -np.inf])
+    log_ratio, progress, steps = weights.log_mean(log_weights), 0.0, 1
+    is_flat = bridge.first_temper == 1 and not bridge.has_other_waveform
+    while progress < 1 and not is_flat:
+        particles = particles[ancestry.resample(particles.ancestors, log_weights, size, rng)]
+        particles = mover.decorrelated(particles, progress, rng)
+        progress, steps = _next_progress(bridge, particles, progress), steps + 1
+        checks.require_few_steps(steps)
+        moved = bridge.at(progress, particles)
+        particles, log_weights = moved, moved.log_likelihoods - particles.log_likelihoods
+        log_ratio += weights.log_mean(log_weights)
+    error = ancestry.evidence_error(origins, particles.ancestors, log_weights)
+    rows = ancestry.resample(particles.ancestors, log_weights, weights.rows_for(wanted), rng)
+    particles, effective_size = mover.independent(particles[rows], wanted, rng)
+    checks.require_mixed(effective_size, wanted)
+    done = Corrected(particles, bridge, log_ratio, error, effective_size, efficiency, steps)
+    return replace(done, particles=particles[rng.permutation(len(particles))])
+
+
+def _next_progress(bridge: Bridge, particles: Particles, progress: float) -> float:
+    """Give the furthest t whose weights keep enough of the particles effective."""
+    some, left = particles[:_PROBES], 1 - progress
+    if bridge.problem.has_unseen_parameters and left > _NEGLIGIBLE_POWER:
+        left *= 1 - _APPROXIMANT_LEFT
+
+    def keeps_enough(step: float) -> bool:
+        changes = bridge.at(min(progress + step, 1.0), some).log_likelihoods - some.log_likelihoods
+        return weights.efficiency(changes) >= _KEPT
+
+    if keeps_enough(left):
+        return 1.0 if left == 1 - progress else progress + left
+    short, long = _SHORTEST_STEP * left, left
+    for _ in range(_BISECTIONS):
+        middle = (short * long) ** 0.5
+        short, long = (middle, long) if keeps_enough(middle) else (short, middle)
+    return progress + short

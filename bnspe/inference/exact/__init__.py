@@ -1,0 +1,29 @@
+"""The independent likelihoods that check the target, and that bilby's samplers can take.
+
+They call bilby's source models and LAL's response, and sum over every coefficient of the data.
+"""
+
+from bnspe.inference.exact.likelihoods import exact_likelihood, multiband_likelihood
+from bnspe.inference.exact.measures import (
+    best_of,
+    best_signals,
+    detector_snrs,
+    inner_products,
+    log_likelihood_ratios,
+    measure_exactness,
+    sampled_columns,
+    strains_at,
+)
+
+__all__ = [
+    "best_of",
+    "best_signals",
+    "detector_snrs",
+    "exact_likelihood",
+    "inner_products",
+    "log_likelihood_ratios",
+    "measure_exactness",
+    "multiband_likelihood",
+    "sampled_columns",
+    "strains_at",
+]

@@ -1,0 +1,176 @@
+"""Likelihoods of all parameters, bilby's where it has one; they share nothing with the fast one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import bilby
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.exact.lal_response import TurningInterferometer
+from bnspe.inference.problem import Problem
+from bnspe.physics import parameters
+from bnspe.physics.holes import Holes
+from bnspe.physics.thinned import Thinned
+from bnspe.physics.tied_tides import Tie
+from bnspe.physics.waveforms.signals import SignalModel
+
+#: Seconds by which a detector may precede or follow the Earth's centre, rounded up.
+_LIGHT_TRAVEL = 0.022
+#: The multiband window's flank in Hz, times the seconds after the merger; bilby's own choice.
+_FLANK = 100
+
+
+class _Masked(bilby.gw.GravitationalWaveTransient):
+    """bilby's likelihood of inpainted data, whose templates have the same holes."""
+
+    def __init__(self, interferometers: Any, generator: Any, holes: Mapping[str, Holes]) -> None:
+        super().__init__(interferometers, generator)
+        self._holes = holes
+
+    def calculate_snrs(
+        self, waveform_polarizations: Any, interferometer: Any, *others: Any, **named: Any
+    ) -> Any:
+        snrs = super().calculate_snrs(waveform_polarizations, interferometer, *others, **named)
+        if (holes := self._holes.get(interferometer.name)) is not None:
+            signal = interferometer.get_detector_response(
+                waveform_polarizations, named["parameters"]
+            )
+            snrs.optimal_snr_squared -= holes.lost_norm(holes.overlaps(signal))
+        return snrs
+
+
+class OnThinned(bilby.Likelihood):
+    """The likelihood of every coefficient of thinned data."""
+
+    def __init__(self, problem: Problem, thinned: Thinned) -> None:
+        super().__init__()
+        self._problem, self._thinned, self._interferometers = problem, thinned, seeing(problem)
+
+    def inner_products(self, parameters: Mapping[str, float]) -> tuple[float, float]:
+        frequencies, overlaps, weights = self._thinned.whole
+        strains = strains_of(self._problem, self._interferometers, parameters, frequencies)
+        norm = np.sum(weights * np.abs(strains) ** 2)
+        if self._thinned is self._problem.response.thinned:
+            for index, holes in self._problem.response.holes.items():
+                norm -= holes.lost_norm(holes.overlaps(strains[index]))
+        return np.sum(overlaps * strains).real, norm
+
+    def log_likelihood_ratio(self, parameters: Mapping[str, float]) -> float:
+        overlap, norm = self.inner_products(parameters)
+        return overlap - norm / 2
+
+    def log_likelihood(self, parameters: Mapping[str, float]) -> float:
+        return self.log_likelihood_ratio(parameters) + self.noise_log_likelihood()
+
+    def noise_log_likelihood(self) -> float:
+        return self._thinned.noise_log_likelihood
+
+
+def strains_of(
+    problem: Problem,
+    interferometers: Sequence[Any],
+    sample: Mapping[str, float],
+    frequencies: NDArray,
+) -> NDArray:
+    """Give one sample's (n_detectors, n_frequencies) strain."""
+    source, _ = to_source(problem.intrinsic.tie, sample)
+    plain = problem.approximant
+    model = SignalModel(plain.approximant, physics=problem.physics)
+    if problem.physics.source_model is not None:
+        waves = model.polarizations_at(frequencies, source, plain.frequencies)
+    else:
+        waves = plain.polarizations_at(frequencies, source)
+        waves = problem.physics.corrected(waves, frequencies, source, plain.frequencies)
+    return np.array(
+        [ifo.get_detector_response(waves, source, frequencies) for ifo in interferometers]
+    )
+
+
+def seeing(problem: Problem) -> Sequence[Any]:
+    """Give the interferometers with the problem's response."""
+    ifos = problem.interferometers
+    return [*map(TurningInterferometer.like, ifos)] if problem.response.is_turning else ifos
+
+
+def exact_likelihood(problem: Problem) -> Any:
+    """Build the likelihood on all the data that there are."""
+    response = problem.response
+    if response.thinned is not None and not response.has_strain:
+        return OnThinned(problem, response.thinned)
+    holes = {problem.interferometers[index].name: own for index, own in response.holes.items()}
+    return _Masked(seeing(problem), waveform_generator(problem), holes)
+
+
+def multiband_likelihood(problem: Problem) -> Any:
+    """Build the multiband likelihood, for the prior's longest signal; a grid's holes are lost."""
+    if (thinned := problem.response.thinned) is not None:
+        return OnThinned(problem, thinned)
+    # bilby's has the response at the merger, and takes nothing but a source model.
+    if problem.response.is_turning or problem.waveform is not problem.approximant:
+        return OnThinned(problem, Thinned.of(problem.interferometers, problem.chirps))
+    first, times = problem.interferometers[0], problem.priors["geocent_time"]
+    end = first.start_time + first.duration
+    return bilby.gw.likelihood.MBGravitationalWaveTransient(
+        problem.interferometers,
+        _plain_generator(problem, problem.approximant.multiband_source_model),
+        reference_chirp_mass=problem.intrinsic.ranges["chirp_mass"][0],
+        time_offset=end - times.minimum + _LIGHT_TRAVEL,
+        delta_f_end=_FLANK / (end - times.maximum - _LIGHT_TRAVEL),
+    )
+
+
+class _WithAddedPhysics:
+    """Stands in for bilby's waveform generator, whose approximant it corrects or replaces."""
+
+    def __init__(self, problem: Problem, plain: Any) -> None:
+        self._problem, self._plain = problem, plain
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # while it is unpickled
+            raise AttributeError(name)
+        return getattr(self._plain, name)
+
+    def frequency_domain_strain(self, parameters: Mapping[str, float]) -> dict[str, NDArray]:
+        physics, plain = self._problem.physics, self._problem.approximant
+        source, frequencies = (
+            to_source(self._problem.intrinsic.tie, parameters)[0],
+            self.frequency_array,
+        )
+        if physics.source_model is not None:
+            band = plain.frequencies.minimum, plain.frequencies.reference
+            return SignalModel(plain.approximant, physics=physics).polarizations(
+                frequencies, source, *band
+            )
+        waves = self._plain.frequency_domain_strain(parameters)
+        return physics.corrected(waves, frequencies, source, plain.frequencies)
+
+
+def waveform_generator(problem: Problem) -> Any:
+    """Give that of the true waveform on the whole grid."""
+    plain = _plain_generator(problem, problem.approximant.source_model)
+    return plain if problem.waveform is problem.approximant else _WithAddedPhysics(problem, plain)
+
+
+def _plain_generator(problem: Problem, source_model: Callable[..., Any]) -> Any:
+    first = problem.interferometers[0]
+    return bilby.gw.WaveformGenerator(
+        duration=first.duration,
+        sampling_frequency=first.sampling_frequency,
+        frequency_domain_source_model=source_model,
+        parameter_conversion=partial(to_source, problem.intrinsic.tie),
+        waveform_arguments=problem.approximant.source_arguments,
+    )
+
+
+def to_source(tie: Tie | None, sample: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Give a sample as source models take it, and the names that this adds."""
+    binaries = parameters.to_binaries(sample)
+    if tie is not None:
+        binaries = tie.applied(binaries, sample["luminosity_distance"])
+    # bilby's own conversion is wrong for Λ̃ when the second star is the heavier.
+    (row,) = parameters.heavier_first(binaries)
+    binary = dict(zip(parameters.BINARY, row.tolist(), strict=True))
+    converted = {**sample, **binary, **parameters.source_arguments(binary)}
+    return converted, [key for key in converted if key not in sample]

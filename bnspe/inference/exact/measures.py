@@ -1,0 +1,108 @@
+"""What the exact likelihood says of posterior samples."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bnspe.inference.checks import Exactness
+from bnspe.inference.exact.even_grid import OnEvenGrid
+from bnspe.inference.exact.likelihoods import (
+    OnThinned,
+    exact_likelihood,
+    seeing,
+    strains_of,
+    waveform_generator,
+)
+from bnspe.inference.problem import Problem
+from bnspe.physics import parameters
+from bnspe.physics.added.physics import BUILT_IN_PARAMETERS
+from bnspe.physics.thinned import Piece
+from bnspe.quantities import QUANTITIES
+
+#: Samples in the exactness check: this many frequencies' worth, as a call costs by the data, but
+#: between these two counts, which measure a spread to 27% and to 13%.
+_CHECKED_FREQUENCIES, _FEWEST_CHECKED, _MOST_CHECKED = 2**22, 8, 32
+#: So many of them always go through bilby's own likelihood, which thereby vouches for the quicker.
+_BY_BILBY = 2
+
+
+def measure_exactness(problem: Problem, samples: pd.DataFrame) -> Exactness:
+    """Compare the ln L of the first of some shuffled samples with the exact one."""
+    first, size = problem.interferometers[0], len(problem.band.frequencies)
+    size = first.duration * first.sampling_frequency / 2 if problem.response.has_strain else size
+    affordable = _CHECKED_FREQUENCIES // size
+    chosen = samples.iloc[: int(np.clip(affordable, _FEWEST_CHECKED, _MOST_CHECKED))]
+    exact = log_likelihood_ratios(likelihood := exact_likelihood(problem), chosen.iloc[:_BY_BILBY])
+    response = problem.response
+    if response.has_strain and response.is_ideal and not response.is_turning:
+        likelihood = OnEvenGrid(problem.interferometers, likelihood.waveform_generator)
+    exact = np.append(exact, log_likelihood_ratios(likelihood, chosen.iloc[_BY_BILBY:]))
+    differences = chosen["log_likelihood"].to_numpy() - exact
+    return Exactness(len(chosen), float(differences.mean()), float(differences.std(ddof=1)))
+
+
+def sampled_columns(samples: pd.DataFrame) -> list[str]:
+    """Name the columns that a likelihood depends on."""
+    # The calibration and a user's new parameters are those that we have no name for.
+    others = (x for x in samples.columns if x not in QUANTITIES or x in BUILT_IN_PARAMETERS)
+    return [*parameters.BINARY, *parameters.EXTRINSIC, *others]
+
+
+def best_of(samples: pd.DataFrame) -> dict[str, float]:
+    """Give the parameters of the most likely sample."""
+    return samples[sampled_columns(samples)].iloc[samples["log_likelihood"].argmax()].to_dict()
+
+
+def detector_snrs(problem: Problem, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """Give each detector's matched-filter SNR, <d|h> / √<h|h>, and √<h|h>, at the best sample."""
+    best, ifos, response = best_of(samples), problem.interferometers, problem.response
+    if response.thinned is not None and not response.has_strain:
+        frequencies, overlaps, weights = response.thinned.whole
+        strains = strains_at(problem, best, frequencies)
+    else:
+        _, _, overlaps, weights = Piece.whole_grid(ifos)
+        strains = np.array(best_signals(problem, samples))
+    norms = np.sum(weights * np.abs(strains) ** 2, axis=1)
+    for index, holes in response.holes.items():
+        norms[index] -= holes.lost_norm(holes.overlaps(strains[index]))
+    optimal = np.sqrt(np.maximum(norms, 0))
+    matched = np.sum(overlaps * strains, axis=1).real / np.where(optimal > 0, optimal, np.inf)
+    return {
+        ifo.name: {"matched_filter": float(found), "optimal": float(own)}
+        for ifo, found, own in zip(ifos, matched, optimal, strict=True)
+    }
+
+
+def best_signals(problem: Problem, samples: pd.DataFrame) -> list[NDArray]:
+    """Give each detector's frequency-domain strain for the most likely of some samples."""
+    best = best_of(samples)
+    polarizations = waveform_generator(problem).frequency_domain_strain(best)
+    return [ifo.get_detector_response(polarizations, best) for ifo in seeing(problem)]
+
+
+def log_likelihood_ratios(likelihood: Any, samples: pd.DataFrame) -> NDArray:
+    """Evaluate a bilby likelihood on posterior samples."""
+    rows = samples[sampled_columns(samples)].to_dict("records")
+    return np.array([likelihood.log_likelihood_ratio(parameters=row) for row in rows])
+
+
+def inner_products(likelihood: Any, samples: pd.DataFrame) -> NDArray:
+    """Give the network's real <d|h> and its <h|h> for posterior samples."""
+    out = np.zeros((2, len(samples)))
+    for index, row in enumerate(samples.to_dict("records")):
+        if isinstance(likelihood, OnThinned):
+            out[:, index] = likelihood.inner_products(row)
+            continue
+        polarizations = likelihood.waveform_generator.frequency_domain_strain(row)
+        for ifo in likelihood.interferometers:
+            snrs = likelihood.calculate_snrs(polarizations, ifo, parameters=row)
+            out[:, index] += snrs.d_inner_h.real, snrs.optimal_snr_squared.real
+    return out
+
+
+def strains_at(problem: Problem, sample: Mapping[str, float], frequencies: NDArray) -> NDArray:
+    """Give one sample's (n_detectors, n_frequencies) strain."""
+    return strains_of(problem, seeing(problem), sample, frequencies)

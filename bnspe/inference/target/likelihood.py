@@ -1,0 +1,180 @@
+"""The true likelihood, ln L = Σ_detectors <d|h> - <h|h> / 2, on binned data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.batches import map_batches
+from bnspe.inference.binning.newton import Shapes
+from bnspe.inference.binning.sums import Terms
+from bnspe.inference.problem import Problem
+from bnspe.inference.target.calibration import calibrated
+from bnspe.physics import calibration
+from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, THETA_JN, TIME
+
+#: Samples are evaluated in blocks of so many complex numbers, which stay in the cache.
+_BLOCK = 2**16
+
+#: Gives (n_samples, n_frequencies) plus and cross, from frequencies, binaries and states.
+Polarizations = Callable[[NDArray, NDArray, NDArray], tuple[NDArray, NDArray]]
+
+
+class SummaryData(Protocol):
+    """The data as a sum over some frequencies, the ``nodes``."""
+
+    nodes: NDArray
+
+    def terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+        """Give those of binaries that merge so many seconds after the trigger in each detector."""
+
+
+class GeneralSummaryData(SummaryData, Protocol):
+    """Summary data that serve other waveforms than the approximant."""
+
+    def carrier_terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+        """Give `terms` whose templates, times a strain at the nodes, stand for that strain."""
+
+
+class Fit(NamedTuple):
+    """How well some samples fit.
+
+    Attributes
+    ----------
+    overlap, norm : (n_samples,) arrays
+        The network's <d|h> and <h|h>.
+    log_odds : (n_samples,) array
+        The log of the calibration's prior over the density from which it was drawn.
+    errors : (n_samples, n_calibrated_detectors, 2, 10) array
+        That calibration, in standard deviations from its mean; empty unless it was asked for.
+    """
+
+    overlap: NDArray
+    norm: NDArray
+    log_odds: NDArray
+    errors: NDArray
+
+    def log_likelihood(self, temper: float = 1.0) -> NDArray:
+        """Give that whose mean over the draws is the calibration's integral of L to a power."""
+        return temper * (self.overlap - self.norm / 2) + self.log_odds
+
+
+def shape_of_draws(problem: Problem) -> tuple[int, int, int]:
+    """Give that of the standard normal numbers behind one sample's calibration."""
+    return len(problem.response.calibrations), len(calibration.KINDS), calibration.NODES
+
+
+@dataclass(frozen=True)
+class Target:
+    """The likelihood of a problem's detectors as they are.
+
+    The signal is the approximant of ``data``, unless there are other ``polarizations``.
+    ``remember`` gives a function of a table a checkpoint.
+    """
+
+    problem: Problem
+    data: SummaryData
+    polarizations: Polarizations | None = None
+    remember: Callable[[Callable[[NDArray], NDArray]], Callable[[NDArray], NDArray]] | None = None
+
+    def __call__(
+        self, binaries: NDArray, states: NDArray, draws: NDArray, temper: float = 1.0
+    ) -> Fit:
+        """Evaluate samples.
+
+        Parameters
+        ----------
+        binaries : (n_samples, n_intrinsic) array
+        states : (n_samples, 7) array
+            With times in seconds from the trigger.
+        draws : (n_samples, n_calibrated_detectors, 2, 10) array
+            Standard normal numbers, which `calibrated` turns into each sample's calibration.
+        temper
+            The power of the likelihood to which that calibration is suited.
+        """
+        table = self._table(binaries, states, draws, temper)
+        overlap, norm, log_odds = self._remembered(table).reshape(-1, 3).T
+        return Fit(overlap, norm, log_odds, np.empty(0))
+
+    def calibrations(
+        self, binaries: NDArray, states: NDArray, draws: NDArray
+    ) -> dict[str, NDArray]:
+        """Give bilby's (n_samples,) calibration parameters that the draws stand for."""
+        named: dict[str, NDArray] = {}
+        if not (envelopes := self.problem.response.calibrations):
+            return named
+        evaluated = map_batches(self._evaluate, self._table(binaries, states, draws, 1.0))
+        errors = evaluated[:, 3:].reshape(draws.shape)
+        for place, each in enumerate(envelopes.values()):
+            named |= each.named(each.means + each.deviations * errors[:, place])
+        return named
+
+    def _table(self, binaries: NDArray, states: NDArray, draws: NDArray, temper: float) -> NDArray:
+        flat = draws.reshape(len(draws), draws[0].size)
+        return np.column_stack([binaries, states, flat, np.full(len(states), temper)])
+
+    @cached_property
+    def _remembered(self) -> Callable[[NDArray], NDArray]:
+        def evaluate(table: NDArray) -> NDArray:
+            return map_batches(self._evaluate, table)[:, :3].ravel()
+
+        return self.remember(evaluate) if self.remember else evaluate
+
+    @cached_property
+    def _shapes(self) -> dict[int, Shapes]:
+        envelopes = self.problem.response.calibrations
+        return {index: Shapes.of(each, self.data.nodes) for index, each in envelopes.items()}
+
+    def _evaluate(self, table: NDArray) -> NDArray:
+        """Give the columns of a `Fit` for the rows of a `_table`."""
+        size = max(_BLOCK // len(self.data.nodes), 1)
+        width, blocks = len(self.problem.intrinsic.columns), []
+        for rows in np.split(table, range(size, len(table), size)):
+            binaries, states, draws, _ = np.hsplit(rows, [width, width + len(EXTRINSIC), -1])
+            draws = draws.reshape(len(rows), *shape_of_draws(self.problem))
+            fit = self._fit(binaries.copy(), states.copy(), draws, float(table[0, -1]))
+            blocks.append(np.column_stack([*fit[:3], fit.errors.reshape(len(rows), draws[0].size)]))
+        return np.vstack(blocks)
+
+    def _fit(self, binaries: NDArray, states: NDArray, draws: NDArray, temper: float) -> Fit:
+        states[:, TIME] = self.problem.extrinsic.rounded(states[:, TIME])
+        terms, strains = self._strains(binaries, states)
+        overlap, norm, log_odds = np.zeros((3, len(states)))
+        errors, places = np.empty(draws.shape), list(self._shapes)
+        for detector, weights in enumerate(terms.weights):
+            strain, sums = terms.templates * strains[:, detector], terms.sums[:, detector]
+            lost_slopes = terms.lost_slopes.get(detector)
+            if detector in self._shapes:
+                place, shapes = places.index(detector), self._shapes[detector]
+                strain, errors[:, place], odds = calibrated(
+                    shapes, strain, sums, weights, lost_slopes, draws[:, place], temper
+                )
+                log_odds += odds
+            overlap += np.einsum("rn,rn->r", strain, sums).real
+            norm += (strain.real**2 + strain.imag**2) @ weights
+            if lost_slopes is not None:
+                norm -= np.einsum("rn,rn->r", strain, lost_slopes(strain)).real
+        return Fit(overlap, norm, log_odds, errors)
+
+    def _strains(self, binaries: NDArray, states: NDArray) -> tuple[Terms, NDArray]:
+        """Give the terms, and the (n_samples, n_detectors, n_nodes) factors on their templates."""
+        response, origin = self.problem.response, self.problem.extrinsic.trigger_time
+        data, nodes = self.data, self.data.nodes
+        if self.polarizations is None:
+            delays, factors = response.patterns(nodes, binaries, states, origin)
+            sizes = np.exp(2j * states[:, PHASE]) / states[:, DISTANCE]
+            return data.terms(binaries, states[:, [TIME]] + delays), factors * sizes[:, None, None]
+        # The (2,2) mode's factor is F+ - i Fx face on, and F+ / 2 edge on.
+        views = np.tile(states, (2, 1))
+        views[:, THETA_JN] = np.repeat([0.0, np.pi / 2], len(states))
+        delays, factors = response.patterns(nodes, np.tile(binaries, (2, 1)), views, origin)
+        face_on, edge_on = np.split(factors, 2)
+        plus, cross = (each[:, None] for each in self.polarizations(nodes, binaries, states))
+        arrivals = states[:, [TIME]] + delays[: len(states)]
+        terms = data.carrier_terms(binaries, arrivals)  # type: ignore[attr-defined]
+        return terms, 2 * edge_on * plus + 1j * (face_on - 2 * edge_on) * cross

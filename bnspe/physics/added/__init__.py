@@ -1,0 +1,1 @@
+"""Physics that a user adds to an approximant: corrections, and whole bilby source models."""

@@ -1,0 +1,90 @@
+"""An approximant with its corrections, as the search and the first stage take it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.physics import parameters
+from bnspe.physics.added.physics import AddedPhysics
+from bnspe.physics.parameters import BINARY
+from bnspe.physics.waveforms.waveform import Waveform
+
+
+@dataclass(frozen=True)
+class CorrectedWaveform(Waveform):
+    """Tables of binaries have the new parameters as further columns.
+
+    Attributes
+    ----------
+    limits
+        The range of each new parameter, in the order of the columns. Beyond it, where the prior has
+        nothing, the corrections get its nearer end.
+    fiducial
+        The `EXTRINSIC` values that a correction gets, if it depends on any.
+    delay, turn
+        In seconds and rad. They move the approximant onto a source model that counts time and phase
+        from elsewhere.
+    """
+
+    plain: Waveform
+    physics: AddedPhysics
+    limits: Mapping[str, tuple[float, float]]
+    fiducial: Mapping[str, float]
+    delay: float = 0.0
+    turn: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        plain: Waveform,
+        physics: AddedPhysics,
+        limits: Mapping[str, tuple[float, float]],
+        fiducial: Mapping[str, float],
+    ) -> Waveform:
+        """Give the approximant itself where nothing is added."""
+        if not (limits or physics.functions):
+            return plain
+        shared = plain.approximant, plain.name, plain.domain, plain.frequencies
+        return cls(*shared, plain, physics, limits, fiducial)
+
+    def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
+        return self.timed_spectra(frequencies, binaries)[:2]
+
+    def timed_spectra(
+        self, frequencies: NDArray, binaries: NDArray
+    ) -> tuple[NDArray, NDArray, NDArray]:
+        stars = np.ascontiguousarray(binaries[:, : len(BINARY)])
+        amplitude, phase, mergers = self.plain.timed_spectra(frequencies, stars)
+        added, factor = self.change(frequencies, binaries)
+        phase += added + (self.turn - 2 * np.pi * self.delay * frequencies)
+        return amplitude * factor, phase, mergers + self.delay
+
+    def change(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray | float]:
+        """Give `AddedPhysics.change` at the fiducial extrinsic parameters."""
+        values = parameters.named(parameters.heavier_first(binaries), list(self.limits))
+        values |= {name: np.clip(values[name], *ends) for name, ends in self.limits.items()}
+        if self.physics.needs_extrinsic:
+            values |= {name: np.full(len(binaries), x) for name, x in self.fiducial.items()}
+        return self.physics.change(frequencies, values, self.frequencies)
+
+    def added_phase(self, frequencies: NDArray, binaries: NDArray) -> NDArray:
+        return self.change(frequencies, binaries)[0]
+
+    @property
+    def maximum_frequency(self) -> float:
+        if self.physics.source_model is not None:
+            return self.frequencies.nyquist
+        return self.plain.maximum_frequency
+
+    @property
+    def longest_time_step(self) -> float:
+        return self.plain.longest_time_step
+
+    @property
+    def source_model(self) -> Callable[..., Any]:
+        return self.plain.source_model
