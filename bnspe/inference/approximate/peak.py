@@ -41,7 +41,9 @@ _FELT_ROTATION_SNR = 2.0
 #: Single precision rounds ln L by 0.06 at this SNR.
 _LOUDEST_FITTED_SNR = 800.0
 #: A first stage without calibration is tempered until the errors have this squared SNR.
-_TOLERATED_CALIBRATION = 1.5
+_TOLERATED_CALIBRATION = 8.0
+#: Above this power, one step from the whole likelihood costs less than annealing.
+_NEARLY_WHOLE = 0.7
 #: No signal is tempered to less than this SNR, at which it is still loud.
 _FAINTEST_SNR = 16.0
 #: A first stage that proves too narrow is tried again with this times the power.
@@ -114,6 +116,7 @@ def first_stage_near(
         else:
             tolerated = _LOUDEST_FITTED_SNR**2
         temper = min(temper, max(tolerated, _FAINTEST_SNR**2) / snr_squared)
+        temper = 1.0 if temper > _NEARLY_WHOLE else temper
     if first.needs_steadying:
         first = first.steadied(*_best_source(first.as_ideal(), peak, rng))
     is_as_searched = temper == 1 and not response.is_turning

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import count
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.stats import rankdata
 from bnspe.inference.correction import ancestry
 from bnspe.inference.correction.bridge import Bridge, Particles
 from bnspe.inference.correction.coordinates import HALF_TURNS, INTRINSIC, JointCoordinates
+from bnspe.inference.correction.mixture import GaussianMixture
 from bnspe.inference.correction.normalizing import NormalizingMap
 from bnspe.inference.extrinsic.moves import ARRIVAL, EVERYTHING, Moves, Proposer
 from bnspe.inference.extrinsic.states import Extrinsic
@@ -100,28 +100,31 @@ class Mover:
     ) -> Iterator[Particles]:
         """Give the particles after each round, in which every kind of step has its turn."""
         chains = _Chains(self._bridge, self._map, progress, particles)
-        kinds = [each for each in self._moves.kinds if each[0] not in (ARRIVAL, EVERYTHING)]
+        kinds = [x for x in dict.fromkeys(self._moves.kinds) if x[0] not in (ARRIVAL, EVERYTHING)]
         # Each half steps by what the other half is like, so that no particle shapes its own steps.
         is_second = rng.random(particles.ancestors.max() + 1)[particles.ancestors] < 0.5
         if min(is_second.sum(), (~is_second).sum()) < len(particles) / 4:
             is_second = np.arange(len(particles)) % 2 == 1
         for rounds in count(1):
             self._report(f"Correcting: {progress:.0%} of the way, round {rounds}")
-            free = chains.points[:, self._angles + self._others]
-            maps = [(rows, NormalizingMap(free[~rows])) for rows in (is_second, ~is_second)]
-            crank_nicolson = partial(self._crank_nicolson, chains, maps, rng)
-            propose = Proposer(self._moves, chains.points[:, :HALF_TURNS].T.copy(), rng)
-            for turn, kind in enumerate(kinds):
-                crank_nicolson(len(self._angles))
-                if self._angles:
-                    with np.errstate(all="ignore"):  # a step that gives NaN is turned down
-                        angles, odds = propose(chains.points[:, :HALF_TURNS].T.copy(), *kind)
-                        log_odds = np.log(odds)
-                    chains.step(
-                        np.column_stack([angles.T, chains.points[:, HALF_TURNS:]]), log_odds, rng
-                    )
-                if turn % 2:
-                    crank_nicolson(0)
+            halves, free = (is_second, ~is_second), chains.points[:, self._angles + self._others]
+            maps = [(rows, NormalizingMap(free[~rows])) for rows in halves]
+            self._crank_nicolson(chains, maps, 0, rng)
+            self._crank_nicolson(chains, maps, len(self._angles), rng)
+            if self._angles:
+                folded, _ = self._folded_angles(chains.points)
+                mixtures = [(rows, GaussianMixture(folded[~rows], rng)) for rows in halves]
+                propose = Proposer(self._moves, chains.points[:, :HALF_TURNS].T.copy(), rng)
+            for turn, kind in enumerate(kinds if self._angles else ()):
+                self._jump(chains, mixtures, rng)
+                with np.errstate(all="ignore"):  # a step that gives NaN is turned down
+                    states, odds = propose(chains.points[:, :HALF_TURNS].T.copy(), *kind)
+                    log_odds = np.log(odds)
+                chains.step(
+                    np.column_stack([states.T, chains.points[:, HALF_TURNS:]]), log_odds, rng
+                )
+                if turn % 2 == 0:
+                    self._crank_nicolson(chains, maps, len(self._angles), rng)
             self._renew(chains, rng)
             yield chains.particles
 
@@ -129,8 +132,8 @@ class Mover:
         self,
         chains: _Chains,
         maps: list[tuple[NDArray, NormalizingMap]],
-        rng: np.random.Generator,
         first: int,
+        rng: np.random.Generator,
     ) -> None:
         """Step in all the free coordinates from the ``first``."""
         columns, points = self._angles + self._others, chains.points.copy()
@@ -141,6 +144,30 @@ class Mover:
             points[own], log_odds[rows] = normalizing.step(points[own], first, sizes[rows], rng)
         accepted = chains.step(points, log_odds, rng)
         self._sizes[first] = min(self._sizes[first] * np.exp(2 * (accepted - _ACCEPTANCE)), 2.0)
+
+    def _jump(
+        self,
+        chains: _Chains,
+        mixtures: list[tuple[NDArray, GaussianMixture]],
+        rng: np.random.Generator,
+    ) -> None:
+        """Draw the angles anew, and keep what the detectors see of the signal."""
+        (old, quarter_turns), points = self._folded_angles(chains.points), chains.points.copy()
+        log_odds = np.empty(len(points))
+        for rows, mixture in mixtures:
+            new = mixture.draw(int(rows.sum()), rng)
+            log_odds[rows] = mixture.log_density(old[rows]) - mixture.log_density(new)
+            points[np.ix_(rows, np.array(self._angles))] = new
+        if PSI in self._angles:
+            log_odds[(points[:, PSI] < 0) | (points[:, PSI] >= np.pi / 2)] = -np.inf
+            points[:, PSI] += np.pi / 2 * quarter_turns
+        chains.step(points, log_odds, rng)
+
+    def _folded_angles(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """Give the free angles with ψ under π/2, by which its peaks repeat, and its quarter turns."""
+        folded = points.copy()
+        quarter_turns, folded[:, PSI] = np.divmod(points[:, PSI], np.pi / 2)
+        return folded[:, self._angles], quarter_turns
 
     def _renew(self, chains: _Chains, rng: np.random.Generator) -> None:
         """Step in the calibration, and among the phases and polarizations that look alike."""

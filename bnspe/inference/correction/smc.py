@@ -30,8 +30,8 @@ _APPROXIMANT_LEFT = 0.3
 #: Below this power the approximant no longer confines anything.
 _NEGLIGIBLE_POWER = 0.05
 #: The particles on the way are as many as the wanted samples, but within these limits.
-_FEWEST_PARTICLES = 600
-_MOST_PARTICLES = 1200
+_FEWEST_PARTICLES = 800
+_MOST_PARTICLES = 1500
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.binning.newton import Data, Shapes, near_holes
+from typing import NamedTuple
+from scipy.interpolate import CubicSpline
+from bnspe.physics.calibration import NODES, Calibration
 from surrogate.compiled import inline, inline_sum, kernel
 
 #: The search for ĉ ends after a step that gains less than this in ln L.
@@ -26,10 +29,30 @@ _CONVERGED = 0.5
 _MOST_STEPS = 8
 #: What holes take depends on the calibration, so it is worked out again this often.
 _HOLE_PASSES = 2
+#: ĉ is sought on so many frequencies for each step between the calibration's own.
+_SUBDIVISIONS = 3
+
+
+class Splines(NamedTuple):
+    """A calibration's shapes at the data's nodes, and at the few frequencies on which ĉ is sought.
+
+    ``onto_coarse`` is the (n_nodes, n_coarse) matrix that interpolates from those to the nodes.
+    """
+
+    at_nodes: Shapes
+    coarse: Shapes
+    onto_coarse: NDArray
+
+    @classmethod
+    def of(cls, calibration: Calibration, nodes: NDArray) -> Splines:
+        """Take frequencies among which are the calibration's own, so that its splines stay exact."""
+        coarse = np.geomspace(*calibration.frequencies[[0, -1]], _SUBDIVISIONS * (NODES - 1) + 1)
+        onto_coarse = CubicSpline(np.log(coarse), np.eye(len(coarse)))(np.log(nodes))
+        return cls(Shapes.of(calibration, nodes), Shapes.of(calibration, coarse), onto_coarse)
 
 
 def calibrated(
-    shapes: Shapes,
+    splines: Splines,
     strain: NDArray,
     sums: NDArray,
     weights: NDArray,
@@ -57,15 +80,15 @@ def calibrated(
     log_odds : (n_samples,) array
         u²/2 - c²/2 - ln det R.
     """
+    shapes, coarse, onto_coarse = splines
     peak, data = np.zeros(draws.shape), Data(sums, np.broadcast_to(weights, sums.shape))
     for _ in range(_HOLE_PASSES if lost_slopes else 1):
         if lost_slopes is not None:
             guess = _applied(strain, peak, shapes.means, shapes.units)
             data = near_holes(guess, lost_slopes(guess), sums, weights)
         overlaps, power = strain * data.sums, (strain.real**2 + strain.imag**2) * data.weights
-        errors, log_odds = _laplace(
-            temper * overlaps, temper * power, shapes.means, shapes.units, draws.copy(), peak
-        )
+        sums_there = (temper * (each @ onto_coarse) for each in (overlaps, power))
+        errors, log_odds = _laplace(*sums_there, coarse.means, coarse.units, draws.copy(), peak)
     return _applied(strain, errors, shapes.means, shapes.units), errors, log_odds
 
 

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.batches import map_batches
-from bnspe.inference.binning.newton import Shapes
 from bnspe.inference.binning.sums import Terms
 from bnspe.inference.problem import Problem
-from bnspe.inference.target.calibration import calibrated
+from bnspe.inference.target.calibration import Splines, calibrated
 from bnspe.physics import calibration
 from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, THETA_JN, TIME
 
@@ -126,9 +125,9 @@ class Target:
         return self.remember(evaluate) if self.remember else evaluate
 
     @cached_property
-    def _shapes(self) -> dict[int, Shapes]:
+    def _splines(self) -> dict[int, Splines]:
         envelopes = self.problem.response.calibrations
-        return {index: Shapes.of(each, self.data.nodes) for index, each in envelopes.items()}
+        return {index: Splines.of(each, self.data.nodes) for index, each in envelopes.items()}
 
     def _evaluate(self, table: NDArray) -> NDArray:
         """Give the columns of a `Fit` for the rows of a `_table`."""
@@ -145,14 +144,14 @@ class Target:
         states[:, TIME] = self.problem.extrinsic.rounded(states[:, TIME])
         terms, strains = self._strains(binaries, states)
         overlap, norm, log_odds = np.zeros((3, len(states)))
-        errors, places = np.empty(draws.shape), list(self._shapes)
+        errors, places = np.empty(draws.shape), list(self._splines)
         for detector, weights in enumerate(terms.weights):
             strain, sums = terms.templates * strains[:, detector], terms.sums[:, detector]
             lost_slopes = terms.lost_slopes.get(detector)
-            if detector in self._shapes:
-                place, shapes = places.index(detector), self._shapes[detector]
+            if detector in self._splines:
+                place, splines = places.index(detector), self._splines[detector]
                 strain, errors[:, place], odds = calibrated(
-                    shapes, strain, sums, weights, lost_slopes, draws[:, place], temper
+                    splines, strain, sums, weights, lost_slopes, draws[:, place], temper
                 )
                 log_odds += odds
             overlap += np.einsum("rn,rn->r", strain, sums).real
