@@ -51,9 +51,9 @@ def environment(name: str, *requirements: str | Path) -> Program:
     return program
 
 
-def release() -> Program:
-    """Give the first release, from this clone's history."""
-    return environment(RELEASE, f"git+{ROOT.as_uri()}@{RELEASE}")
+def release(commit: str = RELEASE) -> Program:
+    """Give a release, by default the first, from this clone's history."""
+    return environment(commit, f"git+{ROOT.as_uri()}@{commit}")
 
 
 def cogwheel(*arguments: object) -> tuple[float, dict]:

@@ -75,11 +75,13 @@ def _shipped() -> list[str]:
 
 
 def _starter(name: str) -> dict[str, str]:
-    """Give a shipped config and its tables, by the names of their files."""
+    """Give a shipped config with its tables and functions, by the names of their files."""
     source = name if name in _shipped() else "ms1b"
     text = (resources.files("bnspe.configs") / f"{source}.toml").read_text(encoding="utf-8")
     text = text.replace(f'label = "{source}"', f'label = "{name}"')
     files = {f"{name}.toml": text.replace('"../injections/', '"')}
     for table in re.findall(r'"\.\./injections/(.+?)"', text):
         files[table] = (resources.files("bnspe.injections") / table).read_text(encoding="utf-8")
+    for script in re.findall(r'"(\w+\.py):\w+"', text):
+        files[script] = (resources.files("bnspe.configs") / script).read_text(encoding="utf-8")
     return files

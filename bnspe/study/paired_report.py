@@ -10,7 +10,7 @@ from bnspe import damage
 from bnspe.errors import InputError
 from bnspe.files import spreadsheet_text, to_json, write_output
 from bnspe.provenance import commit
-from bnspe.quantities import quantity_of, axis_label
+from bnspe.quantities import axis_label, quantity_of
 from bnspe.results import pages
 from bnspe.results.figures import USUAL, Look, StyledFigure, figure, plain, rendered
 from bnspe.results.summary import versions

@@ -15,8 +15,8 @@ WIDE = ("priors.lambda_1=Uniform(0, 8000)", "priors.chi_1=Uniform(-0.7, 0.7)")
     [
         (["waveform.approximant=IMRPhenomD_NRTidal_v2"], "did you mean 'IMRPhenomD_NRTidalv2'"),
         (["waveform.approximant=IMRPhenomXPHM"], "neither a tidal model that bnspe has"),
-        (["waveform.approximant=TaylorF2Ecc"], "it has tides, but bnspe has no eccentricity"),
-        (["injection.approximant=TaylorF2Ecc"], "it has tides, but bnspe has no eccentricity"),
+        (["waveform.approximant=TaylorF2Ecc"], "it is TaylorF2 with an eccentricity"),
+        (["injection.approximant=TaylorF2Ecc"], "it is TaylorF2 with an eccentricity"),
         (["priors.mass_1=Gaussian(1.4, 0.1)"], "use TruncatedGaussian"),
         (["priors.cos_theta_jn=Gaussian(0, 0.1)"], "use TruncatedGaussian"),
         (["waveform.approximant=LAL:TEOBResumS"], "can only be injected"),

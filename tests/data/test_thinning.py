@@ -3,14 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import surrogate
 from bnspe.data.observation import observe
 from bnspe.data.thinning import chirps_of
+from bnspe.inference.exact import exact_likelihood, inner_products
 from bnspe.physics.thinned import Thinned
-from helpers import small
+from helpers import at_snr, problem_of, small
 
 LONG = "data.detectors=[ET1]", "data.minimum_frequency=12", "data.sampling_frequency=1024"
 LONG += ("waveform.approximant=TEOBResumS", "priors.mass_1=Uniform(1.3, 3.9)")
@@ -86,3 +88,35 @@ def test_simulated_noise_has_the_covariance_and_the_power_of_the_whole_grid():
     assert white @ white.conj().T / (2 * len(draws)) == pytest.approx(np.eye(4), abs=0.2)
     powers = [-2 * each.noise_log_likelihood for each in draws]
     assert stats.kstest(powers, stats.chi2(2 * ifo.frequency_mask.sum()).cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize("before", [(0.2, 0.1), (0.02, -0.02), (7.5, 7.2), (40.0, 39.9)])
+def test_holes_take_from_thinned_data_what_they_take_from_the_whole_grid(before):
+    spans = [[1126259642.413 - x for x in before], [1126259641.0, 1126259641.05]]
+    settings = "data.minimum_frequency=30", "data.duration=320", f"data.glitches.H1={spans}"
+    (analysis,) = small(*settings, "data.noise=zero", "data.detectors=[H1]", *at_snr(300)).analyses
+    whole = replace(analysis, segment=replace(analysis.segment, is_thinned=False))
+    problems, truth = (
+        [problem_of(each) for each in (analysis, whole)],
+        observe(analysis, {}).injected,
+    )
+    assert problems[0].response.thinned and not problems[1].response.thinned
+    for changes in (
+        {},
+        {"lambda_1": 1250},
+        {"luminosity_distance": 1.01 * truth["luminosity_distance"]},
+    ):
+        values = [exact_likelihood(each).log_likelihood_ratio(truth | changes) for each in problems]
+        assert values[0] == pytest.approx(values[1], abs=1.0) and values[1] < 300**2 / 2 - 100
+
+
+def test_thinned_noise_keeps_its_variance_beside_a_hole():
+    """A template within the hole has neither a norm nor an overlap, and any other their ratio."""
+    settings = "data.duration=320", "data.detectors=[H1]", "data.sampling_frequency=512"
+    (analysis,) = small(*settings, "data.glitches.H1=[[1126259639.0, 1126259641.0]]").analyses
+    truth, ratios = pd.DataFrame([analysis.injection.parameters]), []
+    for seed in range(60):
+        noise = replace(analysis, seed=seed, injection=None)
+        (overlap,), (norm,) = inner_products(exact_likelihood(problem_of(noise)), truth)
+        ratios.append(overlap / norm**0.5)
+    assert stats.kstest(ratios, "norm").pvalue > 0.01 and 0.8 < np.std(ratios) < 1.2

@@ -6,16 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from bilby.core.prior import Uniform
-from bnspe.inference.approximate.choice import choose_path
 
 import bnspe
 from bnspe.inference import checks, exact
-from bnspe.inference.approximate import faint, loud, peak
+from bnspe.inference.approximate import approximate, faint, loud, peak
 from bnspe.inference.extrinsic import annealing, convergence
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling import importance, nested
 from bnspe.inference.sampling.proposal import seeded
-from bnspe.inference.search.scan import search
 from bnspe.results.summary import with_errata
 from helpers import FAR, FIXED, problem_of, small
 
@@ -27,7 +25,7 @@ NEAR_CE = ("injection.luminosity_distance=300", "priors.luminosity_distance=300"
 
 def path_of(*overrides):
     problem, rng = problem_of(small(*overrides).analyses[0]), np.random.default_rng(0)
-    return choose_path(problem, search(problem, rng), rng), rng
+    return approximate(problem, rng), rng
 
 
 def assert_same_posterior(summary, expected):
@@ -56,7 +54,7 @@ def test_an_inexact_likelihood_is_refined_and_then_refused(tmp_path, monkeypatch
         calls.extend(samples.index[:1].intersection([0]))
         return ratios(likelihood, samples) + np.arange(len(samples)) % 2
 
-    monkeypatch.setattr(exact, "log_likelihood_ratios", scattered)
+    monkeypatch.setattr(exact.measures, "log_likelihood_ratios", scattered)
     monkeypatch.setattr(checks, "REFINEMENTS", 1)
     with pytest.raises(bnspe.RunError, match="differs from the exact one"):
         bnspe.run(small(), tmp_path)

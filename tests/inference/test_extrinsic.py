@@ -4,16 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bnspe.inference.approximate.choice import choose_path
 from scipy.special import i0e
 
 from bnspe.data.observation import observe
 from bnspe.inference import weights
+from bnspe.inference.approximate import approximate
 from bnspe.inference.extrinsic import annealing
 from bnspe.inference.extrinsic.average import CHOSEN_POINT, LOG_AVERAGE
 from bnspe.inference.extrinsic.choices import Recalling
 from bnspe.inference.extrinsic.convergence import redrawn_scatter
-from bnspe.inference.search.scan import search
 from bnspe.physics import parameters
 from helpers import FAR, FIXED, at_snr, problem_of, small
 
@@ -22,7 +21,7 @@ def test_the_scatter_of_a_faint_signal_shows_on_a_single_probe():
     (analysis,) = small("injection.luminosity_distance=300", FAR).analyses
     probe, rng = parameters.to_binaries(analysis.injection.parameters), np.random.default_rng(0)
     problem = problem_of(analysis)
-    path = choose_path(problem, search(problem, rng), rng)
+    path = approximate(problem, rng)
     marginal = path.likelihood(0, rng).marginal
     few, many = (marginal.with_count(count) for count in (64, 8192))
     assert redrawn_scatter(few, probe, rng).error > 3 * redrawn_scatter(many, probe, rng).error > 0
@@ -34,7 +33,7 @@ def test_steered_and_annealed_points_agree_for_three_detectors():
     (analysis,) = small("data.detectors=[H1,L1,V1]", *weak).analyses
     probe, rng = parameters.to_binaries(analysis.injection.parameters), np.random.default_rng(0)
     problem = problem_of(analysis)
-    path = choose_path(problem, search(problem, rng), rng)
+    path = approximate(problem, rng)
     annealed = [path.likelihood(0, rng).marginal for _ in range(4)]  # each errs by about 0.1
     assert all(marginal.shares_points for marginal in annealed)
     pools, best = [], path.templates.best_snr_squared
@@ -59,7 +58,7 @@ def test_a_very_loud_signal_in_a_wide_distance_prior_has_the_evidence_of_quadrat
     wide = "priors.luminosity_distance=PowerLaw(2, 1, 400)", "priors.phase=Uniform(0, np.pi)"
     (analysis,) = small(*FIXED, *wide, *at_snr(snr), "data.noise=zero").analyses
     problem, rng = problem_of(analysis), np.random.default_rng(0)
-    marginal = choose_path(problem, search(problem, rng), rng).likelihood(0, rng).marginal
+    marginal = approximate(problem, rng).likelihood(0, rng).marginal
     truth = observe(analysis, {}).injected
     grid = np.linspace(0.8, 1.2, 20001) * truth["luminosity_distance"]
     size = truth["luminosity_distance"] / grid
@@ -82,7 +81,7 @@ def test_a_very_loud_signal_in_a_wide_distance_prior_has_the_evidence_of_quadrat
 def test_screened_points_give_the_plain_mean_over_the_prior(settings):
     (analysis,) = small("injection=", "data.trigger_time=1e9", *settings).analyses
     problem, rng = problem_of(analysis), np.random.default_rng(0)
-    marginal = choose_path(problem, search(problem, rng), rng).likelihood(0, rng).marginal
+    marginal = approximate(problem, rng).likelihood(0, rng).marginal
     binaries, count = problem.intrinsic.draw(4, rng), 400_000
     overlaps, extrinsic = marginal.matched(binaries), marginal.extrinsic
     # The plain mean has a long tail, which a tenth of these draws would often miss.
@@ -102,7 +101,7 @@ def test_screened_points_give_the_plain_mean_over_the_prior(settings):
 def test_a_recalled_point_is_the_one_that_a_resumed_run_works_out():
     (analysis,) = small("injection.luminosity_distance=400", FAR).analyses
     problem, rng = problem_of(analysis), np.random.default_rng(0)
-    marginal = choose_path(problem, search(problem, rng), rng).likelihood(0, rng).marginal
+    marginal = approximate(problem, rng).likelihood(0, rng).marginal
     binaries, sampled, resumed = (
         problem.intrinsic.draw(20, rng),
         Recalling(marginal),
@@ -124,7 +123,7 @@ def test_a_fixed_phase_grows_the_sets_and_averages_to_the_free_one():
             problem_of(small("data.noise=zero", *settings).analyses[0]),
             np.random.default_rng(0),
         )
-        return choose_path(problem, search(problem, rng), rng).likelihood(0, rng, False).marginal
+        return approximate(problem, rng).likelihood(0, rng, False).marginal
 
     fixed, free = marginal_of("priors.phase=1.3"), marginal_of()
     assert len(fixed.points) > len(free.points) and not free.shares_points

@@ -4,15 +4,14 @@ import bilby
 import numpy as np
 import pandas as pd
 import pytest
-from bnspe.inference.approximate.choice import choose_path
 from scipy import special
 
 import bnspe
 from bnspe.data.observation import observe
 from bnspe.inference import checks, exact, samples
+from bnspe.inference.approximate import approximate
 from bnspe.inference.binning import fitted
-from bnspe.inference.extrinsic.completion import LOG_WEIGHT, draw_extrinsic
-from bnspe.inference.search.scan import search
+from bnspe.inference.correction import smc
 from bnspe.physics import parameters
 from helpers import FAR, FIXED, ROOT, at_snr, envelope, problem_of, result_of, samples_of, small
 
@@ -114,14 +113,14 @@ def test_reweighting_mends_a_poor_approximation_or_fails(tmp_path, monkeypatch):
     config = small(*calibrated(tmp_path, "H1", "L1"), "data.noise=zero", FAR)
     expected = bnspe.run(config, tmp_path / "good").summary
     monkeypatch.setattr(fitted, "_WIDENING", 5.0)
-    monkeypatch.setattr(samples, "_SURPLUS", 0.5)
+    monkeypatch.setattr(smc, "SURPLUS", 0.5)
     mended = bnspe.run(config, tmp_path / "poor").summary
     assert mended["method"]["reweighting_efficiency"] < 0.5
     assert mended["effective_samples"] >= 300
     ours, theirs = mended["evidence"], expected["evidence"]
     allowed = 3 * np.hypot(ours["error"], theirs["error"])
     assert ours["log_bayes_factor"] == pytest.approx(theirs["log_bayes_factor"], abs=allowed)
-    monkeypatch.setattr(checks, "LEAST_EFFICIENCY", 0.9)
+    monkeypatch.setattr(checks, "LEAST_EFFICIENCY", 0.99)
     with pytest.raises(bnspe.RunError, match="of the samples stay effective"):
         bnspe.run(config, tmp_path / "failed")
 
@@ -136,6 +135,8 @@ def test_a_detector_whose_own_peak_is_noise_keeps_its_phase_elsewhere():
     small_run = ["injection.draw=15"]
     analysis = bnspe.load_config(ROOT / "configs" / "pp_imperfect.toml", small_run).analyses[-1]
     problem, rng = problem_of(analysis), np.random.default_rng(0)
-    marginal = choose_path(problem, search(problem, rng), rng).likelihood(0, rng).marginal
+    likelihood = approximate(problem, rng).likelihood(0, rng)
     binaries = np.repeat(parameters.to_binaries(analysis.injection.parameters), 200, axis=0)
-    assert draw_extrinsic(marginal, binaries, rng)[LOG_WEIGHT].std() < 0.6
+    bridge = likelihood.bridge()
+    proposed = bridge.particles(likelihood.draw_extrinsic(binaries, rng), np.arange(200), rng)
+    assert bridge.from_first_stage(1.0, proposed)[1].std() < 0.6

@@ -122,10 +122,10 @@ def test_the_shear_leaves_the_posterior_as_it_is(tmp_path, monkeypatch):
         assert stats.ks_2samp(samples_of(sheared)[name], samples_of(plain)[name]).statistic < 0.11
 
 
-def test_three_sites_have_rotation_under_holes_and_calibration_and_one_site_warns(tmp_path):
+def test_three_sites_have_rotation_under_holes_and_calibration(tmp_path):
     calibration = f"data.calibration.ET={envelope(tmp_path / 'e.txt', 0.03, 0.03)}"
     settings = [*at_snr(200), "data.minimum_frequency=10"]
-    assert in_et(*settings, calibration).analyses[0].earth_rotation is False
+    assert in_et(*settings, calibration).analyses[0].earth_rotation is True
     settings += ["data.detectors=[ET, ETS, CE40]", "data.noise=zero", "data.sampling_frequency=512"]
     hole = "data.glitches.ETS=[[1126259642.3, 1126259642.32]]"
     summary = bnspe.run(in_et(*settings, calibration, hole), tmp_path / "run", workers=1).summary
@@ -198,7 +198,7 @@ def test_the_whole_prior_s_likelihood_follows_the_rotation_in_a_blind_spot():
     narrow = "priors.chirp_mass=Uniform(1.2, 1.2003)", "priors.mass_ratio=Uniform(0.9, 1)"
     problem, rng = problem_of(in_et(*settings, *narrow).analyses[0]), np.random.default_rng(0)
     binaries = problem.intrinsic.draw(12, rng)
-    marginal = FaintPath(problem, Templates(binaries, np.full(12, 36.0)), 0).unchecked_marginal(
+    marginal = FaintPath.of(problem, Templates(binaries, np.full(12, 36.0)), 0).unchecked_marginal(
         0, 36, 64
     )
     extrinsic, overlaps, rows = marginal.extrinsic, marginal.matched(binaries), np.arange(12)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bnspe.physics.holes import Holes
+from bnspe.physics.holes import GridHoles
 
 
 @given(st.integers(0, 400), st.integers(1, 12), st.floats(-1e-3, 1e-3), st.integers(0, 99))
@@ -18,7 +18,7 @@ def test_the_likelihood_is_that_of_the_best_glitch(first, length, offset, seed):
     data, template = rng.standard_normal((2, 2 * len(mask))).view(complex)
     data, template = (np.where(mask, deviation, 0) * x for x in (data, template))
     samples = np.append(np.arange(first, first + length), 450)
-    holes = Holes.of(ifo, samples, offset)
+    holes = GridHoles.of(ifo, samples, offset)
 
     def whitened(strain):
         return (strain[mask] / deviation[mask]).view(float)

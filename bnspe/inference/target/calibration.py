@@ -14,13 +14,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
 
 from bnspe.inference.binning.newton import Data, Shapes, near_holes
-from typing import NamedTuple
-from scipy.interpolate import CubicSpline
 from bnspe.physics.calibration import NODES, Calibration
 from surrogate.compiled import inline, inline_sum, kernel
 
@@ -29,8 +29,9 @@ _CONVERGED = 0.5
 _MOST_STEPS = 8
 #: What holes take depends on the calibration, so it is worked out again this often.
 _HOLE_PASSES = 2
-#: ĉ is sought on so many frequencies for each step between the calibration's own.
-_SUBDIVISIONS = 3
+#: ĉ is sought on this many frequencies, times the root of the largest error, for each step between
+#: the calibration's own. At an SNR of 5,000 that leaves ln L a spread of 0.2 over the draws.
+_SUBDIVISIONS = 20
 
 
 class Splines(NamedTuple):
@@ -46,7 +47,9 @@ class Splines(NamedTuple):
     @classmethod
     def of(cls, calibration: Calibration, nodes: NDArray) -> Splines:
         """Take frequencies among which are the calibration's own, so that its splines stay exact."""
-        coarse = np.geomspace(*calibration.frequencies[[0, -1]], _SUBDIVISIONS * (NODES - 1) + 1)
+        largest = np.max(np.abs(calibration.means) + calibration.deviations)
+        parts = max(math.ceil(_SUBDIVISIONS * math.sqrt(largest)), 1)
+        coarse = np.geomspace(*calibration.frequencies[[0, -1]], parts * (NODES - 1) + 1)
         onto_coarse = CubicSpline(np.log(coarse), np.eye(len(coarse)))(np.log(nodes))
         return cls(Shapes.of(calibration, nodes), Shapes.of(calibration, coarse), onto_coarse)
 

@@ -1,0 +1,1 @@
+"""The checks that ``validate.py`` runs."""

@@ -1,0 +1,320 @@
+"""The correction from the first stage to the target, and runs with a user's physics."""
+
+import json
+import shutil
+
+import bilby
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import bnspe
+from bnspe.data.observation import observe
+from bnspe.inference import checks, exact
+from bnspe.inference.approximate import peak
+from bnspe.inference.correction import ancestry, moves
+from bnspe.inference.correction.mixture import GaussianMixture
+from bnspe.inference.correction.normalizing import NormalizingMap
+from bnspe.pipeline import analyse
+from helpers import (
+    FAR,
+    FIXED,
+    ROOT,
+    at_snr,
+    envelope,
+    problem_of,
+    result_of,
+    rows_of,
+    samples_of,
+    small,
+)
+
+OWN = ROOT / "configs" / "own_physics.py"
+RESONANCE = (
+    f"waveform.correction={OWN}:resonance",
+    "priors.shift=Uniform(-2, 2)",
+    "injection.shift=1",
+)
+TWO_MODES = (
+    *("waveform.approximant=TEOBResumS", f"waveform.source_model={OWN}:with_third_harmonic"),
+    *(
+        "injection.mass_1=1.6",
+        "injection.mass_2=1.3",
+        "injection.theta_jn=1",
+        "injection.luminosity_distance=40",
+    ),
+    *("injection.harmonic_scale=12", "priors.harmonic_scale=Uniform(0, 20)"),
+)
+
+
+def assert_alike(first, second, names):
+    (one, error), (other, other_error) = (
+        (x.summary["evidence"]["log_bayes_factor"], x.summary["evidence"]["error"])
+        for x in (first, second)
+    )
+    assert one == pytest.approx(other, abs=3.5 * np.hypot(error, other_error))
+    noise = np.sqrt(sum(1 / x.summary["effective_samples"] for x in (first, second)))
+    for name in names:
+        assert (
+            stats.ks_2samp(samples_of(first)[name], samples_of(second)[name]).statistic
+            < 2.2 * noise
+        ), name
+
+
+def banana(count, rng):
+    x = rng.gamma(3, size=count)
+    return np.column_stack([x, np.sin(x) + 0.1 * rng.standard_normal(count)])
+
+
+@pytest.mark.parametrize("kind", ["crank_nicolson", "mixture"])
+def test_steps_lead_to_a_distribution_that_their_fit_has_not_seen(kind):
+    rng = np.random.default_rng(0)
+
+    def log_density(points):
+        return stats.gamma.logpdf(points[:, 0], 3) - 50 * (points[:, 1] - np.sin(points[:, 0])) ** 2
+
+    fitted = banana(500, rng) * [1.3, 1] + 0.15 * rng.standard_normal((500, 2))
+    normalizing, mixture, points = (
+        NormalizingMap(fitted),
+        GaussianMixture(fitted, rng),
+        banana(4000, rng),
+    )
+    start = points.copy()
+    for _ in range(150):
+        if kind == "mixture":
+            tried = mixture.draw(len(points), rng)
+            log_odds = mixture.log_density(points) - mixture.log_density(tried)
+        else:
+            tried, log_odds = normalizing.step(points, 0, rng.random(len(points)), rng)
+        is_taken = (
+            np.log(rng.random(len(points))) < log_density(tried) - log_density(points) + log_odds
+        )
+        points[is_taken] = tried[is_taken]
+    assert np.mean(points[:, 0] != start[:, 0]) > 0.9
+    assert stats.kstest(points[:, 0], "gamma", (3,)).pvalue > 0.001
+    assert stats.kstest(10 * (points[:, 1] - np.sin(points[:, 0])), "norm").pvalue > 0.001
+
+
+@pytest.mark.parametrize("kept", [0.0, 0.5, 1.0])
+def test_the_effective_size_is_that_of_correlated_families(kept):
+    """Families of ten whose members have the correlation r count as 10 / (1 + 9 r) each."""
+    rng, ancestors = np.random.default_rng(0), np.repeat(np.arange(500), 10)
+    values = kept**0.5 * rng.standard_normal(500)[ancestors] + (
+        1 - kept
+    ) ** 0.5 * rng.standard_normal(5000)
+    assert ancestry.effective_size(ancestors, values[:, None]) == pytest.approx(
+        5000 / (1 + 9 * kept), rel=0.15
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("detectors", ["[H1, L1]", "[ET]"])
+def test_annealing_from_a_tempered_first_stage_gives_what_one_step_does(
+    tmp_path, monkeypatch, detectors
+):
+    name = detectors.strip("[]").split(",")[0]
+    settings = (
+        f"data.detectors={detectors}",
+        f"data.calibration.{name}={envelope(tmp_path / 'e.txt', 0.05, 0.05)}",
+    )
+    config = small(
+        *settings,
+        *at_snr(60),
+        "priors.luminosity_distance=PowerLaw(2, 5, 100)",
+        "sampler.samples=1000",
+        "data.earth_rotation=true",
+    )
+    one_step = bnspe.run(config, tmp_path / "one", workers=1)
+    monkeypatch.setattr(peak, "_LOUDEST_FITTED_SNR", 25.0)
+    annealed = bnspe.run(config, tmp_path / "many", workers=1)
+    assert (
+        one_step.summary["method"]["correction_steps"]
+        == 1
+        < annealed.summary["method"]["correction_steps"] - 2
+    )
+    names = "chirp_mass", "mass_ratio", "lambda_tilde", "luminosity_distance", "geocent_time"
+    assert_alike(one_step, annealed, [*names, "ra", "dec", "psi", "theta_jn", "phase"])
+
+
+@pytest.mark.slow
+def test_moves_that_do_not_mix_fail_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(moves._Chains, "step", lambda *_: 0.3)
+    with pytest.raises(bnspe.RunError, match="moves left only"):
+        bnspe.run(small(*TWO_MODES), tmp_path, workers=1)
+
+
+@pytest.mark.slow
+def test_a_stopped_correction_resumes_to_the_same_result(tmp_path, monkeypatch):
+    (analysis,) = small(*TWO_MODES, "sampler.samples=100").analyses
+
+    def stop(message):
+        if "100% of the way" in message:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        analyse(analysis, {}, tmp_path, report=stop)
+    resumed, whole = (
+        json.loads(analyse(analysis, {}, x, with_plots=False)["summary.json"])
+        for x in (tmp_path, None)
+    )
+    assert (
+        resumed["method"]["correction_steps"] > 2 and resumed["parameters"] == whole["parameters"]
+    )
+    assert resumed["method"]["resumed_calls"] > 0.7 * resumed["method"]["likelihood_calls"]
+    assert resumed["evidence"] == whole["evidence"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "phase",
+    [
+        "shift * (frequencies > 150)",  # no spline follows a step
+        "shift * luminosity_distance / 60 * np.log(frequencies / 100) ** 2",
+    ],
+)
+def test_a_correction_s_posterior_is_that_of_quadrature(tmp_path, phase):
+    (tmp_path / "mine.py").write_text(
+        f"import numpy as np\ndef f(frequencies, shift{', luminosity_distance' * ('distance' in phase)}):\n    return {phase}"
+    )
+    free = (
+        "priors.luminosity_distance=Uniform(45, 80)",
+        "priors.lambda_2=1286",
+        "sampler.samples=1000",
+    )
+    config = small(
+        *FIXED,
+        *free,
+        f"waveform.correction={tmp_path / 'mine.py'}:f",
+        "priors.shift=Uniform(0.5, 1.5)",
+        "injection.shift=1",
+    )
+    outcome, (analysis,) = bnspe.run(config, tmp_path / "run", workers=1), config.analyses
+    likelihood, truth = exact.exact_likelihood(problem_of(analysis)), analysis.injection.parameters
+    grids = {"shift": np.linspace(0.5, 1.5, 70), "luminosity_distance": np.linspace(45, 80, 40)}
+    values = np.array(
+        [
+            [
+                likelihood.log_likelihood_ratio(truth | {"shift": a, "luminosity_distance": b})
+                for b in grids["luminosity_distance"]
+            ]
+            for a in grids["shift"]
+        ]
+    )
+    expected = special.logsumexp(values) - np.log(69 * 39)
+    assert outcome.summary["evidence"]["log_bayes_factor"] == pytest.approx(expected, abs=0.3)
+    for axis, (name, grid) in enumerate(grids.items()):
+        weights, ours = special.softmax(values).sum(axis=1 - axis), samples_of(outcome)[name]
+        deviation = np.sqrt(weights @ (grid - weights @ grid) ** 2)
+        assert ours.mean() == pytest.approx(weights @ grid, abs=0.15 * deviation)
+        assert ours.std() == pytest.approx(deviation, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_source_model_with_its_own_origins_and_only_a_grid_gives_the_approximant_s_posterior(
+    tmp_path,
+):
+    (tmp_path / "mine.py").write_text("""import numpy as np, surrogate
+def model(frequency_array, mass_1, mass_2, luminosity_distance, a_1, tilt_1, phi_12, a_2, tilt_2,
+          phi_jl, lambda_1, lambda_2, theta_jn, phase):
+    waves = surrogate.binary_neutron_star(**locals(), minimum_frequency=80, reference_frequency=50)
+    return {k: x * np.exp(1j - 2j * np.pi * 0.02 * frequency_array) for k, x in waves.items()}""")
+    plain = bnspe.run(small(), tmp_path / "plain", workers=1)
+    settings = f"waveform.source_model={tmp_path / 'mine.py'}:model", "injection.source_model=false"
+    own = bnspe.run(small(*settings), tmp_path / "own", workers=1)
+    assert (
+        own.summary["method"]["correction_steps"] == 1
+        and "frequencies" in own.summary["warnings"][0]
+    )
+    assert_alike(plain, own, ["chirp_mass", "lambda_tilde", "luminosity_distance", "dec"])
+    times = [samples_of(each)["geocent_time"].median() for each in (plain, own)]
+    assert times[0] - times[1] == pytest.approx(0.02, abs=0.002)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "settings", [RESONANCE, (*TWO_MODES[:4], "data.random_hole=0.1", "data.duration=320")]
+)
+def test_a_faint_signal_takes_added_physics_too(tmp_path, settings):
+    summary = bnspe.run(small(*settings, *at_snr(7), FAR), tmp_path, workers=1).summary
+    assert summary["method"]["path"].startswith("whole") and summary["effective_samples"] >= 300
+    assert summary["exactness"]["spread"] < checks.EXACTNESS_SPREAD
+
+
+@pytest.mark.slow
+def test_new_parameters_reach_tables_figures_studies_and_the_equation_of_state(tmp_path):
+    added = (
+        *RESONANCE[:2],
+        "priors.eccentricity=Uniform(0, 0.2)",
+        "waveform.eccentricity_frequency=80",
+    )
+    study = bnspe.run(
+        small(*added, "injection.grid.shift=[0, 1]", "plot_each_run=false"),
+        tmp_path / "study",
+        workers=2,
+    )
+    rows = rows_of(study.outdir)
+    assert [float(row["shift_truth"]) for row in rows] == [0, 1] and float(
+        rows[0]["eccentricity_truth"]
+    ) == 0
+    assert all(0.001 < float(row["shift_credible_level"]) < 0.999 for row in rows)
+    folder = shutil.copytree(study.outdir / rows[1]["folder"], tmp_path / "run")
+    result = bilby.read_in_result(str(folder / "result.hdf5"))
+    rows = result.posterior[result.search_parameter_keys]
+    assert result.posterior["log_prior"].to_numpy() == pytest.approx(
+        result.priors.ln_prob(dict(rows), axis=0), abs=1e-3
+    )
+    assert "| shift |" in bnspe.table(folder) and "| Eccentricity |" in bnspe.table(folder)
+    assert {"shift", "eccentricity"} <= bnspe.figure(folder).quantities
+    assert "shift" in bnspe.figure(study.outdir, "grid", parameters=["shift"]).quantities
+    with pytest.raises(bnspe.InputError, match="--function"):
+        bnspe.figure(folder, "strain")
+    assert bnspe.figure(folder, "strain", functions=[f"{OWN}:resonance"]).axes
+    text = '[eos]\ncandidates = ["H4", "MS1B"]\n{}\n[[eos.events]]\nresult = "run"\n'
+    (tmp_path / "eos.toml").write_text(text.format(""))
+    with pytest.raises((bnspe.InputError, bnspe.RunError), match="eos.functions"):
+        bnspe.run(bnspe.load_config(tmp_path / "eos.toml"), tmp_path / "eos", workers=1)
+    (tmp_path / "eos.toml").write_text(text.format(f"functions = ['{OWN}:resonance']"))
+    found = bnspe.run(bnspe.load_config(tmp_path / "eos.toml"), tmp_path / "named", workers=1)
+    assert set(found.summary["candidates"]) == {"H4", "MS1B"}
+
+
+@pytest.mark.slow
+def test_models_are_compared_with_a_correction_whose_range_is_checked(tmp_path):
+    settings = (
+        "waveform.approximant=[TEOBResumS, TaylorF2]",
+        "waveform.correction=bnspe.corrections:f_mode_phase",
+    )
+    outcome = bnspe.run(small(*settings, "priors.f_mode_1=Uniform(500, 3000)"), tmp_path, workers=1)
+    assert outcome.summary["parameters"]["f_mode_1"]["truth"] is None
+    assert any("f-mode lies below" in line for line in outcome.summary["warnings"])
+    assert result_of(outcome).posterior["f_mode_1"].between(500, 3000).all()
+
+
+def test_the_bilby_likelihood_takes_a_correction():
+    def bend(frequencies, shift):
+        return shift * np.log(frequencies / 100) ** 2
+
+    (analysis,) = small(*FIXED, "data.noise=zero").analyses
+    ifos, priors = (
+        observe(analysis, {}).interferometers,
+        analysis.priors | {"shift": bilby.core.prior.Uniform(-1, 1)},
+    )
+    likelihood = bnspe.MarginalizedLikelihood(ifos, priors, correction=bend)
+    assert "shift" in likelihood.intrinsic_priors
+    truth, frequencies = analysis.injection.parameters, ifos[0].frequency_array
+    for shift in (0.0, 0.05, -0.1):
+        turn = np.exp(1j * bend(np.maximum(frequencies, 1), shift))
+        expected = sum(
+            (
+                ifo.inner_product(turn * ifo.frequency_domain_strain)
+                - ifo.optimal_snr_squared(ifo.frequency_domain_strain) / 2
+            ).real
+            for ifo in ifos
+        )
+        assert likelihood.log_likelihood_ratio(truth | {"shift": shift}) == pytest.approx(
+            expected, abs=0.15
+        )
+    assert len(likelihood.draw_extrinsic(pd.DataFrame([truth | {"shift": 0.0}] * 8))) == 8
+    with pytest.raises(bnspe.InputError, match="integrates out"):
+        bnspe.MarginalizedLikelihood(ifos, priors, correction=lambda f, shift, theta_jn: shift)
