@@ -215,7 +215,8 @@ def show_plan(plan: Mapping[str, Any]) -> None:
             eos["heaviest_star"]
         )
         lines = [f"Equation of state: {kind}{bound}", f"  masses: {eos['masses']}"]
-        lines += ["  events: the runs above"] * bool(plan["runs"])
+        if plan["runs"]:
+            lines.append("  events: the runs above")
         lines += [f"  {key}: {label}" for key in ("events", "pulsars") for label in eos[key]]
         print(printable("\n".join(lines)))
     _show_files(plan["files"])
@@ -251,7 +252,8 @@ def _show_runs(plan: Mapping[str, Any]) -> None:
                 f"  fails {flag['name']} from GPS {flag['start']:.0f} to {flag['end']:.0f}"
             )
     turning = f"The Earth's rotation and the arms' length count in {plan['earth_rotation']} run(s)"
-    lines += [turning] * bool(plan["earth_rotation"])
+    if plan["earth_rotation"]:
+        lines.append(turning)
     lines += [_release(plan["event"])] if plan["event"] else []
     lines += ["Priors:", *(f"  {name} = {text}" for name, text in plan["priors"].items())]
     lines += [f"Prior restricted: {line}" for line in plan["prior_restrictions"]]

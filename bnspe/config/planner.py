@@ -78,7 +78,9 @@ def plan(
             faults.append(str(error))
     if faults:
         distinct = list(dict.fromkeys(faults))
-        more = [f"and {len(distinct) - _FAULTS_SHOWN} more"] * (len(distinct) > _FAULTS_SHOWN)
+        more = (
+            [f"and {len(distinct) - _FAULTS_SHOWN} more"] if len(distinct) > _FAULTS_SHOWN else []
+        )
         raise InputError("\n".join(distinct[:_FAULTS_SHOWN] + more))
     is_gaussian = isinstance(runs[0], Analysis) and runs[0].noise == "gaussian"
     is_drawn = section.keys() - {"calibration_error", "earth_rotation", "ignore_columns"} == {

@@ -59,16 +59,23 @@ def require_peak_inside(chirp_mass: float, ends: tuple[float, float]) -> None:
 
 # The sheets against direct evidences.
 
-#: Levels of refinement count from 0 to this. So few events are cheap, and start one level up.
-FINEST, FEW_EVENTS = 2, 3
-#: The spread of the summed error of ln L. For one event it is a single run's, or less for the sake
-#: of candidates' Bayes factors. It may grow as the root of their number, up to the last.
-EVENT_SPREAD, CANDIDATE_SPREAD, SUMMED_SPREAD = EXACTNESS_SPREAD, 0.07, 0.3
+#: Levels of refinement count from 0 to this.
+FINEST = 2
+#: So few events are cheap, and start one level up.
+FEW_EVENTS = 3
+#: The spread of the summed error of ln L for one event, which is a single run's.
+EVENT_SPREAD = EXACTNESS_SPREAD
+#: It is less for the sake of candidates' Bayes factors.
+CANDIDATE_SPREAD = 0.07
+#: It may grow as the root of the number of events, up to this.
+SUMMED_SPREAD = 0.3
 #: An offset that all equations of state share moves only the evidence, unless it hides a fault.
 EVENT_OFFSET = 0.5
-#: Candidates are checked down to this far below the best, in ln Z. Below the second they have no
-#: weight, so that an error which no refinement mends is reported, and fails nothing.
-CHECKED_DEPTH, WEIGHTY_DEPTH = 15.0, 5.0
+#: Candidates are checked down to this far below the best, in ln Z.
+CHECKED_DEPTH = 15.0
+#: Below this they have no weight, so that an error which no refinement mends is reported, and fails
+#: nothing.
+WEIGHTY_DEPTH = 5.0
 #: A difference beyond this fails any check, and an infinite one would spoil the mean.
 _LARGEST_DIFFERENCE = 5.0
 
@@ -157,9 +164,11 @@ def _require_close(agreement: Agreement, labels: Sequence[str]) -> None:
 
 # The sampler.
 
-#: Draws for each live point after which there counts as none: from the model's box for an allowed
-#: equation of state, and from those for one that has the data's stars.
-MOST_BOX_DRAWS, MOST_ALLOWED_DRAWS = 20_000, 2_000
+#: After so many draws from the model's box for each live point, it counts as having no allowed
+#: equation of state.
+MOST_BOX_DRAWS = 20_000
+#: After so many of those, none counts as having the data's stars.
+MOST_ALLOWED_DRAWS = 2_000
 #: Two runs are mostly enough, and a rough likelihood that needs more than these is no guide.
 MOST_RUNS = 20
 
@@ -206,8 +215,10 @@ def require_runs_agree(log_evidences: NDArray, errors: NDArray) -> None:
 
 #: The share of an event's evidence that may come from beyond its table.
 BEYOND = 0.05
-#: A candidate's evidence is only a limit if this share does, or if samples fix it this poorly.
-LIMIT_SHARE, LIMIT_ERROR = 0.5, 1.0
+#: A candidate's evidence is only a limit if this fraction does.
+LIMIT_SHARE = 0.5
+#: It is one too if samples fix it this poorly.
+LIMIT_ERROR = 1.0
 #: A limit lies so many errors above the estimate.
 LIMIT_ERRORS = 2.0
 #: A selection matters if the detected share varies by this much, in its log, over the posterior.
@@ -219,44 +230,54 @@ _FREED = (*TIDES, "mass_ratio", "symmetric_mass_ratio")
 def beyond_warnings(labels: Sequence[str], shares: NDArray) -> list[str]:
     """Warn of events whose tides the posterior puts where their likelihood is not known."""
     named = [label for label, share in zip(labels, shares, strict=True) if share > BEYOND]
-    return [
-        f"The posterior gives {listed(named)} tides beyond the waveform's range, beyond the "
-        "samples, or far in the likelihood's tail, where it is extrapolated. Use a waveform with a "
-        "wider range, or look for an event that disagrees with the others."
-    ] * bool(named)
+    if named:
+        return [
+            f"The posterior gives {listed(named)} tides beyond the waveform's range, beyond the "
+            "samples, or far in the likelihood's tail, where it is extrapolated. Use a waveform with a "
+            "wider range, or look for an event that disagrees with the others."
+        ]
+    return []
 
 
 def cut_warnings(label: str, is_cut: bool) -> list[str]:
     """Warn of samples whose prior left out mass ratios that matter."""
-    return [
-        f"The prior of {label} cut off its mass ratios where the likelihood is still high, and "
-        "eos.masses allows lower ones, of which samples tell nothing. Sample with a wider prior, "
-        "or give the folder of a run of bnspe."
-    ] * is_cut
+    if is_cut:
+        return [
+            f"The prior of {label} cut off its mass ratios where the likelihood is still high, and "
+            "eos.masses allows lower ones, of which samples tell nothing. Sample with a wider prior, "
+            "or give the folder of a run of bnspe."
+        ]
+    return []
 
 
 def tail_warnings(spread: float) -> list[str]:
     """Warn of an error that is too large, though only among candidates without weight."""
-    return [
-        f"The evidences of the candidates that lie more than {WEIGHTY_DEPTH:g} below the best err "
-        f"by about {spread:.1f} in ln Z. The others are right."
-    ] * (spread > SUMMED_SPREAD)
+    if spread > SUMMED_SPREAD:
+        return [
+            f"The evidences of the candidates that lie more than {WEIGHTY_DEPTH:g} below the best err "
+            f"by about {spread:.1f} in ln Z. The others are right."
+        ]
+    return []
 
 
 def estimate_warnings(spread: float) -> list[str]:
     """Warn if the events of which there are only samples add up to a large error."""
-    return [
-        f"The likelihood that is estimated from samples errs by {spread:.2f} in ln L over the "
-        "posterior. Give more samples, or folders of runs of bnspe."
-    ] * (spread > SUMMED_SPREAD)
+    if spread > SUMMED_SPREAD:
+        return [
+            f"The likelihood that is estimated from samples errs by {spread:.2f} in ln L over the "
+            "posterior. Give more samples, or folders of runs of bnspe."
+        ]
+    return []
 
 
 def selection_warnings(labels: Sequence[str], spread: float) -> list[str]:
     """Warn if events may have been selected by their SNR, and that would matter."""
-    return [
-        f"Nothing says how {listed(labels)} came to be chosen, and no selection is allowed for. "
-        'For detections, which favour heavy stars, set eos.selection = "volume"; or else "none".'
-    ] * (len(labels) * spread > SELECTION_SPREAD)
+    if len(labels) * spread > SELECTION_SPREAD:
+        return [
+            f"Nothing says how {listed(labels)} came to be chosen, and no selection is allowed for. "
+            'For detections, which favour heavy stars, set eos.selection = "volume"; or else "none".'
+        ]
+    return []
 
 
 def noise_warnings(label: str, log_bayes_factor: float | None) -> list[str]:

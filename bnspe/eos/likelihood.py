@@ -19,8 +19,10 @@ from bnspe.physics.stars.units import DYNE_PER_CM2, SATURATION
 #: What is reported of every equation of state.
 DERIVED = ("radius_1_4", "lambda_1_4", "maximum_mass", "pressure_2_saturation")
 _CANONICAL_MASS = 1.4
-#: Sheets in all that cost about as much as solving for the stars, and the fewest of one event.
-_ROUGH_SHEETS, _FEWEST_SHEETS = 3000, 40
+#: So many likelihood grids in all cost about as much as solving for the stars.
+_ROUGH_SHEETS = 3000
+#: The fewest of one event.
+_FEWEST_SHEETS = 40
 
 
 class Hypothesis(NamedTuple):

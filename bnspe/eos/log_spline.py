@@ -14,10 +14,14 @@ from scipy.special import logsumexp
 
 #: The penalties that are tried, from stiff to supple, and the order of the penalized differences.
 _PENALTIES, _ORDER = 10.0 ** np.arange(3, -3.5, -0.5), 3
-#: The precision of a weak prior on every coefficient of the spline, and on each further term.
-_RIDGE, _FURTHER_PRECISION = 1e-5, 1.0
-#: Newton's method ends when it would gain less than this, or after so many steps.
-_SETTLED, _MOST_STEPS = 1e-3, 100
+#: The precision of a weak prior on every coefficient of the spline.
+_RIDGE = 1e-5
+#: That on each further term.
+_FURTHER_PRECISION = 1.0
+#: The search ends after a step that gains less than this.
+_SETTLED = 1e-3
+#: It ends after so many steps in any case.
+_MOST_STEPS = 100
 #: Points of the integral with less than this share add nothing to the curvature.
 _NEGLIGIBLE = 1e-9
 

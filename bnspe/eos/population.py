@@ -15,8 +15,10 @@ from bnspe.physics.mass_distributions import SHAPES
 from bnspe.physics.prior import is_free
 from bnspe.physics.stars.sequence import Stars
 
-#: Nearby, the volume within reach goes as this power of the chirp mass; it is 1 at this one.
-_VOLUME_POWER, _USUAL_CHIRP_MASS = 2.5, 1.2
+#: Nearby, the volume within reach goes as this power of the chirp mass.
+_VOLUME_POWER = 2.5
+#: It is 1 at this chirp mass, in solar masses.
+_USUAL_CHIRP_MASS = 1.2
 #: The detected share is smooth in the two masses, so this many of its products describe it.
 _RANK = 12
 

@@ -23,8 +23,10 @@ from bnspe.files import write_atomically
 from bnspe.inference import weights
 from bnspe.results.summary import versions
 
-#: Runs of dynesty at a time, which share the live points, and the fewest that each may have.
-_RUNS, _FEWEST_LIVE = 2, 100
+#: Runs of dynesty at a time, which divide the live points among them.
+_RUNS = 2
+#: The fewest that each may have.
+_FEWEST_LIVE = 100
 #: Even a posterior that is close to its prior has so many effective samples for each live point.
 _SAMPLES_PER_LIVE = 2.6
 #: Equations of state for which direct evidences are computed.

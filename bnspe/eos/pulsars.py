@@ -12,8 +12,10 @@ from bnspe.eos.curves import EDGES, MASS_STEP, MASSES
 from bnspe.inference import weights
 from bnspe.physics.stars.sequence import Stars
 
-#: Splines in the mass and in the radius, and points along each that normalize them.
-_SPLINES, _POINTS = (10, 10), 80
+#: Splines in the mass and in the radius.
+_SPLINES = (10, 10)
+#: Points along each that normalize them.
+_POINTS = 80
 #: Radii in the table.
 _RADII = 200
 #: Beyond the samples' radii, ln L falls by this for each of their standard deviations.

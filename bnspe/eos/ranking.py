@@ -13,8 +13,12 @@ from bnspe.inference import weights
 
 #: Populations from their prior on which a good candidate is sought.
 _SCOUTS = 16
-#: Each candidate is averaged over this many populations, or over fewer to keep to this total.
-_MOST_POPULATIONS, _FEWEST_POPULATIONS, _EVALUATIONS = 512, 48, 100_000
+#: Each candidate is averaged over at most this many populations.
+_MOST_POPULATIONS = 512
+#: It is averaged over at least this many.
+_FEWEST_POPULATIONS = 48
+#: Between those, all of them keep to this total.
+_EVALUATIONS = 100_000
 #: They follow the good candidate's posterior, and as often this power of its likelihood.
 _TEMPER = 0.4
 

@@ -15,8 +15,10 @@ from bnspe.eos import checks
 from bnspe.eos.likelihood import Hypothesis, Likelihood
 from bnspe.eos.space import Space, Weighted
 
-#: Up to this dimension ellipsoids are sampled evenly; beyond it, walks of so many steps cost less.
-_FEW_DIMENSIONS, _WALKS = 6, 30
+#: Up to this dimension ellipsoids are sampled evenly.
+_FEW_DIMENSIONS = 6
+#: Beyond it, walks of so many steps cost less.
+_WALKS = 30
 #: Each bounding ellipsoid's volume is enlarged by this much; dynesty's default is 1.25.
 _ENLARGE = 1.6
 #: Bounds are renewed after so many calls for each live point, as they cost a hundred calls or more.

@@ -17,8 +17,10 @@ from bnspe.readers.quality import Flag
 
 # The fast likelihood against the exact one.
 
-#: A spread of 0.1 in ln L costs a reweighting 1% of its samples. The mean moves only the evidence.
-EXACTNESS_SPREAD, EXACTNESS_MEAN = 0.1, 0.3
+#: A spread of 0.1 in ln L costs a reweighting 1% of its samples.
+EXACTNESS_SPREAD = 0.1
+#: The mean moves only the evidence, from which it is taken out.
+EXACTNESS_MEAN = 0.3
 #: Each refinement quadruples the filters, and beyond two the rounding is what is left.
 REFINEMENTS = 2
 
@@ -63,9 +65,10 @@ def peak_holds_posterior(best_log_likelihood: float, runner_up_snr_squared: floa
 
 # The size of the filters. Each of these fails the run before memory is taken.
 
-#: Rounding fails the exactness check well below the first SNR in single precision, which holes and
-#: calibration keep to. At the second, a GPS time in double precision is too coarse.
-HIGHEST_SNR, HIGHEST_FINE_SNR = 2000.0, 20000.0
+#: Single precision, in which the first stage has gaps and calibration, fails well below this SNR.
+HIGHEST_SNR = 2000.0
+#: At this SNR a GPS time in double precision is too coarse.
+HIGHEST_FINE_SNR = 20000.0
 #: The splines' matrices grow as the square of this.
 MOST_NODES = 4000
 #: Two workers of this size fit on a machine of 16 GB.
@@ -113,9 +116,11 @@ SLACK = 2.5
 ANNEALING_OFFSET = 0.15
 #: Sets of more points than this are slow to make and to compare, so from here on `SLACK` applies.
 COSTLY_ANNEALING = 49152
-#: The most by which the last two annealed sets may differ. Beyond this offset one of them has lost
-#: the posterior, and the differences are cut off, so that their spread means nothing.
-ANNEALING_ERROR, LOST_OFFSET = 3 * SHARED_POINTS_ERROR, 1.0
+#: The most by which the last two annealed sets may differ.
+ANNEALING_ERROR = 3 * SHARED_POINTS_ERROR
+#: Beyond this offset one of them has lost the posterior, and the differences are cut off, so that
+#: their spread means nothing.
+LOST_OFFSET = 1.0
 #: The points are wider than the posterior, which has nothing beyond so many of their deviations.
 FLOOR_DEVIATIONS = 4.0
 #: Points from the prior hardly ever reach a signal that is louder than this.
@@ -186,8 +191,10 @@ def require_within_time_prior(log_likelihoods: NDArray) -> None:
 
 # The samplers.
 
-#: Two evidences may differ by this in ln Z, which covers dynesty's bias, plus so many errors.
-EVIDENCE_BIAS, EVIDENCE_ERRORS = 0.2, 4.0
+#: Two evidences may differ by this in ln Z, which covers dynesty's bias.
+EVIDENCE_BIAS = 0.2
+#: They may differ by so many of their errors besides.
+EVIDENCE_ERRORS = 4.0
 #: Proposals for each live point of one run of dynesty; the paper's study needs a fifth of them.
 MOST_PROPOSALS = 150
 #: Some minutes of importance sampling, and a gigabyte of draws.
@@ -357,18 +364,23 @@ def edge_warnings(edges: Mapping[str, float]) -> list[str]:
 
 # The noise that is left under the best fit. Each of these gives warnings or none.
 
-#: A variance is amiss if it is this many errors, and this factor, away from the spectrum's. An
-#: error of a tenth in the variance changes an interval's width by a twentieth.
-VARIANCE_ERRORS, VARIANCE_FACTOR = 4.0, 1.1
-#: Noise is not Gaussian below this p-value, if it also has this kurtosis in time or in frequency.
-#: With enough data no real detector is exactly Gaussian.
-GAUSSIAN_P_VALUE, KURTOSIS, SPECTRAL_KURTOSIS = 1e-4, 0.1, 0.5
+#: A variance is amiss if it is this many errors away from the spectrum's.
+VARIANCE_ERRORS = 4.0
+#: It must be off by this factor too, which changes an interval's width by a twentieth.
+VARIANCE_FACTOR = 1.1
+#: Noise may not be Gaussian below this p-value. With enough data no real detector is exactly so.
+GAUSSIAN_P_VALUE = 1e-4
+#: It must therefore also have this excess kurtosis in time.
+KURTOSIS = 0.1
+#: Or it must have this one in frequency.
+SPECTRAL_KURTOSIS = 0.5
 
 
-#: Strain has no noise if the best fit leaves less than this fraction of the spectrum's power, and
-#: less than this fraction of the strain's own. Noise under a spectrum that is too high fails the
-#: second.
-NOISELESS, NOISELESS_LEFT = 0.01, 0.5
+#: Strain has no noise if the best fit leaves less than this fraction of the spectrum's power.
+NOISELESS = 0.01
+#: It must leave less than this fraction of the strain's own too, which noise under a spectrum that
+#: is too high does not.
+NOISELESS_LEFT = 0.5
 
 
 def noise_warnings(residual: Residual) -> list[str]:
@@ -393,8 +405,9 @@ def noise_warnings(residual: Residual) -> list[str]:
             f"{factors}. The intervals and the evidence are wrong in proportion; give a one-sided "
             f"spectrum of these very data under data.psd.{name}."
         )
-    signs = ["bursts or a changing level"] * (residual.kurtosis > KURTOSIS)
-    signs += ["lines that the spectrum lacks"] * (residual.spectral_kurtosis > SPECTRAL_KURTOSIS)
+    signs = ["bursts or a changing level"] if residual.kurtosis > KURTOSIS else []
+    if residual.spectral_kurtosis > SPECTRAL_KURTOSIS:
+        signs.append("lines that the spectrum lacks")
     if signs and residual.gaussian_p_value < GAUSSIAN_P_VALUE:
         warnings.append(
             f"The noise in {name} is not Gaussian (p = {residual.gaussian_p_value:.1g}). It has "
@@ -421,56 +434,68 @@ HARMLESS_FLAGS = ("NO_CW_HW_INJ", "NO_STOCH_HW_INJ")
 
 def rotation_warnings(snr: float) -> list[str]:
     """Warn if the Earth's rotation may change the strain by much."""
-    return [
-        "The Earth's rotation is neglected. With the arms' length it changes this signal by an SNR "
-        f"of up to {snr:.1f}, so real data could be biased by as many standard deviations; set "
-        "data.earth_rotation = true."
-    ] * (snr > ROTATION_SNR)
+    if snr > ROTATION_SNR:
+        return [
+            "The Earth's rotation is neglected. With the arms' length it changes this signal by an SNR "
+            f"of up to {snr:.1f}, so real data could be biased by as many standard deviations; set "
+            "data.earth_rotation = true."
+        ]
+    return []
 
 
 def arm_length_warnings(lengths: Mapping[str, float]) -> list[str]:
     """Warn of detectors, with their arms in km, whose curves may hold the arms' factor already."""
     named = [name for name, length in lengths.items() if length > LONG_ARMS]
-    return [
-        f"The curve of {', '.join(named)} is taken to be that for long waves. Those that Cosmic "
-        "Explorer publishes, and recent ones of ET, hold the arms' transfer function, which would "
-        "then count twice; set data.curve_holds_arm_length to true or false."
-    ] * bool(named)
+    if named:
+        return [
+            f"The curve of {', '.join(named)} is taken to be that for long waves. Those that Cosmic "
+            "Explorer publishes, and recent ones of ET, hold the arms' transfer function, which would "
+            "then count twice; set data.curve_holds_arm_length to true or false."
+        ]
+    return []
 
 
 def higher_mode_warnings(snr: float) -> list[str]:
     """Warn if the posterior implies that the modes which no template has are audible."""
-    return [
-        f"The higher modes are neglected. By this posterior they have an SNR of {snr:.1f}, so the "
-        "mass ratio, the inclination and the distance could be measured better, or be biased."
-    ] * (snr > HIGHER_MODE_SNR)
+    if snr > HIGHER_MODE_SNR:
+        return [
+            f"The higher modes are neglected. By this posterior they have an SNR of {snr:.1f}, so the "
+            "mass ratio, the inclination and the distance could be measured better, or be biased."
+        ]
+    return []
 
 
 def moved_tide_warnings(share: float) -> list[str]:
     """Warn if an equation of state often gave a Λ that the waveform does not have."""
-    return [
-        f"In {share:.0%} of the samples the equation of state gives a Λ beyond the waveform's "
-        "range. Those have the nearest Λ with the same Λ̃, or else the nearest Λ̃."
-    ] * bool(share > MOVED_TIDES)
+    if share > MOVED_TIDES:
+        return [
+            f"In {share:.0%} of the samples the equation of state gives a Λ beyond the waveform's "
+            "range. Those have the nearest Λ with the same Λ̃, or else the nearest Λ̃."
+        ]
+    return []
 
 
 def hole_warnings(
     detector: str, holes: tuple[tuple[float, float], ...], mergers: tuple[float, float]
 ) -> list[str]:
     """Warn of an inpainted hole near the GPS times within which the merger lies."""
-    return [
-        f"An inpainted hole in {detector} touches the last {TIDAL_SECONDS} s of the signal, where "
-        "the tides are measured. The posterior allows for it, and may be much the wider."
-    ] * any(start < mergers[1] and end > mergers[0] - TIDAL_SECONDS for start, end in holes)
+    if any(start < mergers[1] and end > mergers[0] - TIDAL_SECONDS for start, end in holes):
+        return [
+            f"An inpainted hole in {detector} touches the last {TIDAL_SECONDS} s of the signal, where "
+            "the tides are measured. The posterior allows for it, and may be much the wider."
+        ]
+    return []
 
 
 def comparison_warnings(detectors: Sequence[Mapping[str, Any]]) -> list[str]:
     """Warn if models' residuals showed different glitches, going by their summaries."""
     holes = {str([each["inpainted"] for each in own.values()]) for own in detectors}
-    return [
-        "The models' runs have different holes, so their evidences are not of the same data. List "
-        "all the holes under [data.glitches]."
-    ] * (len(holes) > 1)
+    if len(holes) > 1:
+        return [
+            "The models' runs have different holes, so their evidences are not of the same data. List "
+            "all the holes under [data.glitches]."
+        ]
+    return []
 
 
 def flag_warnings(detector: str, flags: Sequence[Flag]) -> list[str]:
@@ -488,7 +513,9 @@ def flag_warnings(detector: str, flags: Sequence[Flag]) -> list[str]:
 
 def sample_warnings(effective_samples: float, wanted: int) -> list[str]:
     """Warn if one of bilby's samplers, or the correction's moves, gave too few samples."""
-    return [
-        f"The sampler gave {effective_samples:.0f} effective samples, fewer than sampler.samples; "
-        "raise sampler.nlive."
-    ] * (effective_samples < wanted)
+    if effective_samples < wanted:
+        return [
+            f"The sampler gave {effective_samples:.0f} effective samples, fewer than sampler.samples; "
+            "raise sampler.nlive."
+        ]
+    return []

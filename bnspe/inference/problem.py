@@ -35,9 +35,10 @@ from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 _LEFT_IN_HOLES = 0.01
 #: A loud signal's chirp mass is known far better than to this share.
 _CHIRP_MARGIN = 0.02
-#: A shear changes the masses by less than this share. A faint signal lies within the second share
-#: of an end of its prior too rarely to matter.
-_ROOM, _RARELY = 1e-4, 0.01
+#: A mass shift changes the masses by less than this fraction.
+_ROOM = 1e-4
+#: A faint signal lies within this fraction of an end of its prior too rarely to matter.
+_RARELY = 0.01
 #: It moves the merger by about a hundredth of these seconds.
 _ROOM_IN_TIME = 0.01
 

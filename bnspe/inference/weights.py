@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 
 #: Resampling changes the effective size by about its square root; this many of those are spare.
 _MARGIN = 2.5
-#: A power of the likelihood is sought above this, to a part in a thousand by so many bisections.
-_LEAST_TEMPER, _BISECTIONS = 1e-9, 16
+#: A power of the likelihood is sought above this.
+_LEAST_TEMPER = 1e-9
+#: So many bisections find it to a part in a thousand.
+_BISECTIONS = 16
 
 
 @dataclass(frozen=True)

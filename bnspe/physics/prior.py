@@ -45,8 +45,10 @@ from bnspe.physics.tied_tides import TIED, tie_of, tied_priors
 TABLE = 10000
 #: With fewer than these, a table's steps show in a posterior.
 _FEW_ENTRIES = 500
-#: The probability that linear interpolation may misplace in one cell of a table, and of a cut.
-_MISPLACED, _MISPLACED_BY_CUT = 1e-4, 0.01
+#: The probability that linear interpolation may misplace in one cell of a table.
+_MISPLACED = 1e-4
+#: The same for a prior that is cut.
+_MISPLACED_BY_CUT = 0.01
 #: The share of a survey that must agree, which allows for rounding at the edges.
 _NEARLY_ALL = 0.999
 

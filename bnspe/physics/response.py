@@ -21,8 +21,10 @@ from bnspe.physics.thinned import Thinned
 from bnspe.physics.turning import SIDEREAL_RATE, Arms, seconds_to_merger, turning_factors
 from surrogate.compiled import cos_sin, inline, kernel
 
-#: Frequencies of a signal whose response is worked out at once, and states whose angles are.
-_BLOCK, _STATES = 2**14, 256
+#: Frequencies of a signal whose response is worked out at once.
+_BLOCK = 2**14
+#: Samples whose angles are worked out at once.
+_STATES = 256
 #: The rows of the work on such states: four angles' cosines, each before its sine, and the results.
 _LON, _DEC, _PSI, _VIEW, _REAL, _IMAGINARY, _DELAY, _ROWS = 0, 2, 4, 6, 8, 9, 10, 11
 #: Detectors within this many light seconds, as the arms of a triangle are, give no baseline.

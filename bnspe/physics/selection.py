@@ -18,10 +18,14 @@ from bnspe.physics.response import Response
 from bnspe.physics.snr import face_on_snr_squared, lightest_chirp_mass
 from bnspe.physics.tied_tides import NOMINAL_TIDE
 
-#: Detector-frame chirp masses at which the SNR is tabulated, and source-frame ones for the share.
-_REDSHIFTED, SOURCE_CHIRP_MASSES = np.geomspace(0.8, 40, 20), np.geomspace(0.4, 3.2, 16)
-#: Two to this power of orientations, and so many distances, give that share to 0.2%.
-_LOG2_ORIENTATIONS, _DISTANCES = 11, 200
+#: Detector-frame chirp masses at which the SNR is tabulated.
+_REDSHIFTED = np.geomspace(0.8, 40, 20)
+#: Source-frame ones at which the detected fraction is.
+SOURCE_CHIRP_MASSES = np.geomspace(0.4, 3.2, 16)
+#: Two to this power of orientations give that fraction to 0.2%.
+_LOG2_ORIENTATIONS = 11
+#: So do so many distances.
+_DISTANCES = 200
 #: Shares of the distance's prior go as this power of an even grid, as detections are the nearest.
 _CROWDING = 6
 #: The squared SNR of an inspiral goes as this power of the chirp mass.

@@ -18,10 +18,14 @@ from bnspe.physics.cosmology import redshift
 from bnspe.physics.parameters import BOTH_MASSES, SOURCE_MASSES, describe, swapped
 from bnspe.physics.prior import IntrinsicPrior, bounds, is_free, rescale
 
-#: Draws that measure the share of the prior that meets both frames' constraints, and the least.
-_SURVEY, _LEAST_SHARE = 2**17, 1e-3
-#: Entries in a stand-in's table, and the distances over which it is averaged.
-_TABLE, _DISTANCES = 2000, 400
+#: Draws that measure the fraction of the prior that meets both frames' constraints.
+_SURVEY = 2**17
+#: That fraction must be above this.
+_LEAST_SHARE = 1e-3
+#: Entries in an interim prior's table.
+_TABLE = 2000
+#: The distances over which it is averaged.
+_DISTANCES = 400
 #: This share of a stand-in is flat, which bounds the weights.
 _FLAT_SHARE = 0.1
 

@@ -25,9 +25,11 @@ HIGHER_MODES = (2 / 5) ** (8 / 5)
 _FLANK_REACH = 3.8
 #: The flank's width in Hz, times the seconds beyond which its ringing is below 1e-6.
 _FLANK_CYCLES = 9.0
-#: Those seconds are at least the first, which a segment has after its latest merger, and at least
-#: the second as a share of the range's duration, for which the shortest signal must still last.
-_RINGING, _RINGING_SHARE = 1.2, 1 / 200
+#: That is at least so many seconds, which a segment has after its latest merger.
+_RINGING = 1.2
+#: It is at least this fraction of the range's duration, for which the shortest signal must still
+#: last.
+_RINGING_SHARE = 1 / 200
 #: The last range holds at least so many seconds of signal.
 _SHORTEST = 1.0
 _SEARCHED_FREQUENCIES = 4000

@@ -22,7 +22,8 @@ def _parse(path: Path, lines: list[str]) -> ElementTree.Element:
 
 def _content(root: ElementTree.Element) -> str:
     names = [item.get("Name", "").removesuffix(":table") for item in root.iter("Table")]
-    names += ["noise spectra"] * bool(_spectra(root))
+    if _spectra(root):
+        names.append("noise spectra")
     return f"it holds {', '.join(names)}" if names else "it holds no LIGO_LW table or spectrum"
 
 

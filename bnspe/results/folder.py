@@ -197,7 +197,8 @@ def store(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
     foreign = {name for name in _MARKS if is_foreign(folder / name)}
     outdated = [*FILES[:0:-1], *NOISE_PLOTS, *(_MARKS.keys() - foreign)]
     outdated += [path.name for path in folder.glob(SPECTRUM.format("*"))]
-    outdated += [SKY_PICTURE] * ((folder / SKY_MAP).exists() and SKY_MAP not in foreign)
+    if (folder / SKY_MAP).exists() and SKY_MAP not in foreign:
+        outdated.append(SKY_PICTURE)
     for name in outdated:
         (folder / name).unlink(missing_ok=True)
     for name in (FILES[0], *(files.keys() - {FILES[0], FILES[-1], *foreign}), FILES[-1]):

@@ -67,7 +67,7 @@ def test_each_deviation_is_lal_s(name):
 
 def test_the_f_mode_s_phase_is_the_leading_term_of_flanagan_and_hinderer_s_integral():
     """arXiv:0709.1915 gives the phase for any f-mode; its adiabatic limit is taken out here."""
-    mass_1, mass_2, tide, frequency = 1.5, 1.3, 600.0, 200.0
+    mass_1, mass_2, tide, frequency = 1.5, 1.3, 600.0, 100.0
     total, omega = (
         mass_1 + mass_2,
         lalsimulation.SimUniversalRelationomega02TidalVSlambda2Tidal(tide),

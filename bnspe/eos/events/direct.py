@@ -17,8 +17,10 @@ from bnspe.inference import weights
 from bnspe.physics.parameters import BOTH_TIDES
 from bnspe.physics.tied_tides import within
 
-#: By level, the fewest points, and the effective number below which they are drawn anew.
-_FEWEST, _EFFECTIVE = (350, 1000, 3000), (15, 60, 200)
+#: By level, the fewest points.
+_FEWEST = (350, 1000, 3000)
+#: By level, the effective number below which they are drawn anew.
+_EFFECTIVE = (15, 60, 200)
 #: That is done at most so often, each time with twice the points.
 _ADAPTATIONS = 3
 #: Draws that measure what holes and calibration do to one evidence.

@@ -21,8 +21,10 @@ from bnspe.inference.search.trigger import TEMPER
 from bnspe.physics.parameters import DISTANCE, describe
 
 OUTSIDE = "its stars lie outside eos.masses; widen that, or leave the event out"
-#: Templates over which the distance's posterior is averaged, and draws that give its width.
-_TEMPLATES, _DRAWS = 12, 256
+#: Templates over which the distance's posterior is averaged.
+_TEMPLATES = 12
+#: Draws that give its width.
+_DRAWS = 256
 #: The posterior is cut into bins at these shares, which crowd towards its ends.
 _EDGES = np.concatenate([[0], expit(np.linspace(-9, 9, 19)), [1]])
 #: By level, the standard deviations of the tides that are to be served.
@@ -31,8 +33,10 @@ _DEVIATIONS = 1.5, 5.5, 5.5
 _LEAST_POWER = 0.3
 #: A template that recovers less than this share of the squared SNR is of no matter.
 _LEAST_RECOVERED = 0.5
-#: That change is measured at these shares of the posterior, and so many deviations of the tides.
-_KNOT_SHARES, _KNOT_DEVIATIONS = expit(np.linspace(-7.5, 7.5, 6)), np.linspace(-4, 4, 5)
+#: That change is measured at these fractions of the posterior.
+_KNOT_SHARES = expit(np.linspace(-7.5, 7.5, 6))
+#: It is measured at so many standard deviations of the tides.
+_KNOT_DEVIATIONS = np.linspace(-4, 4, 5)
 #: A larger factor than this would rest on a few points.
 _LARGEST_CHANGE = 5.0
 

@@ -23,8 +23,10 @@ from bnspe.physics.prior import IntrinsicPrior, is_free, rescale
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.readers.strain import Spans, Strain
 
-#: No two neutron stars differ by more, and the run's chirp masses are widened by this share.
-_LEAST_RATIO, _CHIRP_MARGIN = 0.25, 0.003
+#: No two neutron stars have a smaller mass ratio.
+_LEAST_RATIO = 0.25
+#: The run's chirp masses are widened by this fraction.
+_CHIRP_MARGIN = 0.003
 #: Templates follow this power of each Λ, which gives every Λ̃ about the same weight.
 _TIDE_POWER = -0.5
 

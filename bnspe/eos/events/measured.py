@@ -29,8 +29,10 @@ _CHIRP_MARGIN = 3e-3
 _CHIRP_RANGE = 0.3
 #: A coincidence is worth a warning if the whole catalogue would have it by at most this chance.
 _CHANCE = 0.1
-#: So many samples of one event are sought among those of another, and this fraction must be found.
-_PROBES, _FOUND = 40, 0.9
+#: So many samples of one event are sought among those of another.
+_PROBES = 40
+#: This fraction must be found.
+_FOUND = 0.9
 #: A copy that was saved with four digits has the mass ratio and Λ̃ to this fraction.
 _ROUNDING = 1e-3
 #: These make a simulated source, whatever its distance.

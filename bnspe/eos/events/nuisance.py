@@ -22,14 +22,18 @@ from bnspe.physics.tied_tides import nominal_tides
 #: The templates are wider than the posterior already, but the tails of the tides lie further out.
 _NARROW = {"ratio": 0.7, "spin": 0.65, "chirp": 0.5}
 _WIDE = {"ratio": 1.2, "spin": 1.0, "chirp": 0.6}
-#: A sum has so many Gaussians, each as wide as this power of the likelihood.
-_GAUSSIANS, _TEMPER = 1024, 0.55
+#: A sum has so many Gaussians.
+_GAUSSIANS = 1024
+#: Each is as wide as this power of the likelihood.
+_TEMPER = 0.55
 #: The share of a faint signal's points that comes from the prior.
 _PRIOR_SHARE = 0.05
 #: So many of the largest weights are levelled, so that no single point takes all the Gaussians.
 _LEVELLED = 12
-#: The points that are tried at most, and the fewest of them that must be possible.
-_MOST_TRIED, _FEWEST = 2**19, 20
+#: The points that are tried at most.
+_MOST_TRIED = 2**19
+#: The fewest of them that must be possible.
+_FEWEST = 20
 
 
 @dataclass(frozen=True)

@@ -31,12 +31,18 @@ from bnspe.physics.parameters import BOTH_MASSES, BOTH_TIDES, describe, heavier_
 _SPLINES = 7, 16
 #: The estimate reaches so many standard deviations past the last samples.
 _MARGIN = 0.25
-#: Two to these powers of points normalize it, and are sheets; and the nodes of those.
-_LOG2_POINTS, _LOG2_SHEETS, _NODES = 14, 9, 41
+#: Two to this power of points normalize it.
+_LOG2_POINTS = 14
+#: Two to this power are likelihood grids.
+_LOG2_SHEETS = 9
+#: The nodes of those.
+_NODES = 41
 #: Other estimates that the samples allow, whose scatter is the error.
 _ALTERNATIVES = 16
-#: They end abruptly if this share of their range holds this share of what a flat density would.
-_EDGE, _CROWDED = 0.05, 0.25
+#: They end abruptly if this last fraction of their range is crowded.
+_EDGE = 0.05
+#: It is if it holds this fraction of what a flat density would.
+_CROWDED = 0.25
 #: Beyond the samples, ln L falls by at least this for each step.
 _LEAST_FALL = 0.2
 #: The terms of so many samples take 100 MB.

@@ -31,8 +31,10 @@ USUAL_POWER = 6
 SIDES, _REACH = (-1, 0, 1), 0.25
 #: The sheets fall into so many blocks, each a sample of the whole, whose scatter gives the error.
 BLOCKS = 8
-#: A cubic bends by at most this, plus this multiple of the smaller second difference beside it.
-_BEND, _BEND_RATIO = 1.0, 3.0
+#: A cubic bends by at most this.
+_BEND = 1.0
+#: It may bend by this multiple of the smaller second difference beside it too.
+_BEND_RATIO = 3.0
 
 
 class Axis(NamedTuple):

@@ -23,18 +23,31 @@ from bnspe.physics.parameters import BOTH_MASSES
 
 #: The table reaches at least this far below the top in ln L, or else to the waveform's limits.
 DEPTH = 20.0
-#: At first it spans so many of the templates' standard deviations, with at least so many steps,
-#: none too long for the wiggles that noise makes. Each level has this many times the steps.
-_SPAN, _STEPS, _LONGEST_STEP, _MORE_STEPS = 5.0, 16, 0.12, 1.35
+#: At first it spans so many of the templates' standard deviations.
+_SPAN = 5.0
+#: It has at least so many steps.
+_STEPS = 16
+#: None is longer than this, for the wiggles that noise makes.
+_LONGEST_STEP = 0.12
+#: Each level has this many times the steps.
+_MORE_STEPS = 1.35
 #: The contrast changes ln L little, so by level only every so many nodes have all three.
 _STRIDES = 4, 2, 2
-#: By level, the fewest sheets of a loud and of a faint signal, and those that are not doubled.
-_FEWEST_LOUD, _FEWEST_FAINT, _MOST = (160, 320, 2000), (600, 1200, 2400), (600, 1500, 6000)
-#: By level: sheets are added until the profile has these errors, within these depths. Near the top
-#: that is the mean over the nodes, and in the tails the worst, as a candidate may lie at any one.
-_DEPTHS, _ERRORS = (3.0, 16.0), ((0.08, np.inf), (0.03, 0.4), (0.02, 0.07))
-#: With fewer effective sheets than this share, they are drawn anew where needed, at most so often.
-_LEAST_EFFICIENCY, _ADAPTATIONS = 0.025, 3
+#: By level, the fewest likelihood grids of a loud signal.
+_FEWEST_LOUD = (160, 320, 2000)
+#: Those of a faint one.
+_FEWEST_FAINT = (600, 1200, 2400)
+#: So many are not doubled again.
+_MOST = (600, 1500, 6000)
+#: The depths in ln L within which the profile's errors are measured. Near the top that is the mean
+#: over the nodes, and in the tails the worst, as a candidate may lie at any one.
+_DEPTHS = (3.0, 16.0)
+#: By level, likelihood grids are added until it has these errors.
+_ERRORS = ((0.08, np.inf), (0.03, 0.4), (0.02, 0.07))
+#: With a smaller effective fraction, the likelihood grids are drawn anew where they are needed.
+_LEAST_EFFICIENCY = 0.025
+#: That is done at most so often.
+_ADAPTATIONS = 3
 #: Values this far below the top are of no matter, and must stay finite.
 _FLOOR = 300.0
 #: A correction in ln L that passes this has met a cliff, where it means nothing.

@@ -10,8 +10,10 @@ from bnspe.eos.likelihood import DERIVED
 from bnspe.eos.space import Weighted
 from bnspe.inference import weights
 
-#: Numbers of events, evenly spaced in their log, and the other orders in which they are added.
-_COUNTS, _ORDERS = 16, 40
+#: Numbers of events, evenly spaced in their log.
+_COUNTS = 16
+#: The other orders in which they are added.
+_ORDERS = 40
 
 
 def radius_errors(weighted: Weighted, events: int, rng: np.random.Generator) -> dict[str, list]:

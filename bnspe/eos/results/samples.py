@@ -12,8 +12,10 @@ from bnspe.inference import weights
 
 #: What is drawn of each event's stars.
 OF_STARS = ("mass_1_source", "mass_2_source", "radius_1", "radius_2", "lambda_1", "lambda_2")
-#: Up to so many events have those as columns. With more, only so many draws are completed.
-_FEW_EVENTS, _COMPLETED = 10, 600
+#: Up to so many events have those as columns.
+_FEW_EVENTS = 10
+#: With more, they are reconstructed for only so many draws.
+_COMPLETED = 600
 
 
 @dataclass(frozen=True)

@@ -32,8 +32,10 @@ from bnspe.physics.parameters import DISTANCE, has_chirp_mass_in
 
 #: Passes the exactness check up to the SNR at which a signal counts as loud.
 _RESOLUTION = Resolution(phase=1.0, log_frequency=0.15, time=1 / 5120)
-#: Extrinsic points in all: a pool that is quick to draw, then one for many detectors.
-_POOL, _LARGE_POOL = 2**18, 2**20
+#: The quadrature samples in a pool that is quick to draw.
+_POOL = 2**18
+#: Those in one for many detectors.
+_LARGE_POOL = 2**20
 #: A binary screens up to one in so many of them, unless its error `checks.needs_larger_pool`.
 _USUALLY_SCREENED = 32
 #: Points that each binary screens at first, which is enough for two detectors.
@@ -42,10 +44,14 @@ _FIRST_COUNT = 2**12
 _SMOOTH_COUNT = 2**15
 #: Under the Earth's rotation a point takes ten times the memory, so there are so many times fewer.
 _FEWER_TURNING = 4
-#: So many of the scan's likely templates steer the points, and so many measure their error.
-_STEERING, _PROBES = 64, 128
-#: The points span SNRs up to the search's best, or what noise reaches, plus the likelihood's width.
-_NOISE_SNR_SQUARED, _SNR_WIDTH = 36, 1.5
+#: So many of the scan's likely templates shape the sky proposal.
+_STEERING = 64
+#: So many measure the error of the quadrature.
+_PROBES = 128
+#: The quadrature spans SNRs up to the search's best, or to this squared SNR, which noise reaches.
+_NOISE_SNR_SQUARED = 36
+#: It goes on by this width of the likelihood.
+_SNR_WIDTH = 1.5
 #: A rough likelihood, which only guides the sampler, has so many times fewer points and these bins.
 _FEWER_WHEN_ROUGH = 4
 _ROUGH_RESOLUTION = Resolution(phase=1.6, log_frequency=0.3, time=1 / 2560)

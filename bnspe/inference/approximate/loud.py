@@ -38,12 +38,18 @@ _PROBES = slice(-128, None)
 _USUAL_EVIDENCE_ERROR = 0.07
 #: Points of each binary's own at first, which cost less than its filter.
 _FIRST_OWN_COUNT = 256
-#: The pilot's Gaussians and draws, which give the evidence to about 0.1.
-_PILOT_GAUSSIANS, _PILOT_DRAWS = 256, 1500
-#: With fewer effective draws than this the cube cannot be fitted, so the pilot climbs with more.
-_PILOT_EFFECTIVE, _PILOT_CLIMB_DRAWS = 100, 3000
-#: The Gaussians and draws of a finer evidence, which is good to about 0.01.
-_EVIDENCE_GAUSSIANS, _EVIDENCE_DRAWS = 1024, 10000
+#: The Gaussians of the pilot's proposal.
+_PILOT_GAUSSIANS = 256
+#: Its draws, which give the evidence to about 0.1.
+_PILOT_DRAWS = 1500
+#: With fewer effective draws than this, the cube cannot be fitted.
+_PILOT_EFFECTIVE = 100
+#: The pilot's proposal is then adapted, in rounds of so many draws.
+_PILOT_CLIMB_DRAWS = 3000
+#: The Gaussians of the proposal for a finer evidence.
+_EVIDENCE_GAUSSIANS = 1024
+#: Its draws, which give that to about 0.01.
+_EVIDENCE_DRAWS = 10000
 #: This far below the best ln L, the peak's points no longer cover a binary's extrinsic posterior.
 _DEPTH = 25
 #: Points that each average screens out there; they spread over all SNRs up to the peak's.

@@ -26,12 +26,16 @@ from bnspe.inference.search.trigger import TEMPER, Peak, Templates
 from bnspe.physics.neglected import turning_share
 from bnspe.physics.parameters import TIME, describe
 
-#: Passes the exactness check up to this squared SNR. The error in ln L goes as the squared SNR
-#: and, at worst, as this power of a step, which tells how much finer a louder signal needs them.
+#: The steps for a signal that is only just loud.
 _RESOLUTION = Resolution(phase=1.0, log_frequency=0.1, time=1 / 16384)
-_RESOLVED_SNR_SQUARED, _ERROR_ORDER = 1000, 4
-#: The most by which one step raises the squared SNR, and the draws in each step of its climb.
-_BRIGHTENING, _CLIMB_DRAWS = 9.0, 700
+#: That passes the exactness check up to this squared SNR.
+_RESOLVED_SNR_SQUARED = 1000
+#: The error in ln L goes as the squared SNR and, at worst, as this power of a step.
+_ERROR_ORDER = 4
+#: The most by which one step raises the squared SNR.
+_BRIGHTENING = 9.0
+#: The draws in each round of its adaptive importance sampling.
+_CLIMB_DRAWS = 700
 #: Up to this SNR, holes and calibration errors do not lead a search for the sky astray.
 _LOCATING_SNR = 80
 #: So many sites fix the sky well enough for the data to be weighted by one source's response.

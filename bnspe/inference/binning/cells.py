@@ -16,9 +16,11 @@ from surrogate.compiled import cos_sin, filling_kernel, inline
 _SPLINE_DEGREE = 5
 #: Moments kept of the data in each cell, which hold a polynomial of degree 7.
 _MOMENTS = 8
-#: The radians by which a shift in time may turn across a cell, for that polynomial to follow it
-#: about as well as single precision needs, and to 1e-8.
-_CELL_TURN, _PRECISE_CELL_TURN = 4.0, 1.5
+#: The radians by which a shift in time may turn across a cell, for that polynomial to follow it as
+#: well as single precision needs.
+_CELL_TURN = 4.0
+#: The radians for it to follow to 1e-8.
+_PRECISE_CELL_TURN = 1.5
 #: Steps between nodes whose points go into one matrix product.
 _PIECE = 6
 _GAUSS = np.polynomial.legendre.leggauss(_MOMENTS)[0]

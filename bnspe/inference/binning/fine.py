@@ -18,10 +18,16 @@ from bnspe.physics.response import Response
 from bnspe.physics.thinned import NEWTONIAN_SLOPE
 from bnspe.physics.waveforms.waveform import Waveform
 
-#: Serves up to this SNR. The error of the splines goes as the sixth power of their steps.
-_RESOLUTION, _RESOLVED_SNR, _ERROR_ORDER = Resolution(0.8, 0.08, 1 / 6144), 100, 6
-#: The most that the interpolation in time takes from ln L, and the SNR that the basis may miss.
-_TIME_ERROR, _BASIS_ERROR = 0.02, 0.2
+#: The steps for a signal that is not very loud.
+_RESOLUTION = Resolution(0.8, 0.08, 1 / 6144)
+#: They serve up to this SNR.
+_RESOLVED_SNR = 100
+#: The error of the splines goes as this power of their steps.
+_ERROR_ORDER = 6
+#: The most that the interpolation in time takes from ln L.
+_TIME_ERROR = 0.02
+#: The SNR that the basis may miss.
+_BASIS_ERROR = 0.2
 #: Seconds between the samples at which a template's own peak is sought.
 _LAG_STEP = 1 / 4096
 

@@ -15,9 +15,10 @@ from bnspe.inference.binning.cells import phasors
 from bnspe.inference.binning.overlaps import LEAST_NORM
 from bnspe.physics.calibration import KINDS, Calibration, phase_factor
 
-#: A row is done after a step that gains less than this in ln L, which leaves a few percent of
-#: that, or after so many steps.
-_SETTLED, _MOST_STEPS = 1.0, 10
+#: The search ends after a step that gains less than this.
+_SETTLED = 1.0
+#: It ends after so many steps in any case.
+_MOST_STEPS = 10
 #: Seconds that a step may move the arrival. It starts this near, and noise has no true parabola.
 _LONGEST_STEP = 3e-4
 #: Added to the curvature of the free parameters, for a template that has no power in the band.

@@ -22,10 +22,14 @@ from bnspe.inference.binning.sums import Terms
 from bnspe.physics.response import Response
 from bnspe.physics.waveforms.waveform import Waveform
 
-#: Where the tiers of thinned data meet, in Hz, unless that is within this factor of the band's end.
-_LOW_EDGES, _WORTHWHILE = (5.0, 12.0, 40.0), 1.3
-#: Where they meet in any band that goes on to this many times that frequency.
-_HIGH_EDGE, _HIGH_REACH = 300.0, 3
+#: Where the tiers of multibanded data meet, in Hz.
+_LOW_EDGES = (5.0, 12.0, 40.0)
+#: An edge within this factor of an end of the band is left out.
+_WORTHWHILE = 1.3
+#: Where the two highest tiers meet, in Hz.
+_HIGH_EDGE = 300.0
+#: The band must go on to this many times that frequency.
+_HIGH_REACH = 3
 #: Samples in each cycle of a tier's highest frequency; a quintic then errs by 1e-3 at most.
 _SAMPLES_PER_CYCLE = 8
 #: A frequency on an edge belongs to the tier above.

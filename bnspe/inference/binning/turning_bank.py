@@ -22,8 +22,10 @@ from bnspe.physics.parameters import describe, with_chirp_mass
 from bnspe.physics.response import Response
 from bnspe.physics.turning import moments, seconds_to_merger, turning_factors
 
-#: The shapes are worked out at so many frequencies, and at chirp masses this share apart.
-_FREQUENCIES, _CHIRP_STEP = 40, 0.05
+#: The shapes are worked out at so many frequencies.
+_FREQUENCIES = 40
+#: They are worked out at chirp masses this fraction apart.
+_CHIRP_STEP = 0.05
 #: The SNR that the basis may miss.
 _BASIS_ERROR = 0.3
 

@@ -13,14 +13,20 @@ from numpy.typing import NDArray
 
 from bnspe.inference.band import Band
 
-#: Coarse samples behind each fine one, and coarse steps that one matrix product fills.
-_TAPS, _BLOCK = 12, 6
-#: The factors that are tried, and the frequencies that stand for the band.
-_FACTORS, _FREQUENCIES = (8, 6, 5, 4, 3, 2), 600
+#: Coarse samples behind each fine one.
+_TAPS = 12
+#: Coarse steps that one matrix product fills.
+_BLOCK = 6
+#: The factors of upsampling that are tried.
+_FACTORS = (8, 6, 5, 4, 3, 2)
+#: So many frequencies stand for the band.
+_FREQUENCIES = 600
 #: A cubic errs by at most this times the fourth power of a wave's radians per step.
 _CUBIC_ERROR = 3 / 128
-#: The root-mean-square error may be this share of the cubic's, and at most the second number.
-_SHARE_OF_CUBIC, _LARGEST_ERROR = 0.5, 3e-3
+#: The root-mean-square error may be this fraction of the cubic's.
+_SHARE_OF_CUBIC = 0.5
+#: It is never above this.
+_LARGEST_ERROR = 3e-3
 #: Keeps the weights small where the samples are so dense that many sets of them would do.
 _RIDGE = 1e-7
 

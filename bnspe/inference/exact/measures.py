@@ -22,9 +22,12 @@ from bnspe.physics.added.physics import BUILT_IN_PARAMETERS
 from bnspe.physics.thinned import Piece
 from bnspe.quantities import QUANTITIES
 
-#: Samples in the exactness check: this many frequencies' worth, as a call costs by the data, but
-#: between these two counts, which measure a spread to 27% and to 13%.
-_CHECKED_FREQUENCIES, _FEWEST_CHECKED, _MOST_CHECKED = 2**22, 8, 32
+#: The exactness check takes this many frequencies' worth of samples, as a call costs by the data.
+_CHECKED_FREQUENCIES = 2**22
+#: It takes at least so many, which measure a spread to 27%.
+_FEWEST_CHECKED = 8
+#: It takes at most so many, which measure it to 13%.
+_MOST_CHECKED = 32
 #: So many of them always go through bilby's own likelihood, which thereby vouches for the quicker.
 _BY_BILBY = 2
 

@@ -30,21 +30,33 @@ from bnspe.physics.prior import rescale
 _TEMPER = 0.6
 #: Seconds either side of the peak in which they arrive, many times a loud signal's timing error.
 _HALF_WINDOW = 0.005
-#: If under this share of the prior reaches this share of the peak's SNR, they start from that part.
-#: From the whole prior a handful would cross over to the signal, and their luck set the evidence.
-_RARE, _SNR_FLOOR = 0.1, 0.5
+#: If under this fraction of the prior is loud enough, the chains start from that part. From the
+#: whole prior a handful would cross over to the signal, and their luck set the evidence.
+_RARE = 0.1
+#: Loud enough is this fraction of the peak's SNR.
+_SNR_FLOOR = 0.5
 #: A lower floor lies within reach of the points.
 _LEAST_FLOOR = 7.5
-#: Each rise in the power keeps this share of the points effective, and is followed by these steps.
-_KEPT, _STEPS = 0.6, 40
-#: Of a peak's templates, those on which each set is annealed, and those that compare the sets.
-_FIRST, _SECOND, _COMPARED = slice(0, 48), slice(48, 96), slice(96, 288)
+#: Each rise in the power keeps this fraction of the samples effective.
+_KEPT = 0.6
+#: It is followed by so many Metropolis steps.
+_STEPS = 40
+#: The templates of a peak on which the first set is annealed.
+_FIRST = slice(0, 48)
+#: Those of the second set.
+_SECOND = slice(48, 96)
+#: Those on which the two sets are compared.
+_COMPARED = slice(96, 288)
 #: Points in the average at first, which is enough for two detectors.
 _FIRST_COUNT = 1024
 #: The points of a rough set, and their steps at each power.
 _ROUGH = 1536, 14
-#: A set grows by this factor, up to so many points, with states that lie so many steps apart.
-_GROWTH, _MOST_GROWN, _SPACING = 4, 2**18, 15
+#: A set grows by this factor at a time.
+_GROWTH = 4
+#: It grows to at most so many samples.
+_MOST_GROWN = 2**18
+#: The new ones lie so many steps apart along the chains.
+_SPACING = 15
 #: Its error should then halve. If more than this share is left, more chains are annealed.
 _WORTHWHILE = 0.85
 

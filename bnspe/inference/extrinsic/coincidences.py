@@ -24,10 +24,14 @@ _LEAST_PRODUCT = 1e-30
 _EVEN_SHARE = 0.1
 #: Added to the time prior's height, in units of its mean, for the same reason.
 _LEAST_HEIGHT = 1e-3
-#: Samples between the times that are screened, and so many of those are summed at once.
-_STRIDE, _BLOCK = 4, 16
-#: The multiples of these spread evenly from 0 to 1; they shift a direction's times, and choose one.
-_GOLDEN, _SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1
+#: Samples between the times that are tried.
+_STRIDE = 4
+#: So many of those times are summed at once.
+_BLOCK = 16
+#: The multiples of this spread evenly from 0 to 1, and shift a direction's times.
+_GOLDEN = (5**0.5 - 1) / 2
+#: The multiples of this choose one of those times.
+_SILVER = 2**0.5 - 1
 #: Turns the low digits of the number that staggers the times into ones that stagger the choices.
 _LOW_DIGITS = 2.0**12
 

@@ -20,8 +20,10 @@ from bnspe.physics.tied_tides import Tie
 
 #: Binaries whose series are held at once; also the chains whose differences make the steps.
 _BATCH = 2048
-#: Fewer are taken, down to the second number, where their series would pass so many bytes.
-_SERIES_BYTES, _FEWEST = 2**27, 64
+#: Fewer are taken where their series would pass so many bytes.
+_SERIES_BYTES = 2**27
+#: At least so many are taken.
+_FEWEST = 64
 #: The share of their range by which those series reach beyond the points' arrivals, on each side.
 _MARGIN = 0.25
 #: Steps that free the samples from the fixed points.

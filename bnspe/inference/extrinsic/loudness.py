@@ -14,13 +14,16 @@ from bnspe.inference.extrinsic.inner_products import network_norm
 from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.physics.parameters import DISTANCE, PSI, THETA_JN
 
-#: Past the highest SNR the points thin out over this many units, down to this floor.
-_SNR_FALL, _SNR_FLOOR = 1.5, 1e-3
+#: Past the highest SNR, the density of the samples falls by e over this many units.
+_SNR_FALL = 1.5
+#: It stays above this fraction of its height.
+_SNR_FLOOR = 1e-3
 #: Sources more than this above twice the highest SNR all lie on the floor, and share one bin.
 _LAST_BIN = 10
-#: A unit of SNR with less than this share of the prior is not filled up, and one with less than
-#: the second is as good as absent.
-_RAREST, _ABSENT = 6e-5, 2e-6
+#: A unit of SNR with less than this fraction of the prior is not filled up.
+_RAREST = 6e-5
+#: One with less than this is as good as absent.
+_ABSENT = 2e-6
 #: Cells of the distance prior, even in its logarithm.
 _CELLS = 512
 #: A squared amplitude's level is the leading bits of its single-precision form: 8 to an octave.

@@ -19,8 +19,10 @@ from bnspe.physics.prior import TABLE, bounds, log_probability
 
 #: Nearer than this, in Mpc, the redshift's error moves the tides by under 3%.
 _NEAR = 100.0
-#: The points favour near distances by this power, down to this share of the likely one.
-_POWER, _NEAREST = 2.5, 0.15
+#: The quadrature favours near distances by this power.
+_POWER = 2.5
+#: It does so down to this fraction of the likely distance.
+_NEAREST = 0.15
 #: No signal lies this many times further than its likely distance.
 _FURTHEST = 5.0
 

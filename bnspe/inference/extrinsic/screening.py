@@ -20,9 +20,11 @@ from bnspe.inference.extrinsic.states import Extrinsic
 from bnspe.inference.special import apply_density
 from bnspe.physics.parameters import TIME
 
-#: One pair is kept for so many directions, but no fewer pairs than the second number. In more than
-#: three detectors most coincidences have phases that fit no source, so twice as many are kept.
-_DIRECTIONS_PER_PAIR, _FEWEST_KEPT = 4, 32
+#: One pair is kept for so many directions. In more than three detectors most coincidences have
+#: phases that fit no source, so twice as many are kept.
+_DIRECTIONS_PER_PAIR = 4
+#: At least so many pairs are kept.
+_FEWEST_KEPT = 32
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,16 @@ from bnspe.physics.tied_tides import Tie
 
 #: Across half a shell, the tides change ln L by about this much.
 _CHANGE = 0.5
-#: The most shells, the most points that one averages over, and the most that all do.
-_MOST_SHELLS, _MOST_POINTS, _ALL_POINTS = 20, 4096, 16384
-#: So many templates, moved by this in the log of one plus the redshift, measure that change.
-_PROBES, _PROBE_STEP = 32, 0.004
+#: The most shells.
+_MOST_SHELLS = 20
+#: The most quadrature samples that one averages over.
+_MOST_POINTS = 4096
+#: The most that all of them do.
+_ALL_POINTS = 16384
+#: So many templates measure that change.
+_PROBES = 32
+#: They are moved by this in ln(1 + z).
+_PROBE_STEP = 0.004
 
 
 @dataclass(frozen=True)

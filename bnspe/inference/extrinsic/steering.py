@@ -25,20 +25,26 @@ from surrogate.compiled import filling_kernel, kernel
 #: Directions drawn for each that is kept. Those that fall within a signal's few square degrees
 #: limit the precision of its evidence, however often resampling repeats them.
 _OVERSAMPLING = 32
-#: A direction's points are chosen among so many orientations, as a faint signal nearby needs one of
-#: the few to which the detectors are blind. So many directions share those.
-_ORIENTATIONS, _SHARING = 192, 256
+#: A direction's samples are chosen among so many orientations, as a faint signal nearby needs one
+#: of the few to which the detectors are blind.
+_ORIENTATIONS = 192
+#: So many directions have the same orientations to choose from.
+_SHARING = 256
 #: Directions that tell how often the prior has each SNR.
 _SURVEYED = 4096
 
-#: Equal cells in right ascension and the sine of declination; delays vary by under 1 ms in one.
-_COLUMNS, _ROWS = 256, 128
+#: Equal cells in right ascension; delays vary by under 1 ms in one.
+_COLUMNS = 256
+#: Those in the sine of the declination.
+_ROWS = 128
 #: Seconds by which the time prior is widened, to allow for the size of a cell.
 _CELL_DELAY = 5e-4
 #: The share of the points that follows the prior, and so serves templates unlike the best.
 _UNSTEERED = 0.35
-#: Peaks are exp(SNR² / softness), at most this high in the exponent, and so as wide as a cell.
-_SOFTNESS, _HIGHEST_EXPONENT = 2.5, 12
+#: Peaks are exp(SNR² / this).
+_SOFTNESS = 2.5
+#: Their exponent is at most this, so that they are as wide as a cell.
+_HIGHEST_EXPONENT = 12
 #: The arrival times at the loudest detector that are tried: of every second, its few best peaks.
 _ARRIVALS = 12
 

@@ -39,14 +39,22 @@ _SPIN_TERM = PN_POWERS.index(-2)
 _WIDTH_DRAWS = 512
 #: The phase is smooth enough for so many frequencies to give its metric.
 _METRIC_NODES = 48
-#: The post-Newtonian series is trusted up to this pi M f, and on these first nodes in any case.
-_INSPIRAL_END, _INSPIRAL_NODES = 0.04, 8
-#: The tides at which the spins' shear is taken, and a spin small enough for a derivative.
-_SHEAR_TIDES, _SPIN_STEP = (2.0, 2.0), 1e-3
-#: Newton's method starts within a few percent of the mass, so these steps reach this residual.
-_NEWTON_STEPS, _NEWTON_RESIDUAL = 5, 1e-8
-#: Derivatives step by this share of a width, counting the chirp's as at most so many radians.
-_DERIVATIVE_STEP, _CHIRP_WIDTH = 1e-4, 10
+#: The post-Newtonian series is trusted up to this pi M f.
+_INSPIRAL_END = 0.04
+#: It is trusted on these first nodes in any case.
+_INSPIRAL_NODES = 8
+#: The tides at which the spins' coordinate is defined.
+_SHEAR_TIDES = (2.0, 2.0)
+#: A spin that is small enough for a derivative.
+_SPIN_STEP = 1e-3
+#: Newton's method starts within a few percent of the mass, so these steps are enough.
+_NEWTON_STEPS = 5
+#: Its last step in the log of the mass must be below this.
+_NEWTON_RESIDUAL = 1e-8
+#: Derivatives step by this fraction of a width.
+_DERIVATIVE_STEP = 1e-4
+#: The chirp's width counts as at most so many radians.
+_CHIRP_WIDTH = 10
 #: A prior is thin if it leaves a coordinate less than this fraction of what the others give it.
 _THIN = 0.02
 #: A star's mass, or their sum, is thin within this range, in solar masses.

@@ -13,16 +13,22 @@ from bnspe.inference import checks, weights
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
 
-#: Draws in each step of a climb, the Gaussians behind them, and a bound on the steps.
-_CLIMB_DRAWS, _CLIMB_GAUSSIANS, _CLIMB_STEPS = 1000, 128, 60
+#: Draws in each round of the adaptation.
+_CLIMB_DRAWS = 1000
+#: The Gaussians behind them.
+_CLIMB_GAUSSIANS = 128
+#: The most rounds.
+_CLIMB_STEPS = 60
 #: The power rises only so far that this many draws stay effective, a third of the Gaussians.
 _CLIMB_EFFECTIVE = 40
-#: A climb has settled if its best tempered ln L gains less than this, and lost a peak if it ends
-#: this far below where it began.
-_SETTLED, _LOST = 1, 2
-#: This far below, it is nowhere near the peak. That happens in a corner of the prior, where few
-#: draws fall inside, so a loud peak is climbed again with so many.
-_FAR_BELOW, _CORNER_DRAWS = 4, 12_000
+#: The adaptation has converged if its best tempered ln L gains less than this.
+_SETTLED = 1
+#: It has lost a peak if it ends this far below where it began.
+_LOST = 2
+#: This far below, it is nowhere near the peak. That happens in a corner of the prior.
+_FAR_BELOW = 4
+#: Few draws fall inside there, so a loud peak is tried again with so many.
+_CORNER_DRAWS = 12_000
 #: It ends when one draw in so many is effective, or fewer the longer that it has been settled.
 _DRAWS_PER_EFFECTIVE = 6
 #: So many of the largest weights are levelled, so that no single point takes all the Gaussians.
@@ -31,18 +37,27 @@ _LEVELLED = 8
 #: is broadest, to find the peaks.
 _STAGES = ((0.5, 2048, 6000), (0.7, 1024, 4000), (0.85, 1024, 4000))
 #: The last proposal stays a little wider than the posterior, which bounds its weights.
-_FINAL_TEMPER, _FINAL_GAUSSIANS = 0.9, 2048
-#: It is drawn from so often at first, and at least the second number of times in each later step.
-_FIRST_DRAWS, _LEAST_GROWTH = 6000, 2000
+_FINAL_TEMPER = 0.9
+#: It has so many Gaussians.
+_FINAL_GAUSSIANS = 2048
+#: It is drawn from so often at first.
+_FIRST_DRAWS = 6000
+#: Each later step adds at least so many draws.
+_LEAST_GROWTH = 2000
 #: Each step draws this share of what seems to be missing, as large batches are filtered sooner.
 _BOLDNESS = 0.8
 #: Resampling needs about this many times the effective samples that it is to leave.
 _NEEDED = 1.3
-#: It is adapted anew after so many draws for each sample, counting at least this many samples.
-_PATIENCE, _LEAST_SAMPLES = 40, 1000
-#: A draw's chance to pass the sieve goes as this power of its rough weight, down to the second
-#: number, and is sure for this share of the draws.
-_SIEVE_POWER, _LEAST_CHANCE, _SURE_SHARE = 0.8, 0.08, 0.12
+#: It is adapted anew after so many draws for each wanted sample.
+_PATIENCE = 40
+#: That counts at least this many samples.
+_LEAST_SAMPLES = 1000
+#: In delayed acceptance, a draw's chance goes as this power of its surrogate weight.
+_SIEVE_POWER = 0.8
+#: It is never below this.
+_LEAST_CHANCE = 0.08
+#: This fraction of the draws passes for certain.
+_SURE_SHARE = 0.12
 
 
 def climb(

@@ -12,14 +12,18 @@ from bnspe.physics.waveforms.waveform import Waveform
 
 #: Random templates in each cell of 1 rad; three leave a twentieth of the cells empty.
 _PER_CELL = 3
-#: The fewest that seed a proposal well, and a most that bounds the time of a scan.
-_FEWEST, _MOST = 2000, 600_000
+#: The fewest templates that seed a proposal well.
+_FEWEST = 2000
+#: The most, which bounds the time of a scan.
+_MOST = 600_000
 #: This share lies evenly in phase, and the rest follows the prior.
 _EVEN_SHARE = 0.75
 #: Each of those tries so many shapes, as a corner of the prior on the masses allows few.
 _SHAPE_TRIES = 30
-#: The posterior of a signal of this squared SNR is as wide as a cell, and so many cells are kept.
-_CELL_SNR_SQUARED, _FEWEST_CENTRES = 8.0, 100
+#: The posterior of a signal of this squared SNR is as wide as a cell.
+_CELL_SNR_SQUARED = 8.0
+#: At least so many cells are kept.
+_FEWEST_CENTRES = 100
 
 
 def count_templates(coordinates: Coordinates, waveform: Waveform, shapes: NDArray) -> float:

@@ -31,8 +31,10 @@ from bnspe.physics.parameters import signal_duration
 _STARTS = (40, 20, 10, 5)
 #: A start less than this factor above the data's own would save too little to be worth a stage.
 _WORTHWHILE = 1.3
-#: A scan spans at least this factor, and reaches this frequency in Hz, below which the SNR lies.
-_SCAN_SPAN, _SCAN_TOP = 4, 512
+#: A scan spans at least this factor in frequency.
+_SCAN_SPAN = 4
+#: It reaches this frequency in Hz, below which the SNR lies.
+_SCAN_TOP = 512
 #: Seconds kept either side of the longest signal, for the ringing of the whitening filter.
 _RINGING = 2
 #: The mass ratio at which that signal is timed; another changes it by less than `_RINGING`.
@@ -47,8 +49,10 @@ _DRIFT = 0.02
 _LONG_SCANS = 20_000, 300_000
 #: Single precision serves up to this SNR at the usual cost.
 _LOUDEST_PLAIN_SNR = 400
-#: Up to these SNRs the Earth's rotation moves a peak by about its width, with a shear and without.
-_FOLLOWED_SNR, _FOLLOWED_SNR_UNSHEARED = 40, 12
+#: Up to this SNR the Earth's rotation moves a peak by about its width.
+_FOLLOWED_SNR = 40
+#: The same, if the masses may not shift to make up for it.
+_FOLLOWED_SNR_UNSHEARED = 12
 
 #: A loud signal's squared SNR leads that of all other peaks by this much.
 _LEAD = 45.0
@@ -58,8 +62,10 @@ _RECOVERED = 0.6
 _CLIMBED_SNR_SQUARED = 200
 #: Draws in each step of that climb, which only has to find the peak.
 _CLIMB_DRAWS = 600
-#: Radians along the chirp that a signal's own side lobes reach, and the most that one peak spans.
-_SIDE_LOBES, _WIDEST_PEAK = 3, 20
+#: Radians along the chirp that a signal's own side lobes reach.
+_SIDE_LOBES = 3
+#: The most radians that one peak spans.
+_WIDEST_PEAK = 20
 #: Templates kept around a peak: enough for `paths` to anneal on some and test on others.
 _NEIGHBOURS = 400
 

@@ -14,13 +14,19 @@ from surrogate.compiled import kernel
 #: Read et al.'s fit to the crust of SLy (arXiv:0812.2163): p/c² = K ρ^Γ in g/cm³.
 _CRUST_K = np.array([6.80109613e-9, 1.06186086e-6, 5.32696797e1, 3.99873692e-8])
 _CRUST_GAMMAS = np.array([1.58424999, 1.28732904, 0.62223344, 1.35692395])
-#: In g/cm³: the surface, their two breaks in the core, and a density that no stable star reaches.
-_SURFACE, _BREAKS, _DENSEST = 1e2, (10**14.7, 1e15), 10**16.2
+#: The density at the surface, in g/cm³.
+_SURFACE = 1e2
+#: Their two breaks in the core, in g/cm³.
+_BREAKS = (10**14.7, 1e15)
+#: A density in g/cm³ that no stable star reaches.
+_DENSEST = 10**16.2
 #: Steps in the log of the density are this much wider in the three outer pieces.
 _OUTER_COARSENESS = 12
 
-#: Where LIGO-Virgo's spectral model leaves SLy, and how far it reaches in ln p (arXiv:1805.11581).
-_CORE_PRESSURE, SPECTRAL_REACH = 4.43784199e-13 * PER_SQUARE_METRE, 12.3081
+#: Where LIGO-Virgo's spectral model leaves SLy (arXiv:1805.11581).
+_CORE_PRESSURE = 4.43784199e-13 * PER_SQUARE_METRE
+#: How far it reaches in ln p.
+SPECTRAL_REACH = 12.3081
 _SPECTRAL_POWERS = np.linspace(0, SPECTRAL_REACH, 321) ** np.arange(4)[:, None]
 
 #: The densities, over saturation, at which the sound-speed model takes its parameters.

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from bnspe.physics.stars.units import SATURATION
 from surrogate.compiled import kernel
 
-#: The most by which the log of the energy density rises from row to row, in the core and far out in
-#: the crust. Linear interpolation then errs by 5e-5 wherever there is mass.
-CORE_STEP, _CRUST_STEP = 0.02, 0.5
+#: The most by which the log of the energy density rises from row to row in the core. Linear
+#: interpolation then errs by 5e-5 wherever there is mass.
+CORE_STEP = 0.02
+#: The same far out in the crust.
+_CRUST_STEP = 0.5
 #: Below this density the steps widen.
 _LIGHT = 0.05 * SATURATION
 #: The log of the pressure may rise by so many steps.

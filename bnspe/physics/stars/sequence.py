@@ -18,12 +18,22 @@ from surrogate.compiled import inline, kernel
 
 #: The columns of a table of stars, which holds logarithms.
 _CENTRE, _MASS, _RADIUS, _TIDE = range(4)
-#: Central enthalpies: the first, the limits of stable stars, and the step in the log.
-_FIRST, _LOWEST, _HIGHEST, _STEP = 0.08, 1e-3, 2.0, 0.22
-#: Very soft matter also makes stable giants, beyond this radius in km; two cubics need five stars.
-_LARGEST_RADIUS, _FEWEST = 25.0, 5
-#: By how much two cubics may differ, in each column, and how often a step may be halved.
-_TOLERANCES, _HALVINGS = (math.inf, 1e-4, 2e-4, 8e-4), 7
+#: The first central enthalpy that is tried.
+_FIRST = 0.08
+#: No stable star has a lower one.
+_LOWEST = 1e-3
+#: None has a higher one.
+_HIGHEST = 2.0
+#: The step in its log.
+_STEP = 0.22
+#: Very soft matter also makes stable giants, beyond this radius in km.
+_LARGEST_RADIUS = 25.0
+#: Two cubics need so many stars.
+_FEWEST = 5
+#: By how much two cubics may differ, in each column.
+_TOLERANCES = (math.inf, 1e-4, 2e-4, 8e-4)
+#: How often a step may be halved.
+_HALVINGS = 7
 #: Stars this far, in log mass, below the heaviest so far are unstable or hidden by their twins.
 _HIDDEN = 0.01
 #: The heaviest of the first stars has more than this share of the maximum mass, even at a kink.

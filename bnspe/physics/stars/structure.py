@@ -16,11 +16,16 @@ from surrogate.compiled import inline, kernel
 
 #: The rows of the table that the kernels take; densities and pressures are times 4π.
 ENTHALPY, PRESSURE, DENSITY, STOP = range(4)
-#: The series at the centre covers this share of the enthalpy. Steps then grow by at most this share
-#: of the depth, which keeps Runge-Kutta stable, up to this share of the whole.
-_CORE, _GROWTH, _LONGEST = 0.004, 0.5, 0.07
-#: A step also ends where the density has changed by this share of itself, or of this floor.
-_DENSITY_CHANGE, _DENSITY_FLOOR = 0.15, 0.04 * SATURATION
+#: The series at the centre covers this fraction of the enthalpy.
+_CORE = 0.004
+#: Steps then grow by at most this fraction of the depth, which keeps Runge-Kutta stable.
+_GROWTH = 0.5
+#: They grow up to this fraction of the whole.
+_LONGEST = 0.07
+#: A step also ends where the density has changed by this fraction of itself.
+_DENSITY_CHANGE = 0.15
+#: A lower density counts as this one.
+_DENSITY_FLOOR = 0.04 * SATURATION
 #: And at a kink, where the slope of the density changes by this factor.
 _KINK = 1.25
 #: One step raises r² by at most this fraction. Around a small, dense core it grows exponentially.

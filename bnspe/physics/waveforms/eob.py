@@ -18,9 +18,11 @@ from surrogate.training import generator
 from surrogate.training.precondition import Waveform
 from surrogate.training.recipes import RECIPES
 
-#: The generator starts at this share of the lowest frequency that is needed, and at most at this
-#: total mass times frequency, in solar masses times Hz, which the transform's window needs.
-_EARLY, _LATEST_START = 0.8, 150
+#: The generator starts at this fraction of the lowest frequency that is needed.
+_EARLY = 0.8
+#: It starts at most at this total mass times frequency, in solar masses times Hz, which the
+#: transform's window needs.
+_LATEST_START = 150
 #: The ending has no power beyond this multiple of the frequency at the peak.
 _SPECTRUM_END = 6
 #: The higher modes rise while the (2,2) mode's frequency does by this factor.

@@ -19,14 +19,19 @@ from bnspe.physics.waveforms.harmonics import polarizations_of
 from surrogate.domain import MEGAPARSEC_SECONDS, SHAPE_PARAMETERS, SOLAR_MASS_SECONDS
 
 INSPIRAL = "TEOBResumS"
-#: Cycles of the mode: those at its start, which hold junk radiation; the most over which it is
-#: joined; and the fewest that it must have before its peak.
-_JUNK_CYCLES, _JOINED_CYCLES, _FEWEST_CYCLES = 3, 8, 7
+#: Cycles at the start of the mode, which hold junk radiation.
+_JUNK_CYCLES = 3
+#: The most over which it is joined.
+_JOINED_CYCLES = 8
+#: The fewest that it must have before its peak.
+_FEWEST_CYCLES = 7
 #: Below this share of its peak, a mode's start is the noise before the signal arrives.
 _ARRIVED = 0.02
-#: These leave room for a simulation's residual eccentricity and its finite extraction radius.
-#: Beyond them the file has other units, or belongs to other stars.
-_AMPLITUDE_LIMIT, _PHASE_LIMIT = 0.1, 0.2
+#: This fraction of the amplitude leaves room for a simulation's residual eccentricity and its
+#: finite extraction radius. Beyond it the file has other units, or belongs to other stars.
+_AMPLITUDE_LIMIT = 0.1
+#: The same for the phase, in rad.
+_PHASE_LIMIT = 0.2
 #: The two peaks may differ by this share of the time from the join to the peak.
 _LARGEST_SHIFT = 0.5
 #: Times at which the two are compared, enough to average out a residual eccentricity.

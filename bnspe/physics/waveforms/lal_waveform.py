@@ -21,9 +21,10 @@ from surrogate.domain import SOLAR_MASS_SECONDS
 _MEGAPARSEC = 1e6 * lal.PC_SI
 #: A signal is within a few ms of its merger once it falls to this share of the Newtonian amplitude.
 _STRONG = 0.6
-#: Seconds between samples of an overlap, at which each ln L of a faint signal holds to 0.1. A model
-#: that never ends keeps more power at the highest frequencies, and needs shorter steps.
-_TIME_STEP, _ENDLESS_TIME_STEP = 1 / 8192, 1 / 12288
+#: Seconds between samples of an overlap, at which each ln L of a faint signal holds to 0.1.
+_TIME_STEP = 1 / 8192
+#: A model that never ends keeps more power at the highest frequencies, and needs these.
+_ENDLESS_TIME_STEP = 1 / 12288
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ from numpy.typing import NDArray
 
 #: Signals are made at this rate at least, in Hz, which holds any merger.
 _RATE = 16384
-#: A signal starts, and is at full strength, at these shares of the band's lowest frequency.
-START, FULL_STRENGTH = 0.85, 0.97
+#: A signal starts at this fraction of the band's lowest frequency.
+START = 0.85
+#: It is at full strength at this one.
+FULL_STRENGTH = 0.97
 #: The last seconds over which a signal is faded out, at least.
 _SHORTEST_FADE = 0.001
 

@@ -14,9 +14,10 @@ from surrogate.compiled import kernel
 from surrogate.domain import SOLAR_MASS_SECONDS
 from surrogate.packed import pn_functions
 
-#: The longest step, as a share of the frequency and in Hz. They are set by the spin terms that the
-#: series lacks, at low frequency, and by TaylorF2's tides far beyond the merger.
-_RELATIVE_STEP, _LONGEST_STEP = 0.05, 32.0
+#: The longest step as a fraction of the frequency, set by the spin terms that the series lacks.
+_RELATIVE_STEP = 0.05
+#: The longest step in Hz, set by TaylorF2's tides far beyond the merger.
+_LONGEST_STEP = 32.0
 #: The first steps have no slope to go by, and are only these shares of the frequency. They allow a
 #: time origin that lies hours from the merger, as NRTidalv3's can.
 _FIRST_STEPS = np.array([1e-6, 1e-3])
