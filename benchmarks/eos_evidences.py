@@ -28,7 +28,7 @@ SOURCE = [
     "priors.luminosity_distance=UniformSourceFrame(1, 400)",
 ]
 FREE = [f"priors.lambda_{star}=Uniform(0, 5000)" for star in "12"]
-TIED = [
+EOS_TIDES = [
     *(f"priors.{kind}_{star}=" for kind in ("mass", "lambda") for star in "12"),
     *(f"priors.mass_{star}_source={MASSES}" for star in "12"),
 ]
@@ -51,7 +51,9 @@ def compare(snr: int, outdir: Path) -> float:
     ranked = run("free", *FREE, f"eos.candidates=[{listed}]", f"eos.masses={MASSES}")["eos"]
     ours = {pressure: ranked["candidates"][name] for pressure, name in names.items()}
     direct = {
-        pressure: run(str(pressure), *TIED, f"priors.eos={name}")["evidence"]["log_bayes_factor"]
+        pressure: run(str(pressure), *EOS_TIDES, f"priors.eos={name}")["evidence"][
+            "log_bayes_factor"
+        ]
         for pressure, name in names.items()
     }
     best, worst = max(direct, key=direct.get), 0.0

@@ -92,8 +92,8 @@ def report(outdir: Path, summaries: list[dict]) -> int:
     print("Median half-width of the radius by number of events:", np.median(widths, axis=0))
     with figure(5, 4.8) as canvas:
         axes, grid = canvas.subplots(), np.linspace(0, 1, 501)
-        for share in (0.6827, 0.9545, 0.9973):
-            ends = np.array(stats.binom.interval(share, CATALOGUES, grid[1:-1])) / CATALOGUES
+        for fraction in (0.6827, 0.9545, 0.9973):
+            ends = np.array(stats.binom.interval(fraction, CATALOGUES, grid[1:-1])) / CATALOGUES
             axes.fill_between(grid[1:-1], *ends, color="black", alpha=0.08, linewidth=0)
         for (name, values), colour in zip(levels.items(), COLOURS, strict=False):
             label = f"{TESTED[name]} ($p$ = {p_values[name]:.2f})"

@@ -27,8 +27,8 @@ NAMES = ["chirp_mass", "mass_ratio", "lambda_tilde", "luminosity_distance"]
 def published(folder: Path) -> pd.DataFrame:
     table = pd.read_csv(folder / "low_spin_PhenomPNRT_posterior_samples.dat.gz", sep=r"\s+")
     stars = ["m1_detector_frame_Msun", "m2_detector_frame_Msun", "lambda1", "lambda2"]
-    binaries = np.pad(table[stars].to_numpy(), ((0, 0), (0, 2)))
-    samples = pd.DataFrame(parameters.describe(parameters.heavier_first(binaries)))
+    intrinsic_samples = np.pad(table[stars].to_numpy(), ((0, 0), (0, 2)))
+    samples = pd.DataFrame(parameters.describe(parameters.heavier_first(intrinsic_samples)))
     return samples.assign(luminosity_distance=table["luminosity_distance_Mpc"])
 
 

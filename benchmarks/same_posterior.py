@@ -34,23 +34,23 @@ def distances(first: Path, second: Path) -> dict[str, float]:
 
 
 def differences(first: Path, second: Path) -> dict[str, float]:
-    """Give each difference between two runs as a share of what noise reaches."""
+    """Give each difference between two runs as a fraction of what noise reaches."""
     summaries = [json.loads((each / "summary.json").read_text()) for each in (first, second)]
     noise = FURTHEST * np.sqrt(sum(1 / each["effective_samples"] for each in summaries))
-    shares = {name: distance / noise for name, distance in distances(first, second).items()}
+    fractions = {name: distance / noise for name, distance in distances(first, second).items()}
     values, errors = np.transpose(
         [[each["evidence"][key] for key in ("log_bayes_factor", "error")] for each in summaries]
     )
-    return shares | {"evidence": np.ptp(values) / np.hypot(*errors) / MOST_ERRORS}
+    return fractions | {"evidence": np.ptp(values) / np.hypot(*errors) / MOST_ERRORS}
 
 
 def main(first: Path, second: Path) -> int:
     places = (path.parent.relative_to(first) for path in sorted(first.glob("**/result.hdf5")))
     found = {x: differences(first / x, second / x) for x in places if (second / x).is_dir()}
-    for place, shares in found.items():
-        name = max(shares, key=shares.get)
-        print(f"{place}: {name} differs most, by {shares[name]:.2f} of what noise reaches")
-    return int(not found or any(x > 1 for shares in found.values() for x in shares.values()))
+    for place, fractions in found.items():
+        name = max(fractions, key=fractions.get)
+        print(f"{place}: {name} differs most, by {fractions[name]:.2f} of what noise reaches")
+    return int(not found or any(x > 1 for fractions in found.values() for x in fractions.values()))
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
     python benchmarks/scaling.py [INJECTIONS]
 
 The default is 100 injections of the P-P study with two workers; one worker does the first tenth.
-Throughput compares the same injections: the seconds that they took, and the share of the wall time
-that the workers spent on injections.
+Throughput compares the same injections: the seconds that they took, and the fraction of the wall
+time that the workers spent on injections.
 """
 
 import argparse

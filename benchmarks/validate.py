@@ -75,7 +75,8 @@ def validate(names: list[str], outdir: Path, again: bool) -> int:
     for name in [name for name in left if name not in CASES]:
         record(name, measured(full.CHECKS[name], folder / name))
     print(
-        f"{len(names) - len(failed)} of {len(names)} passed; {len(names) - len(left)} were done before"
+        f"{len(names) - len(failed)} of {len(names)} passed; {len(names) - len(left)} were done "
+        "before"
     )
     return int(bool(failed))
 

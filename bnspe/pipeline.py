@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bnspe.config.plan import Analysis
-from bnspe.data.observation import Observation, holes_under, observe, residuals_under
+from bnspe.data.observation import Observation, gaps_under, observe, residuals_under
 from bnspe.data.residuals import Residual
 from bnspe.errors import RunError
 from bnspe.files import to_json
@@ -56,17 +56,17 @@ def analyse(
                 summary.rotation_snr(observation, posterior)
             ):
                 analysis = replace(analysis, earth_rotation=True)
-                observation = observe(analysis, strains, observation.holes)
+                observation = observe(analysis, strains, observation.gaps)
                 continue
             if analysis.noise != "real":
                 break
             report("Checking the residual")
             signals = best_signals(problem, posterior.samples.table)
-            holes = holes_under(signals, analysis, observation)
-            if holes == observation.holes:
+            gaps = gaps_under(signals, analysis, observation)
+            if gaps == observation.gaps:
                 residuals = residuals_under(signals, observation)
                 break
-            observation = observe(analysis, strains, holes)  # holes only grow, up to their limit
+            observation = observe(analysis, strains, gaps)  # gaps only grow, up to their limit
 
         report("Drawing the plots")
         cosmology = cosmology_of(analysis.priors)
@@ -96,9 +96,9 @@ def _infer(
     attempt: int,
     report: Callable[[str], None],
 ) -> tuple[Problem, Posterior]:
-    """Sample the posterior; each attempt has other holes, and so checkpoints of its own."""
-    holes = observation.holes if any(observation.holes) else ""
-    whole = f"{analysis.identity}{summary.versions()}{holes}"
+    """Sample the posterior; each attempt has other gaps, and so checkpoints of its own."""
+    gaps = observation.gaps if any(observation.gaps) else ""
+    whole = f"{analysis.identity}{summary.versions()}{gaps}"
     whole += "" if analysis.is_as_first_released else "turning or thinned"
     identity = hashlib.sha256(whole.encode()).hexdigest()[:32]
     problem = Problem.for_analysis(analysis, observation.response)

@@ -1,4 +1,4 @@
-"""A correction and a source model, as a user would write them; docs/own-physics.md explains both."""
+"""A correction and a source model, as a user would write them."""
 
 import numpy as np
 

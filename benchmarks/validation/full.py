@@ -211,7 +211,7 @@ CHECKS: dict[str, Callable[[Path], dict]] = {
     "sky_pp": partial(script, "sky_pp", argument=lambda folder: folder.with_name("pp_et")),
     **{
         name: partial(script, name, argument=_reused)
-        for name in ("stock_bilby", "stock_calibration", "stock_source_model")
+        for name in ("against_bilby", "against_bilby_calibration", "against_bilby_source_model")
     },
     "loudest_with_calibration": _loudest_with_calibration,
     "evidence_scatter": _evidence_scatter,

@@ -58,14 +58,16 @@ def _quick(results: dict[str, dict]) -> str:
         if own := results.get(name):
             lines.append(
                 f"| {case.title} | {own['snr']:,.0f} | {own['steps']} | "
-                f"{own['log_bayes_factor_offset']:+.2f} | {own['difference']:.2f} (`{own['worst']}`) |"
+                f"{own['log_bayes_factor_offset']:+.2f} | {own['difference']:.2f} "
+                f"(`{own['worst']}`) |"
             )
     return "\n".join(lines)
 
 
 def _studies(results: dict[str, dict]) -> str:
     lines = [
-        "| Study | Injections | SNR | Faint | Joint p | That of the truths | Lowest p | Largest ln L spread |",
+        "| Study | Injections | SNR | Faint | Joint p | That of the truths | Lowest p | Largest "
+        "ln L spread |",
         "|---|---|---|---|---|---|---|---|",
     ]
     for name, own in results.items():
@@ -75,7 +77,7 @@ def _studies(results: dict[str, dict]) -> str:
             )
             snrs = " to ".join(f"{x:.1f}" if x < 10 else f"{x:,.0f}" for x in own["snr"])
             lines.append(
-                f"| `{name}` | {own['injections']:,} | {snrs} | {own['faint']} | {joint} | {truths} | "
-                f"{own['lowest'][1]:.2g} (`{own['lowest'][0]}`) | {own['spread']:.3f} |"
+                f"| `{name}` | {own['injections']:,} | {snrs} | {own['faint']} | {joint} | "
+                f"{truths} | {own['lowest'][1]:.2g} (`{own['lowest'][0]}`) | {own['spread']:.3f} |"
             )
     return "\n".join(lines)

@@ -13,7 +13,7 @@ from bnspe.data import spectrum
 from bnspe.data.observation import signal_times
 from bnspe.data.strain import StrainFiles
 from bnspe.physics.cosmology import cosmology_of
-from bnspe.physics.tied_tides import tie_of
+from bnspe.physics.fixed_eos import fixed_eos_of
 from bnspe.readers.strain import Strain
 
 __all__ = ["check"]
@@ -112,7 +112,7 @@ def _runs(config: Config, strains: Mapping[str, Strain]) -> dict[str, Any]:
         "waveform": config.runs[0].resolved["waveform"]["approximant"],
         **{key: first.resolved["waveform"].get(key) for key in functions.KEYS},
         "priors": {k: v for k, v in first.resolved["priors"].items() if isinstance(v, str)}
-        | ({"eos": tie.equation.name} if (tie := tie_of(first.priors)) else {}),
+        | ({"eos": fixed_eos.equation.name} if (fixed_eos := fixed_eos_of(first.priors)) else {}),
         "prior_restrictions": list(first.restrictions),
         "likelihood": first.likelihood,
         "sampler": first.sampler.name,

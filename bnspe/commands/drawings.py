@@ -27,12 +27,12 @@ from bnspe.results.figures import Look, StyledFigure
 from bnspe.results.fit import fit_plot
 from bnspe.results.opened import Opened
 from bnspe.results.sky.picture import sky_plot
-from bnspe.results.summary import holes_in
+from bnspe.results.summary import gaps_in
 from bnspe.study import forecast
 from bnspe.study import plots as study_plots
-from bnspe.study.calibration import calibrate
 from bnspe.study.grid_plot import grid_plot
 from bnspe.study.paired_report import paired_plot
+from bnspe.study.pp_test import pp_test
 from bnspe.study.stored import finished_rows, read_study
 from bnspe.study.table import parameters_in
 
@@ -152,7 +152,7 @@ def _of_data(order: Order) -> StyledFigure:
     path, analysis, summary = _finished(order.path, order.functions)
     if order.kind != "strain" and analysis.noise != "real":
         raise InputError(f"--kind {order.kind}: is for real strain, and {path} has simulated noise")
-    observation = observe(analysis, StrainFiles().around(analysis), holes_in(summary, analysis))
+    observation = observe(analysis, StrainFiles().around(analysis), gaps_in(summary, analysis))
     if order.kind == "spectrograms":
         return noise_plots.spectrograms(analysis, observation.cleanings, order.look)
     samples = result_file.read(path).posterior
@@ -179,7 +179,7 @@ def _of_study(order: Order) -> StyledFigure:
     if order.kind == "forecast" and (errors := forecast.errors_of(rows)):
         return forecast.forecast_plot(errors, look)
     if order.kind == "pp" and len(rows) >= study_plots.FEWEST_FOR_PP:
-        return study_plots.pp_plot(calibrate(rows), len(rows), study.summary["follows_prior"], look)
+        return study_plots.pp_plot(pp_test(rows), len(rows), study.summary["follows_prior"], look)
     fewest = study_plots.FEWEST_FOR_PP if order.kind == "pp" else forecast.FEWEST_ROWS
     raise InputError(f"--kind {order.kind}: needs {fewest} rows, and {order.path} has {len(rows)}")
 

@@ -130,7 +130,7 @@ def _family(analysis: Analysis) -> Family:
             f"waveform.approximant: bases are built for the surrogates, not for {recovery.name}; "
             "give TEOBResum, TEOBResumS or a model file"
         )
-    if prior.tie is not None:
+    if prior.fixed_eos is not None:
         raise InputError(
             "priors.eos: bilby samples the tides; give priors on lambda_1 and lambda_2"
         )

@@ -54,31 +54,31 @@ class Census:
         return count
 
     def record(self) -> dict[str, Any]:
-        """Give the detected shares and, for years of observing, the numbers behind the count."""
+        """Give the detected fractions and, for years of observing, the numbers behind the count."""
         record: dict[str, Any] = {"minimum_snr": self.minimum_snr}
-        if self._shares is not None:
+        if self._fractions is not None:
             record["chirp_mass_source"] = SOURCE_CHIRP_MASSES.tolist()
-            record["detected_share"] = self._shares.tolist()
-            record["detected_share_of_all"] = self._share_of_all
+            record["detected_share"] = self._fractions.tolist()
+            record["detected_share_of_all"] = self._fraction_of_all
         if "draw" not in self.section:
             record |= {"mergers": self._mergers, "expected_detections": self._expected}
         return record
 
     @cached_property
-    def _shares(self) -> NDArray | None:
+    def _fractions(self) -> NDArray | None:
         if self.network is None or self.minimum_snr is None:
             return None
         priors, cosmology = self.population.priors, self.population.cosmology
-        return self.network.detected_shares(priors, self.minimum_snr, cosmology)
+        return self.network.detected_fractions(priors, self.minimum_snr, cosmology)
 
     @cached_property
-    def _share_of_all(self) -> float | None:
+    def _fraction_of_all(self) -> float | None:
         """Give None if the masses are stated in the detector's frame."""
-        if self._shares is None:
+        if self._fractions is None:
             return 1.0
         if (chirp_masses := self.population.source_chirp_masses(self.heaviest_star)) is None:
             return None
-        return float(np.interp(chirp_masses, SOURCE_CHIRP_MASSES, self._shares).mean())
+        return float(np.interp(chirp_masses, SOURCE_CHIRP_MASSES, self._fractions).mean())
 
     @cached_property
     def _mergers(self) -> float:
@@ -102,8 +102,8 @@ class Census:
 
     @property
     def _expected(self) -> float:
-        if (share := self._share_of_all) is None:
+        if (fraction := self._fraction_of_all) is None:
             raise InputError(
                 "injection.rate: needs source-frame masses; give injection.population.masses"
             )
-        return self._mergers * share
+        return self._mergers * fraction

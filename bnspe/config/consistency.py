@@ -14,8 +14,8 @@ from scipy.special import pdtr
 from bnspe.config.plan import Config, analyses_of
 from bnspe.errors import InputError
 from bnspe.physics import cosmology, parameters
+from bnspe.physics.fixed_eos import FromEos
 from bnspe.physics.prior import bounds, rescale
-from bnspe.physics.tied_tides import Tied
 
 PERIODS = {"ra": 2 * np.pi, "psi": np.pi, "phase": 2 * np.pi}
 #: A host's own motion, of up to 600 km/s, changes its redshift by this.
@@ -43,8 +43,10 @@ def wrapped(name: str, truths: Mapping[str, float], priors: Mapping[str, Prior])
 
 def injection_warnings(injected: Mapping[str, float], priors: Mapping[str, Prior]) -> list[str]:
     """Name the parameters out of range, under the labelling of the stars that has the fewest."""
-    binary, options = parameters.to_binaries(injected), []
-    ranges = {name: bounds(prior) for name, prior in priors.items() if not isinstance(prior, Tied)}
+    binary, options = parameters.to_intrinsic(injected), []
+    ranges = {
+        name: bounds(prior) for name, prior in priors.items() if not isinstance(prior, FromEos)
+    }
     stretch = 1 + cosmology.redshift(
         injected["luminosity_distance"], cosmology.cosmology_of(priors)
     )

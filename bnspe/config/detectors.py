@@ -36,7 +36,7 @@ _TABLES = (
 #: Real strain is low-passed before it is published, so its band ends this far up to Nyquist.
 _USABLE = 0.8
 #: The longest stretch that can be inpainted, in seconds.
-MAXIMUM_HOLE = 2.0
+MAXIMUM_GAP = 2.0
 #: bilby's ET2 has the arms of LAL's E3, and its ET3 those of E2. Strain that is marked with LAL's
 #: prefix therefore takes LAL's site.
 _TURNED = {"ET2": "E2", "ET3": "E3"}
@@ -68,18 +68,18 @@ def read_detectors(data: Data, folder: Path) -> tuple[Detector, ...]:
     return tuple(_detector(name, *each, data, folder) for name, each in sites.items())
 
 
-def with_random_holes(
+def with_random_gaps(
     detectors: tuple[Detector, ...], data: Data, latest_merger: float, seed: int
 ) -> tuple[Detector, ...]:
     """Add ``data.random_hole``, with its middle in the second before a GPS time."""
-    holed = []
+    gapped = []
     for index, detector in enumerate(detectors):
         if seconds := _pick(data, detector.name, detector.observatory, "random_hole"):
-            middle = latest_merger - np.random.default_rng([seed, streams.HOLES, index]).random()
-            hole = middle - seconds / 2, middle + seconds / 2
-            detector = replace(detector, glitches=(*detector.glitches, hole))
-        holed.append(detector)
-    return tuple(holed)
+            middle = latest_merger - np.random.default_rng([seed, streams.GAPS, index]).random()
+            gap = middle - seconds / 2, middle + seconds / 2
+            detector = replace(detector, glitches=(*detector.glitches, gap))
+        gapped.append(detector)
+    return tuple(gapped)
 
 
 def _pick(data: Data, name: str, whole: str, key: str, default: Any = None) -> Any:
@@ -133,18 +133,18 @@ def _detector(name: str, whole: str, site: Site, data: Data, folder: Path) -> De
 
     if data.strain and name not in data.strain:
         raise InputError(f"data.strain.{name}: missing; give a file for every detector")
-    holes = pick("glitches", [])
-    if not all(len(hole) == 2 and 0 < hole[1] - hole[0] <= MAXIMUM_HOLE for hole in holes):
+    gaps = pick("glitches", [])
+    if not all(len(gap) == 2 and 0 < gap[1] - gap[0] <= MAXIMUM_GAP for gap in gaps):
         raise InputError(
             f"data.glitches.{name}: give [start, end] pairs of GPS times, at most "
-            f"{MAXIMUM_HOLE:g} s apart"
+            f"{MAXIMUM_GAP:g} s apart"
         )
-    if pick("random_hole", 0) > MAXIMUM_HOLE:
-        raise InputError(f"data.random_hole: give at most {MAXIMUM_HOLE:g} s")
+    if pick("random_hole", 0) > MAXIMUM_GAP:
+        raise InputError(f"data.random_hole: give at most {MAXIMUM_GAP:g} s")
     strain = (folder / data.strain[name]).resolve() if data.strain else None
     if strain is not None and not strain.is_file():
         raise InputError(f"data.strain.{name}: {strain}: no such file")
-    glitches = tuple((start, end) for start, end in holes)
+    glitches = tuple((start, end) for start, end in gaps)
     band, envelope = (float(low), float(high)), pick("calibration")
     corrects = pick("calibration_correction_type", "data")
     calibration = envelope and read_envelope(folder / envelope, name, band, corrects)

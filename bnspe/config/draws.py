@@ -21,7 +21,7 @@ from bnspe.readers.tables import Entry
 _BATCH, _MOST_TRIED = 2048, 2**21
 #: Without a threshold, a row is drawn again only if a star is too heavy, and at most so often.
 _MOST_REDRAWN = 1000
-#: Binaries over which the detected share is averaged.
+#: Binaries over which the detected fraction is averaged.
 _SURVEY = 2**16
 
 
@@ -43,11 +43,11 @@ class Population:
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[NDArray, dict[str, NDArray]]:
         """Give detector-frame chirp masses, and the parameters in which the priors are stated."""
         frame, intrinsic, priors = self._frame, self._intrinsic, self.priors
-        binaries, distances = (
+        intrinsic_samples, distances = (
             frame.draw(count, rng) if frame else (intrinsic.draw(count, rng), np.empty(0))
         )
         described = parameters.describe(
-            frame.in_own_frame(binaries, distances) if frame else binaries,
+            frame.in_own_frame(intrinsic_samples, distances) if frame else intrinsic_samples,
             intrinsic.new_parameters,
         )
         drawn = {name: described[name] for name in (*intrinsic.free, *intrinsic.fixed)}
@@ -60,15 +60,15 @@ class Population:
         for star in "12":
             if f"a_{star}" in drawn:
                 del drawn[f"chi_{star}"]
-        return parameters.describe(binaries)["chirp_mass"], drawn
+        return parameters.describe(intrinsic_samples)["chirp_mass"], drawn
 
     def source_chirp_masses(self, heaviest_star: float) -> NDArray | None:
         """Survey those of the stars that exist; give None if they depend on the distance."""
         if self._frame is None or not self._frame.is_sampled:
             return None
-        binaries = self._intrinsic.draw(_SURVEY, np.random.default_rng(0))
-        exist = binaries[:, parameters.BOTH_MASSES].max(axis=1) <= heaviest_star
-        return parameters.describe(binaries[exist])["chirp_mass"] if exist.any() else None
+        intrinsic_samples = self._intrinsic.draw(_SURVEY, np.random.default_rng(0))
+        exist = intrinsic_samples[:, parameters.BOTH_MASSES].max(axis=1) <= heaviest_star
+        return parameters.describe(intrinsic_samples[exist])["chirp_mass"] if exist.any() else None
 
     def candidates(self, rng: np.random.Generator) -> Iterator[dict[str, float]]:
         """Draw one binary after another."""

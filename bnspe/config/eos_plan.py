@@ -44,7 +44,7 @@ class SampledEvent:
 
     Attributes
     ----------
-    binaries
+    intrinsic_samples
         With masses in the frame of the ``prior``.
     to_source
         What each sample's masses are multiplied by to reach the source's frame.
@@ -58,7 +58,7 @@ class SampledEvent:
 
     label: str
     digest: str
-    binaries: NDArray
+    intrinsic_samples: NDArray
     weights: NDArray
     to_source: NDArray
     prior: SamplingPrior

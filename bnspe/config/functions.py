@@ -119,8 +119,8 @@ def tried(
 
     ``values`` are (n_samples,) arrays of `BINARY`, `EXTRINSIC` and the new parameters.
     """
-    binaries = parameters.heavier_first(parameters.to_binaries(values))
-    values = {**values, **parameters.named(binaries)}
+    intrinsic_samples = parameters.heavier_first(parameters.to_intrinsic(values))
+    values = {**values, **parameters.named(intrinsic_samples)}
     with physics.quiet():
         if physics.corrections(values):
             physics.change(np.geomspace(grid.minimum, grid.nyquist), values, grid)
@@ -131,7 +131,7 @@ def tried(
 
 
 def warnings_of(analysis: Analysis) -> list[str]:
-    """Say what a source model on the whole grid costs, and whether the injection is out of range."""
+    """Say what a source model on the whole grid costs, and if the injection is out of range."""
     warnings, model = [], analysis.waveform.physics.source_model
     if model is not None and not model.takes_frequencies:
         count = analysis.segment.duration * analysis.segment.sampling_frequency // 2
@@ -142,7 +142,7 @@ def warnings_of(analysis: Analysis) -> list[str]:
         )
     if (injection := analysis.injection) is not None:
         values = {name: np.array([value]) for name, value in injection.parameters.items()}
-        values |= parameters.named(parameters.heavier_first(parameters.to_binaries(values)))
+        values |= parameters.named(parameters.heavier_first(parameters.to_intrinsic(values)))
         found = injection.model.physics.range_warnings(analysis.band, values, analysis.frequencies)
         warnings += [f"In the injection: {line}" for line in found]
     return warnings

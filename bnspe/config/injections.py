@@ -81,7 +81,7 @@ def complete(
         if "snr" in values:
             source = values | stars | {"theta_jn": view}
             distance = _snr_at_1_mpc(source, detectors, at("snr")) / values["snr"]
-    derived = parameters.describe(parameters.to_binaries(stars))
+    derived = parameters.describe(parameters.to_intrinsic(stars))
     for name in values.keys() & derived.keys():
         scale = 1e-3 * derived["lambda_tilde"][0] if name in TIDES else 1e-6
         if not math.isclose(values[name], derived[name][0], rel_tol=1e-4, abs_tol=scale):
@@ -247,7 +247,7 @@ def _stars(
 
 
 def _snr_at_1_mpc(
-    values: Mapping[str, Any], detectors: Sequence[Detector], where: str, is_turning: bool = False
+    values: Mapping[str, Any], detectors: Sequence[Detector], where: str, has_rotation: bool = False
 ) -> float:
     """Estimate the SNR, to well within a percent; the injection itself is scaled exactly."""
     total = 0.0
@@ -257,7 +257,7 @@ def _snr_at_1_mpc(
         band = detector.minimum_frequency, detector.maximum_frequency
         ifo = interferometer(detector.name, detector.site, band)
         try:
-            total += snr_squared_at_1_mpc(values, ifo, detector.curve, is_turning)
+            total += snr_squared_at_1_mpc(values, ifo, detector.curve, has_rotation)
         except surrogate.DomainError as error:
             raise InputError(f"{where}: {error}") from error
     return math.sqrt(total)

@@ -69,7 +69,7 @@ class Detector:
 class Segment:
     """The stretch of data that is analysed, and the chirp mass and ratio of its longest signal.
 
-    If it ``is_thinned``, and has no holes, high frequencies are kept for its last seconds alone.
+    If it ``is_multibanded``, and has no gaps, high frequencies are kept for its last seconds alone.
     """
 
     start_time: float
@@ -77,7 +77,7 @@ class Segment:
     sampling_frequency: int
     earliest_merger: float
     longest: tuple[float, float]
-    is_thinned: bool = False
+    is_multibanded: bool = False
 
     @property
     def span(self) -> tuple[float, float]:
@@ -143,14 +143,14 @@ class Analysis:
     host_redshift: Prior | None = None
 
     def as_in(self, summary: Mapping[str, Any]) -> "Analysis":
-        """Give it with the response and the thinning of a stored run; an old one has neither."""
+        """Give it with the response and the multibanding of a stored run; an old one has none."""
         data, injection = summary.get("data", {}), self.injection
         is_injected = (summary.get("injection") or {}).get("earth_rotation", False)
         return replace(
             self,
             earth_rotation=data.get("earth_rotation", False),
             injection=injection and replace(injection, earth_rotation=is_injected),
-            segment=replace(self.segment, is_thinned=bool(data.get("coefficients"))),
+            segment=replace(self.segment, is_multibanded=bool(data.get("coefficients"))),
         )
 
     @property
@@ -177,11 +177,11 @@ class Analysis:
     def is_as_first_released(self) -> bool:
         """Tell whether its data and its response are those that release 0707eba gave it."""
         is_injected = self.injection is not None and self.injection.earth_rotation
-        return not (self.earth_rotation or is_injected or self.segment.is_thinned)
+        return not (self.earth_rotation or is_injected or self.segment.is_multibanded)
 
     @property
     def stated_priors(self) -> dict[str, Prior]:
-        """Give the priors with any source-frame masses, for which ``priors`` have a stand-in."""
+        """Give the priors with any source-frame masses, where ``priors`` are interim ones."""
         if self.source_frame is None:
             return self.priors
         return {**self.source_frame.stated, "geocent_time": self.priors["geocent_time"]}

@@ -11,7 +11,7 @@ import numpy as np
 from bilby.core.prior import DeltaFunction
 
 from bnspe.config import digest, functions, models, rows, schema, segments
-from bnspe.config.detectors import envelope_warnings, is_real, read_detectors, with_random_holes
+from bnspe.config.detectors import envelope_warnings, is_real, read_detectors, with_random_gaps
 from bnspe.config.functions import Functions
 from bnspe.config.grid import SWITCHES, Point, read_grid
 from bnspe.config.plan import Analysis, Comparison, Config, Detector, Injection, Run, Segment
@@ -45,8 +45,8 @@ def plan(
 ) -> Config:
     """Validate every analysis of a config in ``folder``; an event's strain is left to fetch.
 
-    With ``by_lal``, injections with LAL's names get the stars of LAL's solver. A stored config may only
-    run the functions that the user has ``named``.
+    With ``by_lal``, injections with LAL's names get the stars of LAL's solver. A stored config may
+    only run the functions that the user has ``named``.
     """
     settings = settings.model_copy(update={"data": with_sites_read(settings.data, folder)})
     section = settings.injection or {}
@@ -113,13 +113,13 @@ def plan_without_event(
     )
 
 
-def _require_holes_within(segment: Segment, detectors: tuple[Detector, ...]) -> None:
+def _require_gaps_within(segment: Segment, detectors: tuple[Detector, ...]) -> None:
     start, end = segment.span
     for detector in detectors:
-        for hole in detector.glitches:
-            if hole[1] < start or hole[0] > end:
+        for gap in detector.glitches:
+            if gap[1] < start or gap[0] > end:
                 raise InputError(
-                    f"data.glitches.{detector.name}: {list(hole)} is outside the data, which cover "
+                    f"data.glitches.{detector.name}: {list(gap)} is outside the data, which cover "
                     f"GPS {start:.3f} to {end:.3f}"
                 )
 
@@ -179,7 +179,7 @@ class _Planner:
         return own, own + others
 
     def _tried(self, physics: AddedPhysics, prior: IntrinsicPrior) -> AddedPhysics:
-        """Call the user's functions on draws from the prior, so that a fault shows before the run."""
+        """Call the user's functions on draws from the prior, so that a fault shows early."""
         if not physics.functions:
             return physics
         rng, model = np.random.default_rng(0), self.models[0]
@@ -275,8 +275,8 @@ class _Planner:
             data, is_real(data), self.lowest, self.longest, times, injection
         )
         if not is_real(data):
-            _require_holes_within(segment, self.detectors)
-        detectors = with_random_holes(self.detectors, data, times.maximum, seed)
+            _require_gaps_within(segment, self.detectors)
+        detectors = with_random_gaps(self.detectors, data, times.maximum, seed)
         resolved = self._resolved(label, seed, trigger_time, segment.duration, injection)
         analysis = Analysis(
             label=label,

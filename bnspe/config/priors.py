@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from bilby.core.prior import Constraint, Prior, Uniform
 
-from bnspe.config.restriction import align_spins, fit_to_domain, has_tilt, tie_tides
+from bnspe.config.restriction import align_spins, fit_to_domain, fix_eos, has_tilt
 from bnspe.errors import InputError, suggestion
 from bnspe.physics import changed_priors, mass_distributions
 from bnspe.physics.cosmology import cosmology_of
+from bnspe.physics.fixed_eos import EOS_TIDES, nominal_tides
 from bnspe.physics.parameters import (
     COSINES,
     EXTRINSIC,
@@ -27,7 +28,6 @@ from bnspe.physics.parameters import (
 from bnspe.physics.prior import bounds, is_free, new_parameters, rescale, sampled_pair, truncated
 from bnspe.physics.source_frame import SourceFrame, source_frame
 from bnspe.physics.spins import ANGLES
-from bnspe.physics.tied_tides import TIED, nominal_tides
 from bnspe.readers.equations import absolute, read_eos
 from bnspe.readers.prior_files import Entries, read_prior_file
 from bnspe.readers.prior_syntax import parse_prior
@@ -77,7 +77,7 @@ PHYSICAL = {
 class Priors:
     """Priors by name, the text that each came from, and what was restricted to the domain.
 
-    If there is a ``source_frame``, ``by_name`` are its stand-in.
+    If there is a ``source_frame``, ``by_name`` are its interim prior.
     """
 
     by_name: dict[str, Prior]
@@ -110,7 +110,7 @@ def read_priors(
     texts: dict[str, Any] = {name: text for name, (text, _) in entries.items()}
     if "eos" in section:
         priors |= nominal_tides()
-        places |= dict.fromkeys(TIED, "priors.eos")
+        places |= dict.fromkeys(EOS_TIDES, "priors.eos")
     _require_complete(priors, places, key)
 
     excesses = list(fit_to_domain(priors, domain))
@@ -122,7 +122,7 @@ def read_priors(
         )
     if "eos" in section:
         equation = read_eos(section["eos"], folder, "priors.eos")
-        excesses += tie_tides(priors, equation, domain)
+        excesses += fix_eos(priors, equation, domain)
         texts["eos"] = absolute(section["eos"], folder)
     frame, host = source_frame(priors, cosmology_of(priors)), None
     if "host_redshift" in section:
@@ -135,7 +135,7 @@ def read_priors(
         host = read_host(section["host_redshift"], "priors.host_redshift")
         texts["host_redshift"] = str(section["host_redshift"])
     return Priors(
-        frame.stand_in() if frame else priors,
+        frame.interim_prior() if frame else priors,
         texts,
         tuple(f"{name} {fault}; {remedy}" for name, fault, remedy in excesses),
         frame,

@@ -8,11 +8,11 @@ from bilby.core.prior import Constraint, DeltaFunction, Prior
 
 from bnspe.errors import InputError
 from bnspe.physics.cosmology import cosmology_of, redshift
+from bnspe.physics.fixed_eos import FixedEos, eos_priors
 from bnspe.physics.prior import bounds, is_free, rescale, truncated
 from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.spins import aligned_prior
 from bnspe.physics.stars.equation import EquationOfState
-from bnspe.physics.tied_tides import Tie, tied_priors
 from surrogate import Domain
 
 
@@ -44,7 +44,7 @@ def fit_to_domain(priors: dict[str, Prior], domain: Domain) -> Iterator[tuple[st
             yield name, fault, f"cut to [{low:.6g}, {high:.6g}]"
 
 
-def tie_tides(
+def fix_eos(
     priors: dict[str, Prior], equation: EquationOfState, domain: Domain
 ) -> Iterator[tuple[str, str, str]]:
     """Tie the tides in place, and cut the masses to those of the stars; see `fit_to_domain`."""
@@ -67,7 +67,7 @@ def tie_tides(
         priors[name] = truncated(prior, low, high) if is_sampled else Constraint(low, high, name)
         yield name, fault, f"cut to [{max(low, least):.4g}, {min(high, most):.4g}]"
     typical = float(rescale(distance, np.array([0.5]))[0])
-    priors |= tied_priors(Tie(equation, domain.bounds["lambda_1"], cosmology, typical))
+    priors |= eos_priors(FixedEos(equation, domain.bounds["lambda_1"], cosmology, typical))
 
 
 def align_spins(priors: dict[str, Prior]) -> Iterator[tuple[str, str, str]]:

@@ -8,7 +8,7 @@ from bnspe.config.plan import Detector, Injection
 from bnspe.config.schema import Data
 from bnspe.errors import InputError
 from bnspe.physics import parameters
-from bnspe.physics.neglected import newtonian_snr, turning_share
+from bnspe.physics.neglected import newtonian_snr, rotation_fraction
 
 #: They count where neglect may leave this SNR, a little under that of which a run would warn.
 _MATTERS = 0.4
@@ -45,12 +45,12 @@ class Rotation:
             return self.of_data
         if injection is not None:
             return injection.earth_rotation or self._matters(injection.parameters)
-        snr = _USUAL_SNR * turning_share(self.interferometers, *longest)
+        snr = _USUAL_SNR * rotation_fraction(self.interferometers, *longest)
         return snr > _MATTERS or None
 
     def _matters(self, source: Mapping[str, float]) -> bool:
         values = parameters.describe(parameters.to_binary(source))
-        share = turning_share(
+        fraction = rotation_fraction(
             self.interferometers, values["chirp_mass"][0], values["mass_ratio"][0]
         )
-        return share * newtonian_snr(self.interferometers, source) > _MATTERS
+        return fraction * newtonian_snr(self.interferometers, source) > _MATTERS

@@ -33,9 +33,9 @@ from bnspe.readers.samples.names import column_name
 from bnspe.readers.samples.reader import FEWEST_SAMPLES, Samples, read_samples
 
 _NAMES = (*MASSES, *SOURCE_MASSES, *TIDES)
-#: The share of the samples that rounding may put outside their prior.
+#: The fraction of the samples that rounding may put outside their prior.
 OUTSIDE = 0.01
-#: A detector-frame chirp mass that scatters by more than this share has no single peak.
+#: A detector-frame chirp mass that scatters by more than this fraction has no single peak.
 _CHIRP_SCATTER = 0.01
 _INVERSE_RATIO = "inverse_mass_ratio"
 _NEGATIVE = "rows with a negative Λ of one star are kept, as the prior had them"
@@ -55,16 +55,16 @@ def read_sampled_event(
     entries = _entries(event, samples.priors, folder, key)
     names = _flat_names(event.flat_in, samples, key) if event.flat_in else _free_names(entries)
     is_in_source = any(name in SOURCE_MASSES for name in names)
-    binaries, stretches = _binaries(path, columns, is_in_source, "lambda_tilde" in names)
+    intrinsic_samples, stretches = _binaries(path, columns, is_in_source, "lambda_tilde" in names)
     # All samples meet the other frame's constraints.
     stated = in_frame(parsed(entries)[0], is_in_source)
-    own = _flat_priors(names, binaries) if event.flat_in else stated
+    own = _flat_priors(names, intrinsic_samples) if event.flat_in else stated
     prior = _checked(own, key)
-    to_source = _to_source(len(binaries), is_in_source, stretches, event.redshift, key)
-    to_detector = stretches if is_in_source else np.ones(len(binaries))
+    to_source = _to_source(len(intrinsic_samples), is_in_source, stretches, event.redshift, key)
+    to_detector = stretches if is_in_source else np.ones(len(intrinsic_samples))
 
-    weights = columns.get("weight", np.ones(len(binaries)))
-    kept, notes = _kept(binaries, weights, prior, key)
+    weights = columns.get("weight", np.ones(len(intrinsic_samples)))
+    kept, notes = _kept(intrinsic_samples, weights, prior, key)
     notes = [*samples.reading.notes, *notes]
     record(replace(samples.reading, rows_used=int(kept.sum()), notes=tuple(notes)))
     label = event.label or (event.result or event.samples or "")
@@ -77,13 +77,13 @@ def read_sampled_event(
     return SampledEvent(
         label,
         digest.of(digest.of_file(path), said, texts, *changes),
-        binaries[kept],
+        intrinsic_samples[kept],
         weights[kept],
         to_source[kept],
         prior,
         selection,
         (
-            *_chirp_mass_warnings(label, binaries, to_detector),
+            *_chirp_mass_warnings(label, intrinsic_samples, to_detector),
             *host_warnings(label, event.redshift, _distances(columns, stretches)),
         ),
         None if to_detector is None else to_detector[kept],
@@ -93,13 +93,16 @@ def read_sampled_event(
 
 
 def _kept(
-    binaries: NDArray, weights: NDArray, prior: SamplingPrior, key: str
+    intrinsic_samples: NDArray, weights: NDArray, prior: SamplingPrior, key: str
 ) -> tuple[NDArray, list[str]]:
     """Tell which samples count, with a note on those that do not.
 
     No matter has a negative Λ̃, so those samples go, and the prior is cut to match.
     """
-    labellings = (prior.log_masses(x) + prior.log_tides(x) for x in (binaries, swapped(binaries)))
+    labellings = (
+        prior.log_masses(x) + prior.log_tides(x)
+        for x in (intrinsic_samples, swapped(intrinsic_samples))
+    )
     is_inside = np.isfinite(np.logaddexp(*labellings))
     if is_inside.mean() < 1 - OUTSIDE:
         raise InputError(
@@ -109,10 +112,10 @@ def _kept(
     reasons = {
         "lie outside the prior": ~is_inside,
         "have no weight": weights == 0,
-        "have a negative Λ̃": parameters.describe(binaries)["lambda_tilde"] < 0,
+        "have a negative Λ̃": parameters.describe(intrinsic_samples)["lambda_tilde"] < 0,
     }
     kept, notes = ~np.any([*reasons.values()], axis=0), []
-    is_negative = kept & np.any(binaries[:, BOTH_TIDES] < 0, axis=1)
+    is_negative = kept & np.any(intrinsic_samples[:, BOTH_TIDES] < 0, axis=1)
     if is_negative.mean() > OUTSIDE:
         notes.append(_NEGATIVE)
     else:  # the prior ended at 0, and rounding has carried these across
@@ -201,9 +204,9 @@ def masses_of(columns: Mapping[str, NDArray], in_source: bool) -> NDArray | None
     return np.array(parameters.masses(values)) if is_stated else None
 
 
-def _flat_priors(names: Sequence[str], binaries: NDArray) -> dict[str, Prior]:
+def _flat_priors(names: Sequence[str], intrinsic_samples: NDArray) -> dict[str, Prior]:
     """Take each flat prior to end where the samples of either star do."""
-    values, entries = parameters.describe(binaries), {}
+    values, entries = parameters.describe(intrinsic_samples), {}
     for given in names:
         name = "mass_ratio" if given == _INVERSE_RATIO else SOURCE_MASSES.get(given, given)
         partner = name.translate(str.maketrans("12", "21"))
@@ -250,10 +253,12 @@ def _to_source(
     return 1 / stretches
 
 
-def _chirp_mass_warnings(label: str, binaries: NDArray, to_detector: NDArray | None) -> list[str]:
+def _chirp_mass_warnings(
+    label: str, intrinsic_samples: NDArray, to_detector: NDArray | None
+) -> list[str]:
     if to_detector is None:
         return []
-    chirp_masses = parameters.describe(binaries)["chirp_mass"] * to_detector
+    chirp_masses = parameters.describe(intrinsic_samples)["chirp_mass"] * to_detector
     if chirp_masses.std() <= _CHIRP_SCATTER * chirp_masses.mean():
         return []
     return [

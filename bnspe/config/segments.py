@@ -8,14 +8,14 @@ from bilby.core.prior import Prior, Uniform
 from bnspe.config import schema
 from bnspe.config.plan import Injection, Segment
 from bnspe.errors import InputError
-from bnspe.physics.parameters import describe, signal_duration, to_binaries
+from bnspe.physics.parameters import describe, signal_duration, to_intrinsic
 from bnspe.readers.strain import MAXIMUM_SAMPLES
 
 #: Half the default time prior, and the widest that is allowed, in seconds.
 HALF_WINDOW, MAXIMUM_WINDOW = 0.1, 4.0
 #: Seconds after the latest merger, and before the earliest start in real data for the tapers.
 AFTER, TAPER = 1.5, 1.0
-#: Up to so many seconds, the whole grid of frequencies costs too little to be thinned.
+#: Up to so many seconds, the whole grid of frequencies costs too little to be multibanded.
 _LONGEST_WHOLE = 256
 
 
@@ -50,7 +50,7 @@ def choose_segment(
     """Place the segment; ``longest`` is the chirp mass and mass ratio of the prior's longest."""
     whose = "the prior's longest signal"
     if injection is not None:
-        values = describe(to_binaries(injection.parameters))
+        values = describe(to_intrinsic(injection.parameters))
         own = float(values["chirp_mass"][0]), float(values["mass_ratio"][0])
         if signal_duration(*own, lowest) > signal_duration(*longest, lowest):
             longest, whose = own, "the injection"
@@ -65,8 +65,10 @@ def choose_segment(
             f"{lowest:g} Hz; use at least {needed}, remove the key, or raise "
             f"data.minimum_frequency to {frequency_that_fits(longest, duration - padding)}"
         )
-    is_thinned = duration > _LONGEST_WHOLE and not (real and (data.glitches or data.random_hole))
-    has_grid = real or not is_thinned or bool(injection and injection.model.needs_whole_grid)
+    is_multibanded = duration > _LONGEST_WHOLE and not (
+        real and (data.glitches or data.random_hole)
+    )
+    has_grid = real or not is_multibanded or bool(injection and injection.model.needs_whole_grid)
     samples = duration * data.sampling_frequency * has_grid
     if duration > schema.MAXIMUM_DURATION or samples > MAXIMUM_SAMPLES:
         raise InputError(
@@ -75,7 +77,7 @@ def choose_segment(
             "data.minimum_frequency, or lower data.sampling_frequency"
         )
     start = end - duration
-    return Segment(start, duration, data.sampling_frequency, times.minimum, longest, is_thinned)
+    return Segment(start, duration, data.sampling_frequency, times.minimum, longest, is_multibanded)
 
 
 def _end(post_trigger_duration: float | None, times: Prior) -> tuple[float, float]:

@@ -19,10 +19,10 @@ from bnspe.config.rotation import Rotation
 from bnspe.errors import InputError
 from bnspe.physics.added.physics import AddedPhysics
 from bnspe.physics.cosmology import cosmology_of
+from bnspe.physics.fixed_eos import fixed_eos_of
 from bnspe.physics.prior import is_free
 from bnspe.physics.selection import Network
 from bnspe.physics.stars.equation import EquationOfState
-from bnspe.physics.tied_tides import tie_of
 from bnspe.physics.waveforms.signals import SignalModel
 from bnspe.readers.equations import BY_LAL, is_lal_name, read_eos
 from bnspe.readers.tables import Entry
@@ -77,8 +77,8 @@ class Sources:
         for name in sorted((entry.values.keys() & self._new) - physics.parameters.keys()):
             if not rows.is_drawn(self.section):
                 raise InputError(
-                    f"{injections.place_of(entry, name)}: is for the source model, which a row with "
-                    "its own approximant lacks; remove one, or name injection.source_model"
+                    f"{injections.place_of(entry, name)}: is for the source model, which a row "
+                    "with its own approximant lacks; remove one, or name injection.source_model"
                 )
         injection = injections.complete(entry, model, *known, self._equation(entry))
         return replace(injection, earth_rotation=self.rotation.in_injection(injection.parameters))
@@ -96,9 +96,9 @@ class Sources:
 
     @cached_property
     def _drawn(self) -> dict[str, Any]:
-        """Give the table of a draw, which has the stars of tied priors unless it names others."""
-        takes_tie = tie_of(self._population.priors) and not rows.states_tides(self.section)
-        return {**self.section, **({"eos": self.priors.texts["eos"]} if takes_tie else {})}
+        """Give the table of a draw, which has the stars of priors.eos unless it names others."""
+        takes_eos = fixed_eos_of(self._population.priors) and not rows.states_tides(self.section)
+        return {**self.section, **({"eos": self.priors.texts["eos"]} if takes_eos else {})}
 
     @cached_property
     def _census(self) -> Census:

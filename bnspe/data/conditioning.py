@@ -14,7 +14,7 @@ from scipy import fft, linalg
 
 from bnspe.config.plan import Detector, Segment
 from bnspe.errors import InputError
-from bnspe.physics.holes import MOST_SAMPLES
+from bnspe.physics.gaps import MOST_SAMPLES
 from bnspe.physics.noise import Curve
 from bnspe.readers.strain import Spans, Strain
 
@@ -26,12 +26,12 @@ _SURROUND = 4.0
 
 @dataclass(frozen=True)
 class Cleaning:
-    """A detector's whitened segment before and after inpainting, and the holes as GPS times."""
+    """A detector's whitened segment before and after inpainting, and the gaps as GPS times."""
 
     detector: str
     before: Strain
     after: Strain
-    holes: Spans
+    gaps: Spans
 
 
 def _taper(values: NDArray, rate: int, seconds: float) -> NDArray:
@@ -61,7 +61,7 @@ def _whitening(frequencies: NDArray, curve: Curve, detector: Detector) -> NDArra
     return np.sin(np.pi / 2 * ramp) ** 2 / np.sqrt(power)
 
 
-class Stretch:
+class StrainSpan:
     """A detector's strain over the segment and a few seconds either side, ready to be whitened."""
 
     def __init__(self, strain: Strain, curve: Curve, detector: Detector, segment: Segment) -> None:
@@ -73,14 +73,14 @@ class Stretch:
         self._whitening = _whitening(fft.rfftfreq(self._size, 1 / rate), curve, detector)
         self._deviation = np.sqrt(np.mean(self._whitening > 0) * rate / 2)
 
-    def whitened(self, holes: Spans) -> Strain:
+    def whitened(self, gaps: Spans) -> Strain:
         """Inpaint and whiten, to a variance of 1 if the noise curve is right."""
-        values, hole = self._values, self._local.mask(holes)
-        values = _inpaint(values, hole, self._whitening, self._size) if hole.any() else values
+        values, gap = self._values, self._local.mask(gaps)
+        values = _inpaint(values, gap, self._whitening, self._size) if gap.any() else values
         series = fft.irfft(fft.rfft(values, self._size) * self._whitening, self._size)
         return replace(self._local, values=series[: len(values)] / self._deviation)
 
-    def condition(self, holes: Spans) -> tuple[NDArray, Cleaning]:
+    def condition(self, gaps: Spans) -> tuple[NDArray, Cleaning]:
         """Give the segment's frequency-domain strain, in bilby's normalization."""
         start, local, rate = self._segment.start_time, self._local, self._local.rate
         first, length = local.index(start), self._segment.duration * rate
@@ -90,13 +90,13 @@ class Stretch:
             return Strain(local.start + first / rate, rate, values)
 
         before = cut(self.whitened(()))
-        after = cut(self.whitened(holes)) if holes else before
+        after = cut(self.whitened(gaps)) if gaps else before
         frequencies = fft.rfftfreq(length, 1 / rate)
         spectrum = fft.rfft(_taper(after.values * self._deviation, rate, FLANK)) / rate
         spectrum *= np.exp(-2j * np.pi * frequencies * (after.start - start))
         colour = _whitening(frequencies, self._curve, self.detector)
         spectrum = np.divide(spectrum, colour, out=np.zeros_like(spectrum), where=colour > 0)
-        return spectrum, Cleaning(self.detector.name, before, after, holes)
+        return spectrum, Cleaning(self.detector.name, before, after, gaps)
 
 
 def samples_within(segment: Segment, spans: Spans) -> NDArray:
@@ -112,20 +112,20 @@ def samples_within(segment: Segment, spans: Spans) -> NDArray:
 
 
 def require_short(samples: NDArray) -> None:
-    """Refuse holes that have too many samples."""
+    """Refuse gaps that have too many samples."""
     if len(samples) > MOST_SAMPLES:
         raise InputError("data.glitches: too long to inpaint; shorten them or lower the rate")
 
 
-def _inpaint(values: NDArray, hole: NDArray, whitening: NDArray, size: int) -> NDArray:
-    """Fill the holes so that the data weighted by the inverse spectrum vanish in them.
+def _inpaint(values: NDArray, gap: NDArray, whitening: NDArray, size: int) -> NDArray:
+    """Fill the gaps so that the data weighted by the inverse spectrum vanish in them.
 
-    This keeps a glitch from ringing into the window's flanks; `Holes` finishes the work.
+    This keeps a glitch from ringing into the window's flanks; `Gaps` finishes the work.
     """
-    places = np.flatnonzero(hole)
+    places = np.flatnonzero(gap)
     require_short(places)
     inverse = (whitening / whitening.max()) ** 2
-    filled = np.where(hole, 0.0, values)
+    filled = np.where(gap, 0.0, values)
     weighted = fft.irfft(fft.rfft(filled, size) * inverse, size)[places]
     # Outside the band nothing is measured; a small ridge keeps the fill finite there.
     matrix = fft.irfft(inverse + 1e-7, size)[np.abs(places[:, None] - places)]

@@ -10,8 +10,8 @@ from bnspe import streams
 from bnspe.config.plan import Analysis
 from bnspe.errors import InputError
 from bnspe.physics.detectors import length_of
+from bnspe.physics.earth_rotation import curve_transfer
 from bnspe.physics.response import Response
-from bnspe.physics.turning import curve_transfer
 
 
 def injected_strains(
@@ -35,7 +35,7 @@ def injected_strains(
     else:
         polarizations = injection.model.polarizations_at(asked, injected, analysis.frequencies)
     response = Response(
-        interferometers, injected["geocent_time"], is_turning=injection.earth_rotation
+        interferometers, injected["geocent_time"], has_rotation=injection.earth_rotation
     )
 
     def strains() -> list[NDArray]:

@@ -11,17 +11,17 @@ from scipy import fft
 
 from bnspe import streams
 from bnspe.config.plan import Analysis, Detector, Segment
-from bnspe.data import conditioning, residuals, spectrum, thinning
-from bnspe.data.conditioning import Cleaning, Stretch
+from bnspe.data import conditioning, multibanding, residuals, spectrum
+from bnspe.data.conditioning import Cleaning, StrainSpan
 from bnspe.data.glitches import find_glitches
 from bnspe.data.injecting import injected_strains
 from bnspe.data.residuals import Residual
 from bnspe.physics.detectors import length_of
-from bnspe.physics.holes import GridHoles
+from bnspe.physics.gaps import GridGaps
+from bnspe.physics.multibanded import Multibanded
 from bnspe.physics.noise import Curve
 from bnspe.physics.parameters import signal_duration
 from bnspe.physics.response import Response
-from bnspe.physics.thinned import Thinned
 from bnspe.readers.strain import Spans, Strain
 
 
@@ -31,7 +31,7 @@ class Observation:
 
     Attributes
     ----------
-    curves, holes
+    curves, gaps
         For each detector.
     strains, cleanings
         For each detector, if the noise is real: the strain with any injection, and its cleaning.
@@ -41,7 +41,7 @@ class Observation:
     injected: dict[str, float] | None
     optimal_snrs: dict[str, float]
     curves: tuple[Curve, ...]
-    holes: tuple[Spans, ...]
+    gaps: tuple[Spans, ...]
     strains: tuple[Strain, ...]
     cleanings: tuple[Cleaning, ...]
 
@@ -58,11 +58,11 @@ def signal_times(detector: Detector, segment: Segment) -> tuple[float, float]:
 
 
 def observe(
-    analysis: Analysis, strains: Mapping[str, Strain], holes: Sequence[Spans] | None = None
+    analysis: Analysis, strains: Mapping[str, Strain], gaps: Sequence[Spans] | None = None
 ) -> Observation:
     """Simulate or condition the data, and add the injection.
 
-    ``holes`` replace those that the config gives and that a first look at real strain finds.
+    ``gaps`` replace those that the config gives and that a first look at real strain finds.
     """
     segment, detectors = analysis.segment, analysis.detectors
     prepared = [
@@ -79,13 +79,13 @@ def observe(
         bilby.gw.detector.InterferometerList(ifos),
         segment.earliest_merger,
         calibrations={n: each.calibration for n, each in enumerate(detectors) if each.calibration},
-        is_turning=bool(analysis.earth_rotation),
+        has_rotation=bool(analysis.earth_rotation),
     )
-    if not segment.is_thinned or analysis.noise == "real":
-        return _on_whole_grid(analysis, response, curves, prepared, holes)
-    thinned, masks, injected, snrs = thinning.simulate(analysis, ifos)
+    if not segment.is_multibanded or analysis.noise == "real":
+        return _on_whole_grid(analysis, response, curves, prepared, gaps)
+    multibanded, masks, injected, snrs = multibanding.simulate(analysis, ifos)
     named = {ifo.name: float(snr) for ifo, snr in zip(ifos, snrs, strict=True) if injected}
-    response = replace(response, holes=masks, thinned=thinned, has_strain=False)
+    response = replace(response, gaps=masks, multibanded=multibanded, has_strain=False)
     spans = tuple(detector.glitches for detector in detectors)
     return Observation(response, injected, named, curves, spans, (), ())
 
@@ -95,7 +95,7 @@ def _on_whole_grid(
     response: Response,
     curves: tuple[Curve, ...],
     prepared: list[Strain],
-    holes: Sequence[Spans] | None,
+    gaps: Sequence[Spans] | None,
 ) -> Observation:
     """Fill the interferometers with their data."""
     segment, detectors, ifos = analysis.segment, analysis.detectors, response.interferometers
@@ -111,53 +111,53 @@ def _on_whole_grid(
     }
     cleanings, cut, masks = [], [], {}
     for index, (detector, ifo) in enumerate(zip(detectors, ifos, strict=True)):
-        strain, own = signals[index], detector.glitches if holes is None else holes[index]
+        strain, own = signals[index], detector.glitches if gaps is None else gaps[index]
         size = segment.duration * segment.sampling_frequency
         samples = Strain(segment.start_time, segment.sampling_frequency, np.broadcast_to(0.0, size))
         if analysis.noise == "gaussian":
             strain += _noise(ifo, np.random.default_rng([analysis.seed, streams.NOISE, index]))
         elif analysis.noise == "real":
             prepared[index] = _with_signal(prepared[index], strain, segment)
-            stretch = Stretch(prepared[index], curves[index], detector, segment)
-            if analysis.find_glitches and holes is None:
-                own = find_glitches(stretch, own, may_hold_signal=True)
-            strain, cleaning = stretch.condition(own)
+            span = StrainSpan(prepared[index], curves[index], detector, segment)
+            if analysis.find_glitches and gaps is None:
+                own = find_glitches(span, own, may_hold_signal=True)
+            strain, cleaning = span.condition(own)
             samples = cleaning.after
             cleanings.append(cleaning)
         if own and len(inside := np.flatnonzero(samples.mask(own))):
             conditioning.require_short(inside)
-            masks[index] = GridHoles.of(ifo, inside, samples.start - segment.start_time)
+            masks[index] = GridGaps.of(ifo, inside, samples.start - segment.start_time)
             strain = masks[index].inpainted(strain)
         ifo.strain_data.frequency_domain_strain = strain
         cut.append(own)
-    is_thinned = segment.is_thinned and not masks
-    thinned = Thinned.of(ifos, thinning.chirps_of(analysis)) if is_thinned else None
-    response = replace(response, holes=masks, thinned=thinned)
+    is_multibanded = segment.is_multibanded and not masks
+    multibanded = Multibanded.of(ifos, multibanding.chirps_of(analysis)) if is_multibanded else None
+    response = replace(response, gaps=masks, multibanded=multibanded)
     return Observation(
         response, injected, snrs, curves, tuple(cut), tuple(prepared), tuple(cleanings)
     )
 
 
-def holes_under(
+def gaps_under(
     signals: Sequence[NDArray], analysis: Analysis, observation: Observation
 ) -> tuple[Spans, ...]:
-    """Give the holes again, with any glitches that show once these signals are taken away."""
+    """Give the gaps again, with any glitches that show once these signals are taken away."""
     if not analysis.find_glitches:
-        return observation.holes
+        return observation.gaps
     found = []
     for index, detector in enumerate(analysis.detectors):
         left = _with_signal(observation.strains[index], -signals[index], analysis.segment)
-        stretch = Stretch(left, observation.curves[index], detector, analysis.segment)
-        found.append(find_glitches(stretch, observation.holes[index], may_hold_signal=False))
+        span = StrainSpan(left, observation.curves[index], detector, analysis.segment)
+        found.append(find_glitches(span, observation.gaps[index], may_hold_signal=False))
     return tuple(found)
 
 
 def residuals_under(signals: Sequence[NDArray], observation: Observation) -> tuple[Residual, ...]:
     """Measure the noise that is left once these signals are taken away."""
-    holes, curves = observation.response.holes, observation.curves
+    gaps, curves = observation.response.gaps, observation.curves
     return tuple(
         residuals.measure(
-            ifo, signals[index], cast(GridHoles | None, holes.get(index)), curves[index].seconds
+            ifo, signals[index], cast(GridGaps | None, gaps.get(index)), curves[index].seconds
         )
         for index, ifo in enumerate(observation.interferometers)
     )

@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 from scipy import fft, stats
 
 from bnspe.data.conditioning import FLANK
-from bnspe.physics.holes import GridHoles, Holes
+from bnspe.physics.gaps import Gaps, GridGaps
 
 #: A band spans about this factor in frequency, and at least this many frequencies.
 _BAND_RATIO, _FEWEST_IN_BAND = 2.0, 100
-#: Seconds either side of a hole in which the whitened data have not yet come back.
-_BESIDE_HOLE = 0.02
+#: Seconds either side of a gap in which the whitened data have not yet come back.
+_BESIDE_GAP = 0.02
 
 
 @dataclass(frozen=True)
-class Level:
+class BandVariance:
     """The noise power over the spectrum's within a band in Hz, and its relative error."""
 
     band: tuple[float, float]
@@ -28,7 +28,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Residual:
-    """One detector's whitened residual, without the segment's flanks and its holes.
+    """One detector's whitened residual, without the segment's flanks and its gaps.
 
     Attributes
     ----------
@@ -40,7 +40,7 @@ class Residual:
         Of those values, less a Gaussian's; glitches raise it.
     spectral_kurtosis
         The same of the Fourier coefficients; lines raise it. Every detector has lines, so each
-        frequency counts by its share of an inspiral's squared SNR.
+        frequency counts by its fraction of an inspiral's squared SNR.
     gaussian_p_value
         From both.
     variance_of_data
@@ -48,8 +48,8 @@ class Residual:
     """
 
     detector: str
-    overall: Level
-    bands: tuple[Level, ...]
+    overall: BandVariance
+    bands: tuple[BandVariance, ...]
     frequencies: NDArray
     power: NDArray
     values: NDArray
@@ -59,27 +59,27 @@ class Residual:
     variance_of_data: float
 
 
-def measure(
-    ifo: Any, signal: NDArray, holes: GridHoles | None, off_source: float | None
-) -> Residual:
+def measure(ifo: Any, signal: NDArray, gaps: GridGaps | None, off_source: float | None) -> Residual:
     """Take a signal from a bilby interferometer's data.
 
     ``off_source`` is the seconds of data from which its spectrum was estimated, if it was.
     """
     mask, rate = ifo.frequency_mask, round(ifo.sampling_frequency)
-    left = ifo.frequency_domain_strain - (signal if holes is None else holes.inpainted(signal))
+    left = ifo.frequency_domain_strain - (signal if gaps is None else gaps.inpainted(signal))
     whitening = mask * np.sqrt(2 / ifo.duration / ifo.power_spectral_density_array)
     whitened = left * whitening
     series = fft.irfft(whitened)
-    live = _live_samples(len(series), rate, holes)
-    share, frequencies = live.mean(), ifo.frequency_array[mask]
-    coefficients = fft.rfft(series * live)[mask] / np.sqrt(share)
+    live = _live_samples(len(series), rate, gaps)
+    fraction, frequencies = live.mean(), ifo.frequency_array[mask]
+    coefficients = fft.rfft(series * live)[mask] / np.sqrt(fraction)
     power = np.abs(coefficients) ** 2
 
-    def level(span: slice) -> Level:
+    def level(span: slice) -> BandVariance:
         low, high = frequencies[span][[0, -1]].tolist()
-        per_hz = 1 / (share * ifo.duration) + (1 / off_source if off_source else 0)
-        return Level((low, high), float(power[span].mean()), float(np.sqrt(per_hz / (high - low))))
+        per_hz = 1 / (fraction * ifo.duration) + (1 / off_source if off_source else 0)
+        return BandVariance(
+            (low, high), float(power[span].mean()), float(np.sqrt(per_hz / (high - low)))
+        )
 
     spans = _bands(frequencies)
     bands = tuple(map(level, spans))
@@ -90,11 +90,11 @@ def measure(
     # Samples are correlated where the band is not the whole, which widens the kurtosis' spread.
     correlation = fft.irfft(mask.astype(float))
     in_time = kurtosis / np.sqrt(24 * np.sum((correlation / correlation[0]) ** 4) / len(values))
-    shares = frequencies ** (-7 / 3) / ifo.power_spectral_density_array[mask]
-    shares, levelled = shares / shares.sum(), power / variances
+    fractions = frequencies ** (-7 / 3) / ifo.power_spectral_density_array[mask]
+    fractions, truncated = fractions / fractions.sum(), power / variances
     # For Gaussian noise this polynomial has the mean 0 and the variance 4.
-    spectral_kurtosis = float(shares @ (levelled**2 - 4 * levelled + 2))
-    in_frequency = spectral_kurtosis / np.sqrt(4 * shares @ shares / share)
+    spectral_kurtosis = float(fractions @ (truncated**2 - 4 * truncated + 2))
+    in_frequency = spectral_kurtosis / np.sqrt(4 * fractions @ fractions / fraction)
     tail = stats.norm.sf(max(in_time, in_frequency))
     return Residual(
         detector=ifo.name,
@@ -110,10 +110,10 @@ def measure(
     )
 
 
-def _live_samples(count: int, rate: int, holes: Holes | None) -> NDArray:
+def _live_samples(count: int, rate: int, gaps: Gaps | None) -> NDArray:
     live, flank = np.zeros(count, dtype=bool), round(FLANK * rate)
-    live[flank:-flank], beside = True, round(_BESIDE_HOLE * rate)
-    for run in holes.runs if holes else ():
+    live[flank:-flank], beside = True, round(_BESIDE_GAP * rate)
+    for run in gaps.runs if gaps else ():
         live[max(run[0] - beside, 0) : run[-1] + beside] = False
     return live
 

@@ -14,7 +14,7 @@ from bnspe.readers.strain import Strain
 
 #: The length of each periodogram, and the least data that will do, in seconds.
 _LENGTH, _LEAST = 4, 12
-#: The continuum is averaged over this share of the frequency, either side.
+#: The continuum is averaged over this fraction of the frequency, either side.
 _SMOOTHING = 0.04
 
 

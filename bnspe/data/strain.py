@@ -60,10 +60,10 @@ def _stretch(strain: Strain, detector: Detector, segment: Segment) -> Strain:
             f"set data.minimum_frequency = {segments.frequency_that_fits(segment.longest, room)} "
             "or more and leave data.duration out, or give a longer file"
         )
-    for hole in detector.glitches:
-        if hole[1] < strain.start or hole[0] > strain.end:
+    for gap in detector.glitches:
+        if gap[1] < strain.start or gap[0] > strain.end:
             raise InputError(
-                f"data.glitches.{detector.name}: {list(hole)} is outside the data; {span}"
+                f"data.glitches.{detector.name}: {list(gap)} is outside the data; {span}"
             )
     strain = strain.between(start - _BEFORE, end + _AFTER)
     gaps = strain.start + np.flatnonzero(~np.isfinite(strain.values)) / strain.rate

@@ -1,4 +1,4 @@
-"""The sheets of all events, kept on disk so that none is made twice, and their check."""
+"""The likelihood grids of all events, kept on disk so that none is made twice, and their check."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from bnspe.config import digest
 from bnspe.eos import checks
 from bnspe.eos.curves import Curves
 from bnspe.eos.events import tasks
-from bnspe.eos.events.sheets import Stack
+from bnspe.eos.events.likelihood_grids import Stack
 from bnspe.eos.events.stored import Event, Part
 from bnspe.eos.events.tasks import Tabulated
 from bnspe.eos.workers import Workers
@@ -23,7 +23,7 @@ from bnspe.files import write_atomically
 
 @dataclass
 class Catalogue:
-    """Events, the folder of their sheets, and the sheets so far by each part's key."""
+    """Events, the folder of their likelihood grids, and those so far by each part's key."""
 
     events: Sequence[Event]
     folder: Path
@@ -48,11 +48,11 @@ class Catalogue:
         return [self.tabulated[part.key] for _, part in self.parts]
 
     def stack(self) -> Stack:
-        """Give all sheets."""
-        return Stack([each.sheets for each in self.all_tabulated])
+        """Give all likelihood grids."""
+        return Stack([each.likelihood_grids for each in self.all_tabulated])
 
     def open(self) -> None:
-        """Read the sheets that the folder holds, and make the others."""
+        """Read the likelihood grids that the folder holds, and make the others."""
         for _, part in self.parts:
             found = Tabulated.read(self._path(part))
             # A table without the tails that are needed serves only while it can be refined.
@@ -76,7 +76,7 @@ class Catalogue:
         return bool(len(chosen))
 
     def compare(self, hypotheses: Sequence[Curves]) -> checks.Agreement:
-        """Compare the sheets of our own runs with direct evidences, which are kept too."""
+        """Compare our own runs' likelihood grids with direct evidences, which are kept too."""
         own = [
             (label, part, self.tabulated[part.key]) for label, part in self.parts if part.is_ours
         ]
@@ -92,13 +92,13 @@ class Catalogue:
             for outdated in self.folder.glob(f"{own[left[n]][1].key}.*.npy"):
                 outdated.unlink()
             save_array(paths[left[n]], values)
-        stack = Stack([each.sheets for _, _, each in own])
+        stack = Stack([each.likelihood_grids for _, _, each in own])
         terms = [stack.terms(curves) for curves in hypotheses]
-        usual = np.mean([each.shares for each in terms], axis=0)
+        usual = np.mean([each.fractions for each in terms], axis=0)
         return checks.Agreement.between(
             np.transpose([each.log_evidences for each in terms]),
             np.array([np.load(path) for path in paths]),
-            np.max([stack.errors(each.shares - usual) for each in terms], axis=0),
+            np.max([stack.errors(each.fractions - usual) for each in terms], axis=0),
         )
 
     def _path(self, part: Part) -> Path:

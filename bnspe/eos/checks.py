@@ -33,8 +33,8 @@ def require_weighable(label: str, efficiency: float) -> None:
     """Fail if an event's tables, which only weights correct, would miss its true likelihood."""
     if efficiency < LEAST_EFFICIENCY:
         raise RunError(
-            f"{label}: weights keep only {efficiency:.1%} of its fast likelihood's samples, too few "
-            "to tabulate it; list its result.hdf5 under the key samples instead"
+            f"{label}: weights keep only {efficiency:.1%} of its fast likelihood's samples, too "
+            "few to tabulate it; list its result.hdf5 under the key samples instead"
         )
 
 
@@ -57,7 +57,7 @@ def require_peak_inside(chirp_mass: float, ends: tuple[float, float]) -> None:
         )
 
 
-# The sheets against direct evidences.
+# The likelihood grids against direct evidences.
 
 #: Levels of refinement count from 0 to this.
 FINEST = 2
@@ -82,10 +82,10 @@ _LARGEST_DIFFERENCE = 5.0
 
 @dataclass(frozen=True)
 class Agreement:
-    """The sheets' less the direct ln Z, by part and by equation of state.
+    """The likelihood grids' less the direct ln Z, by part and by equation of state.
 
-    ``noise`` is the most that each part's sheets would make it scatter, by their own account.
-    ``counts`` marks, among candidates, those that have weight in the posterior.
+    ``noise`` is the most that each part's likelihood grids would make it scatter, by their own
+    account. ``counts`` marks, among candidates, those that have weight in the posterior.
     """
 
     differences: NDArray
@@ -169,7 +169,7 @@ def _require_close(agreement: Agreement, labels: Sequence[str]) -> None:
 MOST_BOX_DRAWS = 20_000
 #: After so many of those, none counts as having the data's stars.
 MOST_ALLOWED_DRAWS = 2_000
-#: Two runs are mostly enough, and a rough likelihood that needs more than these is no guide.
+#: Two runs are mostly enough, and a surrogate likelihood that needs more than these is no guide.
 MOST_RUNS = 20
 
 
@@ -193,7 +193,7 @@ def _next_to_none(which: str) -> RunError:
 
 
 def require_runs_left(count: int) -> None:
-    """Fail if the rough likelihood that guides dynesty misses the true posterior."""
+    """Fail if the surrogate likelihood that guides dynesty misses the true posterior."""
     if count >= MOST_RUNS:
         raise RunError(
             f"{count} runs of dynesty did not give sampler.samples effective samples; widen "
@@ -213,28 +213,28 @@ def require_runs_agree(log_evidences: NDArray, errors: NDArray) -> None:
 
 # The finished posterior. Each of these gives warnings or none.
 
-#: The share of an event's evidence that may come from beyond its table.
+#: The fraction of an event's evidence that may come from beyond its table.
 BEYOND = 0.05
 #: A candidate's evidence is only a limit if this fraction does.
-LIMIT_SHARE = 0.5
+LIMIT_FRACTION = 0.5
 #: It is one too if samples fix it this poorly.
 LIMIT_ERROR = 1.0
 #: A limit lies so many errors above the estimate.
 LIMIT_ERRORS = 2.0
-#: A selection matters if the detected share varies by this much, in its log, over the posterior.
+#: A selection matters if the detected fraction varies by this much, in its log, over the posterior.
 SELECTION_SPREAD = 0.02
 #: An event's table does without its run's priors on these.
 _FREED = (*TIDES, "mass_ratio", "symmetric_mass_ratio")
 
 
-def beyond_warnings(labels: Sequence[str], shares: NDArray) -> list[str]:
+def beyond_warnings(labels: Sequence[str], fractions: NDArray) -> list[str]:
     """Warn of events whose tides the posterior puts where their likelihood is not known."""
-    named = [label for label, share in zip(labels, shares, strict=True) if share > BEYOND]
+    named = [label for label, fraction in zip(labels, fractions, strict=True) if fraction > BEYOND]
     if named:
         return [
             f"The posterior gives {listed(named)} tides beyond the waveform's range, beyond the "
-            "samples, or far in the likelihood's tail, where it is extrapolated. Use a waveform with a "
-            "wider range, or look for an event that disagrees with the others."
+            "samples, or far in the likelihood's tail, where it is extrapolated. Use a waveform "
+            "with a wider range, or look for an event that disagrees with the others."
         ]
     return []
 
@@ -244,8 +244,8 @@ def cut_warnings(label: str, is_cut: bool) -> list[str]:
     if is_cut:
         return [
             f"The prior of {label} cut off its mass ratios where the likelihood is still high, and "
-            "eos.masses allows lower ones, of which samples tell nothing. Sample with a wider prior, "
-            "or give the folder of a run of bnspe."
+            "eos.masses allows lower ones, of which samples tell nothing. Sample with a wider "
+            "prior, or give the folder of a run of bnspe."
         ]
     return []
 
@@ -254,8 +254,8 @@ def tail_warnings(spread: float) -> list[str]:
     """Warn of an error that is too large, though only among candidates without weight."""
     if spread > SUMMED_SPREAD:
         return [
-            f"The evidences of the candidates that lie more than {WEIGHTY_DEPTH:g} below the best err "
-            f"by about {spread:.1f} in ln Z. The others are right."
+            f"The evidences of the candidates that lie more than {WEIGHTY_DEPTH:g} below the best "
+            f"err by about {spread:.1f} in ln Z. The others are right."
         ]
     return []
 
@@ -274,8 +274,9 @@ def selection_warnings(labels: Sequence[str], spread: float) -> list[str]:
     """Warn if events may have been selected by their SNR, and that would matter."""
     if len(labels) * spread > SELECTION_SPREAD:
         return [
-            f"Nothing says how {listed(labels)} came to be chosen, and no selection is allowed for. "
-            'For detections, which favour heavy stars, set eos.selection = "volume"; or else "none".'
+            f"Nothing says how {listed(labels)} came to be chosen, and no selection is allowed "
+            'for. For detections, which favour heavy stars, set eos.selection = "volume"; or '
+            'else "none".'
         ]
     return []
 

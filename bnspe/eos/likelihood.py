@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.eos.curves import MASSES, Curves
-from bnspe.eos.events.sheets import Stack
+from bnspe.eos.events.likelihood_grids import Stack
 from bnspe.eos.population import Population, Selection
 from bnspe.eos.pulsars import PulsarLikelihood
 from bnspe.physics.stars.matter import Matter
@@ -20,9 +20,9 @@ from bnspe.physics.stars.units import DYNE_PER_CM2, SATURATION
 DERIVED = ("radius_1_4", "lambda_1_4", "maximum_mass", "pressure_2_saturation")
 _CANONICAL_MASS = 1.4
 #: So many likelihood grids in all cost about as much as solving for the stars.
-_ROUGH_SHEETS = 3000
+_SURROGATE_GRIDS = 3000
 #: The fewest of one event.
-_FEWEST_SHEETS = 40
+_FEWEST_LIKELIHOOD_GRIDS = 40
 
 
 class Hypothesis(NamedTuple):
@@ -71,10 +71,10 @@ class Likelihood:
         kinds = dict.fromkeys(filter(None, self.selections))
         return {kind: np.array([each == kind for each in self.selections]) for kind in kinds}
 
-    def rough(self) -> "Likelihood":
+    def surrogate(self) -> "Likelihood":
         """Give one that is quicker, and close enough to guide a sampler."""
-        count = max(_ROUGH_SHEETS // max(len(self.stack.parts), 1), _FEWEST_SHEETS)
-        parts = [x.thinned(count) if len(x.masses) > count else x for x in self.stack.parts]
+        count = max(_SURROGATE_GRIDS // max(len(self.stack.parts), 1), _FEWEST_LIKELIHOOD_GRIDS)
+        parts = [x.multibanded(count) if len(x.masses) > count else x for x in self.stack.parts]
         return replace(self, stack=Stack(parts))
 
     def curves(self, hypothesis: Hypothesis) -> Curves:
@@ -89,7 +89,7 @@ class Likelihood:
         values = self.stack.terms(curves, falls).log_evidences
         values = np.logaddexp.reduceat(values, self.first_parts[:-1]) - np.log(self.parts)
         for selection, is_its in self._selected.items():
-            values -= is_its * selection.log_share(curves.density)
+            values -= is_its * selection.log_fraction(curves.density)
         return values
 
     def __call__(self, hypothesis: Hypothesis) -> NDArray:

@@ -19,10 +19,10 @@ _RIDGE = 1e-5
 #: That on each further term.
 _FURTHER_PRECISION = 1.0
 #: The search ends after a step that gains less than this.
-_SETTLED = 1e-3
+_CONVERGED = 1e-3
 #: It ends after so many steps in any case.
 _MOST_STEPS = 100
-#: Points of the integral with less than this share add nothing to the curvature.
+#: Points of the integral with less than this fraction add nothing to the curvature.
 _NEGLIGIBLE = 1e-9
 
 
@@ -101,13 +101,13 @@ def _maximize(
 
     for _ in range(_MOST_STEPS):
         logs = log_factors + terms @ coefficients
-        shares = np.exp(logs - logsumexp(logs))
-        expected, counts = shares @ terms, shares > _NEGLIGIBLE
-        centred = (terms[counts] - expected) * np.sqrt(shares[counts, None])
+        fractions = np.exp(logs - logsumexp(logs))
+        expected, counts = fractions @ terms, fractions > _NEGLIGIBLE
+        centred = (terms[counts] - expected) * np.sqrt(fractions[counts, None])
         precision = samples * centred.T @ centred + prior
         gradient = samples * (mean_terms - expected) - prior @ coefficients
         step, value = np.linalg.solve(precision, gradient), objective(coefficients)
-        if gradient @ step < _SETTLED:
+        if gradient @ step < _CONVERGED:
             break
         while objective(coefficients + step) < value:
             step /= 2

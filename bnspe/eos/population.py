@@ -1,4 +1,4 @@
-"""The masses of the stars that exist, and the share of their binaries that is detected."""
+"""The masses of the stars that exist, and the fraction of their binaries that is detected."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from bnspe.physics.stars.sequence import Stars
 _VOLUME_POWER = 2.5
 #: It is 1 at this chirp mass, in solar masses.
 _USUAL_CHIRP_MASS = 1.2
-#: The detected share is smooth in the two masses, so this many of its products describe it.
+#: The detected fraction is smooth in the two masses, so this many of its products describe it.
 _RANK = 12
 
 
@@ -62,18 +62,18 @@ class Population:
 
 @dataclass(frozen=True)
 class Selection:
-    """The detected share of binaries by source-frame chirp mass, joined by power laws."""
+    """The detected fraction of binaries by source-frame chirp mass, joined by power laws."""
 
     name: str
     chirp_masses: tuple[float, ...]
-    shares: tuple[float, ...]
+    fractions: tuple[float, ...]
 
     @classmethod
     def named(cls, name: str | None) -> "Selection | None":
         """Give that of the key ``selection``."""
         ends, power = (0.1, 10.0), _VOLUME_POWER * (name == "volume")
-        shares = tuple((end / _USUAL_CHIRP_MASS) ** power for end in ends)
-        return None if name is None else cls(name, ends, shares)
+        fractions = tuple((end / _USUAL_CHIRP_MASS) ** power for end in ends)
+        return None if name is None else cls(name, ends, fractions)
 
     @classmethod
     def recorded(cls, population: Mapping[str, Any]) -> "Selection | None":
@@ -83,19 +83,19 @@ class Selection:
         table = (tuple(population[name]) for name in ("chirp_mass_source", "detected_share"))
         return cls(f"an SNR of {population['minimum_snr']:g} or more", *table)
 
-    def log_share(self, density: NDArray) -> float:
-        """Give the log of the share that is detected if both stars have this density."""
+    def log_fraction(self, density: NDArray) -> float:
+        """Give the log of the fraction that is detected if both stars have this density."""
         values, vectors = _products(self)
         return float(np.log(max(values @ (density @ vectors * MASS_STEP) ** 2, 1e-300)))
 
 
 @lru_cache(maxsize=64)
 def _products(selection: Selection) -> tuple[NDArray, NDArray]:
-    """Decompose the share at each pair of masses."""
-    if len(set(selection.shares)) == 1:
-        return np.array(selection.shares[:1]), np.ones((len(MASSES), 1))
+    """Decompose the fraction at each pair of masses."""
+    if len(set(selection.fractions)) == 1:
+        return np.array(selection.fractions[:1]), np.ones((len(MASSES), 1))
     chirp_masses = np.outer(MASSES, MASSES) ** 0.6 / np.add.outer(MASSES, MASSES) ** 0.2
-    logs = np.log(selection.chirp_masses), np.log(np.maximum(selection.shares, 1e-30))
+    logs = np.log(selection.chirp_masses), np.log(np.maximum(selection.fractions, 1e-30))
     values, vectors = np.linalg.eigh(np.exp(np.interp(np.log(chirp_masses), *logs)))
     largest = np.argsort(np.abs(values))[-_RANK:]
     return values[largest], np.ascontiguousarray(vectors[:, largest])

@@ -1,4 +1,4 @@
-"""From the events' sheets to a posterior that was checked against direct evidences."""
+"""From the events' likelihood grids to a posterior that was checked against direct evidences."""
 
 import io
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ _FEWEST_LIVE = 100
 _SAMPLES_PER_LIVE = 2.6
 #: Equations of state for which direct evidences are computed.
 _CHECKED = 6
-#: Earlier ones serve again while they are more likely than this share of the posterior.
+#: Earlier ones serve again while they are more likely than this fraction of the posterior.
 _ATYPICAL = 0.002
 
 
@@ -52,7 +52,7 @@ class Posterior:
 
 
 def infer(plan: EosPlan, catalogue: Catalogue, scratch: Path, inputs: str) -> Posterior:
-    """Sample and check, on finer sheets each time, until the check passes.
+    """Sample and check, on finer likelihood grids each time, until the check passes.
 
     ``inputs`` digests the plan and all its data.
 

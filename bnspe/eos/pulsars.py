@@ -41,19 +41,19 @@ class PulsarLikelihood:
             return cls._from_samples(*pulsar.samples.T)
         assert pulsar.mass is not None
         with np.errstate(divide="ignore"):
-            shares = np.diff(ndtr((EDGES - pulsar.mass[0]) / pulsar.mass[1]))
-            return cls(slice(None), np.log(shares / MASS_STEP))
+            fractions = np.diff(ndtr((EDGES - pulsar.mass[0]) / pulsar.mass[1]))
+            return cls(slice(None), np.log(fractions / MASS_STEP))
 
     @classmethod
     def _from_samples(cls, masses: NDArray, radii: NDArray, given: NDArray) -> "PulsarLikelihood":
         ranges = np.array([[masses.min(), masses.max()], [radii.min(), radii.max()]])
-        basis, shares = log_spline.Basis(ranges, _SPLINES), given / given.sum()
+        basis, fractions = log_spline.Basis(ranges, _SPLINES), given / given.sum()
         steps = (np.arange(_POINTS) + 0.5) / _POINTS
         first, second = np.meshgrid(*(low + steps * (high - low) for low, high in ranges))
         terms = basis(first.ravel(), second.ravel())
         log_areas = np.full(len(terms), np.log(np.ptp(ranges, axis=1).prod() / len(terms)))
-        mean_terms = (basis.along(0, masses).T * shares) @ basis.along(1, radii)
-        effective = weights.effective_size(np.log(shares))
+        mean_terms = (basis.along(0, masses).T * fractions) @ basis.along(1, radii)
+        effective = weights.effective_size(np.log(fractions))
         fitted = log_spline.fit(basis, mean_terms.ravel(), effective, terms, log_areas).coefficients
         inside = np.searchsorted(MASSES, ranges[0] + [-MASS_STEP / 2, MASS_STEP / 2])
         rows, grid = slice(*inside.tolist()), np.linspace(ranges[1, 0], ranges[1, 1], _RADII)

@@ -1,7 +1,7 @@
 """One run of dynesty over a `Space`.
 
-It only places points and measures their volumes, for which a rough likelihood is enough. They are
-then weighed with the true one, also after that has been refined.
+It only places points and measures their volumes, for which a surrogate likelihood is enough. They
+are then weighed with the true one, also after that has been refined.
 """
 
 import itertools
@@ -45,16 +45,16 @@ def _at(space: Space, unit: NDArray) -> Hypothesis | None:
 def nested_run(
     space: Space, likelihood: Likelihood, nlive: int, seed: list[int]
 ) -> tuple[NDArray, NDArray, float]:
-    """Give the dead points, the log of their shares of the allowed prior, and the error of ln Z."""
+    """Give the dead points, the log of their parts of the allowed prior, and ln Z's error."""
     from dynesty import NestedSampler
 
-    rough = likelihood.rough()
+    surrogate = likelihood.surrogate()
 
     def guide(hypothesis: Hypothesis | None) -> float:
         if hypothesis is None:
             return -np.inf
         # Only the true likelihood may rule a hypothesis out.
-        value = float(rough(hypothesis).sum())
+        value = float(surrogate(hypothesis).sum())
         return value if value > -np.inf else float(likelihood(hypothesis).sum())
 
     rng, values = np.random.default_rng(seed), []

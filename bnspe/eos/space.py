@@ -65,7 +65,7 @@ class Weighted:
     Attributes
     ----------
     log_volumes
-        The log of each one's share of the prior.
+        The log of each one's fraction of the prior.
     log_likelihoods
         By point, and by event or pulsar.
     derived

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from bnspe.errors import InputError
-from bnspe.physics.thinned import NEWTONIAN_SLOPE, Thinned
+from bnspe.physics.multibanded import NEWTONIAN_SLOPE, Multibanded
 
 #: Zeros after the data, which keep the two ends of the band from mixing when it is shortened.
 _PADDING = 64
@@ -27,7 +27,7 @@ class Band:
     weights
         For each detector, the summand of the template's own norm.
     seconds
-        If the data were thinned, their duration; the frequencies are then not even.
+        If the data were multibanded, their duration; the frequencies are then not even.
     shapes
         For each detector, what the template is multiplied by besides, if anything.
     temper
@@ -42,12 +42,12 @@ class Band:
     temper: float = 1.0
 
     @classmethod
-    def from_thinned(cls, thinned: Thinned, seconds_to_trigger: float) -> "Band":
-        """Weight thinned data."""
-        frequencies, overlaps, weights = thinned.whole
+    def from_multibanded(cls, multibanded: Multibanded, seconds_to_trigger: float) -> "Band":
+        """Weight multibanded data."""
+        frequencies, overlaps, weights = multibanded.whole
         envelope = frequencies**NEWTONIAN_SLOPE
         data = overlaps * (envelope * np.exp(-2j * np.pi * seconds_to_trigger * frequencies))
-        return cls(frequencies, data, weights * envelope**2, thinned.chirps.seconds)
+        return cls(frequencies, data, weights * envelope**2, multibanded.chirps.seconds)
 
     @classmethod
     def from_interferometers(cls, interferometers: Sequence[Any], trigger_time: float) -> "Band":
@@ -80,12 +80,12 @@ class Band:
         data, weights = self.data[:, span], self.weights[:, span]
         return Band(self.frequencies[span], data, weights, self.seconds, shapes, self.temper)
 
-    def dimmed(self, brightness: float) -> "Band":
+    def tempered(self, temper: float) -> "Band":
         """Multiply every log likelihood ratio, and so every squared SNR, by a number up to 1."""
-        if brightness == 1:
+        if temper == 1:
             return self
-        data, weights = brightness * self.data, brightness * self.weights
-        return replace(self, data=data, weights=weights, temper=brightness * self.temper)
+        data, weights = temper * self.data, temper * self.weights
+        return replace(self, data=data, weights=weights, temper=temper * self.temper)
 
     def shortened(self, before: float, after: float) -> "Band":
         """Keep only the seconds around the trigger, on a grid that is coarser in proportion."""

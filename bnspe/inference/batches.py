@@ -1,4 +1,4 @@
-"""Work on a table of binaries in batches, on as many threads as the run may use.
+"""Work on a table of intrinsic samples in batches, on as many threads as the run may use.
 
 The batches do not depend on the number of threads, so neither does any result.
 """
@@ -30,13 +30,16 @@ def threads(count: int) -> Iterator[None]:
             _pool.reset(token)
 
 
-def map_batches(function: Callable[[NDArray], NDArray], binaries: NDArray) -> NDArray:
+def map_batches(function: Callable[[NDArray], NDArray], intrinsic_samples: NDArray) -> NDArray:
     """Apply a function that gives a row for each binary."""
-    if len(binaries) <= _BATCH:
-        return function(binaries)
+    if len(intrinsic_samples) <= _BATCH:
+        return function(intrinsic_samples)
     # Binaries of like chirp mass share a reference waveform.
-    order = np.argsort((binaries[:, MASS_1] * binaries[:, MASS_2]) ** 3 / total_mass(binaries))
-    parts = np.array_split(binaries[order], -(-len(order) // _BATCH))
+    order = np.argsort(
+        (intrinsic_samples[:, MASS_1] * intrinsic_samples[:, MASS_2]) ** 3
+        / total_mass(intrinsic_samples)
+    )
+    parts = np.array_split(intrinsic_samples[order], -(-len(order) // _BATCH))
     pool = _pool.get()
     values = np.concatenate(list(pool.map(function, parts) if pool else map(function, parts)))
     out = np.empty_like(values)

@@ -56,13 +56,13 @@ class Checkpoint:
         """Give the same likelihood, remembered apart from those that were wrapped before it."""
         mark, self._wrapped = b"+" * self._wrapped, self._wrapped + 1
 
-        def remembered(binaries: NDArray) -> NDArray:
-            self.calls += len(binaries)
-            key = _digest(mark + binaries.tobytes())
+        def remembered(intrinsic_samples: NDArray) -> NDArray:
+            self.calls += len(intrinsic_samples)
+            key = _digest(mark + intrinsic_samples.tobytes())
             if key in self._known:
-                self.reused += len(binaries)
+                self.reused += len(intrinsic_samples)
                 return self._known[key].copy()
-            values = log_likelihood(binaries)
+            values = log_likelihood(intrinsic_samples)
             if self._path is not None:
                 data = values.tobytes()
                 with self._path.open("ab") as file:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.data.residuals import Level, Residual
+from bnspe.data.residuals import BandVariance, Residual
 from bnspe.errors import RunError
 from bnspe.readers.quality import Flag
 
@@ -54,7 +54,7 @@ def next_refinement(exactness: Exactness, level: int, likelihood: str) -> int:
 
 #: A loud signal has this squared SNR, well above what noise reaches in a scan.
 LOUD = 100.0
-#: In ln L. Peaks that lie this far below the best sample hold a share of about 1e-5 each.
+#: In ln L. Peaks that lie this far below the best sample hold a fraction of about 1e-5 each.
 PEAK_LEAD = 12.0
 
 
@@ -103,11 +103,11 @@ def require_bank_fits(size: float, lowest_frequency: float) -> None:
 # The integral over the extrinsic parameters. Errors are in ln L.
 
 #: On points that all binaries share the error is a bias, so it is kept well within the exactness.
-SHARED_POINTS_ERROR = 0.03
+SHARED_QUADRATURE_ERROR = 0.03
 #: On points of each binary's own the error averages out, and only costs efficiency.
-OWN_POINTS_ERROR = 0.4
+OWN_QUADRATURE_ERROR = 0.4
 #: Up to this error, further draws cost a faint signal less than a larger pool of points would.
-POOL_ERROR = 2 * OWN_POINTS_ERROR
+POOL_ERROR = 2 * OWN_QUADRATURE_ERROR
 #: A loud signal's own points are cheap, and get this near, which costs 6% of its draws.
 LOUD_NOISE = 0.25
 #: Where more points are not to be had, this multiple of either error is still accepted.
@@ -117,7 +117,7 @@ ANNEALING_OFFSET = 0.15
 #: Sets of more points than this are slow to make and to compare, so from here on `SLACK` applies.
 COSTLY_ANNEALING = 49152
 #: The most by which the last two annealed sets may differ.
-ANNEALING_ERROR = 3 * SHARED_POINTS_ERROR
+ANNEALING_ERROR = 3 * SHARED_QUADRATURE_ERROR
 #: Beyond this offset one of them has lost the posterior, and the differences are cut off, so that
 #: their spread means nothing.
 LOST_OFFSET = 1.0
@@ -147,11 +147,11 @@ def annealed_sets_agree(
     is_costly = chains >= COSTLY_ANNEALING or (
         points >= COSTLY_ANNEALING and offset <= ANNEALING_OFFSET
     )
-    if is_costly and error <= SLACK * SHARED_POINTS_ERROR:
+    if is_costly and error <= SLACK * SHARED_QUADRATURE_ERROR:
         return True
     if has_slack:
-        return error <= SLACK * SHARED_POINTS_ERROR and offset <= LOST_OFFSET / 2
-    return error <= SHARED_POINTS_ERROR and offset <= ANNEALING_OFFSET
+        return error <= SLACK * SHARED_QUADRATURE_ERROR and offset <= LOST_OFFSET / 2
+    return error <= SHARED_QUADRATURE_ERROR and offset <= ANNEALING_OFFSET
 
 
 def require_annealed(offset: float, error: float) -> None:
@@ -237,7 +237,8 @@ def require_draws_left(tried: int, samples: int) -> None:
 
 # The correction, from the first stage to the target.
 
-#: With a smaller effective fraction of the samples, the weights' tail may hide part of the posterior.
+#: With a smaller effective fraction of the samples, the weights' tail may hide part of the
+#: posterior.
 LEAST_EFFICIENCY = 0.05
 #: Where moves can mend a loud signal's weights, one step must keep this fraction.
 MOVABLE_EFFICIENCY = 0.15
@@ -277,7 +278,8 @@ def require_covered(efficiency: float) -> None:
     if efficiency < LEAST_EFFICIENCY:
         raise TooNarrow(
             f"only {efficiency:.1%} of the samples stay effective once the detectors and the prior "
-            'are treated exactly; check the envelopes and the holes, or set likelihood.name = "exact"'
+            "are treated exactly; check the envelopes and the gaps, or set likelihood.name = "
+            '"exact"'
         )
 
 
@@ -389,7 +391,7 @@ def noise_warnings(residual: Residual) -> list[str]:
     if variance < NOISELESS and variance < NOISELESS_LEFT * residual.variance_of_data:
         return []
 
-    def is_amiss(level: Level) -> bool:
+    def is_amiss(level: BandVariance) -> bool:
         allowed = max(VARIANCE_ERRORS * level.error, np.log(VARIANCE_FACTOR))
         return bool(abs(np.log(level.variance)) > allowed)
 
@@ -424,7 +426,8 @@ ROTATION_SNR = 0.5
 LONG_ARMS = 8.0
 #: Most of the higher modes' SNR is orthogonal to every template, so they bias less than that.
 HIGHER_MODE_SNR = 2.0
-#: The share of the samples whose tied tides may have been moved into the model's range.
+#: The fraction of the samples whose tides from a fixed equation of state may have been moved into
+#: the model's range.
 MOVED_TIDES = 0.05
 #: The last seconds of a signal, from about 300 Hz, hold what is known of the tides.
 TIDAL_SECONDS = 0.2
@@ -436,9 +439,9 @@ def rotation_warnings(snr: float) -> list[str]:
     """Warn if the Earth's rotation may change the strain by much."""
     if snr > ROTATION_SNR:
         return [
-            "The Earth's rotation is neglected. With the arms' length it changes this signal by an SNR "
-            f"of up to {snr:.1f}, so real data could be biased by as many standard deviations; set "
-            "data.earth_rotation = true."
+            "The Earth's rotation is neglected. With the arms' length it changes this signal by "
+            f"an SNR of up to {snr:.1f}, so real data could be biased by as many standard "
+            "deviations; set data.earth_rotation = true."
         ]
     return []
 
@@ -448,9 +451,9 @@ def arm_length_warnings(lengths: Mapping[str, float]) -> list[str]:
     named = [name for name, length in lengths.items() if length > LONG_ARMS]
     if named:
         return [
-            f"The curve of {', '.join(named)} is taken to be that for long waves. Those that Cosmic "
-            "Explorer publishes, and recent ones of ET, hold the arms' transfer function, which would "
-            "then count twice; set data.curve_holds_arm_length to true or false."
+            f"The curve of {', '.join(named)} is taken to be that for long waves. Those that "
+            "Cosmic Explorer publishes, and recent ones of ET, hold the arms' transfer function, "
+            "which would then count twice; set data.curve_holds_arm_length to true or false."
         ]
     return []
 
@@ -459,41 +462,43 @@ def higher_mode_warnings(snr: float) -> list[str]:
     """Warn if the posterior implies that the modes which no template has are audible."""
     if snr > HIGHER_MODE_SNR:
         return [
-            f"The higher modes are neglected. By this posterior they have an SNR of {snr:.1f}, so the "
-            "mass ratio, the inclination and the distance could be measured better, or be biased."
+            f"The higher modes are neglected. By this posterior they have an SNR of {snr:.1f}, so "
+            "the mass ratio, the inclination and the distance could be measured better, or be "
+            "biased."
         ]
     return []
 
 
-def moved_tide_warnings(share: float) -> list[str]:
+def moved_tide_warnings(fraction: float) -> list[str]:
     """Warn if an equation of state often gave a Λ that the waveform does not have."""
-    if share > MOVED_TIDES:
+    if fraction > MOVED_TIDES:
         return [
-            f"In {share:.0%} of the samples the equation of state gives a Λ beyond the waveform's "
-            "range. Those have the nearest Λ with the same Λ̃, or else the nearest Λ̃."
+            f"In {fraction:.0%} of the samples the equation of state gives a Λ beyond the "
+            "waveform's range. Those have the nearest Λ with the same Λ̃, or else the nearest Λ̃."
         ]
     return []
 
 
-def hole_warnings(
-    detector: str, holes: tuple[tuple[float, float], ...], mergers: tuple[float, float]
+def gap_warnings(
+    detector: str, gaps: tuple[tuple[float, float], ...], mergers: tuple[float, float]
 ) -> list[str]:
-    """Warn of an inpainted hole near the GPS times within which the merger lies."""
-    if any(start < mergers[1] and end > mergers[0] - TIDAL_SECONDS for start, end in holes):
+    """Warn of an inpainted gap near the GPS times within which the merger lies."""
+    if any(start < mergers[1] and end > mergers[0] - TIDAL_SECONDS for start, end in gaps):
         return [
-            f"An inpainted hole in {detector} touches the last {TIDAL_SECONDS} s of the signal, where "
-            "the tides are measured. The posterior allows for it, and may be much the wider."
+            f"An inpainted gap in {detector} touches the last {TIDAL_SECONDS} s of the signal, "
+            "where the tides are measured. The posterior allows for it, and may be much the "
+            "wider."
         ]
     return []
 
 
 def comparison_warnings(detectors: Sequence[Mapping[str, Any]]) -> list[str]:
     """Warn if models' residuals showed different glitches, going by their summaries."""
-    holes = {str([each["inpainted"] for each in own.values()]) for own in detectors}
-    if len(holes) > 1:
+    gaps = {str([each["inpainted"] for each in own.values()]) for own in detectors}
+    if len(gaps) > 1:
         return [
-            "The models' runs have different holes, so their evidences are not of the same data. List "
-            "all the holes under [data.glitches]."
+            "The models' runs have different gaps, so their evidences are not of the same data. "
+            "List all the gaps under [data.glitches]."
         ]
     return []
 
@@ -515,7 +520,7 @@ def sample_warnings(effective_samples: float, wanted: int) -> list[str]:
     """Warn if one of bilby's samplers, or the correction's moves, gave too few samples."""
     if effective_samples < wanted:
         return [
-            f"The sampler gave {effective_samples:.0f} effective samples, fewer than sampler.samples; "
-            "raise sampler.nlive."
+            f"The sampler gave {effective_samples:.0f} effective samples, fewer than "
+            "sampler.samples; raise sampler.nlive."
         ]
     return []

@@ -17,10 +17,10 @@ from bnspe.inference.approximate import FastLikelihood, LoudPath, approximate
 from bnspe.inference.problem import Problem
 from bnspe.physics.added.function import UserFunction
 from bnspe.physics.added.physics import AddedPhysics
-from bnspe.physics.parameters import EXTRINSIC, to_binaries, to_binary
+from bnspe.physics.multibanded import noise_log_likelihood
+from bnspe.physics.parameters import EXTRINSIC, to_binary, to_intrinsic
 from bnspe.physics.prior import constrained
 from bnspe.physics.response import Response
-from bnspe.physics.thinned import noise_log_likelihood
 
 __all__ = ["MarginalizedLikelihood"]
 
@@ -81,8 +81,8 @@ class MarginalizedLikelihood(bilby.Likelihood):
         fast = self._path.likelihood(0, self._rng)
         if not isinstance(fast.path, LoudPath):
             return fast
-        binaries = fast.path.templates.likely(_PROBES, rng := np.random.default_rng(0))
-        best = fast.draw_extrinsic(binaries, rng)["log_likelihood"].max()
+        intrinsic_samples = fast.path.templates.likely(_PROBES, rng := np.random.default_rng(0))
+        best = fast.draw_extrinsic(intrinsic_samples, rng)["log_likelihood"].max()
         path = fast.path.after(best)
         return fast if path is fast.path else path.likelihood(0, self._rng)
 
@@ -115,8 +115,8 @@ class MarginalizedLikelihood(bilby.Likelihood):
     def draw_extrinsic(self, samples: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
         """Complete posterior samples of the intrinsic parameters with extrinsic ones."""
         columns = {str(name): samples[name].to_numpy() for name in samples}
-        binaries = to_binaries(columns, self._new_parameters)
-        drawn = self._fast.draw_extrinsic(binaries, np.random.default_rng(seed))
+        intrinsic_samples = to_intrinsic(columns, self._new_parameters)
+        drawn = self._fast.draw_extrinsic(intrinsic_samples, np.random.default_rng(seed))
         return samples.assign(**{name: drawn[name].to_numpy() for name in EXTRINSIC})
 
 

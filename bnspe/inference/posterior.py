@@ -13,7 +13,7 @@ from bnspe.inference.approximate import approximate
 from bnspe.inference.checkpoint import Checkpoint
 from bnspe.inference.exact import measure_exactness
 from bnspe.inference.problem import Method, Problem
-from bnspe.inference.samples import Samples, sample_fast, sample_stock
+from bnspe.inference.samples import Samples, sample_fast, sample_with_bilby
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def infer(
                 path = broader
                 continue
         else:
-            samples = sample_stock(path, problem, method, sampler_rng)
+            samples = sample_with_bilby(path, problem, method, sampler_rng)
         path = samples.path.after(samples.table["log_likelihood"].max())
         if path is not samples.path:
             continue

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks
 from bnspe.physics.cosmology import cosmology_of, redshift
+from bnspe.physics.fixed_eos import FromEos
 from bnspe.physics.parameters import BINARY, EXTRINSIC, SOURCE_MASSES, describe, swapped
 from bnspe.physics.prior import bounds, new_parameters
-from bnspe.physics.tied_tides import Tied
 
 #: Nothing lies beyond these, or nothing that a wider prior should have. A Λ of 50 is where the
 #: paper's model starts, and is as good as 0.
@@ -45,7 +45,7 @@ def cutting_edges(
     Small spins are measured so poorly that noise alone often carries their peak past an edge. They
     are therefore not tested if the signal ``is_injected_inside`` the prior.
     """
-    varied = {n: x for n, x in priors.items() if not isinstance(x, DeltaFunction | Tied)}
+    varied = {n: x for n, x in priors.items() if not isinstance(x, DeltaFunction | FromEos)}
     values, found = _as_labelled(samples, varied, cosmology_of(priors)), {}
     for name, prior in varied.items():
         if is_injected_inside and name.startswith("chi_"):
@@ -88,13 +88,13 @@ def _as_labelled(
     extrinsic = {name: samples[name].to_numpy() for name in (*EXTRINSIC, *new_parameters(priors))}
     stretches = 1 + redshift(extrinsic["luminosity_distance"], cosmology)
 
-    def described(binaries: NDArray) -> dict[str, NDArray]:
-        values = describe(binaries)
+    def described(intrinsic_samples: NDArray) -> dict[str, NDArray]:
+        values = describe(intrinsic_samples)
         return extrinsic | values | {own: values[x] / stretches for own, x in SOURCE_MASSES.items()}
 
-    binaries = samples[list(BINARY)].to_numpy()
-    values, is_inside = described(binaries), np.full(len(binaries), True)
+    intrinsic_samples = samples[list(BINARY)].to_numpy()
+    values, is_inside = described(intrinsic_samples), np.full(len(intrinsic_samples), True)
     for name in priors.keys() - set(EXTRINSIC):
         low, high = bounds(priors[name])
         is_inside &= (values[name] >= low - 1e-9) & (values[name] <= high + 1e-9)
-    return described(np.where(is_inside[:, None], binaries, swapped(binaries)))
+    return described(np.where(is_inside[:, None], intrinsic_samples, swapped(intrinsic_samples)))

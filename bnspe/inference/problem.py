@@ -15,25 +15,25 @@ from bnspe.config.plan import Analysis
 from bnspe.config.schema import Sampler
 from bnspe.errors import InputError
 from bnspe.inference.band import Band
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.prior import Extrinsic
+from bnspe.inference.heterodyning import FiducialResponse
 from bnspe.inference.sampling.coordinates import Coordinates
-from bnspe.inference.steadying import Steadying
 from bnspe.physics.added.physics import NOTHING_ADDED, AddedPhysics
 from bnspe.physics.added.waveform import CorrectedWaveform
 from bnspe.physics.calibration import phase_factor
 from bnspe.physics.detectors import EARTH_RADIUS
+from bnspe.physics.fixed_eos import eos_priors
+from bnspe.physics.multibanded import HIGHER_MODES, Chirps, Multibanded
 from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, TIME, describe, signal_duration
 from bnspe.physics.prior import IntrinsicPrior, bounds, finely_tabulated, rescale
 from bnspe.physics.response import Response
 from bnspe.physics.source_frame import SourceFrame
-from bnspe.physics.thinned import HIGHER_MODES, Chirps, Thinned
-from bnspe.physics.tied_tides import tied_priors
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 
-#: The share of their weight that frequencies in a hole keep, so that the metric stays regular.
-_LEFT_IN_HOLES = 0.01
-#: A loud signal's chirp mass is known far better than to this share.
+#: The fraction of their weight that frequencies in a gap keep, so that the metric stays regular.
+_LEFT_IN_GAPS = 0.01
+#: A loud signal's chirp mass is known far better than to this fraction.
 _CHIRP_MARGIN = 0.02
 #: A mass shift changes the masses by less than this fraction.
 _ROOM = 1e-4
@@ -72,7 +72,7 @@ class Problem:
     ) -> "Problem":
         """Take the detectors with their data, and bilby's priors; neither is changed.
 
-        With a ``source_frame``, the priors are its stand-in.
+        With a ``source_frame``, the priors are its interim prior.
         """
         interferometers = response.interferometers
         given = {
@@ -94,7 +94,7 @@ class Problem:
         limits = {name: bounds(given[name]) for name in intrinsic.new_parameters}
         medians = {name: float(rescale(given[name], np.array([0.5]))[0]) for name in EXTRINSIC}
         waveform = CorrectedWaveform.of(plain, physics, limits, medians)
-        band = _band(extrinsic.response, response.thinned, waveform)
+        band = _band(extrinsic.response, response.multibanded, waveform)
         coordinates = Coordinates(intrinsic, waveform, band)
         return cls(
             given, waveform, band, intrinsic, extrinsic, coordinates, source_frame, plain, physics
@@ -121,7 +121,7 @@ class Problem:
 
     @property
     def chirps(self) -> Chirps:
-        """Give the signals that the prior has, for thinning the data."""
+        """Give the signals that the prior has, for multibanding the data."""
         ifos, ranges = self.interferometers, self.intrinsic.ranges
         lightest = ranges["chirp_mass"][0] * (HIGHER_MODES if self.physics.source_model else 1)
         longest = lightest, min(ranges["mass_ratio"][0], 1 / ranges["mass_ratio"][1])
@@ -137,66 +137,69 @@ class Problem:
         return model is not None and bool(free & model.function.arguments.keys())
 
     def tables_of(self, samples: pd.DataFrame) -> tuple[NDArray, NDArray]:
-        """Give the binaries and the states of samples with named columns."""
-        binaries = np.array(samples[list(self.intrinsic.columns)], order="C")
-        states = np.array(samples[list(EXTRINSIC)], order="C")
-        states[:, TIME] -= self.extrinsic.trigger_time
-        return binaries, states
+        """Give the binaries and the extrinsic samples of samples with named columns."""
+        intrinsic_samples = np.array(samples[list(self.intrinsic.columns)], order="C")
+        extrinsic_samples = np.array(samples[list(EXTRINSIC)], order="C")
+        extrinsic_samples[:, TIME] -= self.extrinsic.trigger_time
+        return intrinsic_samples, extrinsic_samples
 
-    def around(self, binaries: NDArray) -> "Problem":
-        """Suit it to signals like these: keep only as much of thinned data as they need."""
-        problem, chirp_masses = self, describe(binaries)["chirp_mass"]
+    def around(self, intrinsic_samples: NDArray) -> "Problem":
+        """Suit it to signals like these: keep only as much of multibanded data as they need."""
+        problem, chirp_masses = self, describe(intrinsic_samples)["chirp_mass"]
         if self.intrinsic.new_parameters:
             coordinates = Coordinates(
                 self.intrinsic, self.waveform, self.band, None, chirp_masses[0]
             )
             problem = replace(self, coordinates=coordinates)
-        if (thinned := self.response.thinned) is None or self.physics.source_model:
+        if (multibanded := self.response.multibanded) is None or self.physics.source_model:
             return problem
         lightest = chirp_masses.min() * (1 - _CHIRP_MARGIN)
-        thinned = thinned.for_signals_up_to((lightest, thinned.chirps.longest[1]))
-        return replace(problem, band=_band(self.response, thinned, self.waveform))
+        multibanded = multibanded.for_signals_up_to((lightest, multibanded.chirps.longest[1]))
+        return replace(problem, band=_band(self.response, multibanded, self.waveform))
 
     def tempered(self, temper: float) -> "Problem":
         """Raise the likelihood of the binned data to a power."""
-        return replace(self, band=self.band.dimmed(temper))
+        return replace(self, band=self.band.tempered(temper))
 
     @property
-    def needs_steadying(self) -> bool:
-        """Tell whether a loud peak is to be `steadied`; one site hardly knows the sky."""
-        return self.response.is_turning and not self.response.is_ideal and self.response.sites > 1
+    def needs_heterodyning(self) -> bool:
+        """Tell whether a loud peak is to be `heterodyned`; one site hardly knows the sky."""
+        return self.response.has_rotation and not self.response.is_ideal and self.response.sites > 1
 
     def as_ideal(self) -> "Problem":
-        """Take the same data to have no holes, and a known calibration."""
-        response = replace(self.response, holes={}, calibrations={})
+        """Take the same data to have no gaps, and a known calibration."""
+        response = replace(self.response, gaps={}, calibrations={})
         return replace(self, extrinsic=replace(self.extrinsic, response=response))
 
-    def steadied(self, binary: NDArray, state: NDArray) -> "Problem":
-        """Weight the data by the `Steadying` of one source."""
-        steadying = Steadying.of(self.response, binary, state, self.band)
-        extrinsic = replace(self.extrinsic, steadying=steadying)
-        return replace(self, band=steadying.applied(self.band), extrinsic=extrinsic)
+    def heterodyned(self, binary: NDArray, extrinsic_sample: NDArray) -> "Problem":
+        """Weight the data by the `FiducialResponse` of one source."""
+        fiducial_response = FiducialResponse.of(self.response, binary, extrinsic_sample, self.band)
+        extrinsic = replace(self.extrinsic, fiducial_response=fiducial_response)
+        return replace(self, band=fiducial_response.applied(self.band), extrinsic=extrinsic)
 
-    def may_shear(self, binaries: NDArray | None = None) -> bool:
-        """Tell whether the priors leave masses, time and phase room to follow a `Shear`.
+    def may_shift_masses(self, intrinsic_samples: NDArray | None = None) -> bool:
+        """Tell whether the priors leave masses, time and phase room to follow a `MassShift`.
 
-        Without ``binaries``, those may lie anywhere in the prior.
+        Without ``intrinsic_samples``, those may lie anywhere in the prior.
         """
         extrinsic, (lightest, heaviest) = self.extrinsic, self.intrinsic.ranges["chirp_mass"]
-        if binaries is None:
+        if intrinsic_samples is None:
             room = _RARELY * (heaviest / lightest - 1)
         else:
-            chirp_mass = describe(binaries)["chirp_mass"][0]
+            chirp_mass = describe(intrinsic_samples)["chirp_mass"][0]
             room = min(chirp_mass / lightest, heaviest / chirp_mass) - 1
         has_room = room > _ROOM and np.ptp(extrinsic.times) > _ROOM_IN_TIME
         is_free = "chirp" in self.coordinates.names and extrinsic.free_phase
-        return bool(self.response.is_turning and is_free and has_room)
+        return bool(self.response.has_rotation and is_free and has_room)
 
     def at_source(self, source: Mapping[str, float]) -> "Problem":
         """Give templates the tides and the corrections that they have at a source's `EXTRINSIC`."""
         priors, waveform = self.priors, self.waveform
-        if (tie := self.intrinsic.tie) is not None:
-            priors = {**priors, **tied_priors(replace(tie, distance=source["luminosity_distance"]))}
+        if (fixed_eos := self.intrinsic.fixed_eos) is not None:
+            priors = {
+                **priors,
+                **eos_priors(replace(fixed_eos, distance=source["luminosity_distance"])),
+            }
         if isinstance(waveform, CorrectedWaveform):
             waveform = replace(waveform, fiducial={name: source[name] for name in EXTRINSIC})
         intrinsic = IntrinsicPrior(priors)
@@ -208,7 +211,7 @@ class Problem:
     def coordinates_near(self, binary: NDArray, time: float, band: Band) -> Coordinates:
         """Give coordinates for a signal that merges so many seconds after the trigger time.
 
-        Their metric knows what the holes hide of that signal, and how the calibration may bend it.
+        Their metric knows what the gaps hide of that signal, and how the calibration may bend it.
         """
         band, chirp_mass = (
             self._without_hidden(binary, time, band),
@@ -219,7 +222,7 @@ class Problem:
         )
 
     def idealized(self, binary: NDArray, time: float) -> "Problem":
-        """Give `as_ideal`, with data that have the mean calibration and allow for the holes.
+        """Give `as_ideal`, with data that have the mean calibration and allow for the gaps.
 
         That is for a signal that merges so many seconds after the trigger time.
         """
@@ -233,24 +236,26 @@ class Problem:
         return replace(self.as_ideal(), band=band)
 
     def _without_hidden(self, binary: NDArray, time: float, band: Band) -> Band:
-        """Take the weight from the frequencies that a signal passes during a hole."""
-        if not (response := self.response).holes:
+        """Take the weight from the frequencies that a signal passes during a gap."""
+        if not (response := self.response).gaps:
             return band
         values, weights = describe(binary), band.weights.copy()
         ahead = signal_duration(values["chirp_mass"], values["mass_ratio"], band.frequencies)
-        for detector, holes in response.holes.items():
+        for detector, gaps in response.gaps.items():
             start = self.interferometers[detector].start_time - response.time
-            samples = np.round((time - ahead - start) * holes.rate)
-            weights[detector, np.isin(samples, holes.samples)] *= _LEFT_IN_HOLES
+            samples = np.round((time - ahead - start) * gaps.rate)
+            weights[detector, np.isin(samples, gaps.samples)] *= _LEFT_IN_GAPS
         return replace(band, weights=weights)
 
 
-def _band(response: Response, thinned: Thinned | None, waveform: Waveform) -> Band:
+def _band(response: Response, multibanded: Multibanded | None, waveform: Waveform) -> Band:
     """Count the data's times from that of the response."""
-    if thinned is None:
+    if multibanded is None:
         band = Band.from_interferometers(response.interferometers, response.time)
     else:
-        band = Band.from_thinned(thinned, response.time - response.interferometers[0].start_time)
+        band = Band.from_multibanded(
+            multibanded, response.time - response.interferometers[0].start_time
+        )
     return band.between(0, waveform.maximum_frequency)
 
 

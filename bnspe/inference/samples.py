@@ -17,15 +17,15 @@ from bnspe.inference.checkpoint import Checkpoint
 from bnspe.inference.correction import ancestry, smc
 from bnspe.inference.correction.bridge import Bridge, Particles
 from bnspe.inference.correction.moves import Mover
-from bnspe.inference.extrinsic.completion import fit_columns
+from bnspe.inference.extrinsic.reconstruction import fit_columns
 from bnspe.inference.problem import Method, Problem
-from bnspe.inference.sampling import stock
+from bnspe.inference.sampling import bilby_samplers
 from bnspe.inference.sampling.proposal import LogLikelihood
 from bnspe.inference.target.prior import log_prior_ratio
 from bnspe.inference.weights import Weighted
 from bnspe.physics import calibration, parameters
+from bnspe.physics.fixed_eos import nominal_tides
 from bnspe.physics.parameters import EXTRINSIC, TIME
-from bnspe.physics.tied_tides import nominal_tides
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,9 @@ def sample_fast(
     def remember(log_likelihood: LogLikelihood) -> LogLikelihood:
         remembered = checkpoint.wrap(log_likelihood)
 
-        def evaluate(binaries: NDArray) -> NDArray:
+        def evaluate(intrinsic_samples: NDArray) -> NDArray:
             report(f"Sampling: {checkpoint.calls:,} likelihoods")
-            return remembered(binaries)
+            return remembered(intrinsic_samples)
 
         return evaluate
 
@@ -82,9 +82,9 @@ def sample_fast(
         report("Drawing the extrinsic parameters")
         # bilby's samplers give equal weights, and a number of samples that is not ours to choose.
         is_fixed = bool(np.ptp(found.log_weights) == 0)
-        rows = len(found.binaries) if is_fixed else weights.rows_for(count)
+        rows = len(found.intrinsic_samples) if is_fixed else weights.rows_for(count)
         return smc.FirstStage(
-            partial(_completed, likelihood, bridge, found, rows, rng), rows, is_fixed
+            partial(_reconstructed, likelihood, bridge, found, rows, rng), rows, is_fixed
         )
 
     if bridge.is_needed:
@@ -97,7 +97,7 @@ def sample_fast(
             "first_stage_temper": bridge.first_temper,
         }
     else:
-        particles = sample(wanted).complete()
+        particles = sample(wanted).reconstruct()
         size = weights.distinct_size(particles.ancestors)
         corrected, details = smc.Corrected(particles, bridge, 0.0, 0.0, size, 1.0, 0), {}
     found = runs[-1]
@@ -122,61 +122,67 @@ def sample_fast(
     return samples.with_evidence_times(corrected.log_evidence_ratio, corrected.error)
 
 
-def _completed(
+def _reconstructed(
     likelihood: FastLikelihood, bridge: Bridge, found: Weighted, rows: int, rng: np.random.Generator
 ) -> Particles:
     """Resample the first stage's binaries, and draw extrinsic parameters for each."""
     chosen = weights.resample(found.log_weights, rows, rng)
-    families = np.unique(found.binaries, axis=0, return_inverse=True)[1].ravel()
+    families = np.unique(found.intrinsic_samples, axis=0, return_inverse=True)[1].ravel()
     return bridge.particles(
-        likelihood.draw_extrinsic(found.binaries[chosen], rng), families[chosen], rng
+        likelihood.draw_extrinsic(found.intrinsic_samples[chosen], rng), families[chosen], rng
     )
 
 
 def _table(bridge: Bridge, particles: Particles) -> pd.DataFrame:
-    problem, states = bridge.problem, particles.states.copy()
-    states[:, TIME] += problem.extrinsic.trigger_time
-    binaries = parameters.heavier_first(particles.binaries)
-    columns = parameters.named(binaries, problem.intrinsic.new_parameters)
-    columns |= dict(zip(EXTRINSIC, states.T, strict=True))
+    problem, extrinsic_samples = bridge.problem, particles.extrinsic_samples.copy()
+    extrinsic_samples[:, TIME] += problem.extrinsic.trigger_time
+    intrinsic_samples = parameters.heavier_first(particles.intrinsic_samples)
+    columns = parameters.named(intrinsic_samples, problem.intrinsic.new_parameters)
+    columns |= dict(zip(EXTRINSIC, extrinsic_samples.T, strict=True))
     columns |= fit_columns(particles.overlaps, particles.norms)
     if problem.response.calibrations:
-        columns |= bridge.true.calibrations(particles.binaries, particles.states, particles.draws)
+        columns |= bridge.true.calibrations(
+            particles.intrinsic_samples, particles.extrinsic_samples, particles.draws
+        )
     return pd.DataFrame(columns)
 
 
-def sample_stock(
+def sample_with_bilby(
     path: InferencePath, problem: Problem, method: Method, rng: np.random.Generator
 ) -> Samples:
     """Sample every parameter with one of bilby's likelihoods, within the path's chirp masses."""
     calibrations = calibration.priors_of(problem.response.calibrations.values())
-    tie, new = problem.intrinsic.tie, problem.intrinsic.new_parameters
-    nominal = nominal_tides() if tie else {}
-    priors, log_share = stock.narrowed(
+    fixed_eos, new = problem.intrinsic.fixed_eos, problem.intrinsic.new_parameters
+    nominal = nominal_tides() if fixed_eos else {}
+    priors, log_fraction = bilby_samplers.narrowed(
         {**problem.priors, **calibrations, **nominal}, path.chirp_mass_range, rng
     )
     build = exact.exact_likelihood if method.likelihood == "exact" else exact.multiband_likelihood
     likelihood, folder = build(problem), method.scratch / path.key
-    result = stock.run_sampler(likelihood, priors, method.sampler, method.seed, folder)
+    result = bilby_samplers.run_sampler(likelihood, priors, method.sampler, method.seed, folder)
     posterior = result.posterior.sample(frac=1, random_state=rng).reset_index(drop=True)
-    binaries = parameters.to_binaries({name: posterior[name].to_numpy() for name in posterior}, new)
-    if tie is not None:
-        binaries = tie.applied(binaries, posterior["luminosity_distance"].to_numpy())
-    table = pd.DataFrame(parameters.named(parameters.heavier_first(binaries), new))
+    intrinsic_samples = parameters.to_intrinsic(
+        {name: posterior[name].to_numpy() for name in posterior}, new
+    )
+    if fixed_eos is not None:
+        intrinsic_samples = fixed_eos.applied(
+            intrinsic_samples, posterior["luminosity_distance"].to_numpy()
+        )
+    table = pd.DataFrame(parameters.named(parameters.heavier_first(intrinsic_samples), new))
     table = table.join(posterior[[*EXTRINSIC, *calibrations]])
-    lacks_holes = method.likelihood != "exact" and problem.response.holes
-    fitted = exact.exact_likelihood(problem) if lacks_holes else likelihood
+    lacks_gaps = method.likelihood != "exact" and problem.response.gaps
+    fitted = exact.exact_likelihood(problem) if lacks_gaps else likelihood
     fit, sampled = fit_columns(*exact.inner_products(fitted, table)), posterior["log_likelihood"]
-    families = np.unique(binaries, axis=0, return_inverse=True)[1].ravel()
+    families = np.unique(intrinsic_samples, axis=0, return_inverse=True)[1].ravel()
     samples = Samples(
-        table.assign(**fit if lacks_holes else fit | {"log_likelihood": sampled}),
-        float(result.log_bayes_factor + log_share),
+        table.assign(**fit if lacks_gaps else fit | {"log_likelihood": sampled}),
+        float(result.log_bayes_factor + log_fraction),
         float(result.log_evidence_err),
         f"bilby's {method.sampler.name}",
         path,
         weights.distinct_size(families),
     )
-    if not (lacks_holes or problem.source_frame):
+    if not (lacks_gaps or problem.source_frame):
         return samples
     log_weights = (samples.table["log_likelihood"] - sampled).to_numpy()
     log_weights = log_weights + log_prior_ratio(problem, *problem.tables_of(table))

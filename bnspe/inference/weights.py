@@ -15,9 +15,9 @@ _BISECTIONS = 16
 
 @dataclass(frozen=True)
 class Weighted:
-    """Posterior samples as a table of binaries, and the evidence over that of noise alone."""
+    """Weighted intrinsic samples of a posterior, and the evidence over that of noise alone."""
 
-    binaries: NDArray
+    intrinsic_samples: NDArray
     log_weights: NDArray
     log_bayes_factor: float
     log_bayes_factor_error: float
@@ -60,7 +60,7 @@ def resample(log_weights: NDArray, count: int, rng: np.random.Generator) -> NDAr
     return rng.permutation(np.searchsorted(cumulative, marks))
 
 
-def levelled(log_weights: NDArray, count: int) -> NDArray:
+def truncated(log_weights: NDArray, count: int) -> NDArray:
     """Lower so many of the largest to the least of them."""
     finite = np.sort(log_weights[np.isfinite(log_weights)])
     return np.minimum(log_weights, finite[-min(count, len(finite))])

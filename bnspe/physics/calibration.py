@@ -25,7 +25,7 @@ PREFIX = "recalib_"
 class Calibration:
     """The means and standard deviations of the `KINDS` of error, at ascending frequencies in Hz.
 
-    They correct the template. δA is a share of the amplitude, and δφ is in rad.
+    They correct the template. δA is a fraction of the amplitude, and δφ is in rad.
     """
 
     detector: str

@@ -9,14 +9,14 @@ from bnspe.physics.cosmology import DEFAULT, luminosity_distance, redshift
 from bnspe.physics.prior import TABLE, bounds, log_probability
 
 _HIGHEST_REDSHIFT = 20
-#: The rate at a prior's near end is extrapolated from these shares of its range beyond that end.
+#: The rate at a prior's near end is extrapolated from these fractions of its range beyond that end.
 _NEAR = np.array([0.002, 0.004])
-#: Between those two, the rate of any history changes by less than this share.
+#: Between those two, the rate of any history changes by less than this fraction.
 _LARGEST_CHANGE = 0.2
 
 
 def _volume_per_redshift(redshifts: NDArray, cosmology: str) -> NDArray:
-    """Give it in Gpc³, less the share by which time at the source runs slow."""
+    """Give it in Gpc³, less the fraction by which time at the source runs slow."""
     per_angle = get_cosmology(cosmology).differential_comoving_volume(redshifts).to_value("Gpc3/sr")
     return 4 * np.pi * per_angle / (1 + redshifts)
 

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from bnspe.physics import parameters
 from bnspe.physics.detectors import EARTH_RADIUS, length_of
+from bnspe.physics.earth_rotation import SIDEREAL_RATE
 from bnspe.physics.parameters import EXTRINSIC
 from bnspe.physics.response import Response
-from bnspe.physics.turning import SIDEREAL_RATE
 from bnspe.physics.waveforms.harmonics import angular_weights
 from surrogate.domain import MEGAPARSEC_SECONDS, SOLAR_MASS_SECONDS
 
-#: The share of pi f L / c that changes a signal; the rest is a delay, or cancels between the arms.
-_ARM_SHARE = 0.25
+#: The fraction of pi f L / c that changes a signal; the rest is a delay, or cancels between the
+#: arms.
+_ARM_FRACTION = 0.25
 _NEWTONIAN_AMPLITUDE = np.sqrt(5 / 24) * np.pi ** (-2 / 3)
 #: These estimates need the noise curve only to a few percent.
 _FREQUENCIES = 200
@@ -26,13 +27,15 @@ _MERGER_SPEED = 0.4
 _SAMPLES = 100
 
 
-def turning_share(interferometers: Sequence[Any], chirp_mass: float, mass_ratio: float) -> float:
+def rotation_fraction(
+    interferometers: Sequence[Any], chirp_mass: float, mass_ratio: float
+) -> float:
     """Bound the change that the Earth's rotation and the arms' length make, over the signal."""
     frequencies, weights = _newtonian_weights(interferometers)
     turn = SIDEREAL_RATE * parameters.signal_duration(chirp_mass, mass_ratio, frequencies)
     of_rotation = turn**2 * (1 + (2 * np.pi * frequencies * EARTH_RADIUS) ** 2)
     lengths = np.array([[length_of(ifo)] for ifo in interferometers])
-    of_arms = (_ARM_SHARE * np.pi * frequencies * lengths) ** 2
+    of_arms = (_ARM_FRACTION * np.pi * frequencies * lengths) ** 2
     return float(np.sqrt(np.average(of_rotation + of_arms, weights=weights)))
 
 
@@ -40,10 +43,17 @@ def newtonian_snr(interferometers: Sequence[Any], source: Mapping[str, float]) -
     """Give a source's optimal SNR to about a tenth, whatever its masses and its model."""
     frequencies, weights = _newtonian_weights(interferometers)
     state = np.array([[source[name] for name in EXTRINSIC]])
-    (factors,) = Response(interferometers, source["geocent_time"]).project(state).factors
+    (antenna_factors,) = (
+        Response(interferometers, source["geocent_time"]).project(state).antenna_factors
+    )
     chirp_mass = parameters.describe(parameters.to_binary(source))["chirp_mass"][0]
     size = _NEWTONIAN_AMPLITUDE * (chirp_mass * SOLAR_MASS_SECONDS) ** (5 / 6)
-    power = 4 * np.log(frequencies[1] / frequencies[0]) * np.abs(factors) ** 2 @ weights.sum(axis=1)
+    power = (
+        4
+        * np.log(frequencies[1] / frequencies[0])
+        * np.abs(antenna_factors) ** 2
+        @ weights.sum(axis=1)
+    )
     return float(size * np.sqrt(power) / (source["luminosity_distance"] * MEGAPARSEC_SECONDS))
 
 
@@ -56,7 +66,9 @@ def higher_mode_snr(interferometers: Sequence[Any], samples: pd.DataFrame) -> fl
     samples = samples.iloc[:_SAMPLES]
     frequencies, weights = _newtonian_weights(interferometers)
     overhead = samples[list(EXTRINSIC)].assign(theta_jn=0.0).to_numpy()
-    patterns = Response(interferometers, samples["geocent_time"].iloc[0]).project(overhead).factors
+    patterns = (
+        Response(interferometers, samples["geocent_time"].iloc[0]).project(overhead).antenna_factors
+    )
     mass_1, mass_2, chi_1, chi_2 = (
         samples[name].to_numpy()[:, None] for name in ("mass_1", "mass_2", "chi_1", "chi_2")
     )
@@ -77,8 +89,8 @@ def higher_mode_snr(interferometers: Sequence[Any], samples: pd.DataFrame) -> fl
         seen = (patterns.real * plus[:, None]) ** 2 + (patterns.imag * cross[:, None]) ** 2
         powers.append(np.sum(seen * (spectrum @ weights.T), axis=1))
     dominant, *higher = powers
-    share = np.sum(higher, axis=0) / np.maximum(dominant, np.finfo(float).tiny)
-    return float(np.median(samples["network_optimal_snr"] * np.sqrt(share)))
+    fraction = np.sum(higher, axis=0) / np.maximum(dominant, np.finfo(float).tiny)
+    return float(np.median(samples["network_optimal_snr"] * np.sqrt(fraction)))
 
 
 def _newtonian_weights(interferometers: Sequence[Any]) -> tuple[NDArray, NDArray]:

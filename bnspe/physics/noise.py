@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.errors import InputError, suggestion
-from bnspe.physics.turning import curve_transfer
+from bnspe.physics.earth_rotation import curve_transfer
 
 NAMED = {
     "aLIGO_design": "aLIGO_ZERO_DET_high_P_psd.txt",

@@ -1,8 +1,8 @@
 """Conversions between the names that bilby gives to a binary's parameters.
 
-A table of binaries has the columns `BINARY`, and either star may be the heavier in it. The new
-parameters of any added physics follow as further columns. A table of states has the columns
-`EXTRINSIC`.
+A table of intrinsic samples has the columns `BINARY`, and either star may be the heavier in it. The
+new parameters of any added physics follow as further columns. A table of extrinsic samples has the
+columns `EXTRINSIC`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -85,13 +85,13 @@ def tides(values: Mapping[str, Any], mass_1: Any, mass_2: Any) -> tuple[Any, Any
     return (d * tilde - b * delta) / (a * d - b * c), (a * delta - c * tilde) / (a * d - b * c)
 
 
-def to_binaries(values: Mapping[str, Any], new_parameters: Sequence[str] = ()) -> NDArray:
-    """Give a table of binaries from named numbers or arrays; absent spins are 0."""
+def to_intrinsic(values: Mapping[str, Any], new_parameters: Sequence[str] = ()) -> NDArray:
+    """Give a table of intrinsic samples from named numbers or arrays; absent spins are 0."""
     return np.column_stack(np.broadcast_arrays(*_columns(values, new_parameters))).astype(float)
 
 
 def to_binary(values: Mapping[str, float], new_parameters: Sequence[str] = ()) -> NDArray:
-    """Give what `to_binaries` does for numbers alone, without the cost of broadcasting."""
+    """Give what `to_intrinsic` does for numbers alone, without the cost of broadcasting."""
     return np.array([_columns(values, new_parameters)], dtype=float)
 
 
@@ -101,18 +101,18 @@ def _columns(values: Mapping[str, Any], new_parameters: Sequence[str]) -> tuple[
     return *pair, *tides(values, *pair), *spins, *(values[name] for name in new_parameters)
 
 
-def named(binaries: NDArray, new_parameters: Sequence[str] = ()) -> dict[str, NDArray]:
-    """Give the (n_samples,) columns of a table of binaries by name."""
-    return dict(zip((*BINARY, *new_parameters), binaries.T, strict=False))
+def named(intrinsic_samples: NDArray, new_parameters: Sequence[str] = ()) -> dict[str, NDArray]:
+    """Give the (n_samples,) columns of a table of intrinsic samples by name."""
+    return dict(zip((*BINARY, *new_parameters), intrinsic_samples.T, strict=False))
 
 
-def describe(binaries: NDArray, new_parameters: Sequence[str] = ()) -> dict[str, NDArray]:
-    """Give every one of `INTRINSIC` for a table of binaries, keeping its labelling."""
-    mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = binaries.T[: len(BINARY)]
+def describe(intrinsic_samples: NDArray, new_parameters: Sequence[str] = ()) -> dict[str, NDArray]:
+    """Give every one of `INTRINSIC` for a table of intrinsic samples, keeping its labelling."""
+    mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = intrinsic_samples.T[: len(BINARY)]
     total = mass_1 + mass_2
     eta = mass_1 * mass_2 / total**2
     a, b, c, d = tidal_weights(mass_1, mass_2)
-    return named(binaries, new_parameters) | {
+    return named(intrinsic_samples, new_parameters) | {
         "chirp_mass": total * eta**0.6,
         "total_mass": total,
         "mass_ratio": mass_2 / mass_1,
@@ -123,9 +123,9 @@ def describe(binaries: NDArray, new_parameters: Sequence[str] = ()) -> dict[str,
     }
 
 
-def total_mass(binaries: NDArray) -> NDArray:
+def total_mass(intrinsic_samples: NDArray) -> NDArray:
     """Give the sum of each binary's masses."""
-    return binaries[:, MASS_1] + binaries[:, MASS_2]
+    return intrinsic_samples[:, MASS_1] + intrinsic_samples[:, MASS_2]
 
 
 def has_chirp_mass_in(limits: tuple[float, float], binary: NDArray) -> bool:
@@ -134,21 +134,25 @@ def has_chirp_mass_in(limits: tuple[float, float], binary: NDArray) -> bool:
     return limits[0] <= (mass_1 * mass_2) ** 0.6 / (mass_1 + mass_2) ** 0.2 <= limits[1]
 
 
-def with_chirp_mass(binaries: NDArray, chirp_mass: float | NDArray) -> NDArray:
+def with_chirp_mass(intrinsic_samples: NDArray, chirp_mass: float | NDArray) -> NDArray:
     """Scale the masses of binaries to a chirp mass."""
-    scaled = binaries.copy()
-    scaled[:, BOTH_MASSES] *= (chirp_mass / describe(binaries)["chirp_mass"])[:, None]
+    scaled = intrinsic_samples.copy()
+    scaled[:, BOTH_MASSES] *= (chirp_mass / describe(intrinsic_samples)["chirp_mass"])[:, None]
     return scaled
 
 
-def swapped(binaries: NDArray) -> NDArray:
+def swapped(intrinsic_samples: NDArray) -> NDArray:
     """Exchange the stars' labels. New parameters stay, as theirs always count from the heavier."""
-    return binaries[:, [*_SWAP, *range(len(BINARY), binaries.shape[1])]]
+    return intrinsic_samples[:, [*_SWAP, *range(len(BINARY), intrinsic_samples.shape[1])]]
 
 
-def heavier_first(binaries: NDArray) -> NDArray:
+def heavier_first(intrinsic_samples: NDArray) -> NDArray:
     """Relabel the stars so that mass_1 is at least mass_2."""
-    return np.where(binaries[:, [MASS_2]] > binaries[:, [MASS_1]], swapped(binaries), binaries)
+    return np.where(
+        intrinsic_samples[:, [MASS_2]] > intrinsic_samples[:, [MASS_1]],
+        swapped(intrinsic_samples),
+        intrinsic_samples,
+    )
 
 
 def source_arguments(values: Mapping[str, Any]) -> dict[str, Any]:

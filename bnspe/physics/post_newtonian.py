@@ -17,10 +17,12 @@ def coefficients(mass_ratio: NDArray, *tides_and_spins: NDArray | float) -> NDAr
     return _coefficients(np.column_stack(np.broadcast_arrays(mass_ratio, *tides_and_spins)))
 
 
-def coefficients_of(binaries: NDArray) -> NDArray:
-    """Give `coefficients` for a table of binaries."""
-    ratio = binaries[:, MASS_2] / binaries[:, MASS_1]
-    return coefficients(ratio, *binaries[:, BOTH_TIDES].T, *binaries[:, BOTH_SPINS].T)
+def coefficients_of(intrinsic_samples: NDArray) -> NDArray:
+    """Give `coefficients` for a table of intrinsic samples."""
+    ratio = intrinsic_samples[:, MASS_2] / intrinsic_samples[:, MASS_1]
+    return coefficients(
+        ratio, *intrinsic_samples[:, BOTH_TIDES].T, *intrinsic_samples[:, BOTH_SPINS].T
+    )
 
 
 @kernel

@@ -23,6 +23,7 @@ from scipy.stats import qmc
 
 from bnspe.errors import InputError
 from bnspe.physics.calibration import PREFIX
+from bnspe.physics.fixed_eos import EOS_TIDES, eos_priors, fixed_eos_of
 from bnspe.physics.parameters import (
     ANGLES,
     BINARY,
@@ -37,9 +38,8 @@ from bnspe.physics.parameters import (
     TIDE_PAIRS,
     describe,
     swapped,
-    to_binaries,
+    to_intrinsic,
 )
-from bnspe.physics.tied_tides import TIED, tie_of, tied_priors
 
 #: Entries in the table of a prior that is cut or changed to another parameter.
 TABLE = 10000
@@ -49,7 +49,7 @@ _FEW_ENTRIES = 500
 _MISPLACED = 1e-4
 #: The same for a prior that is cut.
 _MISPLACED_BY_CUT = 0.01
-#: The share of a survey that must agree, which allows for rounding at the edges.
+#: The fraction of a survey that must agree, which allows for rounding at the edges.
 _NEARLY_ALL = 0.999
 
 
@@ -123,10 +123,10 @@ class IntrinsicPrior:
     mass_names, tide_names
         The parameters in which the user stated the masses and the tides.
     new_parameters, columns
-        Those of any added physics, and all the columns of its tables of binaries.
+        Those of any added physics, and all the columns of its tables of intrinsic samples.
     free, fixed, constraints
         The sampled priors, the fixed values and the allowed ranges, by name.
-    tie
+    fixed_eos
         If there is one, it gives binaries their tides, whose ``fixed`` values are only nominal.
     """
 
@@ -135,7 +135,7 @@ class IntrinsicPrior:
         if mass_names is None or tide_names is None:
             raise InputError(f"the priors must have one of {MASS_PAIRS} and one of {TIDE_PAIRS}")
         self.mass_names, self.tide_names = mass_names, tide_names
-        self.tie = tie_of(priors)
+        self.fixed_eos = fixed_eos_of(priors)
         self.new_parameters = new_parameters(
             name for name, prior in priors.items() if not isinstance(prior, Constraint)
         )
@@ -160,18 +160,18 @@ class IntrinsicPrior:
         values = {name: rescale(prior, column) for (name, prior), column in columns}
         fixed = {name: np.full(len(unit), value) for name, value in self.fixed.items()}
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self.tied(to_binaries(values | fixed, self.new_parameters))
+            return self.with_eos_tides(to_intrinsic(values | fixed, self.new_parameters))
 
-    def tied(self, binaries: NDArray) -> NDArray:
-        """Give binaries the tides of the `tie`, if there is one."""
-        return self.tie.applied(binaries) if self.tie else binaries
+    def with_eos_tides(self, intrinsic_samples: NDArray) -> NDArray:
+        """Give binaries the tides of the `fixed_eos`, if there is one."""
+        return self.fixed_eos.applied(intrinsic_samples) if self.fixed_eos else intrinsic_samples
 
-    def untied(self, binaries: NDArray) -> NDArray:
-        """Undo `tied`."""
-        if self.tie is None:
-            return binaries
-        nominal = binaries.copy()
-        nominal[:, BOTH_TIDES] = [self.fixed[name] for name in TIED]
+    def with_nominal_tides(self, intrinsic_samples: NDArray) -> NDArray:
+        """Undo `with_eos_tides`."""
+        if self.fixed_eos is None:
+            return intrinsic_samples
+        nominal = intrinsic_samples.copy()
+        nominal[:, BOTH_TIDES] = [self.fixed[name] for name in EOS_TIDES]
         return nominal
 
     def allows(self, values: Mapping[str, NDArray]) -> NDArray:
@@ -181,53 +181,53 @@ class IntrinsicPrior:
             allowed &= (values[name] >= low) & (values[name] <= high)
         return allowed
 
-    def log_density(self, binaries: NDArray) -> NDArray:
+    def log_density(self, intrinsic_samples: NDArray) -> NDArray:
         """Give the log density with respect to the `free` parameters."""
-        values = describe(binaries, self.new_parameters)
+        values = describe(intrinsic_samples, self.new_parameters)
         total = np.where(self.allows(values), -np.log(self.allowed_fraction), -np.inf)
         for name, prior in self.free.items():
             total += log_probability(prior, values[name])
         return total
 
-    def label_densities(self, binaries: NDArray) -> NDArray:
+    def label_densities(self, intrinsic_samples: NDArray) -> NDArray:
         """Give the log density of binaries as they are labelled, then with their stars exchanged.
 
         Both rows are with respect to the first's `free` parameters.
         """
         rows = []
-        for labelled in (binaries, swapped(binaries)):
+        for labelled in (intrinsic_samples, swapped(intrinsic_samples)):
             values, density = describe(labelled, self.new_parameters), self.log_density(labelled)
             for name, value in self.fixed.items():
-                if not (self.tie and name in TIED):
+                if not (self.fixed_eos and name in EOS_TIDES):
                     density[~np.isclose(values[name], value, rtol=1e-7, atol=1e-7)] = -np.inf
             rows.append(density)
         if "mass_ratio" in self.free:  # the Jacobian of the exchange
             power = 1 if "mass_1" in self.free else 2
-            rows[1] -= power * np.log(describe(binaries)["mass_ratio"])
+            rows[1] -= power * np.log(describe(intrinsic_samples)["mass_ratio"])
         return np.array(rows)
 
     @cached_property
     def survives_relabelling(self) -> bool:
         """Tell whether it still describes its binaries once the heavier star is put first."""
-        binaries = self._survey[0][: -self._corners]  # corners may round to the outside
-        if np.all(binaries[:, MASS_1] >= binaries[:, MASS_2]):
+        intrinsic_samples = self._survey[0][: -self._corners]  # corners may round to the outside
+        if np.all(intrinsic_samples[:, MASS_1] >= intrinsic_samples[:, MASS_2]):
             return True
-        return bool(np.mean(np.isclose(*self.label_densities(binaries))) > _NEARLY_ALL)
+        return bool(np.mean(np.isclose(*self.label_densities(intrinsic_samples))) > _NEARLY_ALL)
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         """Draw binaries that meet the constraints."""
         drawn = np.empty((0, len(self.columns)))
         while len(drawn) < count:
             size = min(int(1.1 * count / self.allowed_fraction) + 8, 2**20)
-            binaries = self.transform(rng.random((size, len(self.free))))
-            drawn = np.vstack([drawn, binaries[self.allows(describe(binaries))]])
+            intrinsic_samples = self.transform(rng.random((size, len(self.free))))
+            drawn = np.vstack([drawn, intrinsic_samples[self.allows(describe(intrinsic_samples))]])
         return drawn[:count]
 
     @property
     def extremes(self) -> NDArray:
         """Give a binary at the least chirp mass, and one at the greatest."""
-        binaries = self._survey[0]
-        return binaries[np.argsort(describe(binaries)["chirp_mass"])[[0, -1]]]
+        intrinsic_samples = self._survey[0]
+        return intrinsic_samples[np.argsort(describe(intrinsic_samples)["chirp_mass"])[[0, -1]]]
 
     @property
     def _corners(self) -> int:
@@ -235,25 +235,25 @@ class IntrinsicPrior:
 
     @cached_property
     def _survey(self) -> tuple[NDArray, float]:
-        """Give allowed binaries from all over the prior, corners too, and their share of it."""
+        """Give allowed binaries from all over the prior, corners too, and their fraction of it."""
         size = len(self.free)
         unit = qmc.Sobol(max(size, 1), rng=0).random_base2(17 if self.constraints else 12)[:, :size]
         # New parameters change no range, and each would double the corners.
         corners = np.full((self._corners, size), 0.5)
         usual = self._corners.bit_length() - 1
         corners[:, :usual] = list(itertools.product((0.0, 1.0), repeat=usual))
-        binaries = self.transform(np.vstack([unit, corners]))
-        allowed = self.allows(describe(binaries))
+        intrinsic_samples = self.transform(np.vstack([unit, corners]))
+        allowed = self.allows(describe(intrinsic_samples))
         if allowed[: len(unit)].sum() < 100:
             raise InputError(
                 f"priors: the constraints on {', '.join(self.constraints)} leave less than 0.1% of "
                 "the prior; sample in those parameters, or narrow the priors to meet them"
             )
-        return binaries[allowed], float(allowed[: len(unit)].mean())
+        return intrinsic_samples[allowed], float(allowed[: len(unit)].mean())
 
     @property
     def allowed_fraction(self) -> float:
-        """Give the share of the unconstrained prior that meets the constraints."""
+        """Give the fraction of the unconstrained prior that meets the constraints."""
         return self._survey[1]
 
     @cached_property
@@ -270,7 +270,7 @@ class IntrinsicPrior:
         outer = IntrinsicPrior(
             self.free
             | {name: DeltaFunction(value) for name, value in self.fixed.items()}
-            | (tied_priors(self.tie) if self.tie else {})
+            | (eos_priors(self.fixed_eos) if self.fixed_eos else {})
         ).ranges
         for name, (low, high) in ranges.items():
             margin = 0.03 * (high - low)
@@ -296,26 +296,26 @@ def truncated(prior: Prior, low: float, high: float) -> Prior:
     return Interped(grid, np.where(is_wrong, table, own), name=prior.name)
 
 
-def densities_on(prior: Prior, grid: NDArray, stretch: NDArray | float = 1.0) -> NDArray:
+def densities_on(prior: Prior, grid: NDArray, jacobian: NDArray | float = 1.0) -> NDArray:
     """Tabulate a prior for linear interpolation in a variable in which ``grid`` is even.
 
-    ``stretch`` is the prior's own variable per step of the grid, and the result is per step too.
+    ``jacobian`` is the prior's own variable per step of the grid, and the result is per step too.
     Where the density is too steep for that, as at a pole, each entry holds its cell's probability.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        density = np.nan_to_num(np.exp(log_probability(prior, grid)) * stretch, posinf=0.0)
+        density = np.nan_to_num(np.exp(log_probability(prior, grid)) * jacobian, posinf=0.0)
     edges = np.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]])
     with np.errstate(divide="ignore", invalid="ignore"):
-        shares = np.abs(np.diff(np.asarray(prior.cdf(edges), float)))
-    shares[[0, -1]] *= 2
-    return np.where(np.abs(density - shares) > _MISPLACED, shares, density)
+        fractions = np.abs(np.diff(np.asarray(prior.cdf(edges), float)))
+    fractions[[0, -1]] *= 2
+    return np.where(np.abs(density - fractions) > _MISPLACED, fractions, density)
 
 
 def mapped(prior: Prior, to_old: Callable[[NDArray], NDArray], grid: NDArray, name: str) -> Prior:
     """Tabulate a parameter's prior on an even grid, from that of a monotonic function of it."""
     old = np.clip(to_old(grid), *bounds(prior))
-    stretch = np.abs(np.gradient(old, edge_order=2))
-    return Interped(grid, densities_on(prior, old, stretch), name=name)
+    jacobian = np.abs(np.gradient(old, edge_order=2))
+    return Interped(grid, densities_on(prior, old, jacobian), name=name)
 
 
 def constrained(priors: Mapping[str, Prior]) -> PriorDict:
@@ -325,7 +325,7 @@ def constrained(priors: Mapping[str, Prior]) -> PriorDict:
 
 
 def _with_derived(fixed: Mapping[str, float], sample: Mapping[str, Any]) -> dict[str, Any]:
-    derived = describe(to_binaries({**fixed, **sample}))
+    derived = describe(to_intrinsic({**fixed, **sample}))
     single = all(np.ndim(value) == 0 for value in sample.values())
     return {name: values[0] if single else values for name, values in derived.items()} | dict(
         sample

@@ -15,17 +15,23 @@ from numpy.typing import NDArray
 
 from bnspe.physics.calibration import Calibration
 from bnspe.physics.detectors import SPEED_OF_LIGHT, length_of
-from bnspe.physics.holes import Holes
+from bnspe.physics.earth_rotation import (
+    SIDEREAL_RATE,
+    Arms,
+    frequency_dependent_factors,
+    seconds_to_merger,
+)
+from bnspe.physics.gaps import Gaps
+from bnspe.physics.multibanded import Multibanded
 from bnspe.physics.parameters import DEC, EXTRINSIC, PSI, RA, THETA_JN, TIME, to_binary
-from bnspe.physics.thinned import Thinned
-from bnspe.physics.turning import SIDEREAL_RATE, Arms, seconds_to_merger, turning_factors
 from surrogate.compiled import cos_sin, inline, kernel
 
 #: Frequencies of a signal whose response is worked out at once.
 _BLOCK = 2**14
 #: Samples whose angles are worked out at once.
-_STATES = 256
-#: The rows of the work on such states: four angles' cosines, each before its sine, and the results.
+_SAMPLES = 256
+#: The rows of the work on such extrinsic samples: four angles' cosines, each before its sine, and
+#: the results.
 _LON, _DEC, _PSI, _VIEW, _REAL, _IMAGINARY, _DELAY, _ROWS = 0, 2, 4, 6, 8, 9, 10, 11
 #: Detectors within this many light seconds, as the arms of a triangle are, give no baseline.
 _SAME_SITE = 1e-3
@@ -40,37 +46,37 @@ class Geometry(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """By state and detector, the seconds after the Earth's centre, and a complex factor.
+    """By extrinsic sample and detector, the seconds after the Earth's centre, and a complex factor.
 
     The factor turns the face-on plus polarization of the (2,2) mode into the detector's strain.
     """
 
     delays: NDArray
-    factors: NDArray
+    antenna_factors: NDArray
 
 
 @dataclass(frozen=True)
 class Response:
     """bilby interferometers as they lie at a GPS ``time``.
 
-    ``holes`` and ``calibrations`` are by the index of a detector that has any. Its data are then
-    inpainted, and its ``calibration_model`` is set. If it ``is_turning``, the Earth's rotation and
-    the arms' length count. Long data are ``thinned``, and unless it ``has_strain`` the
+    ``gaps`` and ``calibrations`` are by the index of a detector that has any. Its data are then
+    inpainted, and its ``calibration_model`` is set. If it ``has_rotation``, the Earth's rotation
+    and the arms' length count. Long data are ``multibanded``, and unless it ``has_strain`` the
     interferometers hold no others.
     """
 
     interferometers: Sequence[Any]
     time: float
-    holes: Mapping[int, Holes] = field(default_factory=dict)
+    gaps: Mapping[int, Gaps] = field(default_factory=dict)
     calibrations: Mapping[int, Calibration] = field(default_factory=dict)
-    is_turning: bool = False
-    thinned: Thinned | None = None
+    has_rotation: bool = False
+    multibanded: Multibanded | None = None
     has_strain: bool = True
 
     @property
     def is_ideal(self) -> bool:
-        """Tell whether the data have no holes, and their calibration is known."""
-        return not (self.holes or self.calibrations)
+        """Tell whether the data have no gaps, and their calibration is known."""
+        return not (self.gaps or self.calibrations)
 
     def at(self, time: float) -> "Response":
         """Give the same detectors at another GPS time."""
@@ -87,7 +93,7 @@ class Response:
 
     @cached_property
     def arms(self) -> Arms:
-        """Give what `turning.moments` takes."""
+        """Give what `turning.interpolation_nodes` takes."""
         ifos = self.interferometers
         x, y = (
             np.array([ifo.geometry.x for ifo in ifos]),
@@ -112,42 +118,59 @@ class Response:
         """Give their number."""
         return len({tuple(self.is_apart(n)) for n in range(len(self.interferometers))})
 
-    def project(self, states: NDArray) -> Projection:
-        """Project a table of states; their time, distance and phase are left to the caller."""
-        delays = np.empty((len(states), len(self.interferometers)))
-        factors = np.empty(delays.shape, dtype=complex)
-        _project(*self.geometry, np.ascontiguousarray(states.T), delays, factors.view(float))
-        return Projection(delays, factors)
+    def project(self, extrinsic_samples: NDArray) -> Projection:
+        """Project an (n_samples, 7) table; time, distance and phase are left to the caller."""
+        delays = np.empty((len(extrinsic_samples), len(self.interferometers)))
+        antenna_factors = np.empty(delays.shape, dtype=complex)
+        _project(
+            *self.geometry,
+            np.ascontiguousarray(extrinsic_samples.T),
+            delays,
+            antenna_factors.view(float),
+        )
+        return Projection(delays, antenna_factors)
 
-    def turned(
-        self, frequencies: NDArray, binaries: NDArray, states: NDArray, origin: float
+    def frequency_dependent(
+        self,
+        frequencies: NDArray,
+        intrinsic_samples: NDArray,
+        extrinsic_samples: NDArray,
+        origin: float,
     ) -> Projection:
-        """Give `project` with a factor for each frequency too, for one binary or each state's own.
+        """Give `project` with (n_samples, n_detectors, n_frequencies) antenna factors.
 
-        The states' times count from the GPS time ``origin``.
+        The extrinsic samples' times count from the GPS time ``origin``.
         """
-        moved, ahead = states.copy(), seconds_to_merger(binaries, frequencies)
-        moved[:, RA] -= SIDEREAL_RATE * (states[:, TIME] + (origin - self.time))
-        factors = turning_factors(self.arms, frequencies, ahead, moved, self.geometry.sidereal_time)
-        return Projection(self.project(moved).delays, factors)
+        moved, ahead = extrinsic_samples.copy(), seconds_to_merger(intrinsic_samples, frequencies)
+        moved[:, RA] -= SIDEREAL_RATE * (extrinsic_samples[:, TIME] + (origin - self.time))
+        antenna_factors = frequency_dependent_factors(
+            self.arms, frequencies, ahead, moved, self.geometry.sidereal_time
+        )
+        return Projection(self.project(moved).delays, antenna_factors)
 
     def patterns(
-        self, frequencies: NDArray, binaries: NDArray, states: NDArray, origin: float
+        self,
+        frequencies: NDArray,
+        intrinsic_samples: NDArray,
+        extrinsic_samples: NDArray,
+        origin: float,
     ) -> Projection:
         """Give the response that these detectors have, whether or not they turn.
 
         Returns
         -------
         delays : (n_samples, n_detectors) array
-        factors : (n_samples, n_detectors, n_frequencies) complex array
+        antenna_factors : (n_samples, n_detectors, n_frequencies) complex array
             The last axis has one entry if the response does not depend on the frequency.
         """
-        if self.is_turning:
-            return self.turned(frequencies, binaries, states, origin)
-        moved = states.copy()
-        moved[:, RA] -= SIDEREAL_RATE * (states[:, TIME] + (origin - self.time))
-        delays, factors = self.project(moved)
-        return Projection(delays, factors[..., None])
+        if self.has_rotation:
+            return self.frequency_dependent(
+                frequencies, intrinsic_samples, extrinsic_samples, origin
+            )
+        moved = extrinsic_samples.copy()
+        moved[:, RA] -= SIDEREAL_RATE * (extrinsic_samples[:, TIME] + (origin - self.time))
+        delays, antenna_factors = self.project(moved)
+        return Projection(delays, antenna_factors[..., None])
 
     def strains(
         self,
@@ -157,25 +180,27 @@ class Response:
     ) -> list[NDArray]:
         """Give each detector's strain at some frequencies, or else on its whole grid."""
         ifos = self.interferometers
-        if not self.is_turning:
+        if not self.has_rotation:
             return [ifo.get_detector_response(polarizations, source, frequencies) for ifo in ifos]
         asked = ifos[0].frequency_array if frequencies is None else frequencies
         (present,) = np.nonzero((polarizations["plus"] != 0) & (asked > 0))
         out = np.zeros((len(ifos), len(asked)), dtype=complex)
         for block in np.split(present, range(_BLOCK, len(present), _BLOCK)):
             waves = polarizations["plus"][block], polarizations["cross"][block]
-            out[:, block] = self._turning_strains(*waves, source, asked[block])
+            out[:, block] = self._rotating_strains(*waves, source, asked[block])
         if frequencies is None:
             out *= [ifo.frequency_mask for ifo in ifos]
         return list(out)
 
-    def _turning_strains(
+    def _rotating_strains(
         self, plus: NDArray, cross: NDArray, source: Mapping[str, float], frequencies: NDArray
     ) -> NDArray:
-        states = np.tile([source[name] for name in EXTRINSIC], (2, 1))
-        states[:, TIME], states[:, THETA_JN] = 0.0, (0.0, np.pi / 2)
+        extrinsic_samples = np.tile([source[name] for name in EXTRINSIC], (2, 1))
+        extrinsic_samples[:, TIME], extrinsic_samples[:, THETA_JN] = 0.0, (0.0, np.pi / 2)
         time = source["geocent_time"]
-        delays, (face_on, edge_on) = self.turned(frequencies, to_binary(source), states, time)
+        delays, (face_on, edge_on) = self.frequency_dependent(
+            frequencies, to_binary(source), extrinsic_samples, time
+        )
         strains = 2 * edge_on * plus + 1j * (face_on - 2 * edge_on) * cross
         for ifo, strain, delay in zip(self.interferometers, strains, delays[0], strict=True):
             strain *= np.exp(-2j * np.pi * frequencies * ((time - ifo.start_time) + delay))
@@ -193,13 +218,13 @@ def _project(
     sidereal_time: float,
     columns: NDArray,
     delays: NDArray,
-    factors: NDArray,
+    antenna_factors: NDArray,
 ) -> None:
-    """Fill a `Projection`, with real and imaginary parts in turn, from the states' columns."""
+    """Fill a `Projection`, with real and imaginary parts in turn, from (7, n_samples) columns."""
     # The angles come first, in blocks that stay in the cache, so that each loop is vectorized.
-    work = np.empty((_ROWS, _STATES))
-    for first in range(0, columns.shape[1], _STATES):
-        count = min(_STATES, columns.shape[1] - first)
+    work = np.empty((_ROWS, _SAMPLES))
+    for first in range(0, columns.shape[1], _SAMPLES):
+        count = min(_SAMPLES, columns.shape[1] - first)
         _cos_sin_of(columns[RA, first:], 1.0, -sidereal_time, work[_LON, :count], work[_LON + 1])
         _cos_sin_of(columns[DEC, first:], 1.0, 0.0, work[_DEC, :count], work[_DEC + 1])
         _cos_sin_of(columns[PSI, first:], 2.0, 0.0, work[_PSI, :count], work[_PSI + 1])
@@ -210,10 +235,10 @@ def _project(
             yy, yz, zz = tensors[k, 1, 1], tensors[k, 1, 2], tensors[k, 2, 2]
             x, y, z = positions[k, 0], positions[k, 1], positions[k, 2]
             for n in range(count):
-                cos_lon, sin_lon = flat[n + _LON * _STATES], flat[n + (_LON + 1) * _STATES]
-                cos_dec, sin_dec = flat[n + _DEC * _STATES], flat[n + (_DEC + 1) * _STATES]
-                cos_psi, sin_psi = flat[n + _PSI * _STATES], flat[n + (_PSI + 1) * _STATES]
-                cos_view = flat[n + _VIEW * _STATES]
+                cos_lon, sin_lon = flat[n + _LON * _SAMPLES], flat[n + (_LON + 1) * _SAMPLES]
+                cos_dec, sin_dec = flat[n + _DEC * _SAMPLES], flat[n + (_DEC + 1) * _SAMPLES]
+                cos_psi, sin_psi = flat[n + _PSI * _SAMPLES], flat[n + (_PSI + 1) * _SAMPLES]
+                cos_view = flat[n + _VIEW * _SAMPLES]
                 # The symmetric detector tensor times the unit vectors to the south and the east.
                 sx, sy, sz, ex, ey = (
                     cos_lon * sin_dec,
@@ -227,13 +252,13 @@ def _project(
                 a = xx * ex * ex + 2 * xy * ex * ey + yy * ey * ey - south
                 b = 2 * (u * ex + v * ey)
                 plus, cross = a * cos_psi + b * sin_psi, b * cos_psi - a * sin_psi
-                flat[n + _REAL * _STATES] = plus * (1 + cos_view * cos_view) / 2
-                flat[n + _IMAGINARY * _STATES] = -cross * cos_view
-                flat[n + _DELAY * _STATES] = -(cos_dec * (x * cos_lon + y * sin_lon) + z * sin_dec)
-            own_delays, own_factors = delays[first:], factors[first:]
+                flat[n + _REAL * _SAMPLES] = plus * (1 + cos_view * cos_view) / 2
+                flat[n + _IMAGINARY * _SAMPLES] = -cross * cos_view
+                flat[n + _DELAY * _SAMPLES] = -(cos_dec * (x * cos_lon + y * sin_lon) + z * sin_dec)
+            own_delays, own_antenna_factors = delays[first:], antenna_factors[first:]
             for n in range(count):
-                own_factors[n, 2 * k] = work[_REAL, n]
-                own_factors[n, 2 * k + 1] = work[_IMAGINARY, n]
+                own_antenna_factors[n, 2 * k] = work[_REAL, n]
+                own_antenna_factors[n, 2 * k + 1] = work[_IMAGINARY, n]
                 own_delays[n, k] = work[_DELAY, n]
 
 

@@ -30,16 +30,16 @@ class SamplingPrior:
         ends = np.array([bounds(self.priors[name]) for name in self.tide_names])
         return max(float(ends.min()), 0.0), float(ends.max())
 
-    def log_masses(self, binaries: NDArray) -> NDArray:
+    def log_masses(self, intrinsic_samples: NDArray) -> NDArray:
         """Give the log density in mass_1 and mass_2, up to a constant."""
-        pair, values = sampled_pair(self.priors, MASS_PAIRS), describe(binaries)
+        pair, values = sampled_pair(self.priors, MASS_PAIRS), describe(intrinsic_samples)
         assert pair is not None
         jacobian = 1.0 if pair[1] == "mass_2" else values[pair[0]] / values["mass_1"] ** 2
         return self._log_product(pair, values, is_of_tides=False) + np.log(jacobian)
 
-    def log_tides(self, binaries: NDArray) -> NDArray:
+    def log_tides(self, intrinsic_samples: NDArray) -> NDArray:
         """Give the log density in lambda_1 and lambda_2, or in a lone Λ̃, up to a constant."""
-        values = describe(binaries)
+        values = describe(intrinsic_samples)
         a, b, c, d = tidal_weights(values["mass_1"], values["mass_2"])
         jacobian = np.abs(a * d - b * c) if self.tide_names == TIDE_PAIRS[1] else 1.0
         return self._log_product(self.tide_names, values, is_of_tides=True) + np.log(jacobian)

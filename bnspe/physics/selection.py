@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from bnspe.physics.cosmology import redshift
-from bnspe.physics.neglected import turning_share
+from bnspe.physics.fixed_eos import NOMINAL_TIDE
+from bnspe.physics.neglected import rotation_fraction
 from bnspe.physics.noise import Curve
 from bnspe.physics.parameters import EXTRINSIC, with_chirp_mass
 from bnspe.physics.prior import rescale
 from bnspe.physics.response import Response
 from bnspe.physics.snr import face_on_snr_squared, lightest_chirp_mass
-from bnspe.physics.tied_tides import NOMINAL_TIDE
 
 #: Detector-frame chirp masses at which the SNR is tabulated.
 _REDSHIFTED = np.geomspace(0.8, 40, 20)
@@ -26,7 +26,8 @@ SOURCE_CHIRP_MASSES = np.geomspace(0.4, 3.2, 16)
 _LOG2_ORIENTATIONS = 11
 #: So do so many distances.
 _DISTANCES = 200
-#: Shares of the distance's prior go as this power of an even grid, as detections are the nearest.
+#: Fractions of the distance's prior go as this power of an even grid, as detections are the
+#: nearest.
 _CROWDING = 6
 #: The squared SNR of an inspiral goes as this power of the chirp mass.
 _INSPIRAL_POWER = 5 / 3
@@ -38,7 +39,7 @@ _ROUGHNESS = 1.15
 class Network:
     """Detectors, with the log of `face_on_snr_squared` over the inspiral's power law.
 
-    ``turning`` is the `turning_share` at the same chirp masses.
+    ``turning`` is the `rotation_fraction` at the same chirp masses.
     """
 
     response: Response
@@ -56,7 +57,7 @@ class Network:
             chirp_masses = np.maximum(_REDSHIFTED, lightest_chirp_mass(band[0]))
             powers = face_on_snr_squared(with_chirp_mass(equal, chirp_masses), curve, band)
             log_levels.append(np.log(np.maximum(powers, 1e-300) / chirp_masses**_INSPIRAL_POWER))
-        turning = [turning_share(interferometers, each, 1.0) for each in _REDSHIFTED]
+        turning = [rotation_fraction(interferometers, each, 1.0) for each in _REDSHIFTED]
         return cls(Response(interferometers, time), np.array(log_levels), np.array(turning))
 
     def _powers(self, chirp_masses: NDArray) -> NDArray:
@@ -65,8 +66,8 @@ class Network:
         return np.exp(levels + _INSPIRAL_POWER * logs[:, None])
 
     def _gains(self, values: Mapping[str, NDArray]) -> NDArray:
-        states = np.column_stack([values[name] for name in EXTRINSIC])
-        return np.abs(self.response.project(states).factors) ** 2
+        extrinsic_samples = np.column_stack([values[name] for name in EXTRINSIC])
+        return np.abs(self.response.project(extrinsic_samples).antenna_factors) ** 2
 
     def highest_snrs(self, chirp_masses: NDArray, values: Mapping[str, NDArray]) -> NDArray:
         """Bound the SNRs of detector-frame chirp masses with their `EXTRINSIC`."""
@@ -75,10 +76,10 @@ class Network:
         turning = np.interp(chirp_masses, _REDSHIFTED, self.turning) * np.sqrt(powers.sum(axis=1))
         return _ROUGHNESS * (at_merger + turning) / values["luminosity_distance"]
 
-    def detected_shares(
+    def detected_fractions(
         self, population: Mapping[str, Prior], minimum_snr: float, cosmology: str
     ) -> NDArray:
-        """Give the share of binaries that is detected, at each of `SOURCE_CHIRP_MASSES`."""
+        """Give the fraction of binaries that is detected, at each of `SOURCE_CHIRP_MASSES`."""
         unit = qmc.Sobol(len(EXTRINSIC), rng=0).random_base2(_LOG2_ORIENTATIONS)
         gains = self._gains(
             {n: rescale(population[n], u) for n, u in zip(EXTRINSIC, unit.T, strict=True)}
@@ -87,10 +88,10 @@ class Network:
         distances = rescale(
             population["luminosity_distance"], ((edges[1:] + edges[:-1]) / 2) ** _CROWDING
         )
-        stretch, shares = 1 + redshift(distances, cosmology), []
+        stretch, fractions = 1 + redshift(distances, cosmology), []
         for chirp_mass in SOURCE_CHIRP_MASSES:
             is_detected = (
                 gains @ self._powers(chirp_mass * stretch).T > (minimum_snr * distances) ** 2
             )
-            shares.append(is_detected.mean(axis=0) @ np.diff(edges**_CROWDING))
-        return np.array(shares)
+            fractions.append(is_detected.mean(axis=0) @ np.diff(edges**_CROWDING))
+        return np.array(fractions)

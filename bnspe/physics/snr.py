@@ -31,7 +31,9 @@ def lightest_chirp_mass(frequency: float) -> float:
     return surrogate.load("TEOBResumS").domain.minimum_mass_frequency / frequency / 2
 
 
-def face_on_snr_squared(binaries: NDArray, curve: Curve, band: tuple[float, float]) -> NDArray:
+def face_on_snr_squared(
+    intrinsic_samples: NDArray, curve: Curve, band: tuple[float, float]
+) -> NDArray:
     """Give it from overhead at 1 Mpc, with the nearest binaries of the spinning surrogate.
 
     Raises
@@ -39,19 +41,27 @@ def face_on_snr_squared(binaries: NDArray, curve: Curve, band: tuple[float, floa
     surrogate.DomainError
         If the band, in Hz, starts below that model.
     """
-    return 4 * _summands(binaries, curve, band) @ np.gradient(np.geomspace(*band, _FREQUENCIES))
+    return (
+        4
+        * _summands(intrinsic_samples, curve, band)
+        @ np.gradient(np.geomspace(*band, _FREQUENCIES))
+    )
 
 
 def snr_squared_at_1_mpc(
-    source: Mapping[str, float], ifo: Any, curve: Curve, is_turning: bool
+    source: Mapping[str, float], ifo: Any, curve: Curve, has_rotation: bool
 ) -> float:
     """Give what `face_on_snr_squared` does, for one source as a bilby interferometer sees it."""
-    band, binary = (ifo.minimum_frequency, ifo.maximum_frequency), parameters.to_binaries(source)
+    band, binary = (ifo.minimum_frequency, ifo.maximum_frequency), parameters.to_intrinsic(source)
     frequencies, time = np.geomspace(*band, _FREQUENCIES), source["geocent_time"]
-    if is_turning:
+    if has_rotation:
         state = np.array([[0.0, *(source[name] for name in EXTRINSIC[RA:DISTANCE]), 1.0, 0.0]])
-        factors = Response([ifo], time).turned(frequencies, binary, state, time).factors
-        response, curve = np.abs(factors[0, 0]) ** 2, curve.for_long_waves(length_of(ifo))
+        antenna_factors = (
+            Response([ifo], time)
+            .frequency_dependent(frequencies, binary, state, time)
+            .antenna_factors
+        )
+        response, curve = np.abs(antenna_factors[0, 0]) ** 2, curve.for_long_waves(length_of(ifo))
     else:
         angles, cosine = (
             (source["ra"], source["dec"], time, source["psi"]),
@@ -62,8 +72,8 @@ def snr_squared_at_1_mpc(
     return 4 * response * np.gradient(frequencies) @ _summands(binary, curve, band)[0]
 
 
-def _summands(binaries: NDArray, curve: Curve, band: tuple[float, float]) -> NDArray:
-    model, nearest = surrogate.load("TEOBResumS"), binaries.copy()
+def _summands(intrinsic_samples: NDArray, curve: Curve, band: tuple[float, float]) -> NDArray:
+    model, nearest = surrogate.load("TEOBResumS"), intrinsic_samples.copy()
     bounds = model.domain.bounds
     partners = swapped(nearest)[:, BOTH_MASSES] * model.domain.minimum_mass_ratio
     nearest[:, BOTH_MASSES] = np.maximum(nearest[:, BOTH_MASSES], partners)

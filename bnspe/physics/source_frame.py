@@ -1,7 +1,7 @@
 """Priors and constraints on source-frame masses.
 
-They tie the masses to the distance, which the fast likelihood integrates out. A stand-in on the
-detector-frame masses is therefore sampled, and the samples are reweighted to the true prior.
+They tie the masses to the distance, which the fast likelihood integrates out. An interim prior on
+the detector-frame masses is therefore sampled, and the samples are reweighted to the true prior.
 """
 
 from collections.abc import Mapping
@@ -21,13 +21,13 @@ from bnspe.physics.prior import IntrinsicPrior, bounds, is_free, rescale
 #: Draws that measure the fraction of the prior that meets both frames' constraints.
 _SURVEY = 2**17
 #: That fraction must be above this.
-_LEAST_SHARE = 1e-3
+_LEAST_FRACTION = 1e-3
 #: Entries in an interim prior's table.
 _TABLE = 2000
 #: The distances over which it is averaged.
 _DISTANCES = 400
-#: This share of a stand-in is flat, which bounds the weights.
-_FLAT_SHARE = 0.1
+#: This fraction of an interim prior is flat, which bounds the weights.
+_FLAT_FRACTION = 0.1
 
 
 def in_frame(named: Mapping[str, Any], of_source: bool) -> dict[str, Any]:
@@ -57,9 +57,9 @@ class SourceFrame:
     def _stretch(self, distances: NDArray) -> NDArray:
         return 1 + redshift(distances, self.cosmology)
 
-    def _meets_other_frame(self, binaries: NDArray, distances: NDArray) -> NDArray:
+    def _meets_other_frame(self, intrinsic_samples: NDArray, distances: NDArray) -> NDArray:
         """Test detector-frame binaries against the constraints that `intrinsic` does not have."""
-        values, allowed = describe(binaries), np.ones(len(binaries), dtype=bool)
+        values, allowed = describe(intrinsic_samples), np.ones(len(intrinsic_samples), dtype=bool)
         stretch = 1.0 if self.is_sampled else self._stretch(distances)
         for name, prior in in_frame(self.stated, not self.is_sampled).items():
             if name in SOURCE_MASSES.values():
@@ -68,15 +68,15 @@ class SourceFrame:
         return allowed
 
     def _draw_freely(self, count: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
-        binaries = self.intrinsic.draw(count, rng)
+        intrinsic_samples = self.intrinsic.draw(count, rng)
         distances = rescale(self.stated["luminosity_distance"], rng.random(count))
         if self.is_sampled:
-            binaries[:, BOTH_MASSES] *= self._stretch(distances)[:, None]
-        return binaries, distances
+            intrinsic_samples[:, BOTH_MASSES] *= self._stretch(distances)[:, None]
+        return intrinsic_samples, distances
 
     @cached_property
     def allowed_fraction(self) -> float:
-        """Give the share of `intrinsic` that meets the other frame's constraints."""
+        """Give the fraction of `intrinsic` that meets the other frame's constraints."""
         if not self.stated.keys() & SOURCE_MASSES.keys():
             return 1.0
         drawn = self._draw_freely(_SURVEY, np.random.default_rng(0))
@@ -90,34 +90,37 @@ class SourceFrame:
             drawn = np.vstack([drawn, np.column_stack(tried)[self._meets_other_frame(*tried)]])
         return drawn[:count, :-1], drawn[:count, -1]
 
-    def in_own_frame(self, binaries: NDArray, distances: NDArray) -> NDArray:
+    def in_own_frame(self, intrinsic_samples: NDArray, distances: NDArray) -> NDArray:
         """Move detector-frame binaries to the frame of `intrinsic`."""
-        moved = binaries.copy()
+        moved = intrinsic_samples.copy()
         if self.is_sampled:
             moved[:, BOTH_MASSES] /= self._stretch(distances)[:, None]
         return moved
 
-    def label_densities(self, binaries: NDArray, distances: NDArray) -> NDArray:
+    def label_densities(self, intrinsic_samples: NDArray, distances: NDArray) -> NDArray:
         """Give `IntrinsicPrior.label_densities` of detector-frame binaries, in their own frame."""
-        densities = self.intrinsic.label_densities(self.in_own_frame(binaries, distances))
-        for row, labelled in zip(densities, (binaries, swapped(binaries)), strict=True):
+        densities = self.intrinsic.label_densities(self.in_own_frame(intrinsic_samples, distances))
+        for row, labelled in zip(
+            densities, (intrinsic_samples, swapped(intrinsic_samples)), strict=True
+        ):
             row[~self._meets_other_frame(labelled, distances)] = -np.inf
         return densities - np.log(self.allowed_fraction)
 
     def log_weights(
-        self, stand_in: IntrinsicPrior, binaries: NDArray, distances: NDArray
+        self, interim_prior: IntrinsicPrior, intrinsic_samples: NDArray, distances: NDArray
     ) -> NDArray:
         """Give the true prior over the sampled one, for binaries that have lost their labels."""
-        true = np.logaddexp.reduce(self.label_densities(binaries, distances))
+        true = np.logaddexp.reduce(self.label_densities(intrinsic_samples, distances))
         if self.is_sampled:
             scaled = len(self.intrinsic.free.keys() & SOURCE_MASSES.values())
             true -= scaled * np.log(self._stretch(distances))
-        sampled = np.logaddexp.reduce(stand_in.label_densities(binaries))
-        # Undoing a shear can carry a sample out of both priors, where their ratio would be NaN.
+        sampled = np.logaddexp.reduce(interim_prior.label_densities(intrinsic_samples))
+        # Undoing a mass shift can carry a sample out of both priors, where their ratio would be
+        # NaN.
         is_inside = np.isfinite(sampled)
         return np.subtract(true, sampled, out=np.full(len(true), -np.inf), where=is_inside)
 
-    def stand_in(self) -> dict[str, Prior]:
+    def interim_prior(self) -> dict[str, Prior]:
         """Give independent priors in the detector's frame that cover this one."""
         priors, distance = (
             in_frame(self.stated, of_source=False),
@@ -151,12 +154,12 @@ class SourceFrame:
 
     def _stretched(self, prior: Prior, grid: NDArray) -> NDArray:
         """Give the density of a source-frame mass once it is redshifted, over all distances."""
-        shares = (np.arange(_DISTANCES) + 0.5) / _DISTANCES
-        stretches = self._stretch(rescale(self.stated["luminosity_distance"], shares))
+        fractions = (np.arange(_DISTANCES) + 0.5) / _DISTANCES
+        stretches = self._stretch(rescale(self.stated["luminosity_distance"], fractions))
         edges = np.append(grid - (grid[1] - grid[0]) / 2, grid[-1] + (grid[1] - grid[0]) / 2)
         within = np.clip(np.outer(1 / stretches, edges), *bounds(prior))
         cells = np.diff(np.reshape(prior.cdf(within.ravel()), within.shape)).mean(axis=0)
-        return (1 - _FLAT_SHARE) * cells + _FLAT_SHARE * cells.mean()
+        return (1 - _FLAT_FRACTION) * cells + _FLAT_FRACTION * cells.mean()
 
 
 def source_frame(priors: Mapping[str, Prior], cosmology: str) -> SourceFrame | None:
@@ -164,7 +167,7 @@ def source_frame(priors: Mapping[str, Prior], cosmology: str) -> SourceFrame | N
     if not priors.keys() & SOURCE_MASSES.keys():
         return None
     frame = SourceFrame(priors, cosmology)
-    if frame.allowed_fraction < _LEAST_SHARE:
+    if frame.allowed_fraction < _LEAST_FRACTION:
         raise InputError(
             "priors: the constraints on the masses in one frame leave less than 0.1% of their "
             "prior in the other; widen the constraints, or narrow the priors to meet them"

@@ -106,7 +106,8 @@ class Column(NamedTuple):
 class Naming:
     """The keys ``ignore_columns`` and ``columns``, with `plain` headings.
 
-    ``new`` are the parameters of added physics, and ``found`` collects the meaning of every heading that was met.
+    ``new`` are the parameters of added physics, and ``found`` collects the meaning of every heading
+    that was met.
     """
 
     ignored: frozenset[str]

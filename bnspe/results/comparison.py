@@ -60,13 +60,13 @@ def combine(outdir: Path, comparison: Comparison) -> dict[str, bytes]:
     """Give the files of a comparison's folder, from its models' finished runs."""
     with quiet_bilby():
         runs = [_Finished.read(outdir, *item) for item in folder.analyses_in(outdir, comparison)]
-        shares = weights.normalized(_evidences(runs, "log_bayes_factor"))
-        best = runs[int(shares.argmax())]
+        fractions = weights.normalized(_evidences(runs, "log_bayes_factor"))
+        best = runs[int(fractions.argmax())]
         average = _mixed(
-            runs, shares, np.random.default_rng([comparison.seed, streams.MODEL_AVERAGE])
+            runs, fractions, np.random.default_rng([comparison.seed, streams.MODEL_AVERAGE])
         )
         stored = stored_priors(best.analysis, average, best.truths)
-        summary = _summary(comparison, runs, shares, stored)
+        summary = _summary(comparison, runs, fractions, stored)
         spectra = result_file.spectra_in((outdir / best.place / "result.hdf5").read_bytes())
         labelled = [(run.name, run.samples) for run in runs]
         shown = *plots.CORNER, *new_parameters(best.analysis.priors)
@@ -88,11 +88,11 @@ def _evidences(runs: Sequence[_Finished], key: str) -> NDArray:
     return np.array([run.summary["evidence"][key] for run in runs], dtype=float)
 
 
-def _mixed(runs: Sequence[_Finished], shares: NDArray, rng: np.random.Generator) -> pd.DataFrame:
-    """Take each model's share of the rows, none of them twice, and shuffle them."""
+def _mixed(runs: Sequence[_Finished], fractions: NDArray, rng: np.random.Generator) -> pd.DataFrame:
+    """Take each model's fraction of the rows, none of them twice, and shuffle them."""
     rows = min(len(run.samples) for run in runs)
     with np.errstate(divide="ignore"):
-        counts = np.bincount(weights.resample(np.log(shares), rows, rng), minlength=len(runs))
+        counts = np.bincount(weights.resample(np.log(fractions), rows, rng), minlength=len(runs))
     parts = [
         run.samples.iloc[:count].assign(waveform_approximant=run.analysis.waveform.approximant)
         for run, count in zip(runs, counts, strict=True)
@@ -101,10 +101,10 @@ def _mixed(runs: Sequence[_Finished], shares: NDArray, rng: np.random.Generator)
 
 
 def _summary(
-    comparison: Comparison, runs: Sequence[_Finished], shares: NDArray, stored: Stored
+    comparison: Comparison, runs: Sequence[_Finished], fractions: NDArray, stored: Stored
 ) -> dict[str, Any]:
     """Take the summary of the most probable model, and replace what the average changes."""
-    best, average = runs[int(shares.argmax())], stored.samples
+    best, average = runs[int(fractions.argmax())], stored.samples
     log_bayes_factor = weights.log_mean(_evidences(runs, "log_bayes_factor"))
     return best.summary | {
         "config_digest": comparison.identity,
@@ -114,7 +114,7 @@ def _summary(
         | {
             "log_bayes_factor": log_bayes_factor,
             "log_evidence": log_bayes_factor + best.summary["evidence"]["log_noise_evidence"],
-            "error": float(np.linalg.norm(shares * _evidences(runs, "error"))),
+            "error": float(np.linalg.norm(fractions * _evidences(runs, "error"))),
         },
         "sky_area": sky_area(average["ra"].to_numpy(), average["dec"].to_numpy()),
         "samples": len(average),
@@ -127,19 +127,19 @@ def _summary(
             "format_version": FORMAT_VERSION,
             "best": best.name,
             "models": {
-                run.name: _standing(run, best, float(share))
-                for run, share in zip(runs, shares, strict=True)
+                run.name: _standing(run, best, float(fraction))
+                for run, fraction in zip(runs, fractions, strict=True)
             },
             "spread": {name: _spread([run.samples[name] for run in runs]) for name in COMPARED},
         },
     }
 
 
-def _standing(run: _Finished, best: _Finished, share: float) -> dict[str, Any]:
+def _standing(run: _Finished, best: _Finished, fraction: float) -> dict[str, Any]:
     own, top = _evidences([run, best], "log_bayes_factor")
     return {
         "folder": run.place,
-        "weight": share,
+        "weight": fraction,
         "log_bayes_factor_to_best": float(own - top),
         "error": 0.0 if run is best else float(np.hypot(*_evidences([run, best], "error"))),
         **{name: run.summary["parameters"][name] for name in tides.TIDES},

@@ -27,8 +27,8 @@ def with_derived(
 
     Without ``host_redshifts``, the cosmology gives each sample the redshift of its distance.
     """
-    binaries = parameters.heavier_first(samples[list(parameters.BINARY)].to_numpy())
-    values = parameters.describe(binaries)
+    intrinsic_samples = parameters.heavier_first(samples[list(parameters.BINARY)].to_numpy())
+    values = parameters.describe(intrinsic_samples)
     values |= parameters.source_arguments(values)
     values["redshift"] = redshift(samples["luminosity_distance"], cosmology)
     if host_redshifts is not None:
@@ -78,8 +78,10 @@ def prior_draws(analysis: Analysis) -> dict[str, NDArray]:
     """Give the masses, tides, spins and distances of draws from a run's prior, heavier first."""
     intrinsic, rng = IntrinsicPrior(analysis.priors), np.random.default_rng(0)
     frame = analysis.source_frame or SourceFrame(analysis.priors, cosmology_of(analysis.priors))
-    binaries, distances = frame.draw(_PRIOR_DRAWS, rng)
-    if intrinsic.tie:
-        binaries = intrinsic.tie.applied(binaries, distances)
-    values = parameters.describe(parameters.heavier_first(binaries), intrinsic.new_parameters)
+    intrinsic_samples, distances = frame.draw(_PRIOR_DRAWS, rng)
+    if intrinsic.fixed_eos:
+        intrinsic_samples = intrinsic.fixed_eos.applied(intrinsic_samples, distances)
+    values = parameters.describe(
+        parameters.heavier_first(intrinsic_samples), intrinsic.new_parameters
+    )
     return values | {"luminosity_distance": distances}

@@ -131,14 +131,14 @@ def _to_flat_tide(samples: pd.DataFrame, priors: Mapping[str, Prior]) -> NDArray
     names = (f"mass_1{suffix}", f"mass_2{suffix}", "lambda_1", "lambda_2")
     if not all(name in samples for name in names):
         return None
-    binaries = parameters.to_binaries(
+    intrinsic_samples = parameters.to_intrinsic(
         dict(zip(BINARY, samples[list(names)].T.values, strict=False))
     )
     is_exchanged = np.zeros(len(samples), dtype=bool)
     for name in [name for name in samples if name + LABELLED in samples]:
         is_exchanged |= ~np.isclose(samples[name], samples[name + LABELLED], rtol=1e-9)
     own = {name: priors.get(name + LABELLED, prior) for name, prior in priors.items()}
-    labelled = np.where(is_exchanged[:, None], swapped(binaries), binaries)
+    labelled = np.where(is_exchanged[:, None], swapped(intrinsic_samples), intrinsic_samples)
     if (density := lambda_tilde_density(labelled, own)) is None or not density.any():
         return None
     weights = np.divide(1, density, out=np.zeros(len(density)), where=density > 0)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from bnspe.data.observation import Observation
-from bnspe.physics.thinned import Flank, Piece
+from bnspe.physics.multibanded import Flank, Piece
 from bnspe.results.figures import Look, StyledFigure, figure
 from bnspe.results.noise_plots import frequency_ticks
 
@@ -42,12 +42,12 @@ def fit_plot(
     by_detector = list(zip(*_stretches(observation, strains_at), strict=True))
     with figure(11, 2.3 * len(ifos) + 0.8, look=look) as canvas:
         panels = canvas.subplots(len(ifos), 2, sharex="col", squeeze=False, width_ratios=(5, 2))
-        for (left, right), ifo, own, holes in zip(
-            panels, ifos, by_detector, observation.holes, strict=True
+        for (left, right), ifo, own, gaps in zip(
+            panels, ifos, by_detector, observation.gaps, strict=True
         ):
             _time_series(left, ifo, own, merger, look.colour(0))
-            for hole in holes:
-                left.axvspan(*np.subtract(hole, merger), color="0.93", zorder=0, label="gap")
+            for gap in gaps:
+                left.axvspan(*np.subtract(gap, merger), color="0.93", zorder=0, label="gap")
             _running_snr(right, own, look.colour(0))
         band = min(ifo.minimum_frequency for ifo in ifos), max(x.maximum_frequency for x in ifos)
         panels[-1, 0].set_xlim(-_BEFORE, _AFTER)
@@ -64,9 +64,9 @@ def fit_plot(
 def _stretches(
     observation: Observation, strains_at: Callable[[NDArray], NDArray]
 ) -> Iterator[list[_Stretch]]:
-    """Give each piece of thinned data, or else the whole grid, by detector."""
-    ifos, thinned = observation.interferometers, observation.response.thinned
-    for piece in thinned.pieces if thinned else [Piece.whole_grid(ifos)]:
+    """Give each piece of multibanded data, or else the whole grid, by detector."""
+    ifos, multibanded = observation.interferometers, observation.response.multibanded
+    for piece in multibanded.pieces if multibanded else [Piece.whole_grid(ifos)]:
         (used,) = np.nonzero(piece.weights.any(axis=0))
         if len(used) > 1:
             band = slice(used[0], used[-1] + 1)

@@ -46,7 +46,7 @@ _SUMMARY_KEYS = (
     "data",
     "warnings",
 )
-#: Injected values that differ by less than this share are the same; a GPS time must be equal.
+#: Injected values that differ by less than this fraction are the same; a GPS time must be equal.
 _ROUNDING = 1e-12
 #: Rounding may change where the stellar solver refines, and with that Λ and what follows from it.
 _SOLVED_TIDES, _AFTER_TIDES = 1e-3, 1e-7

@@ -37,8 +37,8 @@ def spectrograms(
                 times = times + strain.start - trigger_time
                 mesh = axes.pcolormesh(times, frequencies[shown], power, vmin=0, vmax=12)
                 axes.set(yscale="log", title=f"{cleaning.detector}, {when} cleaning")
-            for hole in cleaning.holes:
-                row[1].axvspan(*(np.array(hole) - trigger_time), color="white", alpha=0.5, lw=0)
+            for gap in cleaning.gaps:
+                row[1].axvspan(*(np.array(gap) - trigger_time), color="white", alpha=0.5, lw=0)
             row[0].set_xlim(times[[0, -1]])
         frequency_ticks(panels[0, 0].yaxis, band[0], min(band[1], 700))
         for axes in panels[:, 0]:

@@ -197,7 +197,7 @@ def _of_stars(
             known[f"chi_{star}"] = columns[f"chi_{star}"]
         elif columns.keys() >= {f"a_{star}", f"tilt_{star}"}:
             known[f"chi_{star}"] = columns[f"a_{star}"] * np.cos(columns[f"tilt_{star}"])
-    values = parameters.describe(parameters.to_binaries(dict.fromkeys(BINARY, np.nan) | known))
+    values = parameters.describe(parameters.to_intrinsic(dict.fromkeys(BINARY, np.nan) | known))
     if columns.keys() >= {"a_1", "tilt_1", "a_2", "tilt_2"}:
         in_plane = [columns[f"a_{star}"] * np.sin(columns[f"tilt_{star}"]) for star in "12"]
         values["chi_p"] = _chi_p(masses, np.array(in_plane))

@@ -18,10 +18,10 @@ from bnspe import streams
 from bnspe.config.plan import Analysis
 from bnspe.physics import calibration, parameters
 from bnspe.physics.cosmology import cosmology_of
+from bnspe.physics.fixed_eos import FromEos
 from bnspe.physics.parameters import BINARY, INTRINSIC, SOURCE_MASSES, swapped
 from bnspe.physics.prior import bounds, is_free, log_probability
 from bnspe.physics.source_frame import SourceFrame
-from bnspe.physics.tied_tides import Tied
 
 LABELLED = "_as_labelled"
 #: The parameters that change when the stars exchange labels.
@@ -40,24 +40,24 @@ def stored_priors(analysis: Analysis, samples: pd.DataFrame, truths: Mapping[str
     """Give what a result file holds."""
     calibrations = (each.calibration for each in analysis.detectors if each.calibration)
     stated = {
-        n: prior for n, prior in analysis.stated_priors.items() if not isinstance(prior, Tied)
+        n: prior for n, prior in analysis.stated_priors.items() if not isinstance(prior, FromEos)
     }
     priors = copy.deepcopy(stated) | calibration.priors_of(calibrations)
     frame = analysis.source_frame or SourceFrame(analysis.priors, cosmology_of(priors))
     columns = frame.intrinsic.columns
-    binaries, distances = samples[list(columns)].to_numpy(), samples["luminosity_distance"]
-    densities, truths = frame.label_densities(binaries, distances.to_numpy()), dict(truths)
+    intrinsic_samples, distances = samples[list(columns)].to_numpy(), samples["luminosity_distance"]
+    densities, truths = frame.label_densities(intrinsic_samples, distances.to_numpy()), dict(truths)
     if frame.intrinsic.survives_relabelling and not _constrains_one_star(analysis):
         log_prior = densities.max(axis=0)
     else:
         rng = np.random.default_rng([analysis.seed, streams.LABELS])
         is_exchanged = np.log(rng.random(len(samples))) < densities[1] - np.logaddexp(*densities)
-        labelled = np.where(is_exchanged[:, None], swapped(binaries), binaries)
+        labelled = np.where(is_exchanged[:, None], swapped(intrinsic_samples), intrinsic_samples)
         log_prior = frame.label_densities(labelled, distances.to_numpy())[0]
         names = [name for name in _OF_ONE_STAR if name in priors]
         samples = samples.assign(**_columns(labelled, samples["redshift"].to_numpy(), names))
         if analysis.injection is not None:
-            injected = parameters.to_binaries(analysis.injection.parameters)
+            injected = parameters.to_intrinsic(analysis.injection.parameters)
             true = _columns(injected, np.array([truths["redshift"]]), names)
             truths |= {name: float(values[0]) for name, values in true.items()}
         for name in names:
@@ -85,8 +85,10 @@ def _constrains_one_star(analysis: Analysis) -> bool:
     return len({limit and (limit.minimum, limit.maximum) for limit in limits}) > 1
 
 
-def _columns(binaries: NDArray, redshifts: NDArray, names: list[str]) -> dict[str, NDArray]:
-    values = parameters.describe(binaries)
+def _columns(
+    intrinsic_samples: NDArray, redshifts: NDArray, names: list[str]
+) -> dict[str, NDArray]:
+    values = parameters.describe(intrinsic_samples)
     values |= {own: values[name] / (1 + redshifts) for own, name in SOURCE_MASSES.items()}
     return {name + LABELLED: values[name] for name in names}
 

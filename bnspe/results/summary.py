@@ -22,10 +22,10 @@ from bnspe.inference.prior_edges import cutting_edges
 from bnspe.physics import parameters
 from bnspe.physics.added.physics import AddedPhysics
 from bnspe.physics.cosmology import cosmology_of
-from bnspe.physics.neglected import higher_mode_snr, turning_share
+from bnspe.physics.fixed_eos import fixed_eos_of
+from bnspe.physics.multibanded import noise_log_likelihood
+from bnspe.physics.neglected import higher_mode_snr, rotation_fraction
 from bnspe.physics.prior import new_parameters, rescale
-from bnspe.physics.thinned import noise_log_likelihood
-from bnspe.physics.tied_tides import tie_of
 from bnspe.provenance import commit
 from bnspe.readers.strain import Spans
 from bnspe.results.derived import with_reported
@@ -59,11 +59,11 @@ def summarize(
     reported, of_reweighting = parameters_of(analysis, stored)
     best = samples.iloc[int(samples["log_likelihood"].to_numpy().argmax())]
     injection, found = analysis.injection, posterior.samples
-    tie = tie_of(analysis.priors)
-    thinned, band = observation.response.thinned, found.path.problem.band
+    fixed_eos = fixed_eos_of(analysis.priors)
+    multibanded, band = observation.response.multibanded, found.path.problem.band
     noise_evidence = (
-        thinned.noise_log_likelihood
-        if thinned
+        multibanded.noise_log_likelihood
+        if multibanded
         else noise_log_likelihood(observation.interferometers)
     )
     duration = math.ceil(band.seconds or analysis.segment.duration)
@@ -121,7 +121,7 @@ def summarize(
             "start_time": analysis.segment.span[1] - duration,
             "duration": duration,
             "coefficients": band.seconds and len(band.frequencies),
-            "earth_rotation": observation.response.is_turning,
+            "earth_rotation": observation.response.has_rotation,
             "sampling_frequency": analysis.segment.sampling_frequency,
             "detectors": {
                 detector.name: _detector(analysis, observation, residuals, index)
@@ -130,7 +130,7 @@ def summarize(
         },
         "cosmology": cosmology_of(analysis.priors),
         "host_redshift": analysis.host_redshift and host_record(analysis.host_redshift),
-        "prior_eos": tie and tie.equation.name,
+        "prior_eos": fixed_eos and fixed_eos.equation.name,
         "prior_restrictions": list(analysis.restrictions),
         "prior_edges": edges,
         "files": [reading.as_json() for reading in analysis.readings],
@@ -165,24 +165,24 @@ def host_record(host: Prior) -> dict[str, float]:
 
 
 def rotation_snr(observation: Observation, posterior: Posterior) -> float:
-    """Bound the SNR by which the true response changes the best sample's signal."""
+    """Bound the SNR by which the frequency-dependent response changes the best sample's signal."""
     table = posterior.samples.table
     best = table.iloc[int(table["log_likelihood"].to_numpy().argmax())]
     values = parameters.describe(parameters.to_binary(best))
-    share = turning_share(
+    fraction = rotation_fraction(
         observation.interferometers, values["chirp_mass"][0], values["mass_ratio"][0]
     )
-    return float(share * best["network_optimal_snr"])
+    return float(fraction * best["network_optimal_snr"])
 
 
-def has_unmasked_holes(summary: Mapping[str, Any]) -> bool:
-    """Tell whether a stored run did not mask the templates in its holes."""
+def has_unmasked_gaps(summary: Mapping[str, Any]) -> bool:
+    """Tell whether a stored run did not mask the templates in its gaps."""
     detectors = summary["data"]["detectors"].values()
     return any(each["inpainted"] and "calibration" not in each for each in detectors)
 
 
-def holes_in(summary: Mapping[str, Any], analysis: Analysis) -> tuple[Spans, ...]:
-    """Give each detector's holes in a stored run."""
+def gaps_in(summary: Mapping[str, Any], analysis: Analysis) -> tuple[Spans, ...]:
+    """Give each detector's gaps in a stored run."""
     stored = summary["data"]["detectors"]
     return tuple(tuple(map(tuple, stored[each.name]["inpainted"])) for each in analysis.detectors)
 
@@ -190,10 +190,8 @@ def holes_in(summary: Mapping[str, Any], analysis: Analysis) -> tuple[Spans, ...
 def with_errata(summary: dict[str, Any], detectors: Sequence[Detector] = ()) -> dict[str, Any]:
     """Add a warning to a stored summary for each fault of the release that made it."""
     errata, stored = [], summary["data"]["detectors"]
-    if has_unmasked_holes(summary):
-        errata.append(
-            "left the templates whole where the data have holes, which can bias the tides"
-        )
+    if has_unmasked_gaps(summary):
+        errata.append("left the templates whole where the data have gaps, which can bias the tides")
     if any(each.lal_site and "lal_site" not in stored[each.name] for each in detectors):
         errata.append("gave E2 and E3 each other's antenna pattern, so its sky is wrong")
     warnings = [
@@ -211,7 +209,7 @@ def _detector(
         "band": [detector.minimum_frequency, detector.maximum_frequency],
         "noise_curve": observation.curves[index].source,
         "high_pass": detector.minimum_frequency / 2 if is_real else None,
-        "inpainted": [list(hole) for hole in observation.holes[index]],
+        "inpainted": [list(gap) for gap in observation.gaps[index]],
         "calibration": detector.calibration and detector.calibration.source,
     }
     if not is_real:
@@ -241,22 +239,22 @@ def _warnings(analysis: Analysis, observation: Observation, posterior: Posterior
     if analysis.host_redshift is not None:
         distances = posterior.samples.table["luminosity_distance"].to_numpy()
         warnings += host_mismatch(analysis.label, analysis.host_redshift, distances)
-    if (tie := tie_of(analysis.priors)) is not None:
+    if (fixed_eos := fixed_eos_of(analysis.priors)) is not None:
         table = posterior.samples.table
-        tides = tie.tides(
+        tides = fixed_eos.tides(
             table[list(parameters.BINARY)].to_numpy(), table["luminosity_distance"].to_numpy()
         )
         warnings += checks.moved_tide_warnings(
-            np.any(tides != np.clip(tides, *tie.limits), axis=1).mean()
+            np.any(tides != np.clip(tides, *fixed_eos.limits), axis=1).mean()
         )
-    if observation.response.is_turning:
+    if observation.response.has_rotation:
         unsure = (x for x in analysis.detectors if x.curve and x.curve.holds_arm_length is None)
         warnings += checks.arm_length_warnings({each.name: each.site.length for each in unsure})
     else:
         warnings += checks.rotation_warnings(rotation_snr(observation, posterior))
     times = analysis.priors["geocent_time"]
-    for detector, holes in zip(analysis.detectors, observation.holes, strict=True):
-        warnings += checks.hole_warnings(detector.name, holes, (times.minimum, times.maximum))
+    for detector, gaps in zip(analysis.detectors, observation.gaps, strict=True):
+        warnings += checks.gap_warnings(detector.name, gaps, (times.minimum, times.maximum))
     for detector, strain in zip(analysis.detectors, observation.strains, strict=False):
         warnings += checks.flag_warnings(
             detector.name, strain.flags_between(*analysis.segment.span)

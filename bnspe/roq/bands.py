@@ -1,6 +1,6 @@
 """The frequencies on which bases are stored: fewer where the signal has less time left.
 
-This is bilby's multiband layout, with the windows of `thinned.py`.
+This is bilby's multiband layout, with the windows of `multibanded.py`.
 """
 
 import math
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bnspe.config.plan import Analysis
 from bnspe.physics.detectors import EARTH_RADIUS
-from bnspe.physics.thinned import Chirps, Flank
+from bnspe.physics.multibanded import Chirps, Flank
 
 #: The merger may come this many seconds before the data end, which is more than bilby_pipe's do.
 _LEAD = 2.5

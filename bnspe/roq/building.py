@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from bnspe.errors import RunError
 from bnspe.physics.calibration import Calibration, phase_factor
+from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 from bnspe.physics.parameters import describe
 from bnspe.physics.prior import IntrinsicPrior
-from bnspe.physics.thinned import NEWTONIAN_SLOPE
 from bnspe.physics.waveforms.waveform import Waveform
 from bnspe.roq.bands import Bands
 from surrogate.domain import SOLAR_MASS_SECONDS
@@ -69,30 +69,30 @@ class Family:
     def quadratic(self, rng: np.random.Generator) -> Basis:
         """Build the basis of the strain's squared modulus."""
         ends = np.array(self.prior.ranges["chirp_mass"])
-        weights = self._emphasis**2 / np.sqrt(self._shares)
+        weights = self._emphasis**2 / np.sqrt(self._fractions)
         return self._basis(lambda: np.abs(self._strains(ends, rng)) ** 2, weights)
 
     @cached_property
-    def _shares(self) -> NDArray:
+    def _fractions(self) -> NDArray:
         """Give each frequency's share of the squared SNR, in no particular detector."""
         bands = self.bands
-        shares = bands.steps / bands.frequencies / (1 + (bands.frequencies / _KNEE) ** 2)
-        return shares / shares.sum()
+        fractions = bands.steps / bands.frequencies / (1 + (bands.frequencies / _KNEE) ** 2)
+        return fractions / fractions.sum()
 
     @cached_property
     def _emphasis(self) -> NDArray:
-        return np.sqrt(self._shares) / self.bands.frequencies**NEWTONIAN_SLOPE
+        return np.sqrt(self._fractions) / self.bands.frequencies**NEWTONIAN_SLOPE
 
     def _strains(self, chirp_masses: NDArray, rng: np.random.Generator) -> NDArray:
         """Draw a batch that crowds the prior's edges, where a basis is at its worst."""
         unit = rng.beta(0.5, 0.5, (_BATCH // 2, len(self.prior.free)))
         edges = self.prior.transform(unit)
         edges = edges[self.prior.allows(describe(edges))]
-        binaries = np.vstack([edges, self.prior.draw(_BATCH - len(edges), rng)])
+        intrinsic_samples = np.vstack([edges, self.prior.draw(_BATCH - len(edges), rng)])
         masses = chirp_masses[0] + np.ptp(chirp_masses) * rng.beta(0.5, 0.5, _BATCH)
         frequencies = self.bands.frequencies
         amplitude, phase = self.waveform.spectra(
-            frequencies, self.waveform.with_chirp_mass(binaries, masses)
+            frequencies, self.waveform.with_chirp_mass(intrinsic_samples, masses)
         )
         strains = amplitude * np.exp(1j * phase)
         for first, each in enumerate(self.calibrations):

@@ -21,7 +21,7 @@ from bnspe.roq.building import Family
 SNR, LIMIT = 30.0, 0.05
 #: Mergers lie within so many seconds of the injection's; bilby's weights take memory by them.
 _TIMES = 0.005
-#: One in so many draws is near the injection: at most this share of the way to another draw.
+#: One in so many draws is near the injection: at most this fraction of the way to another draw.
 _NEAR, _NEARNESS = 4, 1e-3
 
 
@@ -59,16 +59,16 @@ def _sources(
     family: Family, count: int, time: float, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     """Draw them at 1 Mpc with isotropic angles; some lie near the first."""
-    binaries = family.prior.draw(count, rng)
+    intrinsic_samples = family.prior.draw(count, rng)
     ra, twice_psi, phase = rng.uniform(0, 2 * np.pi, (3, count))
     sin_dec, cos_view, shift = rng.uniform(-1, 1, (3, count))
     views = {"ra": ra, "dec": np.arcsin(sin_dec), "psi": twice_psi / 2, "phase": phase}
     views |= {"theta_jn": np.arccos(cos_view), "geocent_time": time + _TIMES * shift}
-    table = np.column_stack([binaries, *views.values()])
+    table = np.column_stack([intrinsic_samples, *views.values()])
     near = table[1::_NEAR]
     near += (table[0] - near) * (1 - _NEARNESS * rng.random((len(near), 1)) ** 2)
-    binaries, angles = np.split(table, [len(BINARY)], axis=1)
-    values = parameters.describe(parameters.heavier_first(binaries))
+    intrinsic_samples, angles = np.split(table, [len(BINARY)], axis=1)
+    values = parameters.describe(parameters.heavier_first(intrinsic_samples))
     values |= parameters.source_arguments(values) | dict(zip(views, angles.T, strict=True))
     return pd.DataFrame(values).assign(luminosity_distance=1.0).to_dict("records")
 
@@ -82,7 +82,7 @@ def _with_signal(analysis: Analysis, source: dict[str, float]) -> Any:
         analysis,
         detectors=detectors,
         noise="gaussian",
-        segment=replace(analysis.segment, is_thinned=False),
+        segment=replace(analysis.segment, is_multibanded=False),
         injection=Injection(source, SignalModel(analysis.waveform.approximant), SNR),
         earth_rotation=False,
     )

@@ -115,7 +115,7 @@ def run_study(
         rows.append(entry | {"folder": folder.name} | _row_of(folder, summary))
         model_rows += [entry | own for own in _model_rows(folder, run, summary)]
     warnings = [*warnings, *config_warnings(config)]
-    calibration, of_truths = report.write(outdir, config, rows, model_rows, warnings)
+    of_posteriors, of_truths = report.write(outdir, config, rows, model_rows, warnings)
     overview |= {
         "injections": len(rows),
         "reused": len(rows) - len({job.row for job in left}),
@@ -125,9 +125,9 @@ def run_study(
         "files": [reading.as_json() for reading in config.analyses[0].readings],
         "grid": config.grid_keys,
         "warnings": [*warnings, *of_truths.truth_warnings()],
-        "p_values": calibration.p_values,
-        "combined_p_value": calibration.independent,
-        "joint_p_value": calibration.joint,
+        "p_values": of_posteriors.p_values,
+        "combined_p_value": of_posteriors.independent,
+        "joint_p_value": of_posteriors.joint,
         "truth_p_values": of_truths.p_values,
         "truth_joint_p_value": of_truths.joint,
         "versions": versions(),

@@ -8,7 +8,7 @@ from scipy import stats
 
 from bnspe.quantities import QUANTITIES
 from bnspe.results.figures import COLOURS, TRUTH, USUAL, Look, StyledFigure, figure, plain
-from bnspe.study.calibration import Calibration
+from bnspe.study.pp_test import PPTest
 
 #: Fewer rows than these say nothing about the calibration.
 FEWEST_FOR_PP = 10
@@ -17,7 +17,7 @@ _LABELLED = 16
 
 
 def pp_plot(
-    calibration: Calibration, count: int, follows_prior: bool, look: Look = USUAL
+    of_posteriors: PPTest, count: int, follows_prior: bool, look: Look = USUAL
 ) -> StyledFigure:
     """Draw each parameter's curve, with bands of 1, 2 and 3 standard deviations."""
     with figure(7.4, 5.9, look=look) as canvas:
@@ -25,18 +25,18 @@ def pp_plot(
         for fraction in (0.6827, 0.9545, 0.9973):
             low, high = np.array(stats.binom.interval(fraction, count, grid[1:-1])) / count
             axes.fill_between(grid[1:-1], low, high, color="black", alpha=0.08, linewidth=0)
-        for index, (name, levels) in enumerate(calibration.levels.items()):
+        for index, (name, levels) in enumerate(of_posteriors.levels.items()):
             axes.plot(
                 grid,
                 np.searchsorted(levels, grid, side="right") / len(levels),
                 color=look.colour(index),
                 linestyle=("-", "--", ":")[index // len(COLOURS) % 3],
                 linewidth=1.2,
-                label=f"{_symbol(name)} ({calibration.p_values[name]:.3f})",
+                label=f"{_symbol(name)} ({of_posteriors.p_values[name]:.3f})",
             )
         title = f"{count} injections"
-        if calibration.joint is not None:
-            title += f", joint $p$ = {calibration.joint:.3f}"
+        if of_posteriors.joint is not None:
+            title += f", joint $p$ = {of_posteriors.joint:.3f}"
             canvas.legend(title="KS $p$-value", fontsize="small", loc="outside right center")
         if not follows_prior:
             title += "\nNot drawn from the prior, so not a test of calibration"

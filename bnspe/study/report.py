@@ -12,8 +12,8 @@ from bnspe.results import pages
 from bnspe.results.figures import rendered
 from bnspe.results.folder import REPORT, missing_plots
 from bnspe.study import forecast, plots, table
-from bnspe.study.calibration import Calibration, calibrate, calibrate_truths
 from bnspe.study.grid_plot import grid_plot
+from bnspe.study.pp_test import PPTest, pp_test, pp_test_of_truths
 
 FILES = ("table.csv", "pp.png", "recovery.png", "forecast.png", "grid.png", "models.csv", REPORT)
 
@@ -24,17 +24,17 @@ def write(
     rows: Sequence[Mapping[str, Any]],
     model_rows: Sequence[Mapping[str, Any]],
     warnings: Sequence[str] = (),
-) -> tuple[Calibration, Calibration]:
+) -> tuple[PPTest, PPTest]:
     """Write `FILES` from the rows of all injections, finished or failed, and of any models.
 
     Returns the P-P test of the posteriors, and that of the truths against their prior.
     """
     finished = [row for row in rows if row["status"] == "ok"]
-    calibration, errors = calibrate(finished), forecast.errors_of(finished)
-    of_truths = calibrate_truths(finished if config.follows_prior else [], config.analyses[0])
+    of_posteriors, errors = pp_test(finished), forecast.errors_of(finished)
+    of_truths = pp_test_of_truths(finished if config.follows_prior else [], config.analyses[0])
     drawn = {"recovery.png": plots.recovery_plot(finished)}
     if len(finished) >= plots.FEWEST_FOR_PP and not config.grid_keys:
-        drawn["pp.png"] = plots.pp_plot(calibration, len(finished), config.follows_prior)
+        drawn["pp.png"] = plots.pp_plot(of_posteriors, len(finished), config.follows_prior)
     if errors:
         drawn["forecast.png"] = forecast.forecast_plot(errors)
     if config.grid_keys and finished:
@@ -59,7 +59,7 @@ def write(
             if not missing_plots(folder / row["folder"])
         },
         finished=len(finished),
-        calibration=calibration,
+        of_posteriors=of_posteriors,
         of_truths=of_truths,
         quantity_of=quantity_of,
         figures={Path(name).stem: pages.embedded(content) for name, content in files.items()},
@@ -75,7 +75,7 @@ def write(
     files[REPORT] = page.encode()
     for name in (name for name in FILES if name in files):
         write_atomically(folder / name, files[name])
-    return calibration, of_truths
+    return of_posteriors, of_truths
 
 
 def _kinds_of_warning(rows: Sequence[Mapping[str, Any]]) -> list[tuple[str, list[int]]]:

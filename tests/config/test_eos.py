@@ -175,12 +175,12 @@ def test_detections_are_the_loud_ones_among_all_binaries():
     assert ours[:, 0].min() > 11.97 and not detected.follows_prior
     assert min(stats.ks_2samp(ours, loud).pvalue) > 0.01
     pairs, record = np.random.default_rng(0).uniform(1.1, 1.9, (2, 10000)), detected.population
-    shares = np.interp(
+    fractions = np.interp(
         pairs.prod(0) ** 0.6 / pairs.sum(0) ** 0.2,
         record["chirp_mass_source"],
         record["detected_share"],
     )
-    assert stats.binomtest(len(loud), len(all_rows), shares.mean()).pvalue > 0.01
+    assert stats.binomtest(len(loud), len(all_rows), fractions.mean()).pvalue > 0.01
     fewer = bnspe.load_config(FORECAST, [*settings, "injection.draw=3"])
     assert [x.identity for x in fewer.analyses] == [x.identity for x in detected.analyses[:3]]
 

@@ -102,11 +102,11 @@ def holds_the_truth(summary):
     return values["lower"] < 1286 < values["upper"]
 
 
-def test_a_hole_on_the_merger_does_not_bias_the_tides(tmp_path):
+def test_a_gap_on_the_merger_does_not_bias_the_tides(tmp_path):
     """In data with next to no noise, the likelihood must peak at the truth."""
     path, curve = saved(tmp_path / "a.hdf5", noise() / 1000), "data.noise_curve=design"
-    hole = f"data.glitches.H1=[[{TIME - 0.03}, {TIME + 0.03}]]"
-    config = real(path, curve, hole, *at_snr(30))
+    gap = f"data.glitches.H1=[[{TIME - 0.03}, {TIME + 0.03}]]"
+    config = real(path, curve, gap, *at_snr(30))
     outcome = bnspe.run(config, tmp_path / "run")
     assert holds_the_truth(outcome.summary)
     (analysis,) = config.analyses
@@ -135,7 +135,7 @@ def test_a_glitch_that_a_loud_signal_hides_is_found_in_the_residual(tmp_path):
     near = "priors.luminosity_distance=PowerLaw(2, 1, 100)", "data.noise_curve=design"
     config = real(saved(tmp_path / "a.hdf5", noise() + glitch), *near, *at_snr(150))
     (analysis,) = config.analyses
-    assert observe(analysis, StrainFiles().around(analysis)).holes == ((),)
+    assert observe(analysis, StrainFiles().around(analysis)).gaps == ((),)
     summary = bnspe.run(config, tmp_path / "run").summary
     ((first, last),) = summary["data"]["detectors"]["H1"]["inpainted"]
     assert first < TIME - 0.1 < last < first + 0.07

@@ -32,8 +32,8 @@ def residual_of(tmp_path, values, *overrides):
 
 @pytest.mark.parametrize("curve", [["data.noise_curve=design"], []])
 def test_good_noise_has_the_stated_errors_and_no_warning(tmp_path, curve):
-    hole = f"data.glitches.H1=[[{TIME - 2}, {TIME - 1.7}]]"
-    measured = [residual_of(tmp_path, design_noise(seed), hole, *curve) for seed in range(15)]
+    gap = f"data.glitches.H1=[[{TIME - 2}, {TIME - 1.7}]]"
+    measured = [residual_of(tmp_path, design_noise(seed), gap, *curve) for seed in range(15)]
     assert [line for residual in measured for line in checks.noise_warnings(residual)] == []
     pulls = [(band.variance - 1) / band.error for residual in measured for band in residual.bands]
     assert abs(np.mean(pulls)) < 0.6 and 0.7 < np.std(pulls) < 1.3

@@ -28,7 +28,7 @@ def test_summarypages_has_the_samples_the_spectra_and_the_config(finished, tmp_p
 
     events = [dict(result="samples/posterior_samples.h5"), dict(samples=str(result))]
     theirs, ours = load(tmp_path, events=events).eos.events
-    np.testing.assert_allclose(theirs.binaries, ours.binaries)
+    np.testing.assert_allclose(theirs.intrinsic_samples, ours.intrinsic_samples)
     assert theirs.prior.priors["lambda_1"].minimum == 50
 
 

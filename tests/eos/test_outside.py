@@ -104,7 +104,7 @@ def test_one_of_several_analyses_is_chosen_by_name(tmp_path):
     (event,) = load(
         tmp_path, events=[dict(result="all.h5", analysis="stiff", flat_in=FLAT)]
     ).eos.events
-    assert event.binaries[:, 2:4].mean() > 700
+    assert event.intrinsic_samples[:, 2:4].mean() > 700
 
 
 def test_gw170817_has_the_radii_and_the_pressure_of_ligo_virgo(shared, tmp_path):

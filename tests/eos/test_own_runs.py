@@ -18,8 +18,8 @@ from eos_helpers import NAMES, factors, infer, load
 from helpers import FAR, FIXED, ROOT, SMALL, at_snr, envelope, problem_of, result_of, small
 
 MASSES = "Uniform(1.2, 1.6)"
-TIED = [f"priors.{kind}_{star}=" for kind in ("mass", "lambda") for star in "12"]
-TIED += [f"priors.mass_{star}_source={MASSES}" for star in "12"]
+EOS_TIDES = [f"priors.{kind}_{star}=" for kind in ("mass", "lambda") for star in "12"]
+EOS_TIDES += [f"priors.mass_{star}_source={MASSES}" for star in "12"]
 STORED = ROOT / "tests" / "release" / "stored"
 
 
@@ -29,7 +29,9 @@ def ranked(folder, result, names=NAMES, outdir="out", **event):
 
 
 def tied_evidence(folder, name, *settings):
-    outcome = bnspe.run(small(*settings, *TIED, f"priors.eos={name}"), folder / name, workers=1)
+    outcome = bnspe.run(
+        small(*settings, *EOS_TIDES, f"priors.eos={name}"), folder / name, workers=1
+    )
     return outcome.summary["evidence"]["log_bayes_factor"]
 
 
@@ -243,8 +245,8 @@ def test_a_source_in_a_corner_of_the_population_is_served(finished, tmp_path):
     masses = "Uniform(1.375, 1.9)"
     events = [dict(result=str(finished.outdir))]
     ours = infer(tmp_path, candidates=["H4", "MS1B"], masses=masses, events=events)["candidates"]
-    tied = [item.replace(MASSES, masses) for item in TIED]
-    config = small("data.noise=zero", *tied, "priors.eos=MS1B")
+    with_eos_tides = [item.replace(MASSES, masses) for item in EOS_TIDES]
+    config = small("data.noise=zero", *with_eos_tides, "priors.eos=MS1B")
     direct = bnspe.run(config, tmp_path / "tied", workers=1).summary["evidence"]
     assert ours["MS1B"]["log_evidence"] == pytest.approx(direct["log_bayes_factor"], abs=0.3)
 
@@ -274,9 +276,9 @@ def test_a_table_that_is_wrong_is_refined_and_then_fails(finished, tmp_path, mon
 
     def tilted(integration, level, has_tails, rng):
         levels.append(level)
-        sheets = tabulate(integration, 0, has_tails, rng)
-        sheets.table[:] += np.linspace(0, 6, sheets.axis.size)[:, None]
-        return sheets
+        likelihood_grids = tabulate(integration, 0, has_tails, rng)
+        likelihood_grids.table[:] += np.linspace(0, 6, likelihood_grids.axis.size)[:, None]
+        return likelihood_grids
 
     monkeypatch.setattr(tasks, "tabulate", tilted)
     monkeypatch.setattr("bnspe.eos.events.direct._FEWEST", (300,) * 3)

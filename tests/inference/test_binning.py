@@ -85,9 +85,11 @@ def test_the_tiers_of_a_wide_band_give_the_plain_sums_of_a_signal():
         band, problem.waveform, shapes, prior.ranges["chirp_mass"], (-0.05, 0.05), RESOLUTION
     )
     assert isinstance(bank, Tiers)
-    binaries = np.array([[1.4, 1.4, 1286.0, 1286.0, 0.0, 0.0], [1.9, 1.1, 60.0, 90.0, 0.0, 0.0]])
-    amplitudes, phases = problem.waveform.spectra(band.frequencies, binaries)
-    templates, overlaps = amplitudes * band.frequencies ** (7 / 6), bank(binaries)
+    intrinsic_samples = np.array(
+        [[1.4, 1.4, 1286.0, 1286.0, 0.0, 0.0], [1.9, 1.1, 60.0, 90.0, 0.0, 0.0]]
+    )
+    amplitudes, phases = problem.waveform.spectra(band.frequencies, intrinsic_samples)
+    templates, overlaps = amplitudes * band.frequencies ** (7 / 6), bank(intrinsic_samples)
     assert overlaps.norms == pytest.approx(templates**2 @ band.weights.T, rel=1e-4)
     times = overlaps.start + overlaps.step * np.arange(3, 400, 7)
     shifts = np.exp(-2j * np.pi * np.outer(band.frequencies, times))

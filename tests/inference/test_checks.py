@@ -78,9 +78,9 @@ def test_bins_that_are_too_coarse_are_refined_until_they_pass(finished, tmp_path
 def test_an_offset_from_the_exact_likelihood_fails_one_of_bilbys_at_once(tmp_path, monkeypatch):
     ratios = exact.log_likelihood_ratios
     monkeypatch.setattr(exact, "log_likelihood_ratios", lambda *given: ratios(*given) + 0.5)
-    stock = "likelihood.name=multiband", "sampler.options.sample=unif", "sampler.nlive=50"
+    theirs = "likelihood.name=multiband", "sampler.options.sample=unif", "sampler.nlive=50"
     with pytest.raises(bnspe.RunError, match=r"multiband likelihood differs .* by -0\.[45]"):
-        bnspe.run(small(*FIXED, *stock), tmp_path)
+        bnspe.run(small(*FIXED, *theirs), tmp_path)
 
 
 def test_a_peak_that_loses_its_lead_gives_way_to_the_whole_prior(modest, tmp_path, monkeypatch):
@@ -108,16 +108,20 @@ def test_annealed_sets_grow_until_they_agree_and_then_the_points_do(monkeypatch)
     anneal, misses = annealing._anneal, itertools.count()
 
     def unlucky_if_small(*arguments):
-        chains, states, log_volume = anneal(*arguments)
-        return chains, states, log_volume - 5 * next(misses) * (len(states) <= 48)
+        chains, extrinsic_samples, log_volume = anneal(*arguments)
+        return (
+            chains,
+            extrinsic_samples,
+            log_volume - 5 * next(misses) * (len(extrinsic_samples) <= 48),
+        )
 
     monkeypatch.setattr(annealing, "_anneal", unlucky_if_small)
     monkeypatch.setattr(annealing, "_FIRST_COUNT", 4)
     path, rng = path_of()
     likelihood = path.likelihood(0, rng)
-    assert len(likelihood.marginal.points) == 2 * 4096
+    assert len(likelihood.marginal.quadrature) == 2 * 4096
     assert likelihood.marginal.count > 4
-    assert likelihood.integration_error <= checks.SHARED_POINTS_ERROR
+    assert likelihood.integration_error <= checks.SHARED_QUADRATURE_ERROR
 
 
 def test_the_costliest_annealing_is_spared_if_the_sets_nearly_agree():
@@ -141,9 +145,9 @@ def test_a_faint_signal_gets_more_points_then_a_larger_pool_then_fails(monkeypat
     monkeypatch.setattr(faint, "_POOL", 32)
     monkeypatch.setattr(faint, "_LARGE_POOL", 2**17)
     likelihood = path.likelihood(0, rng)
-    assert len(likelihood.marginal.points) == 2**17
+    assert len(likelihood.marginal.quadrature) == 2**17
     assert likelihood.marginal.count > 16
-    assert likelihood.integration_error <= checks.OWN_POINTS_ERROR
+    assert likelihood.integration_error <= checks.OWN_QUADRATURE_ERROR
     monkeypatch.setattr(faint, "_LARGE_POOL", 32)
     with pytest.raises(bnspe.RunError, match="extrinsic parameters scatters by"):
         path.likelihood(0, rng)
@@ -183,7 +187,7 @@ def test_a_poor_pilot_climbs_first(finished, tmp_path, monkeypatch):
 
 def test_importance_sampling_gives_up_on_a_likelihood_of_noise_or_of_zero(monkeypatch):
     coordinates, rng = problem_of(small().analyses[0]).coordinates, np.random.default_rng(0)
-    binaries = coordinates.prior.draw(300, rng)
+    intrinsic_samples = coordinates.prior.draw(300, rng)
 
     def noise(rows):
         return 6 * rng.standard_normal(len(rows))
@@ -191,11 +195,11 @@ def test_importance_sampling_gives_up_on_a_likelihood_of_noise_or_of_zero(monkey
     monkeypatch.setattr(checks, "MOST_DRAWS", 20_000)
     with pytest.raises(bnspe.RunError, match="did not reach 300 effective samples"):
         importance.sample(
-            coordinates, seeded(coordinates, binaries, noise), noise, 4, 0.25, 300, rng
+            coordinates, seeded(coordinates, intrinsic_samples, noise), noise, 4, 0.25, 300, rng
         )
-    nothing = seeded(coordinates, binaries, lambda rows: np.full(len(rows), -np.inf))
+    nothing = seeded(coordinates, intrinsic_samples, lambda rows: np.full(len(rows), -np.inf))
     with pytest.raises(bnspe.RunError, match="zero wherever it was tried"):
-        importance.climb(coordinates, nothing, noise, 4, 0.5, rng)
+        importance.adapt_to_peak(coordinates, nothing, noise, 4, 0.5, rng)
 
 
 @pytest.mark.parametrize(
@@ -237,17 +241,17 @@ def test_a_long_signal_is_warned_of_the_earths_rotation(tmp_path):
     assert any("Earth's rotation is neglected" in line for line in summary["warnings"])
 
 
-def test_holes_near_the_merger_and_too_few_samples_are_warned_of():
-    assert "in L1 touches" in checks.hole_warnings("L1", ((99.6, 99.75),), (99.9, 100.1))[0]
-    assert checks.hole_warnings("L1", ((99.5, 99.65), (100.2, 100.3)), (99.9, 100.1)) == []
+def test_gaps_near_the_merger_and_too_few_samples_are_warned_of():
+    assert "in L1 touches" in checks.gap_warnings("L1", ((99.6, 99.75),), (99.9, 100.1))[0]
+    assert checks.gap_warnings("L1", ((99.5, 99.65), (100.2, 100.3)), (99.9, 100.1)) == []
     assert "gave 120 effective" in checks.sample_warnings(120, 300)[0]
     assert checks.sample_warnings(300, 300) == []
 
 
-def test_models_with_different_holes_are_warned_of():
-    whole, holed = ({"H1": {"inpainted": holes}} for holes in ([], [[1.0, 1.1]]))
-    assert "different holes" in checks.comparison_warnings([whole, holed])[0]
-    assert checks.comparison_warnings([holed, holed]) == []
+def test_models_with_different_gaps_are_warned_of():
+    whole, gapped = ({"H1": {"inpainted": gaps}} for gaps in ([], [[1.0, 1.1]]))
+    assert "different gaps" in checks.comparison_warnings([whole, gapped])[0]
+    assert checks.comparison_warnings([gapped, gapped]) == []
 
 
 def test_a_stored_run_with_unmasked_templates_is_warned_of():

@@ -74,10 +74,10 @@ def test_steps_lead_to_a_distribution_that_their_fit_has_not_seen(kind):
     def log_density(points):
         return stats.gamma.logpdf(points[:, 0], 3) - 50 * (points[:, 1] - np.sin(points[:, 0])) ** 2
 
-    fitted = banana(500, rng) * [1.3, 1] + 0.15 * rng.standard_normal((500, 2))
+    laplace = banana(500, rng) * [1.3, 1] + 0.15 * rng.standard_normal((500, 2))
     normalizing, mixture, points = (
-        NormalizingMap(fitted),
-        GaussianMixture(fitted, rng),
+        NormalizingMap(laplace),
+        GaussianMixture(laplace, rng),
         banana(4000, rng),
     )
     start = points.copy()
@@ -126,7 +126,7 @@ def test_annealing_from_a_tempered_first_stage_gives_what_one_step_does(
         "data.earth_rotation=true",
     )
     one_step = bnspe.run(config, tmp_path / "one", workers=1)
-    monkeypatch.setattr(peak, "_LOUDEST_FITTED_SNR", 25.0)
+    monkeypatch.setattr(peak, "_LOUDEST_LAPLACE_SNR", 25.0)
     annealed = bnspe.run(config, tmp_path / "many", workers=1)
     assert (
         one_step.summary["method"]["correction_steps"]
@@ -174,9 +174,8 @@ def test_a_stopped_correction_resumes_to_the_same_result(tmp_path, monkeypatch):
     ],
 )
 def test_a_correction_s_posterior_is_that_of_quadrature(tmp_path, phase):
-    (tmp_path / "mine.py").write_text(
-        f"import numpy as np\ndef f(frequencies, shift{', luminosity_distance' * ('distance' in phase)}):\n    return {phase}"
-    )
+    names = "frequencies, shift" + (", luminosity_distance" if "distance" in phase else "")
+    (tmp_path / "mine.py").write_text(f"import numpy as np\ndef f({names}):\n    return {phase}")
     free = (
         "priors.luminosity_distance=Uniform(45, 80)",
         "priors.lambda_2=1286",
@@ -272,7 +271,7 @@ def test_new_parameters_reach_tables_figures_studies_and_the_equation_of_state(t
     assert bnspe.figure(folder, "strain", functions=[f"{OWN}:resonance"]).axes
     text = '[eos]\ncandidates = ["H4", "MS1B"]\n{}\n[[eos.events]]\nresult = "run"\n'
     (tmp_path / "eos.toml").write_text(text.format(""))
-    with pytest.raises((bnspe.InputError, bnspe.RunError), match="eos.functions"):
+    with pytest.raises((bnspe.InputError, bnspe.RunError), match=r"eos\.functions"):
         bnspe.run(bnspe.load_config(tmp_path / "eos.toml"), tmp_path / "eos", workers=1)
     (tmp_path / "eos.toml").write_text(text.format(f"functions = ['{OWN}:resonance']"))
     found = bnspe.run(bnspe.load_config(tmp_path / "eos.toml"), tmp_path / "named", workers=1)

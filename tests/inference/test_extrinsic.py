@@ -1,4 +1,4 @@
-"""The two kinds of extrinsic points."""
+"""The two kinds of quadrature samples."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ from helpers import FAR, FIXED, at_snr, problem_of, small
 
 def test_the_scatter_of_a_faint_signal_shows_on_a_single_probe():
     (analysis,) = small("injection.luminosity_distance=300", FAR).analyses
-    probe, rng = parameters.to_binaries(analysis.injection.parameters), np.random.default_rng(0)
+    probe, rng = parameters.to_intrinsic(analysis.injection.parameters), np.random.default_rng(0)
     problem = problem_of(analysis)
     path = approximate(problem, rng)
     marginal = path.likelihood(0, rng).marginal
@@ -31,11 +31,11 @@ def test_steered_and_annealed_points_agree_for_three_detectors():
     """Just above the threshold of a loud signal, both ways of integrating apply."""
     weak = ["injection.luminosity_distance=", "injection.snr=12.5", "data.noise=zero", FAR]
     (analysis,) = small("data.detectors=[H1,L1,V1]", *weak).analyses
-    probe, rng = parameters.to_binaries(analysis.injection.parameters), np.random.default_rng(0)
+    probe, rng = parameters.to_intrinsic(analysis.injection.parameters), np.random.default_rng(0)
     problem = problem_of(analysis)
     path = approximate(problem, rng)
     annealed = [path.likelihood(0, rng).marginal for _ in range(4)]  # each errs by about 0.1
-    assert all(marginal.shares_points for marginal in annealed)
+    assert all(marginal.shares_quadrature for marginal in annealed)
     pools, best = [], path.templates.best_snr_squared
     for seed in range(24):
         steered = replace(path.whole_prior, seed=seed).unchecked_marginal(0, best, 8192)
@@ -66,7 +66,7 @@ def test_a_very_loud_signal_in_a_wide_distance_prior_has_the_evidence_of_quadrat
         np.log(i0e(snr**2 * size)) + snr**2 * (size - size**2 / 2) + np.log(3 * grid**2 / 400**3)
     )
     expected = weights.log_mean(values) + np.log(np.ptp(grid))
-    assert marginal(parameters.to_binaries(truth))[0] == pytest.approx(expected, abs=0.3)
+    assert marginal(parameters.to_intrinsic(truth))[0] == pytest.approx(expected, abs=0.3)
 
 
 @pytest.mark.parametrize(
@@ -82,17 +82,17 @@ def test_screened_points_give_the_plain_mean_over_the_prior(settings):
     (analysis,) = small("injection=", "data.trigger_time=1e9", *settings).analyses
     problem, rng = problem_of(analysis), np.random.default_rng(0)
     marginal = approximate(problem, rng).likelihood(0, rng).marginal
-    binaries, count = problem.intrinsic.draw(4, rng), 400_000
-    overlaps, extrinsic = marginal.matched(binaries), marginal.extrinsic
+    intrinsic_samples, count = problem.intrinsic.draw(4, rng), 400_000
+    overlaps, extrinsic = marginal.matched(intrinsic_samples), marginal.extrinsic
     # The plain mean has a long tail, which a tenth of these draws would often miss.
     batches = []
     for _ in range(10):
-        states = extrinsic.draw(count, rng)
-        points = states, extrinsic.project(states)
+        extrinsic_samples = extrinsic.draw(count, rng)
+        points = extrinsic_samples, extrinsic.project(extrinsic_samples)
         batches.append(
             [extrinsic.log_likelihood(overlaps, np.full(count, n), *points) for n in range(4)]
         )
-    for binary, plain in zip(binaries, np.exp(np.hstack(batches)), strict=True):
+    for binary, plain in zip(intrinsic_samples, np.exp(np.hstack(batches)), strict=True):
         ours = np.exp(marginal.redrawn(np.tile(binary, (200, 1)), rng))
         errors = plain.std() / len(plain) ** 0.5, ours.std() / 200**0.5, 0.02 * ours.mean()
         assert ours.mean() == pytest.approx(plain.mean(), abs=4 * np.linalg.norm(errors))
@@ -102,13 +102,13 @@ def test_a_recalled_point_is_the_one_that_a_resumed_run_works_out():
     (analysis,) = small("injection.luminosity_distance=400", FAR).analyses
     problem, rng = problem_of(analysis), np.random.default_rng(0)
     marginal = approximate(problem, rng).likelihood(0, rng).marginal
-    binaries, sampled, resumed = (
+    intrinsic_samples, sampled, resumed = (
         problem.intrinsic.draw(20, rng),
         Recalling(marginal),
         Recalling(marginal),
     )
-    assert sampled(binaries) == pytest.approx(marginal(binaries))
-    twice = np.tile(binaries, (2, 1))
+    assert sampled(intrinsic_samples) == pytest.approx(marginal(intrinsic_samples))
+    twice = np.tile(intrinsic_samples, (2, 1))
     one, other = (
         x.choose(marginal, twice, None, np.random.default_rng(1)) for x in (sampled, resumed)
     )
@@ -126,12 +126,14 @@ def test_a_fixed_phase_grows_the_sets_and_averages_to_the_free_one():
         return approximate(problem, rng).likelihood(0, rng, False).marginal
 
     fixed, free = marginal_of("priors.phase=1.3"), marginal_of()
-    assert len(fixed.points) > len(free.points) and not free.shares_points
+    assert len(fixed.points) > len(free.points) and not free.shares_quadrature
     # Nearly face on, the polarization angle makes up for any phase.
-    binaries = parameters.to_binaries(small().analyses[0].injection.parameters).repeat(400, axis=0)
-    binaries[:, :2] *= 1 + np.linspace(-4e-5, 4e-5, 400)[:, None]
-    assert weights.log_mean(fixed(binaries)) == pytest.approx(
-        weights.log_mean(free(binaries)), abs=0.3
+    intrinsic_samples = parameters.to_intrinsic(small().analyses[0].injection.parameters).repeat(
+        400, axis=0
+    )
+    intrinsic_samples[:, :2] *= 1 + np.linspace(-4e-5, 4e-5, 400)[:, None]
+    assert weights.log_mean(fixed(intrinsic_samples)) == pytest.approx(
+        weights.log_mean(free(intrinsic_samples)), abs=0.3
     )
 
 

@@ -1,4 +1,4 @@
-"""Runs on data with holes or an uncertain calibration."""
+"""Runs on data with gaps or an uncertain calibration."""
 
 import bilby
 import numpy as np
@@ -10,7 +10,7 @@ import bnspe
 from bnspe.data.observation import observe
 from bnspe.inference import checks, exact, samples
 from bnspe.inference.approximate import approximate
-from bnspe.inference.binning import fitted
+from bnspe.inference.binning import laplace
 from bnspe.inference.correction import smc
 from bnspe.physics import parameters
 from helpers import FAR, FIXED, ROOT, at_snr, envelope, problem_of, result_of, samples_of, small
@@ -30,21 +30,21 @@ def exact_on(analysis, name, values):
 
 
 @pytest.mark.parametrize("likelihood", ["binned", "multiband"])
-def test_the_posterior_under_a_hole_is_that_of_quadrature(tmp_path, likelihood):
-    hole = f"data.glitches.H1=[[{TIME - 0.03}, {TIME + 0.03}]]"
-    stock = "sampler.options.sample=unif", "sampler.nlive=300"
+def test_the_posterior_under_a_gap_is_that_of_quadrature(tmp_path, likelihood):
+    gap = f"data.glitches.H1=[[{TIME - 0.03}, {TIME + 0.03}]]"
+    bilby_samplers = "sampler.options.sample=unif", "sampler.nlive=300"
     method = [
         f"likelihood.name={likelihood}",
-        *(["sampler.samples=2000"] if likelihood == "binned" else stock),
+        *(["sampler.samples=2000"] if likelihood == "binned" else bilby_samplers),
     ]
-    config = small(*FIXED, "data.noise=zero", hole, *method)
+    config = small(*FIXED, "data.noise=zero", gap, *method)
     grid = np.linspace(50, 5000, 1000)
     values = exact_on(config.analyses[0], "lambda_2", grid)
     assert grid[values.argmax()] == pytest.approx(1286, abs=5)
     summary = bnspe.run(config, tmp_path).summary
-    shares, ours = np.cumsum(special.softmax(values)), summary["parameters"]["lambda_2"]
-    for key, share in (("lower", 0.05), ("median", 0.5), ("upper", 0.95)):
-        assert np.interp(ours[key], grid, shares) == pytest.approx(share, abs=0.07)
+    fractions, ours = np.cumsum(special.softmax(values)), summary["parameters"]["lambda_2"]
+    for key, fraction in (("lower", 0.05), ("median", 0.5), ("upper", 0.95)):
+        assert np.interp(ours[key], grid, fractions) == pytest.approx(fraction, abs=0.07)
     expected = special.logsumexp(values) - np.log(len(grid))
     assert summary["evidence"]["log_bayes_factor"] == pytest.approx(expected, abs=0.3)
 
@@ -66,24 +66,24 @@ def test_a_dominant_amplitude_error_sets_the_distance_as_in_closed_form(tmp_path
         curvature, slope = np.eye(10) + size**2 * gram, size * (1 - size) * overlaps
         gain = slope @ np.linalg.solve(curvature, slope) - np.linalg.slogdet(curvature)[1]
         values.append((size - size**2 / 2) * power.sum() + gain / 2)
-    shares = np.cumsum(special.softmax(values))
+    fractions = np.cumsum(special.softmax(values))
     ours = outcome.summary["parameters"]["luminosity_distance"]
     assert ours["upper"] - ours["lower"] > 5 * 3.3 * 10 / power.sum() ** 0.5
-    for key, share, allowed in (
+    for key, fraction, allowed in (
         ("lower", 0.05, 0.02),
         ("median", 0.5, 0.05),
         ("upper", 0.95, 0.02),
     ):
-        assert np.interp(ours[key], grid, shares) == pytest.approx(share, abs=allowed)
+        assert np.interp(ours[key], grid, fractions) == pytest.approx(fraction, abs=allowed)
     expected = special.logsumexp(values) - np.log(len(grid))
     assert outcome.summary["evidence"]["log_bayes_factor"] == pytest.approx(expected, abs=0.3)
 
 
 @pytest.mark.parametrize(("snr", "path"), [(6, "whole prior"), (60, "one loud peak")])
-def test_holes_and_a_drawn_error_stay_on_the_fast_path(tmp_path, snr, path):
+def test_gaps_and_a_drawn_error_stay_on_the_fast_path(tmp_path, snr, path):
     errors = *calibrated(tmp_path, "H1", "L1"), "injection.calibration_error=true"
-    holes = f"data.glitches.H1=[[{TIME - 2}, {TIME - 1.9}]]", "data.random_hole=0.05"
-    outcome = bnspe.run(small(*at_snr(snr), NEAR, *errors, *holes), tmp_path / "run")
+    gaps = f"data.glitches.H1=[[{TIME - 2}, {TIME - 1.9}]]", "data.random_hole=0.05"
+    outcome = bnspe.run(small(*at_snr(snr), NEAR, *errors, *gaps), tmp_path / "run")
     summary, result = outcome.summary, result_of(outcome)
     assert summary["method"]["path"].startswith(path)
     assert summary["method"]["reweighting_efficiency"] > 0.5
@@ -104,7 +104,7 @@ def test_a_stock_likelihood_samples_the_calibration(tmp_path, monkeypatch):
         posterior = rows.assign(log_likelihood=values)
         return bilby.result.Result(posterior=posterior, log_bayes_factor=0, log_evidence_err=0)
 
-    monkeypatch.setattr(samples.stock, "run_sampler", prior_draws)
+    monkeypatch.setattr(samples.bilby_samplers, "run_sampler", prior_draws)
     config = small(*FIXED, *calibrated(tmp_path, "L1"), "likelihood.name=multiband")
     assert samples_of(bnspe.run(config, tmp_path))["recalib_L1_phase_3"].std() > 0.08
 
@@ -112,7 +112,7 @@ def test_a_stock_likelihood_samples_the_calibration(tmp_path, monkeypatch):
 def test_reweighting_mends_a_poor_approximation_or_fails(tmp_path, monkeypatch):
     config = small(*calibrated(tmp_path, "H1", "L1"), "data.noise=zero", FAR)
     expected = bnspe.run(config, tmp_path / "good").summary
-    monkeypatch.setattr(fitted, "_WIDENING", 5.0)
+    monkeypatch.setattr(laplace, "_WIDENING", 5.0)
     monkeypatch.setattr(smc, "SURPLUS", 0.5)
     mended = bnspe.run(config, tmp_path / "poor").summary
     assert mended["method"]["reweighting_efficiency"] < 0.5
@@ -125,7 +125,7 @@ def test_reweighting_mends_a_poor_approximation_or_fails(tmp_path, monkeypatch):
         bnspe.run(config, tmp_path / "failed")
 
 
-def test_a_hole_must_lie_in_simulated_data():
+def test_a_gap_must_lie_in_simulated_data():
     with pytest.raises(bnspe.InputError, match="outside the data"):
         small("data.glitches.H1=[[0.5, 0.6]]")
 
@@ -136,7 +136,11 @@ def test_a_detector_whose_own_peak_is_noise_keeps_its_phase_elsewhere():
     analysis = bnspe.load_config(ROOT / "configs" / "pp_imperfect.toml", small_run).analyses[-1]
     problem, rng = problem_of(analysis), np.random.default_rng(0)
     likelihood = approximate(problem, rng).likelihood(0, rng)
-    binaries = np.repeat(parameters.to_binaries(analysis.injection.parameters), 200, axis=0)
+    intrinsic_samples = np.repeat(
+        parameters.to_intrinsic(analysis.injection.parameters), 200, axis=0
+    )
     bridge = likelihood.bridge()
-    proposed = bridge.particles(likelihood.draw_extrinsic(binaries, rng), np.arange(200), rng)
+    proposed = bridge.particles(
+        likelihood.draw_extrinsic(intrinsic_samples, rng), np.arange(200), rng
+    )
     assert bridge.from_first_stage(1.0, proposed)[1].std() < 0.6

@@ -1,4 +1,4 @@
-"""Whole runs with LAL's models, against stock bilby."""
+"""Whole runs with LAL's models, against bilby alone."""
 
 import bilby
 import numpy as np
@@ -28,8 +28,8 @@ def stock_likelihood(analysis):
 
 def differences(config, outcome):
     likelihood, rows = stock_likelihood(config.analyses[0]), samples_of(outcome).iloc[-40:]
-    stock = [likelihood.log_likelihood_ratio(row) for row in rows[COLUMNS].to_dict("records")]
-    return rows["log_likelihood"] - stock
+    theirs = [likelihood.log_likelihood_ratio(row) for row in rows[COLUMNS].to_dict("records")]
+    return rows["log_likelihood"] - theirs
 
 
 @pytest.mark.parametrize(
@@ -76,18 +76,18 @@ def test_a_faint_signal_has_bilbys_likelihood(tmp_path):
 def test_the_public_likelihood_takes_lals_names(name):
     """With time and phase fixed, a wrong origin of either could not hide."""
     (analysis,) = small(f"waveform.approximant={name}", *FIXED).analyses
-    stock = stock_likelihood(analysis)
-    ours = bnspe.MarginalizedLikelihood(stock.interferometers, analysis.priors, name)
+    theirs = stock_likelihood(analysis)
+    ours = bnspe.MarginalizedLikelihood(theirs.interferometers, analysis.priors, name)
     for value in (1250.0, 1286.0, 1320.0):
         source = analysis.injection.parameters | {"lambda_2": value}
-        expected = stock.log_likelihood_ratio(source)
+        expected = theirs.log_likelihood_ratio(source)
         assert ours.log_likelihood_ratio(source) == pytest.approx(expected, abs=0.1)
 
 
 def test_bilbys_multiband_likelihood_serves_a_lal_model(tmp_path):
-    stock = "likelihood.name=multiband", "sampler.options.sample=unif", "sampler.nlive=50"
+    theirs = "likelihood.name=multiband", "sampler.options.sample=unif", "sampler.nlive=50"
     band = "data.maximum_frequency=700", "data.noise=zero"
-    config = small("waveform.approximant=IMRPhenomXAS_NRTidalv3", *FIXED, *stock, *band)
+    config = small("waveform.approximant=IMRPhenomXAS_NRTidalv3", *FIXED, *theirs, *band)
     values = bnspe.run(config, tmp_path).summary["parameters"]["lambda_2"]
     assert values["lower"] < 1286 < values["upper"] < values["lower"] + 1000
 

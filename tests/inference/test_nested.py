@@ -29,7 +29,7 @@ def test_a_gaussian_has_its_evidence_and_its_tails(size, width):
     within = np.diff(peak.cdf([0, 1]))[0]
     assert found.log_bayes_factor_error < 0.02
     assert found.log_bayes_factor == pytest.approx(size * np.log(within), abs=0.04)
-    levels = (peak.cdf(found.binaries) - peak.cdf(0)) / within
+    levels = (peak.cdf(found.intrinsic_samples) - peak.cdf(0)) / within
     for level in (0.02, 0.5, 0.98):
         below = weights.normalized(found.log_weights) @ (levels < level)
         assert below == pytest.approx(level, abs=4 * np.sqrt(level * (1 - level) / 4000))
@@ -42,8 +42,8 @@ def test_two_peaks_keep_their_shares():
 
     found = nested.sample(plain_cube(3), log_likelihood, 400, 3000, np.random.default_rng(0))
     assert found.log_bayes_factor == pytest.approx(0, abs=0.05)
-    share = weights.normalized(found.log_weights) @ (found.binaries[:, 0] < 0.5)
-    assert share == pytest.approx(0.2, abs=0.025)
+    fraction = weights.normalized(found.log_weights) @ (found.intrinsic_samples[:, 0] < 0.5)
+    assert fraction == pytest.approx(0.2, abs=0.025)
 
 
 def test_drawing_further_stalls_on_weights_that_never_even_out(monkeypatch):

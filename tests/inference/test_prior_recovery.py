@@ -105,8 +105,8 @@ def test_a_history_of_mergers_comes_back_from_a_run(tmp_path):
     result = deaf_run(tmp_path, luminosity_distance="", redshift="MadauDickinson(1, 3)")
     z = np.linspace(1, 3, 2000)
     rate = (1 + z) ** 2.7 / (1 + ((1 + z) / 2.9) ** 5.6)
-    shares = rate * Planck15.differential_comoving_volume(z).value / (1 + z)
-    expected = np.random.default_rng(0).choice(z, 20_000, p=shares / shares.sum())
+    fractions = rate * Planck15.differential_comoving_volume(z).value / (1 + z)
+    expected = np.random.default_rng(0).choice(z, 20_000, p=fractions / fractions.sum())
     assert_alike(result.posterior["redshift"], expected, "redshift")
 
 
@@ -204,9 +204,9 @@ def test_a_constraint_on_a_source_frame_mass(tmp_path):
 
 def test_a_short_table_is_interpolated_as_it_is_written():
     prior = small("priors.psi=Interped([0, 0.5, 3], [0, 1, 0])").analyses[0].priors["psi"]
-    shares = np.linspace(0.05, 0.95, 10)
-    expected = stats.triang(1 / 6, scale=3).ppf(shares)
-    np.testing.assert_allclose(prior.rescale(shares), expected, rtol=1e-3)
+    fractions = np.linspace(0.05, 0.95, 10)
+    expected = stats.triang(1 / 6, scale=3).ppf(fractions)
+    np.testing.assert_allclose(prior.rescale(fractions), expected, rtol=1e-3)
 
 
 def test_a_steep_prior_keeps_its_shape_when_it_is_cut():

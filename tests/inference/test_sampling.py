@@ -40,7 +40,7 @@ def test_prior_integrates_to_one_in_sampling_coordinates(overrides):
     low, high = drawn.min(axis=0), drawn.max(axis=0)
     low, high = low - 0.02 * (high - low), high + 0.02 * (high - low)
     points = low + stats.qmc.Sobol(len(low), rng=0).random_base2(16) * (high - low)
-    log_density = coordinates.to_binaries(points)[1]
+    log_density = coordinates.to_intrinsic(points)[1]
     assert np.exp(log_density).mean() * np.prod(high - low) == pytest.approx(1, abs=0.02)
     means = weights.normalized(log_density) @ points
     assert np.all(np.abs(means - drawn.mean(axis=0)) < 0.04 * drawn.std(axis=0))
@@ -93,8 +93,8 @@ def test_a_rough_likelihood_moves_neither_posterior_nor_evidence(misleading):
     problem, rng = problem_of(small().analyses[0]), np.random.default_rng(0)
     coordinates, true = problem.coordinates, stats.truncexpon(4950 / 2000, -5000, 2000)
 
-    def log_likelihood(binaries):
-        tides = parameters.heavier_first(binaries)[:, parameters.LAMBDA_1]
+    def log_likelihood(intrinsic_samples):
+        tides = parameters.heavier_first(intrinsic_samples)[:, parameters.LAMBDA_1]
         return true.logpdf(-tides) + np.log(4950)
 
     start = seeded(coordinates, problem.intrinsic.draw(2000, rng), log_likelihood)
@@ -109,5 +109,5 @@ def test_a_rough_likelihood_moves_neither_posterior_nor_evidence(misleading):
         lambda x: misleading * log_likelihood(x),
     )
     assert found.log_bayes_factor == pytest.approx(0, abs=4 * found.log_bayes_factor_error)
-    mean = weights.normalized(found.log_weights) @ found.binaries[:, parameters.LAMBDA_1]
+    mean = weights.normalized(found.log_weights) @ found.intrinsic_samples[:, parameters.LAMBDA_1]
     assert mean == pytest.approx(-true.mean(), abs=4 * true.std() / 2000**0.5)

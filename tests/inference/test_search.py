@@ -22,7 +22,7 @@ def test_search_keeps_a_peak_that_one_scan_point_found():
     low, high = bnspe.MarginalizedLikelihood(
         interferometers, analysis.priors, seed=seed
     ).chirp_mass_range
-    truth = parameters.describe(parameters.to_binaries(analysis.injection.parameters))[
+    truth = parameters.describe(parameters.to_intrinsic(analysis.injection.parameters))[
         "chirp_mass"
     ][0]
     assert low < truth < high < low + 0.005

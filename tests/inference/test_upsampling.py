@@ -33,8 +33,8 @@ def test_noise_of_any_band_errs_by_less_than_the_limit(low, high, rate, length):
 
 
 @pytest.mark.parametrize(("rate", "share"), [(16384, 1 / 3), (5120, 0.55), (2048, 1)])
-def test_a_dense_series_is_summed_at_few_samples(rate, share):
+def test_a_dense_series_is_summed_at_few_samples(rate, fraction):
     frequencies = np.linspace(40, 2048, 1500)
     power = frequencies ** (-7 / 3) / (1 + (frequencies / 300) ** 2)
     upsampling = Upsampling.of(Band(frequencies, power[None], power[None]), 1 / rate, 1000)
-    assert share / 2 < len(upsampling.coarse) / 1000 <= share
+    assert fraction / 2 < len(upsampling.coarse) / 1000 <= fraction

@@ -28,7 +28,7 @@ def bilbys(name, grid, binary, theta_jn=0.0, phase=0.0):
 
 
 @st.composite
-def binaries(draw):
+def intrinsic_samples(draw):
     ratio = draw(st.floats(1 / 8, 1)) ** draw(st.sampled_from([1, -1]))
     stars = dict(chirp_mass=draw(st.floats(0.9, 2)), mass_ratio=ratio)
     stars |= dict(lambda_1=draw(TIDES), lambda_2=draw(TIDES), chi_1=draw(SPINS), chi_2=draw(SPINS))
@@ -38,7 +38,7 @@ def binaries(draw):
 @pytest.mark.parametrize("name", LAL_MODELS)
 @settings(max_examples=25)
 @given(
-    binaries(),
+    intrinsic_samples(),
     st.sampled_from([512, 1536, 2048, 16384]),
     st.sampled_from([300, 2048]),
     st.floats(0, np.pi),
@@ -60,7 +60,7 @@ def test_a_few_frequencies_give_bilbys_waveform(name, binary, nyquist, top, thet
 
 @pytest.mark.parametrize("name", ["TaylorF2", "IMRPhenomD_NRTidal", "IMRPhenomXAS_NRTidalv3"])
 @settings(max_examples=15)
-@given(binaries())
+@given(intrinsic_samples())
 def test_the_phase_is_unwrapped_between_distant_frequencies(name, binary):
     grid, step = np.arange(0, 1024.001, 1 / 128), 1 / 128
     plus = bilbys(name, grid, binary)["plus"][grid >= 40]

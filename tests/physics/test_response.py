@@ -16,10 +16,10 @@ ANGLE = st.floats(0, 2 * np.pi)
 @given(ANGLE, st.floats(-1.57, 1.57), ANGLE, st.floats(0, np.pi), st.floats(1e9, 1.5e9))
 def test_patterns_and_delays_are_bilbys(ra, dec, psi, theta_jn, time):
     state = dict(ra=ra, dec=dec, psi=psi, theta_jn=theta_jn)
-    states = np.array([[state.get(name, 0.0) for name in EXTRINSIC]])
-    (delays,), (factors,) = Response(DETECTORS, 0.0).at(time).project(states)
+    extrinsic_samples = np.array([[state.get(name, 0.0) for name in EXTRINSIC]])
+    (delays,), (antenna_factors,) = Response(DETECTORS, 0.0).at(time).project(extrinsic_samples)
     cosine = np.cos(theta_jn)
-    for ifo, delay, factor in zip(DETECTORS, delays, factors, strict=True):
+    for ifo, delay, factor in zip(DETECTORS, delays, antenna_factors, strict=True):
         plus, cross = (ifo.antenna_response(ra, dec, time, psi, m) for m in ("plus", "cross"))
         assert factor == pytest.approx(plus * (1 + cosine**2) / 2 - 1j * cosine * cross, abs=1e-7)
         assert delay == pytest.approx(ifo.time_delay_from_geocenter(ra, dec, time), abs=1e-9)

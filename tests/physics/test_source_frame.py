@@ -16,7 +16,7 @@ def test_a_sample_carried_over_the_priors_edge_has_no_weight():
     frame = source_frame(priors, "Planck15")
     inside, over_the_edge = [1.5, 1.3, 300, 700, 0, 0], [1.5, 1.3, 300, 3001, 0, 0]
     weights = frame.log_weights(
-        IntrinsicPrior(frame.stand_in()), np.array([inside, over_the_edge]), np.full(2, 100.0)
+        IntrinsicPrior(frame.interim_prior()), np.array([inside, over_the_edge]), np.full(2, 100.0)
     )
     assert np.isfinite(weights[0])
     assert weights[1] == -np.inf

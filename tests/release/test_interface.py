@@ -146,7 +146,7 @@ def test_the_surrogate():
     )
     assert len(times) == len(plus) == len(cross) > 1000
     amplitude, phase = model.spectra(
-        frequencies=[300.0], binaries=[[*STARS.values(), 0, 0]], reference_frequency=60
+        frequencies=[300.0], intrinsic_samples=[[*STARS.values(), 0, 0]], reference_frequency=60
     )
     still = dict.fromkeys(("a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl"), 0.0)
     face_on = dict(luminosity_distance=1.0, theta_jn=0.0, phase=0.0)

@@ -202,7 +202,9 @@ def test_keys_of_priors_and_models():
     "masses",
     [
         "fitted",
-        dict(shape="two_gaussians", mean_1=1.3, mean_2=1.8, width_1=0.1, width_2=0.2, share_1=0.5),
+        dict(
+            shape="two_gaussians", mean_1=1.3, mean_2=1.8, width_1=0.1, width_2=0.2, fraction_1=0.5
+        ),
         dict(shape="gaussian", mean="Uniform(1, 2)", width=0.1),
         dict(shape="power_law", minimum=1, maximum="Uniform(2, 3)", slope=1),
         dict(shape="uniform"),

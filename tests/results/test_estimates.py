@@ -94,8 +94,10 @@ def test_numbers_are_rounded_by_their_errors(values, text):
 )
 def test_draws_from_any_prior_become_flat(tides):
     priors = tides | dict(chirp_mass=Uniform(1.1, 1.2), mass_ratio=Uniform(0.7, 1))
-    binaries = IntrinsicPrior(priors).draw(100_000, np.random.default_rng(0))
-    samples = pd.DataFrame(binaries[:, :4], columns=["mass_1", "mass_2", "lambda_1", "lambda_2"])
+    intrinsic_samples = IntrinsicPrior(priors).draw(100_000, np.random.default_rng(0))
+    samples = pd.DataFrame(
+        intrinsic_samples[:, :4], columns=["mass_1", "mass_2", "lambda_1", "lambda_2"]
+    )
     samples["lambda_tilde"] = bilby.gw.conversion.lambda_1_lambda_2_to_lambda_tilde(
         samples.lambda_1, samples.lambda_2, samples.mass_1, samples.mass_2
     )

@@ -72,10 +72,10 @@ def test_each_direction_has_its_own_distance_and_repeats_count():
     near, far = (on_sphere(*rng.normal([[x], [0]], 0.02, (2, 1000))) for x in (1, 3))
     distance = np.r_[rng.normal(50, 5, 1000), np.repeat(rng.normal(200, 30, 1000), 3)]
     sky = map_of(np.r_[near, np.repeat(far, 3, axis=0)], distance)
-    shares, is_near = sky.density * np.pi / 3 / 4.0**sky.orders, sky.centres[:, 0] > 0
-    assert shares[is_near].sum() == pytest.approx(0.25, abs=0.005)
+    fractions, is_near = sky.density * np.pi / 3 / 4.0**sky.orders, sky.centres[:, 0] > 0
+    assert fractions[is_near].sum() == pytest.approx(0.25, abs=0.005)
     for side, expected in ((is_near, (50, 5)), (~is_near, (200, 30))):
-        found = [np.average(x[side], weights=shares[side]) for x in (sky.mean, sky.deviation)]
+        found = [np.average(x[side], weights=fractions[side]) for x in (sky.mean, sky.deviation)]
         assert found == pytest.approx(expected, rel=0.07)
 
 
@@ -97,10 +97,10 @@ def test_the_file_of_a_run_holds_its_samples_and_its_time(finished, tmp_path):
     assert made["area_90"] == pytest.approx(finished.summary["sky_area"], rel=0.35)
     table, header = fits.getdata(made["fits"], header=True)
     orders, indices = healpix.uniq_to_level_ipix(table["UNIQ"].astype(np.int64))
-    shares = table["PROBDENSITY"] * np.pi / 3 / 4.0**orders
+    fractions = table["PROBDENSITY"] * np.pi / 3 / 4.0**orders
     _, dec = healpix.healpix_to_lonlat(indices, 2**orders, order="nested")
-    assert shares.sum() == pytest.approx(1)
-    assert shares @ dec.rad == pytest.approx(samples["dec"].mean(), abs=0.03)
+    assert fractions.sum() == pytest.approx(1)
+    assert fractions @ dec.rad == pytest.approx(samples["dec"].mean(), abs=0.03)
     assert header["DISTMEAN"] == pytest.approx(samples["luminosity_distance"].mean(), rel=0.01)
     assert header["MJD-OBS"] == pytest.approx(Time(1126259642.413, format="gps").utc.mjd, abs=2e-6)
     assert (header["INSTRUME"], header["ORDERING"]) == ("H1,L1", "NUNIQ")

@@ -45,16 +45,20 @@ def test_a_user_s_own_likelihood_agrees_with_bilby_s_exact_one(tmp_path, monkeyp
         geocent_time=bilby.prior.Uniform(999.99, 1000.01),
     )
     exact = bilby.gw.GravitationalWaveTransient(ifos, generator())
-    binaries = [
+    intrinsic_samples = [
         source | dict(mass_1=mass, mass_2=1.3, chirp_mass=(1.3 * mass) ** 0.6 / (1.3 + mass) ** 0.2)
         for mass in (1.33, 1.45, 1.58)
     ]
-    ifos.inject_signal(waveform_generator=generator(), parameters=binaries[1], raise_error=False)
+    ifos.inject_signal(
+        waveform_generator=generator(), parameters=intrinsic_samples[1], raise_error=False
+    )
     path = str(made["path"])
     reduced = bilby.gw.likelihood.ROQGravitationalWaveTransient(
         ifos, generator(), bilby.prior.PriorDict(priors), linear_matrix=path, quadratic_matrix=path
     )
-    ours, true = ([each.log_likelihood_ratio(x) for x in binaries] for each in (reduced, exact))
+    ours, true = (
+        [each.log_likelihood_ratio(x) for x in intrinsic_samples] for each in (reduced, exact)
+    )
     assert true[1] > 100
     np.testing.assert_allclose(ours, true, atol=0.05)
 

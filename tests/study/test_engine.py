@@ -12,7 +12,7 @@ import bnspe
 from bnspe.study import engine
 
 
-def stand_in():
+def interim_prior():
     """Give a task that workers can unpickle without importing this file."""
 
     def attempt(payload):
@@ -28,7 +28,7 @@ def stand_in():
 
 
 def test_slow_restarts_end_nothing_and_only_the_deadly_row_is_blamed(monkeypatch):
-    monkeypatch.setattr(engine, "_attempt", stand_in())
+    monkeypatch.setattr(engine, "_attempt", interim_prior())
     monkeypatch.setattr(engine, "_PATIENCE", 60)
     # Every restart takes longer than this, as a slow one outlasts the default of 15 s.
     settings = {"deploy.lost-worker-timeout": "10ms", "scheduler.allowed-failures": 1}

@@ -33,11 +33,11 @@ def test_the_report_shows_the_errors_of_enough_rows(finished, tmp_path):
     assert "Fisher over true" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_study_that_began_without_rotation_and_thinning_ends_so(tmp_path):
+def test_a_study_that_began_without_rotation_and_multibanding_ends_so(tmp_path):
     settings = "data.minimum_frequency=12", "data.sampling_frequency=512", "data.noise_curve=CE"
     settings += ("injection.luminosity_distance=300", "priors.luminosity_distance=300")
     one, two = (small(*FIXED, *settings, f"injection.draw={count}") for count in (1, 2))
-    assert one.analyses[0].earth_rotation and one.analyses[0].segment.is_thinned
+    assert one.analyses[0].earth_rotation and one.analyses[0].segment.is_multibanded
     bnspe.run(replace(one, runs=(one.runs[0].as_in({}),)), tmp_path, workers=1)
     (path,) = tmp_path.glob(f"0001*/{folder.FILES[-1]}")
     summary = json.loads(path.read_text())

@@ -9,7 +9,7 @@ import pytest
 
 import bnspe
 from bnspe.study import report
-from bnspe.study.calibration import calibrate_truths
+from bnspe.study.pp_test import pp_test_of_truths
 from bnspe.study.table import Warnings, finished_row
 from helpers import FIXED, ROOT, envelope, small
 from releases import contents
@@ -156,7 +156,7 @@ def test_truths_are_called_uneven_only_if_they_are():
     def warnings(**changed):
         table = pd.DataFrame({f"{name}_truth": x for name, x in (truths | changed).items()})
         table = table.assign(mass_1_credible_level=0.5, dec_credible_level=0.5)
-        return calibrate_truths(table.to_dict("records"), analysis).truth_warnings()
+        return pp_test_of_truths(table.to_dict("records"), analysis).truth_warnings()
 
     assert warnings() == []
     assert "most of all in dec" in warnings(dec=rng.uniform(-1.57, 1.57, 300))[0]

@@ -1,4 +1,4 @@
-"""A stand-in for GWOSC on loopback, with events, versions, pages and failures."""
+"""An interim prior for GWOSC on loopback, with events, versions, pages and failures."""
 
 import io
 import json

@@ -1,7 +1,7 @@
-"""An event's evidence for single equations of state, without its sheets.
+"""An event's evidence for single equations of state, without its likelihood grids.
 
 The points are new, and the likelihood is evaluated at each one's own tides. A loud signal also has
-finer bins, and the extrinsic points that its sheets did not use.
+finer bins, and the quadrature samples that its likelihood grids did not use.
 """
 
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.eos.curves import Curves
+from bnspe.eos.events.likelihood_grids import mean_tides
 from bnspe.eos.events.nuisance import Integration, Nuisance, enough
-from bnspe.eos.events.sheets import mean_tides
 from bnspe.inference import weights
+from bnspe.physics.fixed_eos import within
 from bnspe.physics.parameters import BOTH_TIDES
-from bnspe.physics.tied_tides import within
 
 #: By level, the fewest points.
 _FEWEST = (350, 1000, 3000)
@@ -23,7 +23,7 @@ _FEWEST = (350, 1000, 3000)
 _EFFECTIVE = (15, 60, 200)
 #: That is done at most so often, each time with twice the points.
 _ADAPTATIONS = 3
-#: Draws that measure what holes and calibration do to one evidence.
+#: Draws that measure what gaps and calibration do to one evidence.
 _WEIGHED = 512
 #: A smaller change in the redshift moves no Λ by a thousandth.
 _SAME_STRETCH = 1e-4
@@ -32,12 +32,12 @@ _SAME_STRETCH = 1e-4
 def direct_evidences(
     integration: Integration, hypotheses: Sequence[Curves], level: int, rng: np.random.Generator
 ) -> NDArray:
-    """Give each ln Z, about as precisely as sheets of this level do."""
+    """Give each ln Z, about as precisely as likelihood grids of this level do."""
     rerun, points = integration.rerun, enough(integration.first_source(level, rng), _FEWEST[level])
     for adaptations in range(_ADAPTATIONS + 1):
         # All share their points, so that the differences between them are the more precise.
         uniforms = rerun.likelihood.uniforms(len(points), rng)
-        binaries, terms = zip(
+        intrinsic_samples, terms = zip(
             *(_terms(integration, points, uniforms, x) for x in hypotheses), strict=True
         )
         found = np.logaddexp.reduce(terms, axis=1)
@@ -48,7 +48,7 @@ def direct_evidences(
         needs = np.logaddexp.reduce([terms[n] - found[n] for n in possible])
         points = enough(integration.source_about(points, needs, rng), _FEWEST[level] << adaptations)
     for n in possible if rerun.likelihood.needs_weighing else ():
-        likely = binaries[n][weights.resample(terms[n], _WEIGHED << level, rng)]
+        likely = intrinsic_samples[n][weights.resample(terms[n], _WEIGHED << level, rng)]
         found[n] += rerun.log_mean_weight(likely, rng)
     return found
 
@@ -57,22 +57,22 @@ def _terms(
     integration: Integration, points: Nuisance, uniforms: NDArray, curves: Curves
 ) -> tuple[NDArray, NDArray]:
     """Give the points as binaries with their tides, and the log of each one's part of Z."""
-    binaries, values = _evaluated(integration, points, uniforms, curves)
+    intrinsic_samples, values = _evaluated(integration, points, uniforms, curves)
     stretches = integration.stretches_at(points, values[:, None])[:, 0]
     moved = replace(points, stretches=stretches)
     if np.abs(stretches / points.stretches - 1).max() > _SAME_STRETCH:
-        binaries, values = _evaluated(integration, moved, uniforms, curves)
+        intrinsic_samples, values = _evaluated(integration, moved, uniforms, curves)
     density = curves.densities(moved.masses).prod(axis=1) * (points.stretches / stretches) ** 2
-    log_weights = integration.log_weights_at(points, mean_tides(binaries)[:, None])[:, 0]
+    log_weights = integration.log_weights_at(points, mean_tides(intrinsic_samples)[:, None])[:, 0]
     with np.errstate(divide="ignore"):
-        return binaries, values + log_weights + np.log(density / points.tried)
+        return intrinsic_samples, values + log_weights + np.log(density / points.tried)
 
 
 def _evaluated(
     integration: Integration, points: Nuisance, uniforms: NDArray, curves: Curves
 ) -> tuple[NDArray, NDArray]:
-    rerun, binaries = integration.rerun, points.binaries
-    binaries[:, BOTH_TIDES] = curves.tides(points.masses)
-    tides = within(binaries, rerun.tide_limits)[:, BOTH_TIDES]
-    binaries = integration.ridge.with_tides(points.binaries, tides)
-    return binaries, rerun.likelihood.log_likelihoods(binaries, uniforms)
+    rerun, intrinsic_samples = integration.rerun, points.intrinsic_samples
+    intrinsic_samples[:, BOTH_TIDES] = curves.tides(points.masses)
+    tides = within(intrinsic_samples, rerun.tide_limits)[:, BOTH_TIDES]
+    intrinsic_samples = integration.ridge.with_tides(points.intrinsic_samples, tides)
+    return intrinsic_samples, rerun.likelihood.log_likelihoods(intrinsic_samples, uniforms)

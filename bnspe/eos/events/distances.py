@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logsumexp
 
+from bnspe.eos.events.likelihood_grids import TIDE_OFFSET, USUAL_POWER, mean_tides, scaled
 from bnspe.eos.events.rerun import Rerun
 from bnspe.eos.events.ridge import Ridge
-from bnspe.eos.events.sheets import TIDE_OFFSET, USUAL_POWER, mean_tides, scaled
 from bnspe.errors import RunError
 from bnspe.inference import weights
 from bnspe.inference.search.trigger import TEMPER
@@ -25,16 +25,16 @@ OUTSIDE = "its stars lie outside eos.masses; widen that, or leave the event out"
 _TEMPLATES = 12
 #: Draws that give its width.
 _DRAWS = 256
-#: The posterior is cut into bins at these shares, which crowd towards its ends.
+#: The posterior is cut into bins at these fractions, which crowd towards its ends.
 _EDGES = np.concatenate([[0], expit(np.linspace(-9, 9, 19)), [1]])
 #: By level, the standard deviations of the tides that are to be served.
 _DEVIATIONS = 1.5, 5.5, 5.5
-#: A bin is drawn by its share to a power, which is at least this.
+#: A bin is drawn by its fraction to a power, which is at least this.
 _LEAST_POWER = 0.3
-#: A template that recovers less than this share of the squared SNR is of no matter.
+#: A template that recovers less than this fraction of the squared SNR is of no matter.
 _LEAST_RECOVERED = 0.5
 #: That change is measured at these fractions of the posterior.
-_KNOT_SHARES = expit(np.linspace(-7.5, 7.5, 6))
+_KNOT_FRACTIONS = expit(np.linspace(-7.5, 7.5, 6))
 #: It is measured at so many standard deviations of the tides.
 _KNOT_DEVIATIONS = np.linspace(-4, 4, 5)
 #: A larger factor than this would rest on a few points.
@@ -61,13 +61,13 @@ def _hats(values: NDArray, knots: NDArray) -> NDArray:
 
 @dataclass(frozen=True)
 class Distances:
-    """The extrinsic points' distances in Mpc, rising, and the posterior's share ``below`` each.
+    """The quadrature's distances in Mpc, rising, and the posterior's fraction ``below`` each.
 
     Attributes
     ----------
     chances
         With which each bin is drawn.
-    log_share
+    log_fraction
         Of the posterior that is kept: it reaches ``minimum_snr``, and has the population's masses.
     log_likelihood
         That of the templates.
@@ -79,56 +79,66 @@ class Distances:
     distances: NDArray
     below: NDArray
     chances: NDArray
-    log_share: float
+    log_fraction: float
     log_likelihood: float
     changes: Changes | None = None
 
     @classmethod
     def of(cls, rerun: Rerun, ridge: Ridge, level: int, rng: np.random.Generator) -> "Distances":
-        """Weigh the extrinsic points."""
+        """Weigh the quadrature samples."""
         assert rerun.anchor is not None
         templates = rerun.anchor.peak.templates.likely(_TEMPLATES, rng)
-        log_weights, snrs = rerun.likelihood.point_weights(templates)
+        log_weights, snrs = rerun.likelihood.quadrature_weights(templates)
         totals = logsumexp(log_weights, axis=1, keepdims=True)
-        shares = np.mean(
+        fractions = np.mean(
             np.exp(log_weights - totals) * (snrs >= (rerun.run.minimum_snr or 0)), axis=0
         )
-        distances, detected = rerun.likelihood.own_points.states[:, DISTANCE], shares.sum()
-        shares *= _is_possible(rerun, distances)
-        if not shares.any():
+        distances, detected = (
+            rerun.likelihood.own_quadrature.extrinsic_samples[:, DISTANCE],
+            fractions.sum(),
+        )
+        fractions *= _is_possible(rerun, distances)
+        if not fractions.any():
             raise RunError(OUTSIDE)
-        likely = distances[weights.resample(np.log(shares + 1e-300), _DRAWS, rng)]
+        likely = distances[weights.resample(np.log(fractions + 1e-300), _DRAWS, rng)]
         pull = _DEVIATIONS[level] * _leverage(rerun, likely)
         chances = np.diff(_EDGES) ** max(1 / np.hypot(1, pull), _LEAST_POWER)
         # Where samples are weighed later, their weights have the threshold too.
-        log_share = np.log(shares.sum() / (detected if rerun.likelihood.needs_weighing else 1))
+        log_fraction = np.log(
+            fractions.sum() / (detected if rerun.likelihood.needs_weighing else 1)
+        )
         usual = rerun.likelihood.typical_value(templates)
         order = np.argsort(distances)
-        below = np.cumsum(shares[order]) / shares.sum()
-        plain = cls(rerun, distances[order], below, chances / chances.sum(), log_share, usual)
+        below = np.cumsum(fractions[order]) / fractions.sum()
+        plain = cls(rerun, distances[order], below, chances / chances.sum(), log_fraction, usual)
         if rerun.run.redshift is not None or not np.ptp(distances):
             return plain
-        return replace(plain, changes=plain.changes_along(ridge, templates, shares))
+        return replace(plain, changes=plain.changes_along(ridge, templates, fractions))
 
-    def changes_along(self, ridge: Ridge, templates: NDArray, shares: NDArray) -> Changes:
+    def changes_along(self, ridge: Ridge, templates: NDArray, fractions: NDArray) -> Changes:
         """Weigh the points again with the templates at other tides, beyond what `moved` does."""
-        rerun, distances = self.rerun, self.rerun.likelihood.own_points.states[:, DISTANCE]
+        rerun, distances = (
+            self.rerun,
+            self.rerun.likelihood.own_quadrature.extrinsic_samples[:, DISTANCE],
+        )
         places = scaled(mean_tides(rerun.templates))
         places = places.mean() + places.std() * _KNOT_DEVIATIONS
         places = np.unique(np.clip(places, *scaled(rerun.tide_limits)))
-        knots = np.unique(np.log(np.interp(_KNOT_SHARES, self.below, self.distances)))
-        usual, rows = shares @ _hats(np.log(distances), knots) / shares.sum(), []
+        knots = np.unique(np.log(np.interp(_KNOT_FRACTIONS, self.below, self.distances)))
+        usual, rows = fractions @ _hats(np.log(distances), knots) / fractions.sum(), []
         for tide in np.clip(np.exp(places) - TIDE_OFFSET, *rerun.tide_limits):
             own = ridge.with_tides(
                 ridge.without_tides(templates), np.full((len(templates), 2), tide)
             )
             found = np.zeros(len(knots))
             for log_weights, value in zip(
-                rerun.likelihood.point_weights(own)[0], rerun.likelihood.marginal(own), strict=True
+                rerun.likelihood.quadrature_weights(own)[0],
+                rerun.likelihood.marginal(own),
+                strict=True,
             ):
                 if np.isfinite(value):  # or else it merges outside the time prior
                     unmoved = distances / self.moved(np.ones(1), value)
-                    kept = np.exp(log_weights - log_weights.max()) * (shares > 0)
+                    kept = np.exp(log_weights - log_weights.max()) * (fractions > 0)
                     found += kept @ _hats(np.log(unmoved), knots) / max(kept.sum(), 1e-300)
             rows.append(found / found.sum() if found.any() else usual)
         factors = np.array(rows) / np.maximum(usual, 1e-300)
@@ -141,7 +151,9 @@ class Distances:
         starts = np.append(0, np.cumsum(self.chances))
         bins = np.minimum(np.searchsorted(starts, uniforms, side="right"), len(self.chances)) - 1
         chosen = np.searchsorted(self.below, np.interp(uniforms, starts, _EDGES) * self.below[-1])
-        return self.distances[chosen], np.log(np.diff(_EDGES) / self.chances)[bins] + self.log_share
+        return self.distances[chosen], np.log(np.diff(_EDGES) / self.chances)[
+            bins
+        ] + self.log_fraction
 
     def moved(self, distances: NDArray, log_likelihoods: NDArray) -> NDArray:
         """Give them for other templates, as the distance goes as one over the recovered SNR."""
@@ -163,7 +175,7 @@ def _is_possible(rerun: Rerun, distances: NDArray) -> NDArray | bool:
 
 
 def _leverage(rerun: Rerun, distances: NDArray) -> float:
-    """Give the share of the error of the tides that is owed to the redshift, from 0 to 1."""
+    """Give the fraction of the error of the tides that is owed to the redshift, from 0 to 1."""
     stretches, tides = rerun.run.stretches(distances), mean_tides(rerun.templates)
     usual = np.median(tides)
     owed = USUAL_POWER * np.log(stretches).std() * usual / (usual + TIDE_OFFSET)

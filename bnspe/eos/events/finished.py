@@ -40,7 +40,7 @@ class FinishedRun:
     samples
         Some of its posterior samples.
     has_true_likelihoods
-        False if a release that left templates whole in the holes computed those of the samples.
+        False if a release that left templates whole in the gaps computed those of the samples.
     distances
         The population's distribution, in place of the run's prior.
     minimum_snr
@@ -53,7 +53,7 @@ class FinishedRun:
 
     analysis: Analysis
     strains: Mapping[str, Strain]
-    holes: tuple[Spans, ...]
+    gaps: tuple[Spans, ...]
     samples: pd.DataFrame
     is_loud: bool
     has_true_likelihoods: bool
@@ -85,20 +85,20 @@ def wide_problem(run: FinishedRun) -> Problem:
     )
     for name in ("lambda_1", "lambda_2"):
         priors[name] = PowerLaw(_TIDE_POWER, max(domain.minimum_lambda, 1), domain.maximum_lambda)
-    # With either fixed, the likelihood is a ridge too thin for any sheet.
+    # With either fixed, the likelihood is a ridge too thin for any likelihood grid.
     if not is_free(time := priors["geocent_time"]):
         priors["geocent_time"] = time_prior({}, time.peak)
     if not is_free(priors["phase"]):
         priors["phase"] = Uniform(0, 2 * np.pi)
     if run.distances is not None:
         priors["luminosity_distance"] = run.distances
-    response = observe(analysis, run.strains, run.holes).response
+    response = observe(analysis, run.strains, run.gaps).response
     return Problem.for_analysis(analysis, response, priors)
 
 
 def _have_one_spin_prior(priors: Mapping[str, Prior]) -> bool:
-    shares, still = np.linspace(0, 1, 21), DeltaFunction(0.0)
-    first, second = (rescale(priors.get(name, still), shares) for name in ("chi_1", "chi_2"))
+    fractions, still = np.linspace(0, 1, 21), DeltaFunction(0.0)
+    first, second = (rescale(priors.get(name, still), fractions) for name in ("chi_1", "chi_2"))
     return np.allclose(first, second)
 
 

@@ -47,7 +47,7 @@ class Measured:
     ----------
     entry
         The number of the config's entry that lists it; the rows of a study share one.
-    binaries : (n_samples, 6) array
+    intrinsic_samples : (n_samples, 6) array
         With the heavier star first, and masses in the source's frame.
     chirp_masses : (n_samples,) array
         In the detector's frame, if that is known, and else in the source's.
@@ -59,7 +59,7 @@ class Measured:
 
     label: str
     entry: int
-    binaries: NDArray
+    intrinsic_samples: NDArray
     weights: NDArray
     chirp_masses: NDArray
     is_redshifted: bool
@@ -69,13 +69,13 @@ class Measured:
     @classmethod
     def of_samples(cls, event: SampledEvent, entry: int) -> "Measured":
         """Take other people's samples."""
-        binaries = heavier_first(event.binaries).copy()
+        intrinsic_samples = heavier_first(event.intrinsic_samples).copy()
         is_redshifted = event.to_detector is not None
         factors = event.to_source if event.to_detector is None else event.to_detector
-        chirp_masses = describe(binaries)["chirp_mass"] * factors
-        binaries[:, BOTH_MASSES] *= event.to_source[:, None]
+        chirp_masses = describe(intrinsic_samples)["chirp_mass"] * factors
+        intrinsic_samples[:, BOTH_MASSES] *= event.to_source[:, None]
         known = is_redshifted, event.time, event.summary
-        return cls(event.label, entry, binaries, event.weights, chirp_masses, *known)
+        return cls(event.label, entry, intrinsic_samples, event.weights, chirp_masses, *known)
 
     @classmethod
     def of_run(
@@ -83,13 +83,16 @@ class Measured:
     ) -> tuple["Measured", list[str]]:
         """Read a finished run, and warn if its distance hardly allows the ``host``'s redshift."""
         with h5py.File(folder / "result.hdf5") as file:
-            binaries = np.column_stack([file["posterior"][name][()] for name in BINARY])
+            intrinsic_samples = np.column_stack([file["posterior"][name][()] for name in BINARY])
             distances = file["posterior/luminosity_distance"][()]
-        chirp_masses = describe(binaries)["chirp_mass"]
+        chirp_masses = describe(intrinsic_samples)["chirp_mass"]
         redshifts = cosmology.redshift(distances, summary.get("cosmology", cosmology.DEFAULT))
-        binaries[:, BOTH_MASSES] /= 1 + (redshifts[:, None] if host is None else host)
-        time, weights = summary["parameters"]["geocent_time"]["median"], np.ones(len(binaries))
-        measured = cls(label, entry, binaries, weights, chirp_masses, True, time, summary)
+        intrinsic_samples[:, BOTH_MASSES] /= 1 + (redshifts[:, None] if host is None else host)
+        time, weights = (
+            summary["parameters"]["geocent_time"]["median"],
+            np.ones(len(intrinsic_samples)),
+        )
+        measured = cls(label, entry, intrinsic_samples, weights, chirp_masses, True, time, summary)
         return measured, consistency.host_warnings(label, host, distances)
 
     @property
@@ -108,12 +111,14 @@ class Measured:
             injected = consistency.injected_mass_warnings(self.label, truths, own, limits)
             if not injected:  # then only the noise has moved the samples
                 return []
-        masses = self.binaries[:, BOTH_MASSES]
+        masses = self.intrinsic_samples[:, BOTH_MASSES]
         return consistency.mass_warnings(self.label, masses, self.weights, limits) or injected
 
     def chirp_mass(self, in_detector: bool) -> tuple[float, float]:
         """Give the median and the standard deviation, in the detector's frame or the source's."""
-        values = self.chirp_masses if in_detector else describe(self.binaries)["chirp_mass"]
+        values = (
+            self.chirp_masses if in_detector else describe(self.intrinsic_samples)["chirp_mass"]
+        )
         low, middle, high = np.quantile(values, [0.16, 0.5, 0.84])
         return float(middle), float(high - low) / 2
 
@@ -181,7 +186,9 @@ def _share_samples(first: Measured, second: Measured) -> bool:
     """Tell whether the shorter table is a part of the longer, by what no frame changes."""
     shorter, longer = (
         np.column_stack([values["mass_ratio"], values["lambda_tilde"]])
-        for values in map(describe, sorted((first.binaries, second.binaries), key=len))
+        for values in map(
+            describe, sorted((first.intrinsic_samples, second.intrinsic_samples), key=len)
+        )
     )
     probes = shorter[:: max(len(shorter) // _PROBES, 1)]
     is_found = [np.isclose(longer, probe, rtol=_ROUNDING).all(axis=1).any() for probe in probes]

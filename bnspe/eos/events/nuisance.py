@@ -15,9 +15,9 @@ from bnspe.inference import weights
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.cube import Cube
 from bnspe.inference.sampling.proposal import Proposal
+from bnspe.physics.fixed_eos import nominal_tides
 from bnspe.physics.parameters import BOTH_MASSES, describe, heavier_first
 from bnspe.physics.prior import IntrinsicPrior, log_probability
-from bnspe.physics.tied_tides import nominal_tides
 
 #: The templates are wider than the posterior already, but the tails of the tides lie further out.
 _NARROW = {"ratio": 0.7, "spin": 0.65, "chirp": 0.5}
@@ -26,10 +26,10 @@ _WIDE = {"ratio": 1.2, "spin": 1.0, "chirp": 0.6}
 _GAUSSIANS = 1024
 #: Each is as wide as this power of the likelihood.
 _TEMPER = 0.55
-#: The share of a faint signal's points that comes from the prior.
-_PRIOR_SHARE = 0.05
+#: The fraction of a faint signal's points that comes from the prior.
+_PRIOR_FRACTION = 0.05
 #: So many of the largest weights are levelled, so that no single point takes all the Gaussians.
-_LEVELLED = 12
+_TRUNCATED = 12
 #: The points that are tried at most.
 _MOST_TRIED = 2**19
 #: The fewest of them that must be possible.
@@ -71,14 +71,14 @@ class Nuisance:
         return Nuisance(a, b, c, d, e, self.tried + other.tried)
 
     @property
-    def binaries(self) -> NDArray:
+    def intrinsic_samples(self) -> NDArray:
         """Give them with the heavier star first."""
         return heavier_first(self.labelled)
 
     @property
     def masses(self) -> NDArray:
-        """Give those of `binaries` in the source's frame."""
-        return self.binaries[:, BOTH_MASSES] / self.stretches[:, None]
+        """Give those of `intrinsic_samples` in the source's frame."""
+        return self.intrinsic_samples[:, BOTH_MASSES] / self.stretches[:, None]
 
 
 #: Tries so many more points. Quasi-random ones are at their best if the total is a power of two.
@@ -141,8 +141,8 @@ class Integration:
         self, points: Nuisance, log_needs: NDArray, rng: np.random.Generator
     ) -> Source:
         """Draw where earlier points were needed most, on peaks and ridges of any shape."""
-        levelled = weights.levelled(log_needs, _LEVELLED)
-        chosen = [weights.resample(each, _GAUSSIANS // 2, rng) for each in (log_needs, levelled)]
+        truncated = weights.truncated(log_needs, _TRUNCATED)
+        chosen = [weights.resample(each, _GAUSSIANS // 2, rng) for each in (log_needs, truncated)]
         return self._gaussians(points.labelled[rng.permutation(np.concatenate(chosen))], rng)
 
     def _gaussians(self, centres: NDArray, rng: np.random.Generator) -> Source:
@@ -150,47 +150,61 @@ class Integration:
             self.ridge.coordinates,
             self.rerun.run.samples["network_matched_filter_snr"],
         )
-        prior_share = 0.0 if self.rerun.anchor else _PRIOR_SHARE
+        prior_fraction = 0.0 if self.rerun.anchor else _PRIOR_FRACTION
         width = _TEMPER * snrs.median() ** 2
-        proposal = Proposal(coordinates, coordinates.to_points(centres), width, prior_share)
+        proposal = Proposal(coordinates, coordinates.to_points(centres), width, prior_fraction)
 
         def source(count: int) -> Nuisance:
-            draws = proposal.draw(count, lambda binaries: np.zeros(len(binaries)), rng)
-            shares = rng.random(len(draws.binaries))
-            points = self._weighed(draws.binaries, draws.log_base, shares, rng)
+            draws = proposal.draw(
+                count, lambda intrinsic_samples: np.zeros(len(intrinsic_samples)), rng
+            )
+            fractions = rng.random(len(draws.intrinsic_samples))
+            points = self._weighed(draws.intrinsic_samples, draws.log_base, fractions, rng)
             return replace(points, numbers=rng.permutation(count)[points.numbers], tried=count)
 
         return source
 
     def _weighed(
-        self, binaries: NDArray, log_base: NDArray, shares: NDArray, rng: np.random.Generator
+        self,
+        intrinsic_samples: NDArray,
+        log_base: NDArray,
+        fractions: NDArray,
+        rng: np.random.Generator,
     ) -> Nuisance:
         """Add redshifts, and divide the masses' prior out of ``log_base``, prior over proposal."""
         run, prior = self.rerun.run, self.ridge.coordinates.prior
-        distances, log_shares = self._distances(binaries, shares, rng)
+        distances, log_fractions = self._distances(intrinsic_samples, fractions, rng)
         stretches = run.stretches(distances)
-        masses, (lightest, heaviest) = binaries[:, BOTH_MASSES] / stretches[:, None], run.masses
+        masses, (lightest, heaviest) = (
+            intrinsic_samples[:, BOTH_MASSES] / stretches[:, None],
+            run.masses,
+        )
         is_possible = np.all((masses >= lightest) & (masses <= heaviest), axis=1)
-        (kept,) = np.nonzero(is_possible & np.isfinite(log_base + log_shares))
-        values = describe(binaries[kept])
+        (kept,) = np.nonzero(is_possible & np.isfinite(log_base + log_fractions))
+        values = describe(intrinsic_samples[kept])
         log_prior = sum(
             log_probability(prior.free[name], values[name]) for name in prior.mass_names
         )
         # Stars without labels stand for both of their orders.
         orders = 2 if prior.ranges["mass_ratio"][1] <= 1 else 1
         area = orders * values["mass_1"] ** 2 / values["chirp_mass"] / stretches[kept] ** 2
-        log_weights = (log_base + log_shares)[kept] - log_prior + np.log(area)
+        log_weights = (log_base + log_fractions)[kept] - log_prior + np.log(area)
         return Nuisance(
-            binaries[kept], distances[kept], stretches[kept], log_weights, kept, len(binaries)
+            intrinsic_samples[kept],
+            distances[kept],
+            stretches[kept],
+            log_weights,
+            kept,
+            len(intrinsic_samples),
         )
 
     def _distances(
-        self, binaries: NDArray, shares: NDArray, rng: np.random.Generator
+        self, intrinsic_samples: NDArray, fractions: NDArray, rng: np.random.Generator
     ) -> tuple[NDArray, NDArray]:
         """Give distances, and the log of their weights."""
         if self.distances is None:
-            return self.rerun.completed(binaries, rng)
-        return self.distances.at(shares)
+            return self.rerun.reconstructed(intrinsic_samples, rng)
+        return self.distances.at(fractions)
 
 
 def enough(source: Source, count: int) -> Nuisance:

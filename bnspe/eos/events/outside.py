@@ -1,4 +1,4 @@
-"""The sheets of an event of which there are only samples.
+"""The likelihood grids of an event of which there are only samples.
 
 Its likelihood is estimated in the mass ratio and the mean tide, with a few terms in the difference
 of the two tides. The chirp mass, and so the redshift, is taken to be independent of those.
@@ -13,13 +13,13 @@ from scipy.stats import qmc
 
 from bnspe.config.eos_plan import SampledEvent
 from bnspe.eos import log_spline
-from bnspe.eos.events.sheets import (
+from bnspe.eos.events.likelihood_grids import (
     BLOCKS,
     SIDES,
     TIDE_OFFSET,
     Axis,
-    Sheets,
-    heavier_share,
+    LikelihoodGrids,
+    heavier_fraction,
     mean_tides,
     scaled,
 )
@@ -34,7 +34,7 @@ _MARGIN = 0.25
 #: Two to this power of points normalize it.
 _LOG2_POINTS = 14
 #: Two to this power are likelihood grids.
-_LOG2_SHEETS = 9
+_LOG2_LIKELIHOOD_GRIDS = 9
 #: The nodes of those.
 _NODES = 41
 #: Other estimates that the samples allow, whose scatter is the error.
@@ -56,56 +56,64 @@ class _Terms:
     basis: log_spline.Basis
     spread: float
 
-    def __call__(self, binaries: NDArray) -> NDArray:
-        places = np.array([describe(binaries)["mass_ratio"], scaled(mean_tides(binaries))])
+    def __call__(self, intrinsic_samples: NDArray) -> NDArray:
+        places = np.array(
+            [describe(intrinsic_samples)["mass_ratio"], scaled(mean_tides(intrinsic_samples))]
+        )
         if not self.spread:
             return self.basis(*places)
         low, high = self.basis.ranges.T[:, :, None]
         ratio, tide = (2 * places - low - high) / (high - low)
-        difference = np.diff(binaries[:, BOTH_TIDES])[:, 0] / self.spread
+        difference = np.diff(intrinsic_samples[:, BOTH_TIDES])[:, 0] / self.spread
         further = difference * np.array([np.ones_like(ratio), ratio, tide, difference])
         return np.hstack([self.basis(*places), further.T])
 
 
-def estimate(event: SampledEvent, rng: np.random.Generator) -> list[Sheets]:
+def estimate(event: SampledEvent, rng: np.random.Generator) -> list[LikelihoodGrids]:
     """Give the best estimate, and then the alternatives; each is known up to a factor."""
-    prior, binaries = event.prior, heavier_first(event.binaries)
-    orders = binaries, swapped(binaries)
+    prior, intrinsic_samples = event.prior, heavier_first(event.intrinsic_samples)
+    orders = intrinsic_samples, swapped(intrinsic_samples)
     masses = np.array([prior.log_masses(each) for each in orders])
     has_both_orders = bool(np.isfinite(masses[1]).any())
 
-    def log_tides(binaries: NDArray) -> NDArray:
-        other = prior.log_tides(swapped(binaries)) if has_both_orders else -np.inf
-        return np.logaddexp(prior.log_tides(binaries), other)
+    def log_tides(intrinsic_samples: NDArray) -> NDArray:
+        other = prior.log_tides(swapped(intrinsic_samples)) if has_both_orders else -np.inf
+        return np.logaddexp(prior.log_tides(intrinsic_samples), other)
 
     # These make the prior flat in the source-frame masses; that of the tides stays.
     sampled = logsumexp(masses + [prior.log_tides(each) for each in orders], axis=0)
-    log_weights = np.log(event.weights * event.to_source**2) + log_tides(binaries) - sampled
-    shares, has_pair = weights.normalized(log_weights), len(prior.tide_names) == 2
-    repeats = np.unique(binaries, axis=0, return_inverse=True)[1].ravel()
-    effective = 1 / np.sum(np.bincount(repeats, shares) ** 2)
+    log_weights = (
+        np.log(event.weights * event.to_source**2) + log_tides(intrinsic_samples) - sampled
+    )
+    fractions, has_pair = weights.normalized(log_weights), len(prior.tide_names) == 2
+    repeats = np.unique(intrinsic_samples, axis=0, return_inverse=True)[1].ravel()
+    effective = 1 / np.sum(np.bincount(repeats, fractions) ** 2)
 
-    basis = log_spline.Basis(_ranges(binaries, prior.tide_limits), _SPLINES)
-    terms = _Terms(basis, float(np.diff(binaries[:, BOTH_TIDES]).std()) * has_pair)
-    points, log_volumes = _points(basis.ranges, has_pair, _differences(binaries), rng)
+    basis = log_spline.Basis(_ranges(intrinsic_samples, prior.tide_limits), _SPLINES)
+    terms = _Terms(basis, float(np.diff(intrinsic_samples[:, BOTH_TIDES]).std()) * has_pair)
+    points, log_volumes = _points(basis.ranges, has_pair, _differences(intrinsic_samples), rng)
     log_factors = log_tides(points) + log_volumes
     at_points, log_factors = (
         terms(points[np.isfinite(log_factors)]),
         log_factors[np.isfinite(log_factors)],
     )
-    pieces = np.array_split(np.arange(len(binaries)), len(binaries) // _AT_ONCE + 1)
-    mean_terms = np.sum([shares[rows] @ terms(binaries[rows]) for rows in pieces], axis=0)
+    pieces = np.array_split(
+        np.arange(len(intrinsic_samples)), len(intrinsic_samples) // _AT_ONCE + 1
+    )
+    mean_terms = np.sum(
+        [fractions[rows] @ terms(intrinsic_samples[rows]) for rows in pieces], axis=0
+    )
     fit = log_spline.fit(basis, mean_terms, effective, at_points, log_factors)
     coefficients = np.vstack([fit.coefficients, fit.draws(_ALTERNATIVES, rng)]).T
     log_norms = logsumexp(log_factors[:, None] + at_points @ coefficients, axis=0)
-    chirp_masses = describe(binaries)["chirp_mass"] * event.to_source
+    chirp_masses = describe(intrinsic_samples)["chirp_mass"] * event.to_source
     axis = Axis.between(basis.ranges[1].tolist(), _NODES, prior.tide_limits)
-    return _sheets(terms, coefficients, log_norms, (chirp_masses, shares), axis, rng)
+    return _likelihood_grids(terms, coefficients, log_norms, (chirp_masses, fractions), axis, rng)
 
 
 def is_cut(event: SampledEvent, masses: tuple[float, float]) -> bool:
     """Tell whether the samples end abruptly at a mass ratio that a population could pass."""
-    values = describe(heavier_first(event.binaries))
+    values = describe(heavier_first(event.intrinsic_samples))
     ratios, chirp_mass = values["mass_ratio"], np.median(values["chirp_mass"] * event.to_source)
     reach = _EDGE * np.ptp(ratios)
     heavier, lighter = parameters.masses(
@@ -115,26 +123,26 @@ def is_cut(event: SampledEvent, masses: tuple[float, float]) -> bool:
     return bool(is_crowded and masses[0] < lighter and heavier < masses[1])
 
 
-def _ranges(binaries: NDArray, limits: tuple[float, float]) -> NDArray:
-    ratios, tides = describe(binaries)["mass_ratio"], scaled(mean_tides(binaries))
+def _ranges(intrinsic_samples: NDArray, limits: tuple[float, float]) -> NDArray:
+    ratios, tides = describe(intrinsic_samples)["mass_ratio"], scaled(mean_tides(intrinsic_samples))
     ends = np.array([tides.min(), tides.max()]) + _MARGIN * tides.std() * np.array([-1, 1])
     most = min(ratios.max() + _MARGIN * ratios.std(), 1.0)
     return np.array([[ratios.min(), most], np.clip(ends, *scaled(limits))])
 
 
 def _with_ratios(ratios: NDArray, tides: NDArray | float = 0.0) -> NDArray:
-    binaries = parameters.to_binaries(
+    intrinsic_samples = parameters.to_intrinsic(
         {"mass_1": 1.0, "mass_2": ratios, "lambda_1": 0, "lambda_2": 0}
     )
-    binaries[:, BOTH_TIDES] = tides
-    return binaries
+    intrinsic_samples[:, BOTH_TIDES] = tides
+    return intrinsic_samples
 
 
-def _differences(binaries: NDArray) -> tuple[float, float] | None:
+def _differences(intrinsic_samples: NDArray) -> tuple[float, float] | None:
     """Give the range of Λ2 - Λ1, or None if the prior ends where either Λ is 0."""
-    if np.all(binaries[:, BOTH_TIDES] >= 0):
+    if np.all(intrinsic_samples[:, BOTH_TIDES] >= 0):
         return None
-    differences = np.diff(binaries[:, BOTH_TIDES])
+    differences = np.diff(intrinsic_samples[:, BOTH_TIDES])
     margin = _MARGIN * differences.std()
     return differences.min() - margin, differences.max() + margin
 
@@ -148,7 +156,10 @@ def _points(
     """Spread binaries over the ranges, with the log of each one's volume in q and the tides."""
     unit = qmc.Sobol(3, rng=rng).random_base2(_LOG2_POINTS)
     ratios, places = (ranges[:, 0] + unit[:, :2] * np.ptp(ranges, axis=1)).T
-    means, share = np.exp(places) - TIDE_OFFSET, heavier_share(_with_ratios(ratios)[:, BOTH_MASSES])
+    means, fraction = (
+        np.exp(places) - TIDE_OFFSET,
+        heavier_fraction(_with_ratios(ratios)[:, BOTH_MASSES]),
+    )
     volumes = np.ptp(ranges, axis=1).prod() * np.exp(places) / len(unit)
     if not has_pair:
         volumes *= sum(parameters.tidal_weights(1.0, ratios)[:2])
@@ -157,22 +168,27 @@ def _points(
         differences is not None
     ):  # the step from the mean and the difference to both Λ has no Jacobian
         gaps = differences[0] + unit[:, 2] * np.ptp(differences)
-        tides = np.column_stack([means - (1 - share) * gaps, means + share * gaps])
+        tides = np.column_stack([means - (1 - fraction) * gaps, means + fraction * gaps])
         return _with_ratios(ratios, tides), np.log(volumes * np.ptp(differences))
-    tides = np.column_stack([unit[:, 2] / share, (1 - unit[:, 2]) / (1 - share)]) * means[:, None]
-    return _with_ratios(ratios, tides), np.log(volumes * means / share / (1 - share))
+    tides = (
+        np.column_stack([unit[:, 2] / fraction, (1 - unit[:, 2]) / (1 - fraction)]) * means[:, None]
+    )
+    return _with_ratios(ratios, tides), np.log(volumes * means / fraction / (1 - fraction))
 
 
-def _sheets(
+def _likelihood_grids(
     terms: _Terms,
     coefficients: NDArray,
     log_norms: NDArray,
     chirp_masses: tuple[NDArray, NDArray],
     axis: Axis,
     rng: np.random.Generator,
-) -> list[Sheets]:
-    """Evaluate each column of coefficients; ``chirp_masses`` come with their shares."""
-    unit, (low, high) = qmc.Sobol(2, rng=rng).random_base2(_LOG2_SHEETS), terms.basis.ranges[0]
+) -> list[LikelihoodGrids]:
+    """Evaluate each column of coefficients; ``chirp_masses`` come with their fractions."""
+    unit, (low, high) = (
+        qmc.Sobol(2, rng=rng).random_base2(_LOG2_LIKELIHOOD_GRIDS),
+        terms.basis.ranges[0],
+    )
     ratios, order = low + unit[:, 0] * (high - low), np.argsort(chirp_masses[0])
     chirps = np.interp(unit[:, 1], np.cumsum(chirp_masses[1][order]), chirp_masses[0][order])
     masses = np.column_stack(parameters.masses({"chirp_mass": chirps, "mass_ratio": ratios}))
@@ -183,6 +199,6 @@ def _sheets(
         tables[..., index] = values.T.reshape(tables.shape[:-1]) + np.log(
             (high - low) / len(masses)
         )
-    best = Sheets(masses, tables[0], np.arange(len(masses)) * BLOCKS // len(masses), axis)
+    best = LikelihoodGrids(masses, tables[0], np.arange(len(masses)) * BLOCKS // len(masses), axis)
     axis = axis.falling(best.profile, _LEAST_FALL)
     return [replace(best, table=table, axis=axis) for table in tables]

@@ -59,23 +59,25 @@ class Rerun:
             self.run.samples.iloc[:_COMPARED], checks.SAME_DATA
         )
 
-    def log_mean_weight(self, binaries: NDArray, rng: np.random.Generator) -> float:
-        """Give the log of the true evidence over the first stage's, from binaries that follow that."""
-        _, log_weights = self.completed(binaries, rng)
-        return float(np.logaddexp.reduce(log_weights) - np.log(len(binaries)))
+    def log_mean_weight(self, intrinsic_samples: NDArray, rng: np.random.Generator) -> float:
+        """Give ln of the true evidence over the first stage's, from binaries that follow that."""
+        _, log_weights = self.reconstructed(intrinsic_samples, rng)
+        return float(np.logaddexp.reduce(log_weights) - np.log(len(intrinsic_samples)))
 
     def require_weighable(self, rng: np.random.Generator) -> None:
         """Fail if weights alone cannot take the first stage to the true likelihood."""
         if self.likelihood.needs_weighing:
-            log_weights = self.likelihood.completed(self.templates, rng)[2]
+            log_weights = self.likelihood.reconstructed(self.templates, rng)[2]
             checks.require_weighable(self.run.analysis.label, weights.efficiency(log_weights))
 
-    def completed(self, binaries: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+    def reconstructed(
+        self, intrinsic_samples: NDArray, rng: np.random.Generator
+    ) -> tuple[NDArray, NDArray]:
         """Draw (n_binaries,) distances in Mpc, and give the logs of their weights.
 
         Those hold the true likelihood and the run's ``minimum_snr``.
         """
-        states, snrs, log_weights = self.likelihood.completed(binaries, rng)
-        return states[:, DISTANCE], np.where(
+        extrinsic_samples, snrs, log_weights = self.likelihood.reconstructed(intrinsic_samples, rng)
+        return extrinsic_samples[:, DISTANCE], np.where(
             snrs >= (self.run.minimum_snr or 0), log_weights, -np.inf
         )

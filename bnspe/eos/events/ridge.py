@@ -1,7 +1,7 @@
 """How the best chirp mass of a loud signal moves with the tides.
 
-A sheet follows this ridge, so that it stays useful over a wide range of tides. Any such shear keeps
-the integral as it is, and a poor one only costs precision.
+A likelihood grid follows this ridge, so that it stays useful over a wide range of tides. Any such
+shear keeps the integral as it is, and a poor one only costs precision.
 """
 
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.eos.events.sheets import scaled
+from bnspe.eos.events.likelihood_grids import scaled
 from bnspe.inference.sampling.coordinates import Coordinates
+from bnspe.physics.fixed_eos import NOMINAL_TIDE
 from bnspe.physics.parameters import BOTH_MASSES, BOTH_TIDES, describe
-from bnspe.physics.tied_tides import NOMINAL_TIDE
 
 #: A change in the log of the masses that is small enough for a derivative.
 _MASS_STEP = 1e-6
@@ -46,35 +46,37 @@ class Ridge:
         """Give one that moves nothing, as suits a signal without a single peak."""
         return cls(coordinates, np.zeros(2), np.zeros(2), 0.0)
 
-    def with_tides(self, binaries: NDArray, tides: NDArray | float) -> NDArray:
+    def with_tides(self, intrinsic_samples: NDArray, tides: NDArray | float) -> NDArray:
         """Give binaries of nominal tides other ones, and the masses that go with those."""
-        moved = _with_tides(binaries, tides)
-        return _scaled(moved, self._shear(moved))
+        moved = _with_tides(intrinsic_samples, tides)
+        return _scaled(moved, self._along_ridge(moved))
 
-    def without_tides(self, binaries: NDArray) -> NDArray:
+    def without_tides(self, intrinsic_samples: NDArray) -> NDArray:
         """Undo `with_tides`."""
-        return _with_tides(_scaled(binaries, -self._shear(binaries)), NOMINAL_TIDE)
+        return _with_tides(
+            _scaled(intrinsic_samples, -self._along_ridge(intrinsic_samples)), NOMINAL_TIDE
+        )
 
-    def _shear(self, binaries: NDArray) -> NDArray:
-        chirps = (_tide_terms(binaries) - self.means) @ self.slopes
+    def _along_ridge(self, intrinsic_samples: NDArray) -> NDArray:
+        chirps = (_tide_terms(intrinsic_samples) - self.means) @ self.slopes
         if "spin" in self.coordinates.names:  # a spinning star's quadrupole goes with its Λ
-            chirps += self.coordinates.chirp(_with_tides(binaries, NOMINAL_TIDE))
-            chirps -= self.coordinates.chirp(binaries)
+            chirps += self.coordinates.chirp(_with_tides(intrinsic_samples, NOMINAL_TIDE))
+            chirps -= self.coordinates.chirp(intrinsic_samples)
         return chirps * self.log_mass_per_chirp
 
 
-def _tide_terms(binaries: NDArray) -> NDArray:
-    tilde = describe(binaries)["lambda_tilde"]
+def _tide_terms(intrinsic_samples: NDArray) -> NDArray:
+    tilde = describe(intrinsic_samples)["lambda_tilde"]
     return np.column_stack([tilde, scaled(tilde)])
 
 
-def _with_tides(binaries: NDArray, tides: NDArray | float) -> NDArray:
-    moved = binaries.copy()
+def _with_tides(intrinsic_samples: NDArray, tides: NDArray | float) -> NDArray:
+    moved = intrinsic_samples.copy()
     moved[:, BOTH_TIDES] = tides
     return moved
 
 
-def _scaled(binaries: NDArray, log_factors: NDArray) -> NDArray:
-    moved = binaries.copy()
+def _scaled(intrinsic_samples: NDArray, log_factors: NDArray) -> NDArray:
+    moved = intrinsic_samples.copy()
     moved[:, BOTH_MASSES] *= np.exp(log_factors)[:, None]
     return moved

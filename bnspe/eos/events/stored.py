@@ -1,4 +1,4 @@
-"""The events of a config, each with the way to its sheets."""
+"""The events of a config, each with the way to its likelihood grids."""
 
 import csv
 from collections.abc import Callable, Mapping, Sequence
@@ -26,7 +26,7 @@ from bnspe.inference.approximate import LoudPath
 from bnspe.inference.exact import sampled_columns
 from bnspe.physics.prior import is_free
 from bnspe.results import folder as run_folder
-from bnspe.results.summary import has_unmasked_holes, holes_in
+from bnspe.results.summary import gaps_in, has_unmasked_gaps
 from bnspe.study import driver
 
 #: So many of a run's samples are enough to find its posterior again.
@@ -39,7 +39,7 @@ Loader = Callable[[Path], Config]
 
 @dataclass(frozen=True)
 class Part:
-    """One likelihood. ``key`` digests all that decides its sheets; ``read`` gives their input.
+    """One likelihood. ``key`` digests all that decides its grids; ``read`` gives their input.
 
     That is a `FinishedRun` if it ``is_ours``, and else a `SampledEvent`.
     """
@@ -110,10 +110,10 @@ class _Reader:
         return FinishedRun(
             analysis=analysis,
             strains=self.strains.around(analysis),
-            holes=holes_in(summary, analysis),
+            gaps=gaps_in(summary, analysis),
             samples=samples,
             is_loud=summary["method"]["path"] == LoudPath.name,
-            has_true_likelihoods=not has_unmasked_holes(summary),
+            has_true_likelihoods=not has_unmasked_gaps(summary),
             distances=distances if is_free(analysis.priors["luminosity_distance"]) else None,
             minimum_snr=self.population.get("minimum_snr"),
             redshift=_host(self.source, summary),

@@ -1,4 +1,4 @@
-"""The sheets of one of our own runs, from evaluations of its likelihood."""
+"""The likelihood grids of one of our own runs, from evaluations of its likelihood."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
-from bnspe.eos.events.nuisance import Integration, Nuisance, enough
-from bnspe.eos.events.rerun import Rerun
-from bnspe.eos.events.sheets import (
+from bnspe.eos.events.likelihood_grids import (
     BLOCKS,
     USUAL_POWER,
     Axis,
-    Sheets,
+    LikelihoodGrids,
     mean_tides,
     scaled,
 )
+from bnspe.eos.events.nuisance import Integration, Nuisance, enough
+from bnspe.eos.events.rerun import Rerun
 from bnspe.inference import weights
 from bnspe.physics.parameters import BOTH_MASSES
 
@@ -54,7 +54,7 @@ _FLOOR = 300.0
 _LARGEST_CORRECTION = 1.5
 #: Beyond the table, ln L falls by at least this for each step.
 _LEAST_FALL = 0.5
-#: Draws at each node that measure what holes and calibration do to the likelihood there.
+#: Draws at each node that measure what gaps and calibration do to the likelihood there.
 _WEIGHED = 256
 
 
@@ -72,23 +72,23 @@ class _Evaluated:
         )
 
     @cached_property
-    def sheets(self) -> Sheets:
+    def likelihood_grids(self) -> LikelihoodGrids:
         points, floored = self.points, np.maximum(self.table, self.table.max() - _FLOOR)
         blocks = points.numbers * BLOCKS // points.tried
-        return Sheets(points.masses, floored - np.log(points.tried), blocks, self.axis)
+        return LikelihoodGrids(points.masses, floored - np.log(points.tried), blocks, self.axis)
 
-    def log_shares(self, depth: float) -> NDArray:
-        """Give each sheet's share of the profile, at the nodes within a depth of its top."""
-        profile = self.sheets.profile
-        return (self.sheets.table[:, :, 1] - profile)[:, profile > profile.max() - depth]
+    def log_fractions(self, depth: float) -> NDArray:
+        """Give each grid's fraction of the profile, at the nodes within a depth of its top."""
+        profile = self.likelihood_grids.profile
+        return (self.likelihood_grids.table[:, :, 1] - profile)[:, profile > profile.max() - depth]
 
     def error(self, depth: float) -> float:
-        shares, blocks = np.exp(self.log_shares(depth)), self.sheets.blocks
-        sums = np.array([shares[blocks == block].sum(axis=0) for block in range(BLOCKS)])
+        fractions, blocks = np.exp(self.log_fractions(depth)), self.likelihood_grids.blocks
+        sums = np.array([fractions[blocks == block].sum(axis=0) for block in range(BLOCKS)])
         return float(np.sqrt(BLOCKS * _typical(sums.var(axis=0, ddof=1), depth)))
 
     def efficiency(self, depth: float) -> float:
-        squares = np.exp(2 * self.log_shares(depth)).sum(axis=0)
+        squares = np.exp(2 * self.log_fractions(depth)).sum(axis=0)
         return 1 / _typical(squares, depth) / len(self.points)
 
 
@@ -99,8 +99,8 @@ def _typical(variances: NDArray, depth: float) -> float:
 
 def tabulate(
     integration: Integration, level: int, has_tails: bool, rng: np.random.Generator
-) -> Sheets:
-    """Widen the table until it is deep enough, then add sheets until it is precise enough.
+) -> LikelihoodGrids:
+    """Widen the table until it is deep enough, then add grids until it is precise enough.
 
     Only candidates lie in the likelihood's tails, so only they ask that it ``has_tails``.
     """
@@ -113,7 +113,7 @@ def tabulate(
         found.error(depth) > error for depth, error in limits
     ):
         if found.efficiency(deepest) < _LEAST_EFFICIENCY and adaptations < _ADAPTATIONS:
-            needs = logsumexp(found.log_shares(deepest), axis=1)
+            needs = logsumexp(found.log_fractions(deepest), axis=1)
             source, adaptations = (
                 integration.source_about(found.points, needs, rng),
                 adaptations + 1,
@@ -126,7 +126,9 @@ def tabulate(
             found += _evaluate(integration, source(found.points.tried), found.axis, level, rng)
     if rerun.likelihood.needs_weighing:
         found = _reweighted(integration, found, level, rng)
-    return replace(found.sheets, axis=found.axis.falling(found.sheets.profile, _LEAST_FALL))
+    return replace(
+        found.likelihood_grids, axis=found.axis.falling(found.likelihood_grids.profile, _LEAST_FALL)
+    )
 
 
 def _first_ends(rerun: Rerun) -> NDArray:
@@ -145,7 +147,7 @@ def _deep_enough(
         steps = max(_STEPS, np.ptp(ends) / _LONGEST_STEP) * _MORE_STEPS**level
         axis = Axis.between(ends.tolist(), stride * int(np.ceil(steps / stride)) + 1, limits)
         found = _evaluate(integration, points, axis, level, rng)
-        profile = found.sheets.profile
+        profile = found.likelihood_grids.profile
         if not (is_high := (profile[[0, -1]] > profile.max() - DEPTH) & axis.is_open).any():
             return found
         ends = ends + np.ptp(ends) / 2 * np.array([-1, 1]) * is_high
@@ -166,14 +168,17 @@ def _evaluate(
     uniforms = rerun.likelihood.uniforms(len(points), rng)
 
     def along(means: NDArray, side: int) -> NDArray:
-        binaries = _binaries(integration, points.binaries, axis, means, side)
-        values = rerun.likelihood.log_likelihoods(binaries, np.repeat(uniforms, len(means), axis=0))
+        intrinsic_samples = _binaries(integration, points.intrinsic_samples, axis, means, side)
+        values = rerun.likelihood.log_likelihoods(
+            intrinsic_samples, np.repeat(uniforms, len(means), axis=0)
+        )
         return values.reshape(-1, len(means))
 
     def beside(side: int) -> NDArray:
         known = along(axis.tides[::stride], side)
         changes = CubicSpline(nodes[::stride], _finite(known - middle[:, ::stride]), axis=1)(nodes)
-        # A spline swings beside a cliff, but ln L passes no value that the sheet has reached.
+        # A spline swings beside a cliff, but ln L passes no value that the likelihood grid has
+        # reached.
         highest = np.maximum(known.max(axis=1), middle.max(axis=1))[:, None]
         return np.minimum(middle + changes, highest + _LARGEST_CORRECTION)
 
@@ -198,12 +203,12 @@ def _finite(changes: NDArray) -> NDArray:
 def _reweighted(
     integration: Integration, found: _Evaluated, level: int, rng: np.random.Generator
 ) -> _Evaluated:
-    """Correct each node by the mean weight of holes and calibration there."""
+    """Correct each node by the mean weight of gaps and calibration there."""
     corrections = []
     for node, mean in enumerate(found.axis.tides):
-        points = found.points.binaries[
+        points = found.points.intrinsic_samples[
             weights.resample(found.table[:, node, 1], _WEIGHED << level, rng)
         ]
-        binaries = _binaries(integration, points, found.axis, np.array([mean]), 0)
-        corrections.append(integration.rerun.log_mean_weight(binaries, rng))
+        intrinsic_samples = _binaries(integration, points, found.axis, np.array([mean]), 0)
+        corrections.append(integration.rerun.log_mean_weight(intrinsic_samples, rng))
     return replace(found, table=found.table + np.maximum(corrections, -_FLOOR)[:, None])

@@ -15,9 +15,9 @@ from bnspe.eos.curves import Curves
 from bnspe.eos.events import outside
 from bnspe.eos.events.direct import direct_evidences
 from bnspe.eos.events.finished import FinishedRun
+from bnspe.eos.events.likelihood_grids import Axis, LikelihoodGrids
 from bnspe.eos.events.nuisance import Integration
 from bnspe.eos.events.rerun import Rerun
-from bnspe.eos.events.sheets import Axis, Sheets
 from bnspe.eos.events.tabulation import tabulate
 from bnspe.files import write_atomically
 from bnspe.inference.approximate import Anchor
@@ -32,29 +32,34 @@ _TABLE, _CHECK = range(2)
 
 @dataclass(frozen=True)
 class Tabulated:
-    """A part's sheets at a level of refinement, with the ``alternatives`` of an estimate."""
+    """A part's likelihood grids at a level of refinement, with an estimate's ``alternatives``."""
 
-    sheets: Sheets
+    likelihood_grids: LikelihoodGrids
     level: int
-    alternatives: Sequence[Sheets] = ()
+    alternatives: Sequence[LikelihoodGrids] = ()
     anchor: Anchor | None = None
     has_tails: bool = True
 
     def encode(self) -> bytes:
         """Give the content of its file."""
-        buffer, sheets = io.BytesIO(), self.sheets
-        tables = np.array([each.table for each in (sheets, *self.alternatives)])
+        buffer, likelihood_grids = io.BytesIO(), self.likelihood_grids
+        tables = np.array([each.table for each in (likelihood_grids, *self.alternatives)])
         with h5py.File(buffer, "w") as file:
             file.attrs.update(format_version=FORMAT_VERSION, level=self.level, top=tables.max())
             file.attrs["has_tails"] = self.has_tails
-            file.update(masses=sheets.masses, blocks=sheets.blocks, axis=np.array(sheets.axis))
+            file.update(
+                masses=likelihood_grids.masses,
+                blocks=likelihood_grids.blocks,
+                axis=np.array(likelihood_grids.axis),
+            )
             file["tables"] = (tables - tables.max()).astype(np.float32)
             if (anchor := self.anchor) is not None:
                 peak = anchor.peak
                 file.update(
-                    templates=peak.templates.binaries, snr_squared=peak.templates.snr_squared
+                    templates=peak.templates.intrinsic_samples,
+                    snr_squared=peak.templates.snr_squared,
                 )
-                file.update(states=anchor.states, log_weights=anchor.log_weights)
+                file.update({"states": anchor.extrinsic_samples, "log_weights": anchor.log_weights})
                 file.attrs.update(detector=peak.detector, time=peak.time, timing=anchor.timing)
                 file.attrs.update(evidence_error=anchor.evidence_error)
         return buffer.getvalue()
@@ -72,7 +77,7 @@ class Tabulated:
             return None
         start, step, size, *rest = arrays["axis"].tolist()
         first, *others = (
-            Sheets(
+            LikelihoodGrids(
                 arrays["masses"],
                 table + numbers["top"],
                 arrays["blocks"],
@@ -113,8 +118,8 @@ def build(source: FinishedRun | SampledEvent, key: str, level: int, has_tails: b
     if source.has_true_likelihoods:
         checks.require_same_data(rerun.stored_likelihood_error())
     rerun.require_weighable(np.random.default_rng(0))
-    sheets = tabulate(Integration.of(rerun, level, rng), level, has_tails, rng)
-    return Tabulated(sheets, level, (), rerun.anchor, has_tails).encode()
+    likelihood_grids = tabulate(Integration.of(rerun, level, rng), level, has_tails, rng)
+    return Tabulated(likelihood_grids, level, (), rerun.anchor, has_tails).encode()
 
 
 def check(

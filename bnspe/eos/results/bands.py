@@ -17,8 +17,8 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 #: The columns of ``curves.csv`` for those, and its quantities with their grids.
 _HEADINGS = [f"{100 * fraction:.0f}%" for fraction in QUANTILES]
 _GRIDS = {"radius": MASSES, "lambda": MASSES, "pressure": DENSITIES}
-#: A band ends where less than this share of the hypotheses still has a star, or so dense a one.
-_LEAST_SHARE = 0.2
+#: A band ends where less than this fraction of the hypotheses still has a star, or so dense a one.
+_LEAST_FRACTION = 0.2
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _curves(hypothesis: Hypothesis) -> tuple[NDArray, NDArray, NDArray]:
 
 def _quantiles(curves: NDArray) -> NDArray:
     out, is_known = np.full((len(QUANTILES), curves.shape[1]), np.nan), np.isfinite(curves)
-    for column in np.flatnonzero(is_known.mean(axis=0) >= _LEAST_SHARE):
+    for column in np.flatnonzero(is_known.mean(axis=0) >= _LEAST_FRACTION):
         out[:, column] = np.quantile(curves[is_known[:, column], column], QUANTILES)
     return out
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bnspe.config.eos_plan import EosPlan
 from bnspe.eos import checks, ranking
 from bnspe.eos.curves import Curves
-from bnspe.eos.events.sheets import Stack
+from bnspe.eos.events.likelihood_grids import Stack
 from bnspe.eos.events.tasks import Tabulated
 from bnspe.eos.likelihood import DERIVED
 from bnspe.eos.posterior import Posterior
@@ -105,13 +105,13 @@ class Errors:
             return 0.0, None
         curves = likelihood.curves(*self.posterior.space.hypotheses(parameters[None]))
         terms = likelihood.stack.terms(curves)
-        errors = np.hypot(likelihood.stack.errors(terms.shares), self._mismatches)
-        is_open = np.array([each.sheets.axis.is_open.any() for each in self.tabulated])
+        errors = np.hypot(likelihood.stack.errors(terms.fractions), self._mismatches)
+        is_open = np.array([each.likelihood_grids.axis.is_open.any() for each in self.tabulated])
         is_limit, excess = False, 0.0
         if terms.is_beyond.any():
             level, falling = (likelihood.of_events(curves, falls) for falls in (False, True))
             excess = float(np.sum(level - falling))
-            is_beyond = likelihood.stack.shares_beyond(terms) > checks.LIMIT_SHARE
+            is_beyond = likelihood.stack.fractions_beyond(terms) > checks.LIMIT_FRACTION
             is_limit = excess > 0 and bool(np.any(is_open & is_beyond))
         if self._estimated:
             own = self._alternative_values(curves) - self._shared

@@ -15,7 +15,7 @@ OF_STARS = ("mass_1_source", "mass_2_source", "radius_1", "radius_2", "lambda_1"
 #: Up to so many events have those as columns.
 _FEW_EVENTS = 10
 #: With more, they are reconstructed for only so many draws.
-_COMPLETED = 600
+_RECONSTRUCTED = 600
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Samples:
     stars
         By event, row and each of `OF_STARS`.
     beyond
-        By event, the share of its evidence that comes from beyond its table.
+        By event, the fraction of its evidence that comes from beyond its table.
     """
 
     table: pd.DataFrame
@@ -46,14 +46,14 @@ def draw_samples(posterior: Posterior, wanted: int, rng: np.random.Generator) ->
         columns=[*posterior.space.names, *DERIVED],
     ).assign(log_likelihood=weighted.log_likelihoods[rows].sum(axis=1))
     has_few = len(likelihood.parts) <= _FEW_EVENTS
-    completed = rows[: len(rows) if has_few and likelihood.parts else _COMPLETED]
+    completed = rows[: len(rows) if has_few and likelihood.parts else _RECONSTRUCTED]
     distinct, places = np.unique(completed, return_inverse=True)
     solved = posterior.space.hypotheses(weighted.parameters[distinct])
     stars, beyond = np.empty((len(likelihood.parts), len(completed), len(OF_STARS))), 0.0
     for number, hypothesis in enumerate(solved if likelihood.parts else ()):
         (own,) = np.nonzero(places == number)
-        stars[:, own], share = _stars_of_events(likelihood, hypothesis, len(own), rng)
-        beyond += share * len(own) / len(completed)
+        stars[:, own], fraction = _stars_of_events(likelihood, hypothesis, len(own), rng)
+        beyond += fraction * len(own) / len(completed)
     columns = {
         f"event_{event + 1}_{name}": stars[event, :, column]
         for event in range(len(stars) * has_few)
@@ -69,12 +69,12 @@ def draw_samples(posterior: Posterior, wanted: int, rng: np.random.Generator) ->
 def _stars_of_events(
     likelihood: Likelihood, hypothesis: Hypothesis, count: int, rng: np.random.Generator
 ) -> tuple[NDArray, NDArray]:
-    """Choose sheets of each event by their shares; also give its share from beyond its table."""
+    """Choose each event's grids by their weights; also give its fraction from beyond its table."""
     stack, firsts = likelihood.stack, likelihood.first_parts
     terms = stack.terms(likelihood.curves(hypothesis))
     totals = np.repeat(np.logaddexp.reduceat(terms.log_evidences, firsts[:-1]), likelihood.parts)
     of_parts = np.exp(terms.log_evidences - totals)
-    below = np.cumsum(terms.shares * np.repeat(of_parts, np.diff(stack.starts)))
+    below = np.cumsum(terms.fractions * np.repeat(of_parts, np.diff(stack.starts)))
     marks = np.arange(len(likelihood.parts))[:, None] + rng.uniform(
         1e-9, 1 - 1e-9, (len(likelihood.parts), count)
     )
@@ -83,5 +83,5 @@ def _stars_of_events(
     masses = np.minimum(masses, hypothesis.stars.maximum_mass)
     drawn = [masses, hypothesis.stars.radii(masses), hypothesis.stars.deformabilities(masses)]
     return np.concatenate(drawn, axis=-1), np.add.reduceat(
-        of_parts * stack.shares_beyond(terms), firsts[:-1]
+        of_parts * stack.fractions_beyond(terms), firsts[:-1]
     )

@@ -23,7 +23,7 @@ from bnspe.results.summary import versions
 
 #: Of the folder ``eos``: the summary's keys, and the columns of the result and of the curves.
 FORMAT_VERSION = 1
-#: A quantity is given if this share of the posterior has it; a table of stars has no pressure.
+#: A quantity is given if this fraction of the posterior has it; a table of stars has no pressure.
 _KNOWN = 0.99
 #: Draws over which the effect of a selection is measured.
 _SELECTION_DRAWS = 30
@@ -108,7 +108,7 @@ def _events(
                 "label": event.label,
                 "likelihood": "evaluated" if event.parts[0].is_ours else "estimated from samples",
                 "selection": event.selection.name if event.selection else "none",
-                "sheets": sum(len(each.sheets.masses) for each in errors.tabulated[own]),
+                "sheets": sum(len(each.likelihood_grids.masses) for each in errors.tabulated[own]),
                 "error": float(errors.spreads[own].max()),
             }
             | stars
@@ -124,5 +124,5 @@ def _selection_warnings(
         return []
     curves = map(posterior.likelihood.curves, samples.hypotheses[:_SELECTION_DRAWS])
     return checks.selection_warnings(
-        labels, float(np.std([volume.log_share(x.density) for x in curves]))
+        labels, float(np.std([volume.log_fraction(x.density) for x in curves]))
     )

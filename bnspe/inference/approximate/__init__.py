@@ -19,7 +19,7 @@ from bnspe.inference.approximate.path import FastLikelihood, InferencePath
 from bnspe.inference.approximate.peak import filter_near, first_stage_near
 from bnspe.inference.approximate.revisited import Anchor, Revisited
 from bnspe.inference.extrinsic.annealing import HURRIED, annealed_marginal
-from bnspe.inference.extrinsic.completion import draw_extrinsic
+from bnspe.inference.extrinsic.reconstruction import draw_extrinsic
 from bnspe.inference.problem import Problem
 from bnspe.inference.search.scan import search
 from bnspe.inference.search.trigger import Peak, Trigger
@@ -45,20 +45,22 @@ def approximate(problem: Problem, rng: np.random.Generator) -> InferencePath:
             problem, trigger.peak.templates if trigger.peak else trigger.scan
         )
         trigger = _search(problem, rng)
-    if trigger.peak is not None and (problem.intrinsic.tie or problem.physics.needs_extrinsic):
+    if trigger.peak is not None and (
+        problem.intrinsic.fixed_eos or problem.physics.needs_extrinsic
+    ):
         with suppress(checks.Unconverged):  # the path meets that again, and knows what to do
             problem = _at_own_source(problem, trigger.peak, rng)
             trigger = _search(problem, rng)
     whole_prior = FaintPath.of(problem, trigger.scan, int(rng.integers(2**32)))
     if trigger.peak is None:
         return whole_prior
-    problem = problem.around(trigger.peak.templates.binaries)
+    problem = problem.around(trigger.peak.templates.intrinsic_samples)
     return LoudPath(problem, *first_stage_near(problem, trigger.peak, rng), whole_prior)
 
 
 def _searched(problem: Problem) -> Problem:
-    """Leave out holes and calibration where the Earth's rotation needs the finer filter."""
-    return problem.as_ideal() if problem.response.is_turning else problem
+    """Leave out gaps and calibration where the Earth's rotation needs the finer filter."""
+    return problem.as_ideal() if problem.response.has_rotation else problem
 
 
 def _search(problem: Problem, rng: np.random.Generator) -> Trigger:

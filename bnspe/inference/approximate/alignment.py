@@ -14,8 +14,8 @@ from bnspe.inference.problem import Problem
 from bnspe.inference.search.trigger import Templates
 from bnspe.inference.target.signals import polarizations
 from bnspe.physics.added.waveform import CorrectedWaveform
+from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 from bnspe.physics.parameters import EXTRINSIC, PHASE, THETA_JN, TIME
-from bnspe.physics.thinned import NEWTONIAN_SLOPE
 
 #: The best templates are tried, as each has other values of the source model's own parameters.
 _TEMPLATES = 16
@@ -28,15 +28,17 @@ def aligned_to_source_model(problem: Problem, templates: Templates) -> Problem:
     """Shift the approximant as suits the template that matches the source model best."""
     band, waveform, step = problem.band, problem.waveform, problem.waveform.frequencies.step
     assert isinstance(waveform, CorrectedWaveform)
-    binaries = templates.binaries[np.argsort(templates.snr_squared)[-_TEMPLATES:]]
+    intrinsic_samples = templates.intrinsic_samples[np.argsort(templates.snr_squared)[-_TEMPLATES:]]
     spread = np.geomspace(band.frequencies[0], band.frequencies[-1], _FREQUENCIES)
     frequencies = step * np.unique(np.round(spread / step))
     weights = band.quadrature(frequencies) * frequencies ** (-2 * NEWTONIAN_SLOPE)
     # Face on, the modes with other m vanish.
-    states = np.tile([waveform.fiducial[name] for name in EXTRINSIC], (len(binaries), 1))
-    states[:, [TIME, THETA_JN, PHASE]] = 0.0
-    true, _ = polarizations(problem, frequencies, binaries, states)
-    amplitude, phase = waveform.spectra(frequencies, binaries)
+    extrinsic_samples = np.tile(
+        [waveform.fiducial[name] for name in EXTRINSIC], (len(intrinsic_samples), 1)
+    )
+    extrinsic_samples[:, [TIME, THETA_JN, PHASE]] = 0.0
+    true, _ = polarizations(problem, frequencies, intrinsic_samples, extrinsic_samples)
+    amplitude, phase = waveform.spectra(frequencies, intrinsic_samples)
     overlaps = (weights * true * amplitude * np.exp(-1j * phase)) @ np.exp(
         2j * np.pi * np.outer(frequencies, _DELAYS)
     )

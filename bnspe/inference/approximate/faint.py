@@ -13,13 +13,13 @@ from bnspe.inference.approximate.path import FastLikelihood, InferencePath, Reme
 from bnspe.inference.binning.bank import SHAPES, with_soft_stars
 from bnspe.inference.binning.filters import PlainFilter
 from bnspe.inference.binning.nodes import Resolution
+from bnspe.inference.binning.rotation_bank import RotationBank
 from bnspe.inference.binning.tiers import Tiers, filter_bank
-from bnspe.inference.binning.turning_bank import TurningBank
-from bnspe.inference.extrinsic.convergence import grow_own, longest_stretch
+from bnspe.inference.extrinsic.convergence import grow_own, longest_span
 from bnspe.inference.extrinsic.marginal import Marginal
-from bnspe.inference.extrinsic.points import BUNDLE
+from bnspe.inference.extrinsic.quadrature import BUNDLE
 from bnspe.inference.extrinsic.shells import Shells
-from bnspe.inference.extrinsic.steering import steered_points
+from bnspe.inference.extrinsic.sky_proposal import sky_proposal_samples
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import importance
 from bnspe.inference.sampling.coordinates import Coordinates
@@ -36,28 +36,30 @@ _RESOLUTION = Resolution(phase=1.0, log_frequency=0.15, time=1 / 5120)
 _POOL = 2**18
 #: Those in one for many detectors.
 _LARGE_POOL = 2**20
-#: A binary screens up to one in so many of them, unless its error `checks.needs_larger_pool`.
-_USUALLY_SCREENED = 32
-#: Points that each binary screens at first, which is enough for two detectors.
+#: A binary tries up to one in so many of them, unless its error `checks.needs_larger_pool`.
+_USUALLY_TRIED = 32
+#: Quadrature samples that each binary tries at first, which is enough for two detectors.
 _FIRST_COUNT = 2**12
-#: Where single values count, a binary screens so many.
+#: Where single values count, a binary tries so many.
 _SMOOTH_COUNT = 2**15
 #: Under the Earth's rotation a point takes ten times the memory, so there are so many times fewer.
-_FEWER_TURNING = 4
+_FEWER_WITH_ROTATION = 4
 #: So many of the scan's likely templates shape the sky proposal.
-_STEERING = 64
+_SKY_TEMPLATES = 64
 #: So many measure the error of the quadrature.
 _PROBES = 128
 #: The quadrature spans SNRs up to the search's best, or to this squared SNR, which noise reaches.
 _NOISE_SNR_SQUARED = 36
 #: It goes on by this width of the likelihood.
 _SNR_WIDTH = 1.5
-#: A rough likelihood, which only guides the sampler, has so many times fewer points and these bins.
-_FEWER_WHEN_ROUGH = 4
-_ROUGH_RESOLUTION = Resolution(phase=1.6, log_frequency=0.3, time=1 / 2560)
-#: The share of the proposal that is the prior itself, which covers every peak that the scan missed.
-_PRIOR_SHARE = 0.25
-#: The root mean square of the factors over the sky, as a share of that for a source overhead.
+#: A surrogate likelihood, which only guides the sampler, has so many times fewer quadrature samples
+#: and these bins.
+_FEWER_IN_SURROGATE = 4
+_SURROGATE_RESOLUTION = Resolution(phase=1.6, log_frequency=0.3, time=1 / 2560)
+#: The fraction of the proposal that is the prior itself, which covers every peak that the scan
+#: missed.
+_PRIOR_FRACTION = 0.25
+#: The root mean square of the factors over the sky, as a fraction of that for a source overhead.
 _TYPICAL_RESPONSE = 0.4
 #: Widens a range, in solar masses, so that a fixed chirp mass lies within it after rounding.
 ROUNDING = 1e-12
@@ -65,7 +67,7 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class FaintPath:
-    """An `InferencePath`; ``seed`` fixes its references and its extrinsic points."""
+    """An `InferencePath`; ``seed`` fixes its references and its quadrature samples."""
 
     problem: Problem
     first: Problem
@@ -76,13 +78,15 @@ class FaintPath:
 
     @classmethod
     def of(cls, problem: Problem, templates: Templates, seed: int) -> "FaintPath":
-        """Leave the holes and the calibration of thinned data to the correction.
+        """Leave the gaps and the calibration of multibanded data to the correction.
 
         A bank that had them could have no tiers, and would not fit in memory.
         """
         first = problem.as_ideal() if problem.band.seconds else problem
-        if problem.band.seconds and problem.response.holes:
-            first = problem.idealized(templates.binaries[[templates.snr_squared.argmax()]], 0.0)
+        if problem.band.seconds and problem.response.gaps:
+            first = problem.idealized(
+                templates.intrinsic_samples[[templates.snr_squared.argmax()]], 0.0
+            )
         return cls(problem, first, templates, seed)
 
     @property
@@ -102,24 +106,28 @@ class FaintPath:
         count, probes = _FIRST_COUNT, self.templates.likely(_PROBES, rng)
         for pool in (_POOL, _LARGE_POOL):
             marginal = self._marginal(bank, best, pool, count, copy.deepcopy(points_rng))
-            most = pool // _USUALLY_SCREENED
-            marginal, (_, error) = grow_own(marginal, probes, checks.OWN_POINTS_ERROR, rng, most)
+            most = pool // _USUALLY_TRIED
+            marginal, (_, error) = grow_own(
+                marginal, probes, checks.OWN_QUADRATURE_ERROR, rng, most
+            )
             if not checks.needs_larger_pool(error):
                 break
-            count = max(_LARGE_POOL // _USUALLY_SCREENED, _FIRST_COUNT)
+            count = max(_LARGE_POOL // _USUALLY_TRIED, _FIRST_COUNT)
         else:
             marginal, (_, error) = grow_own(marginal, probes, checks.POOL_ERROR, rng)
-        checks.require_converged(error, checks.OWN_POINTS_ERROR)
-        error_of_pool = error * (marginal.count / len(marginal.points)) ** 0.5
+        checks.require_converged(error, checks.OWN_QUADRATURE_ERROR)
+        error_of_pool = error * (marginal.count / len(marginal.quadrature)) ** 0.5
         if is_smooth:
-            smooth = min(_SMOOTH_COUNT, longest_stretch(marginal))
+            smooth = min(_SMOOTH_COUNT, longest_span(marginal))
             marginal = marginal.with_count(max(marginal.count, smooth))
-        tie = self.first.intrinsic.tie
-        shells = Shells.of(marginal, tie, self.templates.binaries) if tie else None
+        fixed_eos = self.first.intrinsic.fixed_eos
+        shells = (
+            Shells.of(marginal, fixed_eos, self.templates.intrinsic_samples) if fixed_eos else None
+        )
         return FastLikelihood(marginal, self, level, error, error_of_pool, shells)
 
     def unchecked_marginal(self, level: int, best_snr_squared: float, count: int) -> Marginal:
-        """Give the average over ``count`` points, for where no posterior is to be measured."""
+        """Give the average over ``count`` quadrature samples, without measuring its error."""
         rng = np.random.default_rng([self.seed, level])
         return self._marginal(self._bank(level, rng), best_snr_squared, _POOL, count, rng)
 
@@ -130,17 +138,23 @@ class FaintPath:
         method: Method,
         rng: np.random.Generator,
     ) -> Weighted:
-        # A few hundred live points would miss narrow peaks that hold much of the posterior.
+        # A few hundred live quadrature samples would miss narrow peaks that hold much of the
+        # posterior.
         coordinates, scan = self.first.coordinates, self.templates
-        start = seeded(coordinates, scan.binaries, lambda _: scan.snr_squared / 2)
+        start = seeded(coordinates, scan.intrinsic_samples, lambda _: scan.snr_squared / 2)
         best, samples = scan.best_snr_squared, method.sampler.samples
-        true, rough = remember(likelihood.function), remember(self._rough(likelihood, rng))
-        return importance.sample(coordinates, start, true, best, _PRIOR_SHARE, samples, rng, rough)
+        true, surrogate_likelihood = (
+            remember(likelihood.function),
+            remember(self._surrogate_likelihood(likelihood, rng)),
+        )
+        return importance.sample(
+            coordinates, start, true, best, _PRIOR_FRACTION, samples, rng, surrogate_likelihood
+        )
 
     def summary_data(self, likelihood: FastLikelihood) -> SummaryData | None:
         """Give the bank, whose single precision rounds a faint signal's ln L by under 1e-4."""
-        has_holes = len(self.first.response.holes) == len(self.problem.response.holes)
-        return likelihood.marginal.matched if has_holes else None
+        has_gaps = len(self.first.response.gaps) == len(self.problem.response.gaps)
+        return likelihood.marginal.matched if has_gaps else None
 
     def broadened(self, rng: np.random.Generator) -> InferencePath | None:
         return None
@@ -151,18 +165,22 @@ class FaintPath:
     def extended(self, likelihood: FastLikelihood) -> Callable[[NDArray], float]:
         return partial(_within, self.chirp_mass_range, likelihood.marginal)
 
-    def _rough(self, likelihood: FastLikelihood, rng: np.random.Generator) -> Marginal:
+    def _surrogate_likelihood(
+        self, likelihood: FastLikelihood, rng: np.random.Generator
+    ) -> Marginal:
         problem, marginal = self.first, likelihood.marginal
-        if problem.response.is_ideal and not problem.response.is_turning:
+        if problem.response.is_ideal and not problem.response.has_rotation:
             band = scanned_band(problem, problem.band.frequencies[0])
             shapes, masses = (
                 problem.intrinsic.draw(SHAPES, rng),
                 problem.intrinsic.ranges["chirp_mass"],
             )
             window = detector_window(problem.extrinsic.times)
-            bank = filter_bank(band, problem.waveform, shapes, masses, window, _ROUGH_RESOLUTION)
+            bank = filter_bank(
+                band, problem.waveform, shapes, masses, window, _SURROGATE_RESOLUTION
+            )
             marginal = replace(marginal, matched=bank)
-        return marginal.with_count(max(marginal.count // _FEWER_WHEN_ROUGH, 1))
+        return marginal.with_count(max(marginal.count // _FEWER_IN_SURROGATE, 1))
 
     def _bank(self, level: int, rng: np.random.Generator) -> PlainFilter:
         problem = self.first
@@ -176,30 +194,32 @@ class FaintPath:
             replace(_RESOLUTION, time=step).refined(level),
             problem.response,
         )
-        if not (problem.response.is_turning and isinstance(bank, Tiers)):
+        if not (problem.response.has_rotation and isinstance(bank, Tiers)):
             return bank
         # Under a prior that ends nearby, even the furthest sources are faint only in a blind spot.
         binary, farthest = (
-            self.templates.binaries[:1],
+            self.templates.intrinsic_samples[:1],
             np.exp(problem.extrinsic.bounds[DISTANCE, 1]),
         )
         furthest_snr = _TYPICAL_RESPONSE * np.sqrt(bank(binary).norms.sum()) / farthest
         snr = max(furthest_snr, self.templates.best_snr_squared**0.5)
         chirp_masses = problem.intrinsic.ranges["chirp_mass"]
-        return TurningBank(bank, problem.band, problem.response, binary, chirp_masses, snr)
+        return RotationBank(bank, problem.band, problem.response, binary, chirp_masses, snr)
 
     def _marginal(
         self, bank: PlainFilter, snr_squared: float, pool: int, count: int, rng: np.random.Generator
     ) -> Marginal:
-        extrinsic = replace(self.first.extrinsic, is_sheared=self.first.may_shear())
-        if isinstance(bank, TurningBank):
-            extrinsic = replace(extrinsic, moments=bank.moments, is_sheared=False)
-            pool //= _FEWER_TURNING
+        extrinsic = replace(self.first.extrinsic, shifts_masses=self.first.may_shift_masses())
+        if isinstance(bank, RotationBank):
+            extrinsic = replace(
+                extrinsic, interpolation_nodes=bank.interpolation_nodes, shifts_masses=False
+            )
+            pool //= _FEWER_WITH_ROTATION
         pool = pool if extrinsic.free.any() else BUNDLE
         highest_snr = np.sqrt(max(snr_squared, _NOISE_SNR_SQUARED)) + _SNR_WIDTH
-        steering = bank(self.templates.likely(_STEERING, rng))
-        points = steered_points(extrinsic, steering, highest_snr, pool, rng)
-        return Marginal(bank, extrinsic, points, min(count, pool), shares_points=False)
+        sky_templates = bank(self.templates.likely(_SKY_TEMPLATES, rng))
+        quadrature = sky_proposal_samples(extrinsic, sky_templates, highest_snr, pool, rng)
+        return Marginal(bank, extrinsic, quadrature, min(count, pool), shares_quadrature=False)
 
 
 def _within(chirp_masses: tuple[float, float], marginal: Marginal, binary: NDArray) -> float:

@@ -24,7 +24,7 @@ from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.nearby import annealed_with_nearby
 from bnspe.inference.extrinsic.shells import Shells
 from bnspe.inference.problem import Method, Problem
-from bnspe.inference.sampling import importance, nested, stock
+from bnspe.inference.sampling import bilby_samplers, importance, nested
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.cube import Cube
 from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
@@ -45,14 +45,14 @@ _PILOT_DRAWS = 1500
 #: With fewer effective draws than this, the cube cannot be fitted.
 _PILOT_EFFECTIVE = 100
 #: The pilot's proposal is then adapted, in rounds of so many draws.
-_PILOT_CLIMB_DRAWS = 3000
+_PILOT_ADAPTATION_DRAWS = 3000
 #: The Gaussians of the proposal for a finer evidence.
 _EVIDENCE_GAUSSIANS = 1024
 #: Its draws, which give that to about 0.01.
 _EVIDENCE_DRAWS = 10000
 #: This far below the best ln L, the peak's points no longer cover a binary's extrinsic posterior.
 _DEPTH = 25
-#: Points that each average screens out there; they spread over all SNRs up to the peak's.
+#: Points that each average tries out there; they spread over all SNRs up to the peak's.
 _FAR_COUNT = 2**16
 
 
@@ -77,7 +77,7 @@ class LoudPath:
     @cached_property
     def chirp_mass_range(self) -> tuple[float, float]:
         lightest, heaviest = self.first.intrinsic.ranges["chirp_mass"]
-        seen = describe(self.templates.binaries)["chirp_mass"]
+        seen = describe(self.templates.intrinsic_samples)["chirp_mass"]
         lightest = max(lightest, seen.min() - np.ptp(seen))
         heaviest = min(heaviest, seen.max() + np.ptp(seen))
         return float(lightest - ROUNDING), float(heaviest + ROUNDING)
@@ -87,7 +87,9 @@ class LoudPath:
         problem = self.first
         if problem.response.is_ideal:
             return problem.coordinates
-        return problem.coordinates_near(self.templates.binaries[:1], self.peak.time, problem.band)
+        return problem.coordinates_near(
+            self.templates.intrinsic_samples[:1], self.peak.time, problem.band
+        )
 
     def likelihood(
         self, level: int, rng: np.random.Generator, is_smooth: bool = True
@@ -100,25 +102,27 @@ class LoudPath:
         return self.whole_prior.likelihood(level, rng, is_smooth)
 
     def _around_peak(self, level: int, rng: np.random.Generator, is_smooth: bool) -> FastLikelihood:
-        problem, peak, binaries = self.first, self.peak, self.templates.binaries
+        problem, peak, intrinsic_samples = self.first, self.peak, self.templates.intrinsic_samples
         matched, extrinsic = filter_near(problem, peak, level)
-        if (tie := problem.intrinsic.tie) is None:
-            is_located = extrinsic.moments is not None and extrinsic.response.sites > 2
+        if (fixed_eos := problem.intrinsic.fixed_eos) is None:
+            is_located = extrinsic.interpolation_nodes is not None and extrinsic.response.sites > 2
             effort = BRISK if is_located else THOROUGH
             marginal, evidence_error = annealed_marginal(matched, extrinsic, peak, rng, effort)
             evidence_error = max(evidence_error, _USUAL_EVIDENCE_ERROR)
         else:
             marginal, evidence_error = annealed_with_nearby(
-                matched, extrinsic, peak, rng, PAINSTAKING, tie.distance
+                matched, extrinsic, peak, rng, PAINSTAKING, fixed_eos.distance
             )
-        if not (is_smooth or tie or isinstance(matched, FineFilter)):
-            marginal = replace(marginal, shares_points=False).with_count(_FIRST_OWN_COUNT)
-            marginal, (_, error) = grow_own(marginal, binaries[_PROBES], checks.LOUD_NOISE, rng)
-            checks.require_converged(error, checks.OWN_POINTS_ERROR)
+        if not (is_smooth or fixed_eos or isinstance(matched, FineFilter)):
+            marginal = replace(marginal, shares_quadrature=False).with_count(_FIRST_OWN_COUNT)
+            marginal, (_, error) = grow_own(
+                marginal, intrinsic_samples[_PROBES], checks.LOUD_NOISE, rng
+            )
+            checks.require_converged(error, checks.OWN_QUADRATURE_ERROR)
             return FastLikelihood(marginal, self, level, error, evidence_error)
-        marginal, (offset, error) = grow_shared(marginal, binaries[_PROBES])
-        checks.require_converged(error, checks.SHARED_POINTS_ERROR)
-        shells = Shells.of(marginal, tie, binaries) if tie else None
+        marginal, (offset, error) = grow_shared(marginal, intrinsic_samples[_PROBES])
+        checks.require_converged(error, checks.SHARED_QUADRATURE_ERROR)
+        shells = Shells.of(marginal, fixed_eos, intrinsic_samples) if fixed_eos else None
         # The error that all binaries share is measured here, so the evidence need not carry it.
         return FastLikelihood(marginal.lowered(offset), self, level, error, evidence_error, shells)
 
@@ -136,7 +140,9 @@ class LoudPath:
             cube = Cube(coordinates, pilot.points, pilot.log_weights(TEMPER))
             if sampler.is_bilbys:
                 folder = method.scratch / f"level-{likelihood.level}"  # bilby keeps its own
-                return stock.sample_cube(cube, likelihood.function, sampler, method.seed, folder)
+                return bilby_samplers.sample_cube(
+                    cube, likelihood.function, sampler, method.seed, folder
+                )
             with suppress(checks.Stalled):
                 found = nested.sample(cube, remembered, sampler.nlive, sampler.samples, rng)
                 evidence = found.log_bayes_factor, found.log_bayes_factor_error
@@ -152,7 +158,7 @@ class LoudPath:
     @property
     def _is_for_evidence(self) -> bool:
         """Tell a run with one equation of state, whose evidence will be set against another's."""
-        return self.first.intrinsic.tie is not None
+        return self.first.intrinsic.fixed_eos is not None
 
     def _with_finer_evidence(
         self, found: weights.Weighted, log_likelihood: LogLikelihood, rng: np.random.Generator
@@ -160,7 +166,7 @@ class LoudPath:
         """Measure it again by importance sampling around the posterior, several times as well."""
         chosen = weights.resample(found.log_weights, _EVIDENCE_GAUSSIANS, rng)
         centres, best = (
-            self.coordinates.to_points(found.binaries[chosen]),
+            self.coordinates.to_points(found.intrinsic_samples[chosen]),
             self.templates.best_snr_squared,
         )
         draws = Proposal(self.coordinates, centres, best).draw(_EVIDENCE_DRAWS, log_likelihood, rng)
@@ -172,15 +178,15 @@ class LoudPath:
     def _pilot(self, log_likelihood: LogLikelihood, rng: np.random.Generator) -> Draws:
         """Draw weighted points around the peak, which shape the sampler's proposal."""
         coordinates, best = self.coordinates, self.templates.best_snr_squared
-        points = coordinates.to_points(self.templates.binaries)
+        points = coordinates.to_points(self.templates.intrinsic_samples)
         centres = points[rng.integers(len(points), size=_PILOT_GAUSSIANS)]
         pilot = Proposal(coordinates, centres, TEMPER * best).draw(
             _PILOT_DRAWS, log_likelihood, rng
         )
         if weights.effective_size(pilot.log_weights(TEMPER)) >= _PILOT_EFFECTIVE:
             return pilot
-        return importance.climb(
-            coordinates, pilot, log_likelihood, best, TEMPER, rng, _PILOT_CLIMB_DRAWS
+        return importance.adapt_to_peak(
+            coordinates, pilot, log_likelihood, best, TEMPER, rng, _PILOT_ADAPTATION_DRAWS
         )
 
     def summary_data(self, likelihood: FastLikelihood) -> SummaryData | None:
@@ -189,7 +195,7 @@ class LoudPath:
         )
 
     def broadened(self, rng: np.random.Generator) -> InferencePath | None:
-        peak = replace(self.peak, brightness=self.first.band.temper)
+        peak = replace(self.peak, temper=self.first.band.temper)
         if (temper := lower_temper(peak)) is None:
             return None
         return LoudPath(
@@ -201,7 +207,7 @@ class LoudPath:
         return self if holds else self.whole_prior
 
     def extended(self, likelihood: FastLikelihood) -> Callable[[NDArray], float]:
-        floor = float(likelihood.marginal(self.templates.binaries).max() - _DEPTH)
+        floor = float(likelihood.marginal(self.templates.intrinsic_samples).max() - _DEPTH)
         return _Extended(self, likelihood, floor)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bnspe.inference.correction.bridge import Bridge
-from bnspe.inference.extrinsic import choices, completion
+from bnspe.inference.extrinsic import choices, reconstruction
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.shells import Shells
 from bnspe.inference.problem import Method, Problem
@@ -34,7 +34,7 @@ class FastLikelihood:
     integration_error, evidence_error
         What the extrinsic average adds to the spread of ln L, and to the error of ln Z.
     shells
-        Where the tides are tied, these take the place of ``marginal``.
+        Where the equation of state is fixed, these take the place of ``marginal``.
     """
 
     marginal: Marginal
@@ -49,13 +49,15 @@ class FastLikelihood:
         """Give what is to be sampled."""
         return self.shells or self._recalling or self.marginal
 
-    def draw_extrinsic(self, binaries: NDArray, rng: np.random.Generator) -> pd.DataFrame:
+    def draw_extrinsic(self, intrinsic_samples: NDArray, rng: np.random.Generator) -> pd.DataFrame:
         """Complete samples of `function`."""
         columns = self.path.problem.intrinsic.columns
         if self.shells is not None:
-            return self.shells.draw_extrinsic(binaries, rng, columns)
+            return self.shells.draw_extrinsic(intrinsic_samples, rng, columns)
         choose = self._recalling.choose if self._recalling else choices.choose
-        return completion.draw_extrinsic(self.marginal, binaries, rng, columns, choose=choose)
+        return reconstruction.draw_extrinsic(
+            self.marginal, intrinsic_samples, rng, columns, choose=choose
+        )
 
     def bridge(self, remember: "Remember | None" = None) -> Bridge:
         """Give the way from its posterior to the true one."""
@@ -64,8 +66,8 @@ class FastLikelihood:
 
     @cached_property
     def _recalling(self) -> choices.Recalling | None:
-        is_screened = self.marginal.points.promises is not None
-        return choices.Recalling(self.marginal) if is_screened else None
+        is_preselected = self.marginal.quadrature.proposal_weights is not None
+        return choices.Recalling(self.marginal) if is_preselected else None
 
 
 #: Gives a likelihood a checkpoint.
@@ -85,7 +87,7 @@ class InferencePath(Protocol):
 
     @property
     def problem(self) -> Problem:
-        """Give the true problem, with as much of thinned data as it needs."""
+        """Give the true problem, with as much of multibanded data as it needs."""
 
     @property
     def first(self) -> Problem:
@@ -110,7 +112,7 @@ class InferencePath(Protocol):
     def likelihood(
         self, level: int, rng: np.random.Generator, is_smooth: bool = True
     ) -> FastLikelihood:
-        """Bin the data and choose the extrinsic points.
+        """Bin the data and choose the quadrature samples.
 
         Unless it ``is_smooth``, it may have more noise of zero mean, which suits our samplers.
         """

@@ -1,7 +1,7 @@
-"""The filter around a loud peak, and templates that fit the peak under its true response.
+"""The filter around a loud peak, and templates that fit it under the Earth's rotation.
 
 The search knows one complex number for each detector, and single precision. It follows a peak that
-needs more in dimmed data, where neither matters. Here the data are brightened again in steps, and
+needs more in tempered data, where neither matters. Here the data are annealed again in steps, and
 at each the templates climb a likelihood that is averaged over all the sky that then fits.
 """
 
@@ -15,15 +15,15 @@ from bnspe.inference.binning.filters import Filter
 from bnspe.inference.binning.fine import FineFilter, fine_resolution
 from bnspe.inference.binning.near import NearFilter, PreciseSummaryData
 from bnspe.inference.binning.nodes import Resolution
-from bnspe.inference.extrinsic.annealing import rough_marginal
-from bnspe.inference.extrinsic.completion import draw_extrinsic
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.annealing import pilot_marginal
+from bnspe.inference.extrinsic.prior import Extrinsic
+from bnspe.inference.extrinsic.reconstruction import draw_extrinsic
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling import importance
 from bnspe.inference.sampling.proposal import seeded
 from bnspe.inference.search.scan import follow, needs_fine_filter, neighbours
 from bnspe.inference.search.trigger import TEMPER, Peak, Templates
-from bnspe.physics.neglected import turning_share
+from bnspe.physics.neglected import rotation_fraction
 from bnspe.physics.parameters import TIME, describe
 
 #: The steps for a signal that is only just loud.
@@ -33,17 +33,17 @@ _RESOLVED_SNR_SQUARED = 1000
 #: The error in ln L goes as the squared SNR and, at worst, as this power of a step.
 _ERROR_ORDER = 4
 #: The most by which one step raises the squared SNR.
-_BRIGHTENING = 9.0
+_ANNEALING_STEP = 9.0
 #: The draws in each round of its adaptive importance sampling.
-_CLIMB_DRAWS = 700
-#: Up to this SNR, holes and calibration errors do not lead a search for the sky astray.
+_ADAPTATION_DRAWS = 700
+#: Up to this SNR, gaps and calibration errors do not lead a search for the sky astray.
 _LOCATING_SNR = 80
 #: So many sites fix the sky well enough for the data to be weighted by one source's response.
 _LOCATING_SITES = 3
 #: With fewer, weights make up for a rotation whose SNR is at most this.
 _FELT_ROTATION_SNR = 2.0
 #: Single precision rounds ln L by 0.06 at this SNR.
-_LOUDEST_FITTED_SNR = 800.0
+_LOUDEST_LAPLACE_SNR = 800.0
 #: A first stage without calibration is tempered until the errors have this squared SNR.
 _TOLERATED_CALIBRATION = 8.0
 #: Above this power, one step from the whole likelihood costs less than annealing.
@@ -62,39 +62,49 @@ def filter_near(
     One that is only just loud may do with up to ``spare`` halvings fewer than usual. The second
     result goes with the filter.
     """
-    band, waveform, binaries = (
-        problem.band.dimmed(peak.brightness),
+    band, waveform, intrinsic_samples = (
+        problem.band.tempered(peak.temper),
         problem.waveform,
-        peak.templates.binaries,
+        peak.templates.intrinsic_samples,
     )
     window, snr_squared = peak.window(problem.response), peak.snr_squared
-    extrinsic = replace(problem.extrinsic.at(peak.time), is_sheared=problem.may_shear(binaries))
+    extrinsic = replace(
+        problem.extrinsic.at(peak.time), shifts_masses=problem.may_shift_masses(intrinsic_samples)
+    )
     is_fine = _is_fine(problem, peak)
-    checks.require_binnable(snr_squared / peak.brightness, is_fine)
+    checks.require_binnable(snr_squared / peak.temper, is_fine)
     if is_fine:
-        how = extrinsic.response, snr_squared**0.5, level, extrinsic.is_sheared
-        fine = FineFilter(band, waveform, binaries, window, *how)
-        return fine, replace(extrinsic, moments=fine.basis.moments)
+        how = extrinsic.response, snr_squared**0.5, level, extrinsic.shifts_masses
+        fine = FineFilter(band, waveform, intrinsic_samples, window, *how)
+        return fine, replace(extrinsic, interpolation_nodes=fine.basis.interpolation_nodes)
     for_loudness = max(np.log2(snr_squared / _RESOLVED_SNR_SQUARED) / _ERROR_ORDER, -spare)
     resolution = _RESOLUTION.refined(level + for_loudness)
-    return NearFilter(band, waveform, binaries, window, resolution, problem.response), extrinsic
+    return NearFilter(
+        band, waveform, intrinsic_samples, window, resolution, problem.response
+    ), extrinsic
 
 
 def precise_summary_data(
     problem: Problem, peak: Peak, temper: float, level: int
 ) -> PreciseSummaryData:
     """Bin the true data for the target, around a peak of data that are tempered."""
-    band, waveform, binaries = problem.band, problem.waveform, peak.templates.binaries
-    resolution = fine_resolution(band, waveform, binaries[:1], np.sqrt(peak.snr_squared / temper))
+    band, waveform, intrinsic_samples = (
+        problem.band,
+        problem.waveform,
+        peak.templates.intrinsic_samples,
+    )
+    resolution = fine_resolution(
+        band, waveform, intrinsic_samples[:1], np.sqrt(peak.snr_squared / temper)
+    )
     window = peak.window(problem.response)
     return PreciseSummaryData(
-        band, waveform, binaries, window, resolution.refined(level), problem.response
+        band, waveform, intrinsic_samples, window, resolution.refined(level), problem.response
     )
 
 
 def _is_fine(problem: Problem, peak: Peak) -> bool:
-    is_dimmed = problem.response.is_ideal and peak.brightness < 1
-    return is_dimmed or needs_fine_filter(problem, peak.snr_squared)
+    is_tempered = problem.response.is_ideal and peak.temper < 1
+    return is_tempered or needs_fine_filter(problem, peak.snr_squared)
 
 
 def first_stage_near(
@@ -102,42 +112,42 @@ def first_stage_near(
 ) -> tuple[Problem, Peak]:
     """Choose what the first stage samples, and fit a peak that the search has followed to that.
 
-    Holes and calibration are approximated with one complex number for each detector, in single
+    Gaps and calibration are approximated with one complex number for each detector, in single
     precision. Where that cannot do, the likelihood is tempered until the rest hardly matters.
     """
-    response, binary = problem.response, peak.templates.binaries[:1]
-    snr_squared, first = peak.snr_squared / peak.brightness, problem
+    response, binary = problem.response, peak.templates.intrinsic_samples[:1]
+    snr_squared, first = peak.snr_squared / peak.temper, problem
     checks.require_binnable(snr_squared, is_fine=True)
     if not response.is_ideal:
         values = describe(binary)
-        change = turning_share(
+        change = rotation_fraction(
             problem.interferometers, values["chirp_mass"][0], values["mass_ratio"][0]
         )
-        is_felt = response.is_turning and change**2 * snr_squared > _FELT_ROTATION_SNR**2
+        is_felt = response.has_rotation and change**2 * snr_squared > _FELT_ROTATION_SNR**2
         if is_felt and response.sites < _LOCATING_SITES:
             first = problem.idealized(binary, peak.time)
             tolerated = _TOLERATED_CALIBRATION / (_calibration_variance(problem) + 1e-300)
         else:
-            tolerated = _LOUDEST_FITTED_SNR**2
+            tolerated = _LOUDEST_LAPLACE_SNR**2
         temper = min(temper, max(tolerated, _FAINTEST_SNR**2) / snr_squared)
         temper = 1.0 if temper > _NEARLY_WHOLE else temper
-    if first.needs_steadying:
-        first = first.steadied(*_best_source(first.as_ideal(), peak, rng))
-    is_as_searched = temper == 1 and not response.is_turning
-    first, brightness = first.tempered(temper), min(peak.brightness, temper)
-    peak = replace(peak.at_brightness(brightness), brightness=brightness / temper)
+    if first.needs_heterodyning:
+        first = first.heterodyned(*_best_source(first.as_ideal(), peak, rng))
+    is_as_searched = temper == 1 and not response.has_rotation
+    first, reached = first.tempered(temper), min(peak.temper, temper)
+    peak = replace(peak.at_temper(reached), temper=reached / temper)
     if _is_fine(first, peak):
-        return first, sharpened(first, peak, rng)
+        return first, annealed_peak(first, peak, rng)
     if is_as_searched:
         return first, peak
-    return first, follow(first, first.band.frequencies[0], peak.at_brightness(1.0), rng)
+    return first, follow(first, first.band.frequencies[0], peak.at_temper(1.0), rng)
 
 
 def lower_temper(peak: Peak) -> float | None:
-    """Give the next power to try after the peak's brightness, unless it would not stay loud."""
+    """Give the next power to try after the peak's temper, unless it would not stay loud."""
     if peak.snr_squared < 1.5 * _FAINTEST_SNR**2:
         return None
-    return peak.brightness * max(_LOWERING, _FAINTEST_SNR**2 / peak.snr_squared)
+    return peak.temper * max(_LOWERING, _FAINTEST_SNR**2 / peak.snr_squared)
 
 
 def _calibration_variance(problem: Problem) -> float:
@@ -150,36 +160,40 @@ def _calibration_variance(problem: Problem) -> float:
 
 
 def _best_source(problem: Problem, peak: Peak, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
-    """Give a table of one binary, and one of its state."""
-    brightness = min(peak.brightness * _LOCATING_SNR**2 / peak.snr_squared, 1.0)
-    peak = sharpened(problem, peak.at_brightness(min(peak.brightness, brightness)), rng, brightness)
-    marginal = rough_marginal(*filter_near(problem, peak, 0), peak, rng)
-    drawn = draw_extrinsic(marginal, peak.templates.binaries, rng, problem.intrinsic.columns)
+    """Give a table of one binary, and one of its extrinsic sample."""
+    temper = min(peak.temper * _LOCATING_SNR**2 / peak.snr_squared, 1.0)
+    peak = annealed_peak(problem, peak.at_temper(min(peak.temper, temper)), rng, temper)
+    marginal = pilot_marginal(*filter_near(problem, peak, 0), peak, rng)
+    drawn = draw_extrinsic(
+        marginal, peak.templates.intrinsic_samples, rng, problem.intrinsic.columns
+    )
     return problem.tables_of(drawn.nlargest(1, "log_likelihood"))
 
 
-def sharpened(problem: Problem, peak: Peak, rng: np.random.Generator, last: float = 1.0) -> Peak:
-    """Fit a peak that needs a `FineFilter` with that, up to the ``last`` brightness."""
+def annealed_peak(
+    problem: Problem, peak: Peak, rng: np.random.Generator, last: float = 1.0
+) -> Peak:
+    """Fit a peak that needs a `FineFilter` with that, up to the ``last`` temper."""
     if not _is_fine(problem, peak):
         return peak
-    steps = max(int(np.ceil(np.log(last / peak.brightness) / np.log(_BRIGHTENING))), 0)
-    for brightness in np.geomspace(peak.brightness, last, steps + 1):
-        peak = _climbed(problem, peak.at_brightness(float(brightness)), rng)
+    steps = max(int(np.ceil(np.log(last / peak.temper) / np.log(_ANNEALING_STEP))), 0)
+    for temper in np.geomspace(peak.temper, last, steps + 1):
+        peak = _adapted(problem, peak.at_temper(float(temper)), rng)
     return peak
 
 
-def _climbed(problem: Problem, peak: Peak, rng: np.random.Generator) -> Peak:
+def _adapted(problem: Problem, peak: Peak, rng: np.random.Generator) -> Peak:
     matched, extrinsic = filter_near(problem, peak, 0)
     marginal, coordinates = (
-        rough_marginal(matched, extrinsic.unbounded(), peak, rng),
+        pilot_marginal(matched, extrinsic.unbounded(), peak, rng),
         problem.coordinates,
     )
-    start = seeded(coordinates, peak.templates.binaries, marginal)
-    top = importance.climb(
-        coordinates, start, marginal, peak.snr_squared, TEMPER, rng, _CLIMB_DRAWS
+    start = seeded(coordinates, peak.templates.intrinsic_samples, marginal)
+    top = importance.adapt_to_peak(
+        coordinates, start, marginal, peak.snr_squared, TEMPER, rng, _ADAPTATION_DRAWS
     )
     near = neighbours(top, TEMPER, rng)
-    values, points = marginal(near), marginal.points
-    arrival = np.median(points.states[:, TIME] + points.delays[:, peak.detector])
+    values, quadrature = marginal(near), marginal.quadrature
+    arrival = np.median(quadrature.extrinsic_samples[:, TIME] + quadrature.delays[:, peak.detector])
     templates = Templates(near, peak.snr_squared + 2 * (values - values[0]))
     return replace(peak, templates=templates, time=float(arrival - matched(near[:1]).shifts[0]))

@@ -13,20 +13,20 @@ from numpy.typing import NDArray
 from bnspe.inference import checks, exact, weights
 from bnspe.inference.approximate.alignment import aligned_to_source_model
 from bnspe.inference.approximate.faint import FaintPath
-from bnspe.inference.approximate.peak import filter_near, precise_summary_data, sharpened
+from bnspe.inference.approximate.peak import annealed_peak, filter_near, precise_summary_data
 from bnspe.inference.batches import map_batches
 from bnspe.inference.binning.filters import Filter
 from bnspe.inference.correction.bridge import Bridge
 from bnspe.inference.extrinsic.annealing import HURRIED, PAINSTAKING, THOROUGH
-from bnspe.inference.extrinsic.average import LOG_AVERAGE, STORED_TIME, STRETCH
-from bnspe.inference.extrinsic.completion import draw_extrinsic
+from bnspe.inference.extrinsic.average import FIRST_SAMPLE, LOG_AVERAGE, STORED_TIME
 from bnspe.inference.extrinsic.inner_products import network_norm
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.nearby import annealed_with_nearby
-from bnspe.inference.extrinsic.points import Points
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.prior import Extrinsic
+from bnspe.inference.extrinsic.quadrature import QuadratureSamples
+from bnspe.inference.extrinsic.reconstruction import draw_extrinsic
 from bnspe.inference.problem import Problem
-from bnspe.inference.search.scan import dimmed, follow
+from bnspe.inference.search.scan import follow, tempered
 from bnspe.inference.search.trigger import Peak, Templates
 from bnspe.inference.target.likelihood import shape_of_draws
 from bnspe.physics.parameters import TIME
@@ -35,24 +35,25 @@ from bnspe.physics.parameters import TIME
 _HALVINGS = 0.3
 #: A signal that is only just loud starts so many halvings coarser.
 _SPARE = 0.4
-#: By level, how the extrinsic points are annealed.
+#: By level, how the quadrature samples are annealed.
 _EFFORTS = HURRIED, THOROUGH, PAINSTAKING
 #: One binary's average takes about so many. Others serve other binaries, so noise averages out.
 _PER_BINARY = 384
-#: Steps of each drawn state; its distribution is right from the start, and repeats do no harm.
+#: Steps of each drawn extrinsic sample; its distribution is right from the start, and repeats do no
+#: harm.
 _STEPS = 30
-#: Templates that measure the level of each set of points.
+#: Templates that measure the level of each set of quadrature samples.
 _PROBES = 16
-#: So many of the run's samples start the climb.
+#: So many of the run's samples start the adaptation.
 _SEEDS = 400
 
 
 @dataclass(frozen=True)
 class Anchor:
-    """What rebuilds a loud run's likelihood quickly: its peak and its extrinsic points."""
+    """What rebuilds a loud run's likelihood quickly: its peak and its quadrature samples."""
 
     peak: Peak
-    states: NDArray
+    extrinsic_samples: NDArray
     log_weights: NDArray
     timing: int
     evidence_error: float
@@ -62,7 +63,7 @@ class Anchor:
 class Revisited:
     """A run's likelihood; ``templates`` lie where it is high, and a faint one has no ``anchor``.
 
-    It uses one ``half`` of the extrinsic points, so that the other can check it.
+    It uses one ``half`` of the quadrature samples, so that the other can check it.
     """
 
     problem: Problem
@@ -83,12 +84,15 @@ class Revisited:
         anchor: Anchor | None = None,
         needs_nearby: bool = False,
     ) -> Revisited:
-        """Build it for a level of refinement; from an ``anchor``, with the other half and finer bins.
+        """Build it for a level of refinement; from an ``anchor``, with the other half.
 
-        If it ``needs_nearby``, its points also cover distances far nearer than the likely one.
+        If it ``needs_nearby``, its quadrature samples also cover distances far nearer than the
+        likely one.
         """
-        binaries = samples[list(problem.intrinsic.columns)].to_numpy()
-        templates = Templates(binaries, samples["network_matched_filter_snr"].to_numpy() ** 2)
+        intrinsic_samples = samples[list(problem.intrinsic.columns)].to_numpy()
+        templates = Templates(
+            intrinsic_samples, samples["network_matched_filter_snr"].to_numpy() ** 2
+        )
         if problem.physics.needs_extrinsic:
             problem = problem.at_source(samples.iloc[int(samples["log_likelihood"].argmax())])
         if problem.physics.source_model is not None:
@@ -102,7 +106,7 @@ class Revisited:
                     raise
         path = FaintPath.of(problem, templates, int(rng.integers(2**32)))
         fast = path.likelihood(0, rng)
-        return cls(path.first, fast.marginal, fast.bridge(), binaries, None)
+        return cls(path.first, fast.marginal, fast.bridge(), intrinsic_samples, None)
 
     @classmethod
     def _around_peak(
@@ -116,100 +120,116 @@ class Revisited:
         likely: float,
     ) -> Revisited:
         half, best = int(anchor is not None), [int(samples["log_likelihood"].argmax())]
-        first = problem = problem.around(templates.binaries)
-        state = problem.tables_of(samples)[1][best]
-        if problem.needs_steadying:
-            first = problem.steadied(templates.binaries[best], state)
-        peak = anchor.peak if anchor else _found_again(first, templates, best, state, rng)
+        first = problem = problem.around(templates.intrinsic_samples)
+        extrinsic_sample = problem.tables_of(samples)[1][best]
+        if problem.needs_heterodyning:
+            first = problem.heterodyned(templates.intrinsic_samples[best], extrinsic_sample)
+        peak = (
+            anchor.peak if anchor else _found_again(first, templates, best, extrinsic_sample, rng)
+        )
         matched, extrinsic = filter_near(first, peak, _HALVINGS * (level + half), spare=_SPARE)
         anchor = anchor or _annealed(matched, extrinsic, peak, level, likely, rng)
-        points = Points.at(extrinsic, anchor.states, anchor.log_weights, anchor.timing)
-        count = int(_PER_BINARY * np.sqrt(len(points) / (2 * _EFFORTS[level].fewest_points)))
-        marginal = Marginal(matched, extrinsic, points, count, shares_points=True)
+        quadrature = QuadratureSamples.at(
+            extrinsic, anchor.extrinsic_samples, anchor.log_weights, anchor.timing
+        )
+        count = int(_PER_BINARY * np.sqrt(len(quadrature) / (2 * _EFFORTS[level].fewest_points)))
+        marginal = Marginal(matched, extrinsic, quadrature, count, shares_quadrature=True)
         bridge = Bridge(problem, 1.0, lambda: precise_summary_data(problem, peak, 1.0, 0))
-        return cls(first, marginal, bridge, peak.templates.binaries, anchor, half)
+        return cls(first, marginal, bridge, peak.templates.intrinsic_samples, anchor, half)
 
     @cached_property
-    def own_points(self) -> Points:
+    def own_quadrature(self) -> QuadratureSamples:
         """Give its half."""
-        points = self.marginal.points
-        rows = np.array_split(np.arange(len(points)), 2)[self.half]
-        return Points.at(
-            self.marginal.extrinsic, points.states[rows], points.log_weights[rows], points.timing
+        quadrature = self.marginal.quadrature
+        rows = np.array_split(np.arange(len(quadrature)), 2)[self.half]
+        return QuadratureSamples.at(
+            self.marginal.extrinsic,
+            quadrature.extrinsic_samples[rows],
+            quadrature.log_weights[rows],
+            quadrature.timing,
         )
 
     @property
     def needs_weighing(self) -> bool:
-        """Tell whether a loud signal's `log_likelihoods` lack a weight that depends on the binary."""
+        """Tell whether a loud signal's `log_likelihoods` lack a weight that varies."""
         is_true = self.bridge.problem.response.is_ideal and not self.bridge.has_other_waveform
         return self.anchor is not None and not is_true
 
-    def log_likelihoods(self, binaries: NDArray, uniforms: NDArray) -> NDArray:
-        """Evaluate binaries, each on the extrinsic points that its three uniform numbers choose.
+    def log_likelihoods(self, intrinsic_samples: NDArray, uniforms: NDArray) -> NDArray:
+        """Evaluate binaries, each on the quadrature samples that its three uniform numbers choose.
 
         Each value errs, but its exponential has the right mean.
         """
 
         def batch(rows: NDArray) -> NDArray:
-            own, numbers = map(np.ascontiguousarray, np.hsplit(rows, [binaries.shape[1]]))
+            own, numbers = map(np.ascontiguousarray, np.hsplit(rows, [intrinsic_samples.shape[1]]))
             return self.marginal.average(self.marginal.matched(own), numbers)[:, LOG_AVERAGE]
 
-        return map_batches(batch, np.hstack([binaries, uniforms]))
+        return map_batches(batch, np.hstack([intrinsic_samples, uniforms]))
 
     def uniforms(self, count: int, rng: np.random.Generator) -> NDArray:
-        """Choose stretches of `own_points`."""
+        """Choose stretches of `own_quadrature`."""
         uniforms = rng.random((count, 3))
-        uniforms[:, STRETCH] = (uniforms[:, STRETCH] + self.half) / 2
+        uniforms[:, FIRST_SAMPLE] = (uniforms[:, FIRST_SAMPLE] + self.half) / 2
         return uniforms
 
-    def point_weights(self, templates: NDArray) -> tuple[NDArray, NDArray]:
-        """Give the log posterior weight and the optimal SNR of `own_points` for each template.
+    def quadrature_weights(self, templates: NDArray) -> tuple[NDArray, NDArray]:
+        """Give the log posterior weight and the optimal SNR of `own_quadrature` for each template.
 
         Both are (n_templates, n_points) arrays.
         """
-        points, extrinsic = self.own_points, self.marginal.extrinsic
-        overlaps, projection = self.marginal.matched(templates), extrinsic.project(points.states)
+        quadrature, extrinsic = self.own_quadrature, self.marginal.extrinsic
+        overlaps, projection = (
+            self.marginal.matched(templates),
+            extrinsic.project(quadrature.extrinsic_samples),
+        )
         values, snrs = [], []
         for row in range(len(templates)):
-            states, rows = points.states.copy(), np.full(len(points), row)
-            if points.timing == STORED_TIME:
-                states[:, TIME] += overlaps.lags[row] - overlaps.shifts[row]
-            values.append(
-                points.log_weights + extrinsic.log_likelihood(overlaps, rows, states, projection)
+            extrinsic_samples, rows = (
+                quadrature.extrinsic_samples.copy(),
+                np.full(len(quadrature), row),
             )
-            snrs.append(np.sqrt(network_norm(overlaps, rows, points.factors)))
+            if quadrature.timing == STORED_TIME:
+                extrinsic_samples[:, TIME] += overlaps.lags[row] - overlaps.shifts[row]
+            values.append(
+                quadrature.log_weights
+                + extrinsic.log_likelihood(overlaps, rows, extrinsic_samples, projection)
+            )
+            snrs.append(np.sqrt(network_norm(overlaps, rows, quadrature.antenna_factors)))
         return np.array(values), np.array(snrs)
 
     def typical_value(self, probes: NDArray) -> float:
         """Give the median ln L of some binaries."""
         return float(_typical_values([self.marginal], probes, self.templates)[0])
 
-    def completed(
-        self, binaries: NDArray, rng: np.random.Generator
+    def reconstructed(
+        self, intrinsic_samples: NDArray, rng: np.random.Generator
     ) -> tuple[NDArray, NDArray, NDArray]:
         """Draw the other parameters of some binaries.
 
         Returns
         -------
-        states : (n_binaries, 7) array
+        extrinsic_samples : (n_binaries, 7) array
         snrs, log_weights : (n_binaries,) arrays
             The optimal SNRs, and the logs of the true likelihood over `log_likelihoods`' own.
         """
         drawn = draw_extrinsic(
-            self.marginal, binaries, rng, self.problem.intrinsic.columns, steps=_STEPS
+            self.marginal, intrinsic_samples, rng, self.problem.intrinsic.columns, steps=_STEPS
         )
         proposed = self.bridge.particles(drawn, np.arange(len(drawn)), rng)
         particles, log_weights, _ = self.bridge.suited_to(proposed).from_first_stage(1.0, proposed)
-        return particles.states, np.sqrt(np.maximum(particles.norms, 0)), log_weights
+        return particles.extrinsic_samples, np.sqrt(np.maximum(particles.norms, 0)), log_weights
 
     def stored_likelihood_error(self, samples: pd.DataFrame, enough: float) -> float:
         """Give by how much samples miss their stored ln L; bins will do if that is ``enough``."""
         stored, problem = samples["log_likelihood"].to_numpy(), self.bridge.problem
         if problem.response.is_ideal and not self.bridge.has_other_waveform:
-            binaries, states = problem.tables_of(samples)
+            intrinsic_samples, extrinsic_samples = problem.tables_of(samples)
             target = self.bridge.approximant
             values = target(
-                binaries, states, np.empty((len(states), *shape_of_draws(problem)))
+                intrinsic_samples,
+                extrinsic_samples,
+                np.empty((len(extrinsic_samples), *shape_of_draws(problem))),
             ).log_likelihood()
             # The bins fit the peak, and need not fit samples that a prior kept away from it.
             if (error := float(np.median(np.abs(values - stored)))) < enough:
@@ -231,15 +251,15 @@ def _found_again(
     problem: Problem,
     templates: Templates,
     best: list[int],
-    state: NDArray,
+    extrinsic_sample: NDArray,
     rng: np.random.Generator,
 ) -> Peak:
     """Take the best sample, and others, for a search's peak, and climb from there."""
-    arrival = state[0, TIME] + problem.response.project(state).delays[0, 0]
-    rows = np.append(best, np.arange(min(_SEEDS, len(templates.binaries))))
-    seeds = Templates(templates.binaries[rows], templates.snr_squared[rows])
-    peak = dimmed(problem, Peak(seeds, 0, float(arrival), 0.0), problem.band)
-    return sharpened(problem, follow(problem, problem.band.frequencies[0], peak, rng), rng)
+    arrival = extrinsic_sample[0, TIME] + problem.response.project(extrinsic_sample).delays[0, 0]
+    rows = np.append(best, np.arange(min(_SEEDS, len(templates.intrinsic_samples))))
+    seeds = Templates(templates.intrinsic_samples[rows], templates.snr_squared[rows])
+    peak = tempered(problem, Peak(seeds, 0, float(arrival), 0.0), problem.band)
+    return annealed_peak(problem, follow(problem, problem.band.frequencies[0], peak, rng), rng)
 
 
 def _annealed(
@@ -250,13 +270,13 @@ def _annealed(
     likely: float,
     rng: np.random.Generator,
 ) -> Anchor:
-    """Anneal two independent sets of points, and lay one after the other at their mean level."""
+    """Anneal two independent quadratures, and lay one after the other at their mean ln L."""
     marginal, error = annealed_with_nearby(matched, extrinsic, peak, rng, _EFFORTS[level], likely)
-    points, probes = marginal.points, peak.templates.likely(_PROBES, rng)
-    sets = [(points.states[n::2], points.log_weights[n::2]) for n in range(2)]
-    own = [Points.at(extrinsic, *each, points.timing) for each in sets]
-    marginals = [replace(marginal, points=each, count=len(each)) for each in own]
-    levels = _typical_values(marginals, probes, peak.templates.binaries)
-    states, log_weights = map(np.concatenate, zip(*sets, strict=True))
+    quadrature, probes = marginal.quadrature, peak.templates.likely(_PROBES, rng)
+    sets = [(quadrature.extrinsic_samples[n::2], quadrature.log_weights[n::2]) for n in range(2)]
+    own = [QuadratureSamples.at(extrinsic, *each, quadrature.timing) for each in sets]
+    marginals = [replace(marginal, quadrature=each, count=len(each)) for each in own]
+    levels = _typical_values(marginals, probes, peak.templates.intrinsic_samples)
+    extrinsic_samples, log_weights = map(np.concatenate, zip(*sets, strict=True))
     log_weights -= np.repeat(levels - weights.log_mean(levels), len(own[0]))
-    return Anchor(peak, states, log_weights, points.timing, error)
+    return Anchor(peak, extrinsic_samples, log_weights, quadrature.timing, error)

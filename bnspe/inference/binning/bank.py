@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 from bnspe.inference import checks
 from bnspe.inference.band import Band
 from bnspe.inference.binning.cells import phasors
-from bnspe.inference.binning.fitted import fitted_to
+from bnspe.inference.binning.laplace import laplace_for
 from bnspe.inference.binning.nodes import Resolution, place_nodes, survey_grid
 from bnspe.inference.binning.overlaps import Overlaps
-from bnspe.inference.binning.sums import Binning, Ratios, Reference, Terms
+from bnspe.inference.binning.summary_data import Binning, Ratios, Reference, Terms
 from bnspe.physics.parameters import BOTH_TIDES, LAMBDA_1, LAMBDA_2, describe
 from bnspe.physics.response import Response
 from bnspe.physics.waveforms.waveform import Waveform
@@ -68,13 +68,15 @@ class FilterBank:
         self._last = count - 1
 
         self.nodes = self._nodes_for(shapes, survey_grid(band), resolution)
-        sums = count * len(self.nodes) * len(band.data) * np.ptp(window) / resolution.time
-        for holes in response.holes.values() if response else ():  # in double precision
-            columns = len(holes.samples) + len(holes.runs) * np.ptp(window) * holes.rate
-            sums += 2 * count * len(self.nodes) * columns
-        checks.require_bank_fits(sums * np.dtype(np.complex64).itemsize, band.frequencies[0])
+        summary_data = count * len(self.nodes) * len(band.data) * np.ptp(window) / resolution.time
+        for gaps in response.gaps.values() if response else ():  # in double precision
+            columns = len(gaps.samples) + len(gaps.runs) * np.ptp(window) * gaps.rate
+            summary_data += 2 * count * len(self.nodes) * columns
+        checks.require_bank_fits(
+            summary_data * np.dtype(np.complex64).itemsize, band.frequencies[0]
+        )
         self.binning = Binning(band, waveform, self.nodes, window, resolution.time, response)
-        self.fitted = fitted_to(self.binning, response)
+        self.laplace = laplace_for(self.binning, response)
         self.start, self.step = float(self.binning.times[0]), resolution.time
         self._references: dict[tuple[int, float], Reference] = {}
 
@@ -104,18 +106,20 @@ class FilterBank:
                 self._references[index, delay] = reference
         return reference
 
-    def __call__(self, binaries: NDArray) -> Overlaps:
-        """Filter a table of binaries."""
-        return (self.fitted or self.binning).overlaps(self.ratios(binaries))
+    def __call__(self, intrinsic_samples: NDArray) -> Overlaps:
+        """Filter a table of intrinsic samples."""
+        return (self.laplace or self.binning).overlaps(self.ratios(intrinsic_samples))
 
-    def terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+    def terms(self, intrinsic_samples: NDArray, arrivals: NDArray) -> Terms:
         """Give `Binning.terms`."""
-        return self.binning.terms(self.ratios(binaries), arrivals)
+        return self.binning.terms(self.ratios(intrinsic_samples), arrivals)
 
-    def ratios(self, binaries: NDArray) -> Ratios:
+    def ratios(self, intrinsic_samples: NDArray) -> Ratios:
         """Give the templates at the nodes."""
-        amplitude, phase, mergers = self.binning.templates(binaries)
-        place = (describe(binaries)["chirp_mass"] ** (-5 / 3) - self._origin) / self._spacing
+        amplitude, phase, mergers = self.binning.templates(intrinsic_samples)
+        place = (
+            describe(intrinsic_samples)["chirp_mass"] ** (-5 / 3) - self._origin
+        ) / self._spacing
         nearest, delays = np.clip(place, 0, self._last).astype(int), _delays(mergers)
         groups = []
         for index, delay in set(zip(nearest.tolist(), delays.tolist(), strict=True)):
@@ -123,7 +127,9 @@ class FilterBank:
             rows = np.flatnonzero((nearest == index) & (delays == delay))
             phase[rows] -= reference.phase
             groups.append((reference, rows))
-        return Ratios(phasors(amplitude, phase), amplitude, np.zeros(len(binaries)), groups)
+        return Ratios(
+            phasors(amplitude, phase), amplitude, np.zeros(len(intrinsic_samples)), groups
+        )
 
 
 def _delays(mergers: NDArray) -> NDArray:

@@ -1,7 +1,8 @@
-"""The true response to one loud signal, from its values at a few moments.
+"""The frequency-dependent response to one loud signal, by empirical interpolation.
 
 Over all the sky, the response as a function of frequency lies in a space of few dimensions. As many
-moments therefore fix it (empirical interpolation), and the louder the signal, the more are taken.
+interpolation nodes therefore fix it (empirical interpolation), and the louder the signal, the more
+are taken.
 """
 
 from typing import NamedTuple
@@ -11,10 +12,15 @@ from numpy.typing import NDArray
 from scipy import linalg
 from scipy.stats import qmc
 
-from bnspe.inference.binning.shear import Shear
+from bnspe.inference.binning.mass_shift import MassShift
+from bnspe.physics.earth_rotation import (
+    frequency_dependent_factors,
+    interpolation_nodes,
+    respond_at,
+    seconds_to_merger,
+)
 from bnspe.physics.parameters import DEC, EXTRINSIC, PSI, RA, THETA_JN
 from bnspe.physics.response import Response
-from bnspe.physics.turning import moments, respond_at, seconds_to_merger, turning_factors
 from surrogate.compiled import cos_sin, filling_kernel, kernel
 
 #: Two to this power of directions and orientations span the space.
@@ -23,8 +29,8 @@ _LOG2_TRAINING = 8
 LONG_WAVE = 1e-9
 
 
-class Moments(NamedTuple):
-    """A basis as compiled code takes it: a table of `moments`, and a `Shear` at them.
+class InterpolationNodes(NamedTuple):
+    """A basis as compiled code takes it: a table of its nodes, and a `MassShift` at them.
 
     ``mean_ahead`` is the seconds before the merger at which the signal is heard on average.
     """
@@ -38,23 +44,23 @@ class Moments(NamedTuple):
     mean_ahead: float
 
     @classmethod
-    def without_shear(cls, table: NDArray, detectors: int) -> "Moments":
+    def without_mass_shift(cls, table: NDArray, detectors: int) -> "InterpolationNodes":
         """Take the table alone."""
         nothing = np.zeros((detectors, table.shape[1] // detectors), dtype=complex)
         curvatures, restraints = np.zeros((2, detectors))
         return cls(table, nothing[0].real.copy(), nothing, nothing, curvatures, restraints, 0.0)
 
-    def project(self, states: NDArray, sidereal_time: float) -> NDArray:
-        """Give the sheared factors by state, detector and moment."""
-        return _project(self, np.ascontiguousarray(states), sidereal_time)
+    def project(self, extrinsic_samples: NDArray, sidereal_time: float) -> NDArray:
+        """Give the sheared antenna factors by extrinsic sample, detector and node."""
+        return _project(self, np.ascontiguousarray(extrinsic_samples), sidereal_time)
 
 
 class Basis(NamedTuple):
-    """``shapes``, by moment and node, turn the factors at the moments into those at the nodes."""
+    """R(f) = Σ_a c_a e_a(f), with the (n_basis, n_nodes) ``shapes`` e and c_a = R(f_a)."""
 
-    moments: Moments
+    interpolation_nodes: InterpolationNodes
     shapes: NDArray
-    shear: Shear
+    mass_shift: MassShift
 
     @classmethod
     def of(
@@ -63,72 +69,102 @@ class Basis(NamedTuple):
         nodes: NDArray,
         binary: NDArray,
         weights: NDArray,
-        is_sheared: bool,
+        shifts_masses: bool,
         tolerance: float,
     ) -> "Basis":
-        """Take a signal's squared SNR by detector and node; the tolerance is a share of its SNR."""
-        ahead = seconds_to_merger(binary, nodes) * response.is_turning
-        frequencies = nodes if response.is_turning else np.full(len(nodes), LONG_WAVE)
-        shear = Shear.of(nodes, ahead * is_sheared, weights[None])
-        plain = turning_factors(response.arms, frequencies, ahead, training_states(), 0.0)
-        if is_sheared:
-            turns = np.exp(1j * shear.stretches(plain)[:, None] * shear.phases)
+        """Take (n_detectors, n_nodes) squared SNRs, and the fraction of the SNR to miss."""
+        ahead = seconds_to_merger(binary, nodes) * response.has_rotation
+        frequencies = nodes if response.has_rotation else np.full(len(nodes), LONG_WAVE)
+        mass_shift = MassShift.of(nodes, ahead * shifts_masses, weights[None])
+        plain = frequency_dependent_factors(
+            response.arms, frequencies, ahead, training_directions(), 0.0
+        )
+        if shifts_masses:
+            turns = np.exp(1j * mass_shift.mass_changes(plain)[:, None] * mass_shift.phases)
             plain = np.vstack([plain, plain * turns[:, None]])
         snrs = np.sqrt(np.sum(weights * np.abs(plain) ** 2, axis=(1, 2), keepdims=True))
         chosen, shapes = interpolant(plain / snrs, np.abs(weights), tolerance)
-        means, slopes = (each[0] @ shapes.T for each in (shear.means, shear.slopes))
-        table = moments(response.arms, frequencies[chosen], ahead[0, chosen])
+        means, slopes = (each[0] @ shapes.T for each in (mass_shift.means, mass_shift.slopes))
+        table = interpolation_nodes(response.arms, frequencies[chosen], ahead[0, chosen])
         mean_ahead = float(np.average(ahead[0], weights=weights.sum(axis=0)))
-        of_shear = shear.phases[0, chosen], means, slopes, shear.curvatures[0], shear.restraints[0]
-        return cls(Moments(table, *of_shear, mean_ahead), shapes, shear)
+        of_mass_shift = (
+            mass_shift.phases[0, chosen],
+            means,
+            slopes,
+            mass_shift.curvatures[0],
+            mass_shift.restraints[0],
+        )
+        return cls(InterpolationNodes(table, *of_mass_shift, mean_ahead), shapes, mass_shift)
 
 
-def training_states() -> NDArray:
+def training_directions() -> NDArray:
     """Give directions and orientations from all over their ranges."""
     ra, sine, psi, cosine = qmc.Sobol(4, rng=0).random_base2(_LOG2_TRAINING).T
-    states = np.zeros((len(ra), len(EXTRINSIC)))
-    states[:, RA], states[:, DEC] = 2 * np.pi * ra, np.arcsin(2 * sine - 1)
-    states[:, PSI], states[:, THETA_JN] = np.pi * psi, np.arccos(2 * cosine - 1)
-    return states
+    extrinsic_samples = np.zeros((len(ra), len(EXTRINSIC)))
+    extrinsic_samples[:, RA], extrinsic_samples[:, DEC] = 2 * np.pi * ra, np.arcsin(2 * sine - 1)
+    extrinsic_samples[:, PSI], extrinsic_samples[:, THETA_JN] = (
+        np.pi * psi,
+        np.arccos(2 * cosine - 1),
+    )
+    return extrinsic_samples
 
 
-def interpolant(factors: NDArray, weights: NDArray, tolerance: float) -> tuple[NDArray, NDArray]:
+def interpolant(
+    antenna_factors: NDArray, weights: NDArray, tolerance: float
+) -> tuple[NDArray, NDArray]:
     """Choose the fewest nodes from which these responses follow within an SNR, and give shapes."""
-    rows, roots = factors.reshape(-1, factors.shape[2]), np.sqrt(weights.sum(axis=0))
+    rows, roots = (
+        antenna_factors.reshape(-1, antenna_factors.shape[2]),
+        np.sqrt(weights.sum(axis=0)),
+    )
     left, sizes, right = linalg.svd(rows * roots, full_matrices=False)
     for count in range(1, len(sizes) + 1):
         chosen = linalg.qr(right[:count], mode="r", pivoting=True)[1][:count]
         modes = left[:, :count].conj().T @ rows / sizes[:count, None]
         shapes = linalg.solve(modes[:, chosen], modes)
-        misses = np.abs(rows[:, chosen] @ shapes - rows).reshape(factors.shape) ** 2
+        misses = np.abs(rows[:, chosen] @ shapes - rows).reshape(antenna_factors.shape) ** 2
         if np.sum(weights * misses, axis=(1, 2)).max() < tolerance**2:
             break
     return chosen, shapes
 
 
 @filling_kernel
-def respond_finely(basis: Moments, state: NDArray, sidereal_time: float, factors: NDArray) -> None:
-    """Fill a state's factors at each detector's moments in turn; see `Shear.stretches`."""
-    longitude, count = state[RA] - sidereal_time, len(basis.phases)
-    respond_at(basis.table, longitude, state[DEC], state[PSI], state[THETA_JN], factors)
+def respond_finely(
+    basis: InterpolationNodes,
+    extrinsic_sample: NDArray,
+    sidereal_time: float,
+    antenna_factors: NDArray,
+) -> None:
+    """Fill one sample's flat (n_detectors, n_basis) antenna factors, with its `MassShift`."""
+    longitude, count = extrinsic_sample[RA] - sidereal_time, len(basis.phases)
+    respond_at(
+        basis.table,
+        longitude,
+        extrinsic_sample[DEC],
+        extrinsic_sample[PSI],
+        extrinsic_sample[THETA_JN],
+        antenna_factors,
+    )
     along = size = 0.0
     for detector in range(len(basis.means)):
         mean = slope = 0j
-        for moment in range(count):
-            mean += basis.means[detector, moment] * factors[detector * count + moment]
-            slope += basis.slopes[detector, moment] * factors[detector * count + moment]
+        for node in range(count):
+            mean += basis.means[detector, node] * antenna_factors[detector * count + node]
+            slope += basis.slopes[detector, node] * antenna_factors[detector * count + node]
         along += mean.real * slope.imag - mean.imag * slope.real
         size += basis.curvatures[detector] * (mean.real**2 + mean.imag**2)
         size += basis.restraints[detector] * (slope.real**2 + slope.imag**2)
-    for moment in range(count if size > 0 else 0):
-        cosine, sine = cos_sin(-along / size * basis.phases[moment])
-        for at in range(moment, len(factors), count):
-            factors[at] *= complex(cosine, sine)
+    for node in range(count if size > 0 else 0):
+        cosine, sine = cos_sin(-along / size * basis.phases[node])
+        for at in range(node, len(antenna_factors), count):
+            antenna_factors[at] *= complex(cosine, sine)
 
 
 @kernel
-def _project(basis: Moments, states: NDArray, sidereal_time: float) -> NDArray:
-    factors = np.empty((len(states), basis.means.size), dtype=np.complex128)
-    for row in range(len(states)):
-        respond_finely(basis, states[row], sidereal_time, factors[row])
-    return factors.reshape(len(states), len(basis.means), len(basis.phases))
+def _project(
+    basis: InterpolationNodes, extrinsic_samples: NDArray, sidereal_time: float
+) -> NDArray:
+    antenna_factors = np.empty((len(extrinsic_samples), basis.means.size), dtype=np.complex128)
+    for row in range(len(extrinsic_samples)):
+        respond_finely(basis, extrinsic_samples[row], sidereal_time, antenna_factors[row])
+    return antenna_factors.reshape(len(extrinsic_samples), len(basis.means), len(basis.phases))

@@ -61,15 +61,17 @@ class Cells:
         flat = self._at_points(weights, np.zeros(len(self._places))).real
         return self._from_nodes @ (self._splines @ flat.T)
 
-    def sums(self, data: NDArray, phase: NDArray) -> NDArray:
+    def summary_data(self, data: NDArray, phase: NDArray) -> NDArray:
         """Sum rows of ``data * exp(i phase)``; a node has every offset of each row in turn."""
         complex_type, real_type = self._turns.dtype, self._turns.real.dtype
         values, times = self._at_points(data, phase).astype(complex_type), self._turns.shape[1]
-        sums = np.zeros((len(self._from_nodes), len(data), times), dtype=complex_type)
+        summary_data = np.zeros((len(self._from_nodes), len(data), times), dtype=complex_type)
         for rows, points, splines in self._pieces:
             weighted = (splines[:, None] * values[:, points]).reshape(-1, splines.shape[1])
-            sums[rows] += (weighted @ self._turns[points]).reshape(len(splines), -1, times)
-        by_node = self._from_nodes.astype(real_type) @ sums.reshape(len(sums), -1).view(real_type)
+            summary_data[rows] += (weighted @ self._turns[points]).reshape(len(splines), -1, times)
+        by_node = self._from_nodes.astype(real_type) @ summary_data.reshape(
+            len(summary_data), -1
+        ).view(real_type)
         return by_node.view(complex_type)
 
 

@@ -1,4 +1,4 @@
-"""The matched filter around a peak that needs the true response, or that is very loud.
+"""The matched filter around a peak that feels the Earth's rotation, or that is very loud.
 
 An error of the overlap moves ln L by itself times the squared SNR. At an SNR of 5000 the overlap
 must hold to 4e-9, so all is in double precision, and times are interpolated by quintics.
@@ -14,8 +14,8 @@ from bnspe.inference.binning.fine_overlaps import FineOverlaps
 from bnspe.inference.binning.near import LAG_REACH, Aligned, peak_lags
 from bnspe.inference.binning.nodes import Resolution, survey_grid
 from bnspe.inference.binning.quintic import QUINTIC_ERROR
+from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 from bnspe.physics.response import Response
-from bnspe.physics.thinned import NEWTONIAN_SLOPE
 from bnspe.physics.waveforms.waveform import Waveform
 
 #: The steps for a signal that is not very loud.
@@ -44,7 +44,7 @@ class FineFilter(Aligned):
         response: Response,
         snr: float,
         level: float,
-        is_sheared: bool,
+        shifts_masses: bool,
     ) -> None:
         reference = neighbours[:1]
         resolution = fine_resolution(band, waveform, reference, snr).refined(level)
@@ -53,7 +53,7 @@ class FineFilter(Aligned):
         self._sums = self.binning.by_detector(self.reference)
         weights, tolerance = own.amplitude**2 * self.binning.norm_weights.T, _BASIS_ERROR / snr
         self.basis = Basis.of(
-            response, self.nodes, reference, weights, is_sheared, tolerance / 2**level
+            response, self.nodes, reference, weights, shifts_masses, tolerance / 2**level
         )
 
         stride = max(int(_LAG_STEP / self.step), 1)
@@ -66,9 +66,9 @@ class FineFilter(Aligned):
         )
         self._own_lag = self._lags(own.values, own.amplitude**2)
 
-    def __call__(self, binaries: NDArray) -> FineOverlaps:
-        """Filter a table of binaries."""
-        values, amplitude, shifts, _ = self.ratios(binaries)
+    def __call__(self, intrinsic_samples: NDArray) -> FineOverlaps:
+        """Filter a table of intrinsic samples."""
+        values, amplitude, shifts, _ = self.ratios(intrinsic_samples)
         power, (_, detectors, length) = amplitude**2, self._sums.shape
         lags = self._lags(values, power) - self._own_lag
         return FineOverlaps(

@@ -1,4 +1,4 @@
-"""What a `FineFilter` gives: for each detector, a series for each moment of its `Basis`."""
+"""What a `FineFilter` gives: for each detector, a series for each node of its `Basis`."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,7 +21,7 @@ class FineOverlaps:
     ----------
     values, power
         By binary and node, the template over the reference, and the square of its size.
-    sums, norm_weights, shapes
+    summary_data, norm_weights, shapes
         Those of the `Binning`, by node and detector and then by time; and those of the `Basis`.
     shifts, start, step
         As in `Overlaps`. The shifts put every peak on the reference's, so there are no ``lags``.
@@ -31,7 +31,7 @@ class FineOverlaps:
 
     values: NDArray
     power: NDArray
-    sums: NDArray
+    summary_data: NDArray
     norm_weights: NDArray
     shapes: NDArray
     shifts: NDArray
@@ -48,36 +48,40 @@ class FineOverlaps:
 
     def loudness(self) -> NDArray:
         """Give each detector's peak squared SNR, for the first binary and a steady response."""
-        peaks = np.abs(np.tensordot(self.values[0], self.sums, 1)).max(axis=1)
+        peaks = np.abs(np.tensordot(self.values[0], self.summary_data, 1)).max(axis=1)
         return peaks**2 / (self.power[0] @ self.norm_weights + LEAST_NORM)
 
     def between(self, earliest: NDArray, latest: NDArray) -> "FineOverlaps":
         """Keep each detector's series between so many seconds after the window's start."""
-        whole, low = self.sums.shape[2], np.floor(earliest / self.step) - _SPARE_SAMPLES
+        whole, low = self.summary_data.shape[2], np.floor(earliest / self.step) - _SPARE_SAMPLES
         length = min(int(np.max(latest / self.step - low)) + 1 + _SPARE_SAMPLES, whole)
         return replace(self, firsts=np.clip(low, 0, whole - length).astype(int), length=length)
 
     @property
     def bytes_per_binary(self) -> int:
         """Give the size of its `series`."""
-        return len(self.firsts) * self.length * len(self.shapes) * self.sums.itemsize
+        return len(self.firsts) * self.length * len(self.shapes) * self.summary_data.itemsize
 
     @cached_property
-    def grams(self) -> NDArray:
+    def gram_matrices(self) -> NDArray:
         """Give those of `Series`."""
         shapes = self.shapes.T
         pairs = shapes[:, None, :, None] * shapes[:, None, None, :].conj()
         by_node = np.ascontiguousarray(self.norm_weights[..., None, None] * pairs)
-        grams = self.power @ by_node.reshape(len(shapes), -1).view(float)
-        return grams.view(complex).reshape(-1, *by_node.shape[1:])
+        gram_matrices = self.power @ by_node.reshape(len(shapes), -1).view(float)
+        return gram_matrices.view(complex).reshape(-1, *by_node.shape[1:])
 
     @cached_property
     def series(self) -> Series:
         """Sum over the nodes."""
-        count, moments = len(self.values), len(self.shapes)
-        shaped = (self.values[:, None] * self.shapes).reshape(count * moments, -1)
-        values = np.empty((count, len(self.firsts), self.length, moments), dtype=complex)
+        count, interpolation_nodes = len(self.values), len(self.shapes)
+        shaped = (self.values[:, None] * self.shapes).reshape(count * interpolation_nodes, -1)
+        values = np.empty(
+            (count, len(self.firsts), self.length, interpolation_nodes), dtype=complex
+        )
         for detector, first in enumerate(self.firsts):
-            own = shaped @ np.ascontiguousarray(self.sums[:, detector, first : first + self.length])
-            values[:, detector] = own.reshape(count, moments, -1).swapaxes(1, 2)
-        return Series(values, self.grams, self.firsts.astype(float), 1.0)
+            own = shaped @ np.ascontiguousarray(
+                self.summary_data[:, detector, first : first + self.length]
+            )
+            values[:, detector] = own.reshape(count, interpolation_nodes, -1).swapaxes(1, 2)
+        return Series(values, self.gram_matrices, self.firsts.astype(float), 1.0)

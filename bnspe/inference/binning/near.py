@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from bnspe.inference.band import Band
 from bnspe.inference.binning.cells import phasors
-from bnspe.inference.binning.fitted import fitted_to
+from bnspe.inference.binning.laplace import laplace_for
 from bnspe.inference.binning.nodes import Resolution, place_nodes, survey_grid
 from bnspe.inference.binning.overlaps import LEAST_NORM, Overlaps
-from bnspe.inference.binning.sums import Binning, Ratios, Terms
+from bnspe.inference.binning.summary_data import Binning, Ratios, Terms
 from bnspe.inference.special import falling_exp, place_of_largest
+from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 from bnspe.physics.response import Response
-from bnspe.physics.thinned import NEWTONIAN_SLOPE
 from bnspe.physics.waveforms.waveform import Waveform
 from surrogate.compiled import kernel
 
@@ -53,24 +53,24 @@ class Aligned:
         self.binning = Binning(
             band, waveform, self.nodes, window, resolution.time, response, precise
         )
-        self.fitted = fitted_to(self.binning, response)
+        self.laplace = laplace_for(self.binning, response)
         self.start, self.step = float(self.binning.times[0]), resolution.time
         self.reference = self.binning.reference(neighbours[:1])
         weights = band.quadrature(self.nodes) * np.interp(self.nodes, grid, power)
         self._time_fit = _time_fit(self.nodes, weights)
 
-    def ratios(self, binaries: NDArray) -> Ratios:
+    def ratios(self, intrinsic_samples: NDArray) -> Ratios:
         """Give the templates at the nodes."""
-        amplitude, phase, _ = self.binning.templates(binaries)
+        amplitude, phase, _ = self.binning.templates(intrinsic_samples)
         phase -= self.reference.phase
         shifts = phase @ self._time_fit
         phase += (2 * np.pi * shifts)[:, None] * self.nodes
-        groups = [(self.reference, np.arange(len(binaries)))]
+        groups = [(self.reference, np.arange(len(intrinsic_samples)))]
         return Ratios(phasors(amplitude, phase, self._precise), amplitude, shifts, groups)
 
-    def terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+    def terms(self, intrinsic_samples: NDArray, arrivals: NDArray) -> Terms:
         """Give `Binning.terms`."""
-        return self.binning.terms(self.ratios(binaries), arrivals)
+        return self.binning.terms(self.ratios(intrinsic_samples), arrivals)
 
 
 class PreciseSummaryData(Aligned):
@@ -86,16 +86,16 @@ class PreciseSummaryData(Aligned):
         response: Response,
     ) -> None:
         super().__init__(band, waveform, neighbours, window, resolution, response, precise=True)
-        holes, sums = self.binning.holes, self.reference.in_holes
-        self._forms = {n: window.quadratic_form(sums[n]) for n, window in holes.items()}
+        gaps, summary_data = self.binning.gaps, self.reference.in_gaps
+        self._forms = {n: window.quadratic_form(summary_data[n]) for n, window in gaps.items()}
 
-    def terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+    def terms(self, intrinsic_samples: NDArray, arrivals: NDArray) -> Terms:
         """Give `Binning.terms`."""
-        return self._terms(self.ratios(binaries), arrivals)
+        return self._terms(self.ratios(intrinsic_samples), arrivals)
 
-    def carrier_terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+    def carrier_terms(self, intrinsic_samples: NDArray, arrivals: NDArray) -> Terms:
         """Give those whose templates turn any strain like these binaries' into a ratio."""
-        ratios = self.ratios(binaries)
+        ratios = self.ratios(intrinsic_samples)
         phase = 2 * np.pi * np.outer(ratios.shifts, self.nodes) - self.reference.phase
         carrier = phasors(np.ones_like(phase) * self.nodes**-NEWTONIAN_SLOPE, phase, precise=True)
         return self._terms(ratios._replace(values=carrier), arrivals)
@@ -127,14 +127,14 @@ class NearFilter(Aligned):
         super().__init__(band, waveform, neighbours, window, resolution, response)
         self._peaks = np.abs(self._overlaps(neighbours[:1]).series[0]).argmax(axis=1)
 
-    def __call__(self, binaries: NDArray) -> Overlaps:
-        """Filter a table of binaries."""
-        overlaps, reach = self._overlaps(binaries), int(LAG_REACH / self.step)
+    def __call__(self, intrinsic_samples: NDArray) -> Overlaps:
+        """Filter a table of intrinsic samples."""
+        overlaps, reach = self._overlaps(intrinsic_samples), int(LAG_REACH / self.step)
         lags = peak_lags(overlaps.series, overlaps.norms, self._peaks, reach)
         return replace(overlaps, lags=lags * self.step)
 
-    def _overlaps(self, binaries: NDArray) -> Overlaps:
-        return (self.fitted or self.binning).overlaps(self.ratios(binaries))
+    def _overlaps(self, intrinsic_samples: NDArray) -> Overlaps:
+        return (self.laplace or self.binning).overlaps(self.ratios(intrinsic_samples))
 
 
 def _time_fit(frequencies: NDArray, weights: NDArray) -> NDArray:
@@ -154,9 +154,9 @@ def peak_lags(series: NDArray, norms: NDArray, peaks: NDArray, reach: int) -> ND
                 at = min(max(peaks[detector] + lag - reach, 0), series.shape[2] - 1)
                 value = series[row, detector, at]
                 power[lag] += (value.real**2 + value.imag**2) / (norms[row, detector] + LEAST_NORM)
-        top, total, moment = power[place_of_largest(power)], 0.0, 0.0
+        top, total, node = power[place_of_largest(power)], 0.0, 0.0
         for lag in range(len(power)):
             weight = falling_exp((power[lag] - top) / max(_LAG_SOFTNESS, top / _LAG_SNR_SQUARED))
-            total, moment = total + weight, moment + weight * (lag - reach)
-        out[row] = moment / total
+            total, node = total + weight, node + weight * (lag - reach)
+        out[row] = node / total
     return out

@@ -16,14 +16,14 @@ from bnspe.inference.binning.overlaps import LEAST_NORM
 from bnspe.physics.calibration import KINDS, Calibration, phase_factor
 
 #: The search ends after a step that gains less than this.
-_SETTLED = 1.0
+_CONVERGED = 1.0
 #: It ends after so many steps in any case.
 _MOST_STEPS = 10
 #: Seconds that a step may move the arrival. It starts this near, and noise has no true parabola.
 _LONGEST_STEP = 3e-4
 #: Added to the curvature of the free parameters, for a template that has no power in the band.
 _RIDGE = 1e-9
-#: Beside a hole a node may count for more than without it, but not where a template has ended.
+#: Beside a gap a node may count for more than without it, but not where a template has ended.
 _MOST_KEPT = 3
 _AMPLITUDE, _PHASE = range(len(KINDS))
 
@@ -64,27 +64,29 @@ class Shapes:
 
 
 class Data(NamedTuple):
-    """By row and node, ln L is the sum of ``Re(signal * sums) - |signal|² weights / 2``."""
+    """By row and node, ln L is the sum of ``Re(signal * summary_data) - |signal|² weights / 2``."""
 
-    sums: NDArray
+    summary_data: NDArray
     weights: NDArray
 
 
-def near_holes(signals: NDArray, lost_slopes: NDArray, sums: NDArray, weights: NDArray) -> Data:
-    """Give data without holes whose ln L has, at some signals, the slope of that with them.
+def near_gaps(
+    signals: NDArray, lost_slopes: NDArray, summary_data: NDArray, weights: NDArray
+) -> Data:
+    """Give data without gaps whose ln L has, at some signals, the slope of that with them.
 
     ``weights`` is an (n_nodes,) array, and the others are (n_samples, n_nodes) complex arrays.
     """
     power = signals.real**2 + signals.imag**2 + np.finfo(float).tiny
     kept = _evened(power * weights - (signals * lost_slopes).real) / power
     kept = np.minimum(kept, _MOST_KEPT * np.abs(weights))
-    return Data(sums + lost_slopes - signals.conj() * (weights - kept), kept)
+    return Data(summary_data + lost_slopes - signals.conj() * (weights - kept), kept)
 
 
 def _evened(power: NDArray) -> NDArray:
     """Remove negative values from each row, and keep its running sum as nearly as can be.
 
-    The power that a hole leaves swings about zero from node to node, and only its sums are true.
+    The power that a gap leaves swings about zero from node to node, and only its sums are true.
     """
     total = np.cumsum(power, axis=1)
     above = np.maximum.accumulate(total, axis=1)
@@ -132,18 +134,18 @@ def fit(shapes: Shapes, templates: NDArray, data: Data, start: Fit) -> Fit:
         tried, gains = _step(shapes, templates, data, tried)
         for item in fields(best):
             getattr(best, item.name)[active] = getattr(tried, item.name)
-        going = np.flatnonzero(gains > _SETTLED)
+        going = np.flatnonzero(gains > _CONVERGED)
         if not len(going):
             break
         active, tried, templates = active[going], tried.rows(going), templates[going]
-        data = Data(data.sums[going], data.weights[going])
+        data = Data(data.summary_data[going], data.weights[going])
     return best
 
 
 def _step(shapes: Shapes, templates: NDArray, data: Data, at: Fit) -> tuple[Fit, NDArray]:
     """Give the next fit, with the curvatures at this one, and the gain that is expected of it."""
     amplitude, phase = shapes.curves(at.errors)
-    overlaps = templates * data.sums * phase_factor(phase)
+    overlaps = templates * data.summary_data * phase_factor(phase)
     power = (templates.real**2 + templates.imag**2) * data.weights
     turning = -2 * np.pi * shapes.nodes
     overlaps *= phasors(np.ones_like(phase), np.outer(at.delays, turning))

@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks
 from bnspe.inference.band import Band
-from bnspe.physics.thinned import NEWTONIAN_SLOPE
+from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 
 #: Templates are compared on so many frequencies, about 1% apart, to place the nodes.
 _SURVEY_SIZE = 400
-#: Below this share of its Newtonian amplitude a template has ended, and its phase is of no matter.
+#: Below this fraction of its Newtonian amplitude a template has ended, and its phase is of no
+#: matter.
 _ENDED = 0.02
 #: Half the running mean, in survey steps, that evens out the kinks between templates.
 _SMOOTHING = 10

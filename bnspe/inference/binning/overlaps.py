@@ -19,7 +19,7 @@ IN_AMPLITUDE, IN_PHASE, IN_TIME = range(3)
 
 @dataclass(frozen=True)
 class Overlaps:
-    """The filter's output for a table of binaries.
+    """The filter's output for a table of intrinsic samples.
 
     Attributes
     ----------
@@ -38,7 +38,7 @@ class Overlaps:
         likelihood are raised; see `tempered_norm`. A binary's offset is then added to ln L.
         With a known calibration there are no tempers.
     changes
-        What the Earth's rotation adds, for a `Basis` whose first moment is the merger.
+        What the Earth's rotation adds, for a `Basis` whose first node is the merger.
     """
 
     series: NDArray

@@ -28,16 +28,16 @@ def quintic(index: float, length: int) -> tuple[int, tuple[float, ...]]:
 
 
 @kernel
-def sums_at(sums: NDArray, indices: NDArray) -> NDArray:
+def summary_data_at(summary_data: NDArray, indices: NDArray) -> NDArray:
     """Take sums by node, detector and time at an index for each row and detector."""
-    out = np.empty((len(indices), sums.shape[1], len(sums)), dtype=np.complex128)
-    for detector in range(sums.shape[1]):
+    out = np.empty((len(indices), summary_data.shape[1], len(summary_data)), dtype=np.complex128)
+    for detector in range(summary_data.shape[1]):
         for row in range(len(indices)):
-            first, weights = quintic(indices[row, detector], sums.shape[2])
-            for node in range(len(sums)):
+            first, weights = quintic(indices[row, detector], summary_data.shape[2])
+            for node in range(len(summary_data)):
                 real = imaginary = 0.0
                 for sample in range(6):
-                    value = sums[node, detector, first + sample]
+                    value = summary_data[node, detector, first + sample]
                     real += weights[sample] * value.real
                     imaginary += weights[sample] * value.imag
                 out[row, detector, node] = complex(real, imaginary)

@@ -15,36 +15,37 @@ class Series(NamedTuple):
     Attributes
     ----------
     values
-        By binary, detector, time and moment.
-    grams
-        By binary, detector and two moments, what the product of their factors adds to the norm.
+        By binary, detector, time and node.
+    gram_matrices
+        By binary, detector and two interpolation nodes, what the product of their antenna factors
+        adds to the norm.
     firsts, scale
         A sample of the filter's whole window is ``scale`` of these, less each detector's first.
     """
 
     values: NDArray
-    grams: NDArray
+    gram_matrices: NDArray
     firsts: NDArray
     scale: float
 
 
 @filling_kernel
-def fine_norm(grams: NDArray, row: int, factors: NDArray) -> float:
-    """Give one state's <h|h>; its factors are those of each detector's moments in turn."""
-    norm, count = 0.0, grams.shape[2]
-    for detector in range(grams.shape[1]):
+def fine_norm(gram_matrices: NDArray, row: int, antenna_factors: NDArray) -> float:
+    """Give <h|h> = Σ_ab c_a G_ab conj(c_b), for one sample's flat antenna factors c."""
+    norm, count = 0.0, gram_matrices.shape[2]
+    for detector in range(gram_matrices.shape[1]):
         for first in range(count):
-            own = factors[detector * count + first]
-            total = 0.5 * grams[row, detector, first, first] * own.conjugate()
+            own = antenna_factors[detector * count + first]
+            total = 0.5 * gram_matrices[row, detector, first, first] * own.conjugate()
             for second in range(first):
-                other = factors[detector * count + second]
-                total += grams[row, detector, first, second] * other.conjugate()
+                other = antenna_factors[detector * count + second]
+                total += gram_matrices[row, detector, first, second] * other.conjugate()
             norm += own.real * total.real - own.imag * total.imag
     return 2 * norm
 
 
 @filling_kernel
-def fine_overlap(series: Series, row: int, indices: NDArray, factors: NDArray) -> complex:
+def fine_overlap(series: Series, row: int, indices: NDArray, antenna_factors: NDArray) -> complex:
     """Give its <d|h>."""
     values, overlap = series.values, 0j
     count = values.shape[3]
@@ -54,26 +55,32 @@ def fine_overlap(series: Series, row: int, indices: NDArray, factors: NDArray) -
         )
         for sample in range(6):
             total = 0j
-            for moment in range(count):
-                value = values[row, detector, first + sample, moment]
-                total += value * factors[detector * count + moment]
+            for node in range(count):
+                value = values[row, detector, first + sample, node]
+                total += value * antenna_factors[detector * count + node]
             overlap += complex(weights[sample] * total.real, weights[sample] * total.imag)
     return overlap
 
 
 @kernel
-def fine_norms(grams: NDArray, rows: NDArray, factors: NDArray) -> NDArray:
-    """Give `fine_norm` for each state, whose factors are by detector and moment."""
+def fine_norms(gram_matrices: NDArray, rows: NDArray, antenna_factors: NDArray) -> NDArray:
+    """Give `fine_norm` for (n_samples, n_detectors, n_basis) antenna factors."""
     out = np.empty(len(rows))
-    for state, row in enumerate(rows):
-        out[state] = fine_norm(grams, row, factors[state].ravel())
+    for extrinsic_sample, row in enumerate(rows):
+        out[extrinsic_sample] = fine_norm(
+            gram_matrices, row, antenna_factors[extrinsic_sample].ravel()
+        )
     return out
 
 
 @kernel
-def fine_overlaps(series: Series, rows: NDArray, indices: NDArray, factors: NDArray) -> NDArray:
+def fine_overlaps(
+    series: Series, rows: NDArray, indices: NDArray, antenna_factors: NDArray
+) -> NDArray:
     """Give `fine_overlap` for each."""
     out = np.empty(len(rows), dtype=np.complex128)
-    for state, row in enumerate(rows):
-        out[state] = fine_overlap(series, row, indices[state], factors[state].ravel())
+    for extrinsic_sample, row in enumerate(rows):
+        out[extrinsic_sample] = fine_overlap(
+            series, row, indices[extrinsic_sample], antenna_factors[extrinsic_sample].ravel()
+        )
     return out

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from bnspe.inference.band import Band
 from bnspe.inference.binning.bank import FilterBank
 from bnspe.inference.binning.filters import PlainFilter
-from bnspe.inference.binning.fitted import Fitted
+from bnspe.inference.binning.laplace import LaplaceMarginalization
 from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.binning.overlaps import Overlaps
 from bnspe.inference.binning.quintic import add_at
-from bnspe.inference.binning.sums import Terms
+from bnspe.inference.binning.summary_data import Terms
 from bnspe.physics.response import Response
 from bnspe.physics.waveforms.waveform import Waveform
 
@@ -48,8 +48,8 @@ def filter_bank(
     """Give a `FilterBank` or, for ideal detectors in a wide band, one for each tier."""
     low, high = band.frequencies[[0, -1]]
     edges = [edge for edge in _LOW_EDGES if band.seconds and edge < high / _WORTHWHILE]
-    # `TurningBank` would add the rotation to every tier but the last.
-    if high > _HIGH_REACH * _HIGH_EDGE and not (response and response.is_turning):
+    # `RotationBank` would add the rotation to every tier but the last.
+    if high > _HIGH_REACH * _HIGH_EDGE and not (response and response.has_rotation):
         edges.append(_HIGH_EDGE)
     edges = [edge for edge in edges if edge > _WORTHWHILE * low]
     if not (edges and (response is None or response.is_ideal)):
@@ -69,17 +69,19 @@ class Tiers:
     def __init__(self, banks: Sequence[FilterBank]) -> None:
         self.banks, self.start, self.step = banks, banks[-1].start, banks[-1].step
         self.nodes = np.concatenate([bank.nodes for bank in banks])
-        self.fitted: Fitted | None = None
+        self.laplace: LaplaceMarginalization | None = None
 
-    def __call__(self, binaries: NDArray) -> Overlaps:
-        """Filter a table of binaries."""
-        return added([bank(binaries) for bank in self.banks])
+    def __call__(self, intrinsic_samples: NDArray) -> Overlaps:
+        """Filter a table of intrinsic samples."""
+        return added([bank(intrinsic_samples) for bank in self.banks])
 
-    def terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+    def terms(self, intrinsic_samples: NDArray, arrivals: NDArray) -> Terms:
         """Give `Binning.terms`."""
-        parts = zip(*(bank.terms(binaries, arrivals)[:3] for bank in self.banks), strict=True)
-        templates, sums, weights = (np.concatenate(each, axis=-1) for each in parts)
-        return Terms(templates, sums, weights, {})
+        parts = zip(
+            *(bank.terms(intrinsic_samples, arrivals)[:3] for bank in self.banks), strict=True
+        )
+        templates, summary_data, weights = (np.concatenate(each, axis=-1) for each in parts)
+        return Terms(templates, summary_data, weights, {})
 
 
 def added(tiers: Sequence[Overlaps]) -> Overlaps:

@@ -24,7 +24,7 @@ _FREQUENCIES = 600
 #: A cubic errs by at most this times the fourth power of a wave's radians per step.
 _CUBIC_ERROR = 3 / 128
 #: The root-mean-square error may be this fraction of the cubic's.
-_SHARE_OF_CUBIC = 0.5
+_FRACTION_OF_CUBIC = 0.5
 #: It is never above this.
 _LARGEST_ERROR = 3e-3
 #: Keeps the weights small where the samples are so dense that many sets of them would do.
@@ -48,15 +48,15 @@ class Upsampling:
     def of(cls, band: Band, step: float, length: int) -> "Upsampling":
         """Give the coarsest that suits a band, for samples so many seconds apart."""
         frequencies = np.linspace(band.frequencies[0], band.frequencies[-1], _FREQUENCIES)
-        shares, turns = band.quadrature(frequencies), 2 * np.pi * step * frequencies
-        roots = np.sqrt(shares / shares.sum())
+        fractions, turns = band.quadrature(frequencies), 2 * np.pi * step * frequencies
+        roots = np.sqrt(fractions / fractions.sum())
         of_cubic = np.linalg.norm(roots * _CUBIC_ERROR * turns**4)
         for factor in _FACTORS:
             # An odd number, or the peaks of all series would share the same few sets of the cache.
             blocks = -(-length // (factor * _BLOCK)) | 1
             coarse = factor * (np.arange(blocks * _BLOCK + _TAPS - 1) - (_TAPS // 2 - 1))
             taps, error = _wiener(turns, roots, coarse[:_TAPS], factor)
-            if error < min(_SHARE_OF_CUBIC * of_cubic, _LARGEST_ERROR) and len(coarse) < length:
+            if error < min(_FRACTION_OF_CUBIC * of_cubic, _LARGEST_ERROR) and len(coarse) < length:
                 matrix = np.zeros((_BLOCK + _TAPS - 1, _BLOCK, factor), dtype=np.complex64)
                 for place in range(_BLOCK):
                     matrix[place : place + _TAPS, place] = taps

@@ -19,7 +19,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bnspe.inference import checks
-from bnspe.inference.extrinsic.completion import LOG_PROPOSAL
+from bnspe.inference.extrinsic.reconstruction import LOG_PROPOSAL
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling.proposal import LogLikelihood
 from bnspe.inference.target import signals
@@ -37,7 +37,7 @@ class Particles:
 
     Attributes
     ----------
-    binaries, states, draws
+    intrinsic_samples, extrinsic_samples, draws
         As `Target` takes them. The stars keep the labels under which they were sampled.
     ancestors
         The number of the first stage's independent sample from which each descends.
@@ -47,8 +47,8 @@ class Particles:
         The network's <d|h> and <h|h>.
     """
 
-    binaries: NDArray
-    states: NDArray
+    intrinsic_samples: NDArray
+    extrinsic_samples: NDArray
     draws: NDArray
     ancestors: NDArray
     log_likelihoods: NDArray
@@ -56,7 +56,7 @@ class Particles:
     norms: NDArray
 
     def __len__(self) -> int:
-        return len(self.binaries)
+        return len(self.intrinsic_samples)
 
     def __getitem__(self, rows: NDArray | slice) -> Particles:
         return Particles(*(getattr(self, item.name)[rows] for item in fields(self)))
@@ -102,13 +102,13 @@ class Bridge:
     def has_true_likelihoods(self) -> bool:
         """Tell whether the first stage gives each sample its true likelihood."""
         response = self.problem.response
-        is_plain = response.is_ideal and not response.is_turning and self.first_temper == 1
+        is_plain = response.is_ideal and not response.has_rotation and self.first_temper == 1
         return is_plain and not (self.has_other_waveform or self._is_unbinned)
 
     @property
     def is_needed(self) -> bool:
         """Tell whether the first stage's posterior differs from the true one at all."""
-        has_interim_prior = self.problem.source_frame or self.problem.intrinsic.tie
+        has_interim_prior = self.problem.source_frame or self.problem.intrinsic.fixed_eos
         return bool(has_interim_prior) or not self.has_true_likelihoods
 
     @cached_property
@@ -127,7 +127,7 @@ class Bridge:
         return Unbinned(self.problem, is_smooth=self.level < checks.REFINEMENTS)
 
     def suited_to(self, particles: Particles) -> Bridge:
-        """Choose how another waveform is evaluated: on the approximant's bins, if that is as good."""
+        """Choose how another waveform is evaluated: on the approximant's bins, if they do."""
         if self._true is not None or not self.has_other_waveform:
             return self
         model, data = self.problem.physics.source_model, self.approximant.data
@@ -138,7 +138,10 @@ class Bridge:
             and (not model or model.takes_frequencies)
         ):
             binned, some = replace(true, data=data), particles[:_TRIED]
-            first, second = (x(some.binaries, some.states, some.draws) for x in (true, binned))
+            first, second = (
+                x(some.intrinsic_samples, some.extrinsic_samples, some.draws)
+                for x in (true, binned)
+            )
             if checks.bins_suffice(first.log_likelihood() - second.log_likelihood()):
                 true = binned
         suited = replace(self, _true=replace(true, remember=self.remember))
@@ -149,12 +152,18 @@ class Bridge:
         self, table: pd.DataFrame, ancestors: NDArray, rng: np.random.Generator
     ) -> Particles:
         """Take the first stage's samples, as `draw_extrinsic` gives them."""
-        binaries, states = self.problem.tables_of(table)
+        intrinsic_samples, extrinsic_samples = self.problem.tables_of(table)
         norms = table["network_optimal_snr"].to_numpy() ** 2
         overlaps = table["log_likelihood"].to_numpy() + norms / 2
         draws = rng.standard_normal((len(table), *shape_of_draws(self.problem)))
         return Particles(
-            binaries, states, draws, ancestors, table[LOG_PROPOSAL].to_numpy(), overlaps, norms
+            intrinsic_samples,
+            extrinsic_samples,
+            draws,
+            ancestors,
+            table[LOG_PROPOSAL].to_numpy(),
+            overlaps,
+            norms,
         )
 
     def at(self, progress: float, particles: Particles) -> Particles:
@@ -164,7 +173,9 @@ class Bridge:
         if self.has_other_waveform:
             parts = [(1 - progress, self.approximant), (progress, self.true)]
         for exponent, target in [part for part in parts if part[0]]:
-            fit = target(particles.binaries, particles.states, particles.draws, temper)
+            fit = target(
+                particles.intrinsic_samples, particles.extrinsic_samples, particles.draws, temper
+            )
             total = total + exponent * fit.log_likelihood(temper)
         return replace(particles, log_likelihoods=total, overlaps=fit.overlap, norms=fit.norm)
 
@@ -176,7 +187,9 @@ class Bridge:
         Those are the ratios of the likelihoods and of the priors. Particles outside the prior
         stay as they are.
         """
-        of_prior = log_prior_ratio(self.problem, particles.binaries, particles.states)
+        of_prior = log_prior_ratio(
+            self.problem, particles.intrinsic_samples, particles.extrinsic_samples
+        )
         moved, (inside,) = particles[np.arange(len(particles))], np.nonzero(of_prior > -np.inf)
         if self.has_true_likelihoods:
             moved.log_likelihoods[inside] = (moved.overlaps - moved.norms / 2)[inside]

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.inference.binning.shear import Shear
+from bnspe.inference.binning.mass_shift import MassShift
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.target.prior import log_prior_ratio
+from bnspe.physics.earth_rotation import seconds_to_merger
+from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, TIME
 from bnspe.physics.prior import is_free, log_probability
-from bnspe.physics.thinned import NEWTONIAN_SLOPE
-from bnspe.physics.turning import seconds_to_merger
 
 #: So many frequencies fix the time and the phase well enough.
 _NODES = 32
@@ -41,7 +41,7 @@ class _Seen(NamedTuple):
 
 
 class JointCoordinates:
-    """The map between points and samples, suited to signals like one ``binary`` and ``state``.
+    """The map between points and samples, suited to signals like one given sample.
 
     Attributes
     ----------
@@ -52,7 +52,7 @@ class JointCoordinates:
     """
 
     def __init__(
-        self, problem: Problem, intrinsic: Coordinates, binary: NDArray, state: NDArray
+        self, problem: Problem, intrinsic: Coordinates, binary: NDArray, extrinsic_sample: NDArray
     ) -> None:
         self._problem, self._intrinsic, self._binary = problem, intrinsic, binary
         band, extrinsic = problem.band, problem.extrinsic
@@ -60,109 +60,124 @@ class JointCoordinates:
         self._nodes = nodes = np.geomspace(band.frequencies[0], band.frequencies[-1], _NODES)
         amplitude = problem.waveform.spectra(nodes, binary)[0]
         self._power = band.by_detector(nodes) * (amplitude / nodes**NEWTONIAN_SLOPE) ** 2
-        heard = self._power * np.abs(self._patterns(state)[1][0]) ** 2
+        heard = self._power * np.abs(self._patterns(extrinsic_sample)[1][0]) ** 2
         self.loudness = heard.sum(axis=1)
         self.anchor = int(self.loudness.argmax())
         self._mean = heard[self.anchor] / self.loudness[self.anchor]
         self._pivot = self._mean @ nodes
         centred = nodes - self._pivot
         self._delay = -self._mean * centred / (2 * np.pi * self._mean @ centred**2)
-        self._shear = None
-        if problem.response.is_turning and "chirp" in intrinsic.names:
-            self._shear = Shear.of(nodes, seconds_to_merger(binary, nodes), self._power[None])
+        self._mass_shift = None
+        if problem.response.has_rotation and "chirp" in intrinsic.names:
+            self._mass_shift = MassShift.of(
+                nodes, seconds_to_merger(binary, nodes), self._power[None]
+            )
         self._centre = 0.0
-        self._centre = float(self.to_points(binary, state)[0, PHASE])
+        self._centre = float(self.to_points(binary, extrinsic_sample)[0, PHASE])
 
-    def to_points(self, binaries: NDArray, states: NDArray) -> NDArray:
+    def to_points(self, intrinsic_samples: NDArray, extrinsic_samples: NDArray) -> NDArray:
         """Give the (n_samples, 8 + n_coordinates) points of samples."""
-        seen, extrinsic = self._seen(states), self._problem.extrinsic
+        seen, extrinsic = self._seen(extrinsic_samples), self._problem.extrinsic
         points = np.column_stack(
-            [states, np.zeros(len(states)), self._intrinsic.to_points(binaries)]
+            [
+                extrinsic_samples,
+                np.zeros(len(extrinsic_samples)),
+                self._intrinsic.to_points(intrinsic_samples),
+            ]
         )
         points[:, -1] -= seen.chirps
-        delays, phases = self._shifts(binaries, seen)
+        delays, phases = self._shifts(intrinsic_samples, seen)
         if self.free[TIME]:
             points[:, TIME] += delays
         if self.free[DISTANCE]:
-            points[:, DISTANCE] = np.log(seen.snr_at_1_mpc / states[:, DISTANCE])
+            points[:, DISTANCE] = np.log(seen.snr_at_1_mpc / extrinsic_samples[:, DISTANCE])
         if extrinsic.free_phase:
-            phase = states[:, PHASE] + self._half_phase(phases, states[:, TIME])
+            phase = extrinsic_samples[:, PHASE] + self._half_phase(
+                phases, extrinsic_samples[:, TIME]
+            )
             turns = np.round(phase / np.pi)
             points[:, PHASE] = phase - np.pi * turns
             points[:, HALF_TURNS] = turns % extrinsic.phase_periods
         return points
 
     def to_samples(self, points: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """Give binaries, states, and the log of the true prior's density at some points.
+        """Give binaries, extrinsic samples, and the log of the true prior's density at some points.
 
-        Where that is minus infinity, the binaries and the states mean nothing.
+        Where that is minus infinity, the binaries and the extrinsic samples mean nothing.
         """
         problem, extrinsic = self._problem, self._problem.extrinsic
-        states, coordinates = points[:, :HALF_TURNS].copy(), points[:, INTRINSIC].copy()
-        seen = self._seen(states)
+        extrinsic_samples, coordinates = points[:, :HALF_TURNS].copy(), points[:, INTRINSIC].copy()
+        seen = self._seen(extrinsic_samples)
         coordinates[:, -1] += seen.chirps
-        binaries, log_prior = self._intrinsic.to_binaries(coordinates)
+        intrinsic_samples, log_prior = self._intrinsic.to_intrinsic(coordinates)
         if self.free[DISTANCE]:
-            states[:, DISTANCE] = seen.snr_at_1_mpc * np.exp(-points[:, DISTANCE])
-            log_prior += np.log(states[:, DISTANCE])
+            extrinsic_samples[:, DISTANCE] = seen.snr_at_1_mpc * np.exp(-points[:, DISTANCE])
+            log_prior += np.log(extrinsic_samples[:, DISTANCE])
         if extrinsic.free_phase:
             log_prior[np.abs(points[:, PHASE]) > np.pi / 2] = -np.inf
         for column in [n for n in np.flatnonzero(self.free) if n not in (TIME, PHASE)]:
-            log_prior += log_probability(extrinsic.priors[column], states[:, column])
+            log_prior += log_probability(extrinsic.priors[column], extrinsic_samples[:, column])
         log_prior[np.isnan(log_prior)] = -np.inf
         (inside,) = np.nonzero(log_prior > -np.inf)
         if len(inside):
-            own, own_states = binaries[inside], states[inside]
-            if problem.intrinsic.tie is not None:
-                own = problem.intrinsic.tie.applied(own, own_states[:, DISTANCE])
+            own, own_extrinsic_samples = intrinsic_samples[inside], extrinsic_samples[inside]
+            if problem.intrinsic.fixed_eos is not None:
+                own = problem.intrinsic.fixed_eos.applied(own, own_extrinsic_samples[:, DISTANCE])
             own_seen = _Seen(*(each[inside] for each in seen))
-            log_prior[inside] += self._place(points[inside], own, own_states, own_seen)
-            binaries[inside], states[inside] = own, own_states
-        return binaries, states, log_prior
+            log_prior[inside] += self._place(points[inside], own, own_extrinsic_samples, own_seen)
+            intrinsic_samples[inside], extrinsic_samples[inside] = own, own_extrinsic_samples
+        return intrinsic_samples, extrinsic_samples, log_prior
 
-    def _place(self, points: NDArray, binaries: NDArray, states: NDArray, seen: _Seen) -> NDArray:
+    def _place(
+        self, points: NDArray, intrinsic_samples: NDArray, extrinsic_samples: NDArray, seen: _Seen
+    ) -> NDArray:
         """Give states their time and phase, and give the rest of the log prior."""
-        extrinsic, (delays, phases) = self._problem.extrinsic, self._shifts(binaries, seen)
+        extrinsic, (delays, phases) = self._problem.extrinsic, self._shifts(intrinsic_samples, seen)
         if self.free[TIME]:
-            states[:, TIME] -= delays
-        log_prior = log_prior_ratio(self._problem, binaries, states)
+            extrinsic_samples[:, TIME] -= delays
+        log_prior = log_prior_ratio(self._problem, intrinsic_samples, extrinsic_samples)
         if self.free[TIME]:
-            times = states[:, TIME] + extrinsic.trigger_time
+            times = extrinsic_samples[:, TIME] + extrinsic.trigger_time
             log_prior += log_probability(extrinsic.priors[TIME], times)
         if extrinsic.free_phase:
             lowest = extrinsic.priors[PHASE].minimum
             phase = points[:, PHASE] + np.pi * points[:, HALF_TURNS] - lowest
-            phase -= self._half_phase(phases, states[:, TIME])
-            states[:, PHASE] = lowest + phase % (np.pi * extrinsic.phase_periods)
+            phase -= self._half_phase(phases, extrinsic_samples[:, TIME])
+            extrinsic_samples[:, PHASE] = lowest + phase % (np.pi * extrinsic.phase_periods)
         elif self.free[PHASE]:
-            log_prior += log_probability(extrinsic.priors[PHASE], states[:, PHASE])
+            log_prior += log_probability(extrinsic.priors[PHASE], extrinsic_samples[:, PHASE])
         return log_prior
 
     def _half_phase(self, phases: NDArray, times: NDArray) -> NDArray:
         """Give what turns the orbital phase into half of the one that is observed."""
         return phases / 2 - np.pi * self._pivot * times - self._centre
 
-    def _shifts(self, binaries: NDArray, seen: _Seen) -> tuple[NDArray, NDArray]:
+    def _shifts(self, intrinsic_samples: NDArray, seen: _Seen) -> tuple[NDArray, NDArray]:
         """Give the delay and the phase at the pivot, for a merger at time 0 and a phase of 0."""
-        phases = self._problem.waveform.spectra(self._nodes, binaries)[1] + seen.phases
+        phases = self._problem.waveform.spectra(self._nodes, intrinsic_samples)[1] + seen.phases
         at_pivot = phases @ self._mean - 2 * np.pi * self._pivot * seen.delays
         return phases @ self._delay + seen.delays, at_pivot
 
-    def _patterns(self, states: NDArray) -> tuple[NDArray, NDArray]:
-        angles = states.copy()
+    def _patterns(self, extrinsic_samples: NDArray) -> tuple[NDArray, NDArray]:
+        angles = extrinsic_samples.copy()
         angles[:, TIME] = 0.0
         problem = self._problem
         return problem.response.patterns(
             self._nodes, self._binary, angles, problem.extrinsic.trigger_time
         )
 
-    def _seen(self, states: NDArray) -> _Seen:
-        delays, factors = self._patterns(states)
-        snrs = np.sqrt(np.sum(self._power * np.abs(factors) ** 2, axis=(1, 2)))
-        own = factors[:, self.anchor]
+    def _seen(self, extrinsic_samples: NDArray) -> _Seen:
+        delays, antenna_factors = self._patterns(extrinsic_samples)
+        snrs = np.sqrt(np.sum(self._power * np.abs(antenna_factors) ** 2, axis=(1, 2)))
+        own = antenna_factors[:, self.anchor]
         mean = np.sum(own * self._mean, axis=1, keepdims=True)
         phases = np.angle(mean) + np.angle(own * mean.conj())
-        chirps = np.zeros(len(states))
-        if self._shear is not None:  # the chirp coordinate goes as the mass to the power -5/3
-            chirps = -5 / 3 * self._intrinsic.chirp(self._binary) * self._shear.stretches(factors)
+        chirps = np.zeros(len(extrinsic_samples))
+        if self._mass_shift is not None:  # the chirp coordinate goes as the mass to the power -5/3
+            chirps = (
+                -5
+                / 3
+                * self._intrinsic.chirp(self._binary)
+                * self._mass_shift.mass_changes(antenna_factors)
+            )
         return _Seen(snrs, delays[:, self.anchor], phases, chirps)

@@ -16,7 +16,7 @@ from bnspe.inference.correction.coordinates import HALF_TURNS, INTRINSIC, JointC
 from bnspe.inference.correction.mixture import GaussianMixture
 from bnspe.inference.correction.normalizing import NormalizingMap
 from bnspe.inference.extrinsic.moves import ARRIVAL, EVERYTHING, Moves, Proposer
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.physics.parameters import DEC, DISTANCE, PHASE, PSI, RA, THETA_JN, TIME
 
@@ -48,9 +48,11 @@ class Mover:
         bridge: Bridge,
         first: Particles,
     ) -> None:
-        best = first[first.log_likelihoods.argmax(keepdims=True)]
+        best = first[np.array([first.log_likelihoods.argmax()])]
         self._bridge, self._extrinsic, self._report = bridge, extrinsic, report
-        self._map = JointCoordinates(bridge.problem, intrinsic, best.binaries, best.states)
+        self._map = JointCoordinates(
+            bridge.problem, intrinsic, best.intrinsic_samples, best.extrinsic_samples
+        )
         self._moves = Moves.of(extrinsic, self._map.loudness, self._map.anchor)
         self._angles = [column for column in _ANGLES if self._map.free[column]]
         observed = [column for column in (DISTANCE, TIME, PHASE) if self._map.free[column]]
@@ -76,7 +78,7 @@ class Mover:
         for moved in self._rounds(particles, 1.0, rng):
             values = np.column_stack(
                 [
-                    self._map.to_points(moved.binaries, moved.states)[
+                    self._map.to_points(moved.intrinsic_samples, moved.extrinsic_samples)[
                         :, self._angles + self._others
                     ],
                     moved.log_likelihoods,
@@ -91,7 +93,9 @@ class Mover:
         return moved, sizes[-1]
 
     def _ranks(self, particles: Particles) -> NDArray:
-        points = self._map.to_points(particles.binaries, particles.states)[:, self._others]
+        points = self._map.to_points(particles.intrinsic_samples, particles.extrinsic_samples)[
+            :, self._others
+        ]
         ranks = rankdata(points, axis=0)
         return (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + 1e-300)
 
@@ -118,10 +122,12 @@ class Mover:
             for turn, kind in enumerate(kinds if self._angles else ()):
                 self._jump(chains, mixtures, rng)
                 with np.errstate(all="ignore"):  # a step that gives NaN is turned down
-                    states, odds = propose(chains.points[:, :HALF_TURNS].T.copy(), *kind)
+                    extrinsic_samples, odds = propose(chains.points[:, :HALF_TURNS].T.copy(), *kind)
                     log_odds = np.log(odds)
                 chains.step(
-                    np.column_stack([states.T, chains.points[:, HALF_TURNS:]]), log_odds, rng
+                    np.column_stack([extrinsic_samples.T, chains.points[:, HALF_TURNS:]]),
+                    log_odds,
+                    rng,
                 )
                 if turn % 2 == 0:
                     self._crank_nicolson(chains, maps, len(self._angles), rng)
@@ -164,7 +170,7 @@ class Mover:
         chains.step(points, log_odds, rng)
 
     def _folded_angles(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        """Give the free angles with ψ under π/2, by which its peaks repeat, and its quarter turns."""
+        """Give the free angles with ψ under π/2, by which its peaks repeat, and those turns."""
         folded = points.copy()
         quarter_turns, folded[:, PSI] = np.divmod(points[:, PSI], np.pi / 2)
         return folded[:, self._angles], quarter_turns
@@ -194,7 +200,9 @@ class _Chains:
     ) -> None:
         self._bridge, self._map, self._progress = bridge, coordinates, progress
         self.particles = particles[np.arange(len(particles))]
-        self.points = coordinates.to_points(particles.binaries, particles.states)
+        self.points = coordinates.to_points(
+            particles.intrinsic_samples, particles.extrinsic_samples
+        )
         self._log_priors = coordinates.to_samples(self.points)[2]
 
     def step(
@@ -207,13 +215,17 @@ class _Chains:
         """Accept or refuse each new point, and give the fraction that is accepted."""
         with np.errstate(all="ignore"):
             points = np.where(np.isfinite(points).all(axis=1, keepdims=True), points, self.points)
-            binaries, states, log_priors = self._map.to_samples(points)
+            intrinsic_samples, extrinsic_samples, log_priors = self._map.to_samples(points)
             needed = np.log(rng.random(len(points))) - log_odds - (log_priors - self._log_priors)
         (rows,) = np.nonzero(needed < np.inf)
         if not len(rows):
             return 0.0
         old = self.particles[rows]
-        tried = replace(old, binaries=binaries[rows], states=states[rows])
+        tried = replace(
+            old,
+            intrinsic_samples=intrinsic_samples[rows],
+            extrinsic_samples=extrinsic_samples[rows],
+        )
         tried = self._bridge.at(
             self._progress, tried if draws is None else replace(tried, draws=draws[rows])
         )

@@ -16,7 +16,7 @@ from bnspe.inference.correction.moves import Mover
 #: The first stage draws this many times the wanted samples, which makes up for the usual loss.
 SURPLUS = 1.25
 #: Each of its binaries gets up to so many sets of extrinsic parameters, which are cheap.
-_COMPLETIONS = 5
+_RECONSTRUCTIONS = 5
 #: So many samples tell whether one step will do, and how long the next one may be.
 _PROBES = 400
 #: Each step keeps this fraction of the particles effective.
@@ -38,11 +38,11 @@ _MOST_PARTICLES = 1500
 class FirstStage:
     """Independent binaries from the approximate posterior.
 
-    ``complete`` gives equally weighted particles, with new extrinsic parameters at each call.
+    ``reconstruct`` gives equally weighted particles, with new extrinsic parameters at each call.
     ``rows`` is the size of a posterior of them, and it ``is_fixed`` if there can be no more.
     """
 
-    complete: Callable[[], Particles]
+    reconstruct: Callable[[], Particles]
     rows: int
     is_fixed: bool
 
@@ -89,7 +89,7 @@ def correct(
     count = round(SURPLUS * wanted) if bridge.first_temper == 1 else size
     while True:
         first = sample(count)
-        proposed = first.complete()
+        proposed = first.reconstruct()
         bridge = bridge.suited_to(proposed)
         if not _is_one_step(bridge, proposed, least_efficiency):
             break
@@ -136,10 +136,10 @@ def _gathered(
 ) -> tuple[Particles, NDArray]:
     """Weight the first stage to p_t, and complete its binaries again until there are enough."""
     particles, of_likelihood, of_prior = bridge.from_first_stage(progress, proposed)
-    for _ in range(_COMPLETIONS - 1):
+    for _ in range(_RECONSTRUCTIONS - 1):
         if ancestry.is_enough(particles.ancestors, of_likelihood + of_prior, wanted):
             break
-        more, likelihoods, priors = bridge.from_first_stage(progress, first.complete())
+        more, likelihoods, priors = bridge.from_first_stage(progress, first.reconstruct())
         particles += more
         of_likelihood, of_prior = np.append(of_likelihood, likelihoods), np.append(of_prior, priors)
     checks.require_within_prior(weights.effective_size(of_prior))

@@ -1,4 +1,4 @@
-"""The true response from LAL's routines, so that the exactness check shares none of ours."""
+"""The frequency-dependent response from LAL's routines, which share no code with ours."""
 
 import copy
 from collections.abc import Mapping
@@ -44,12 +44,12 @@ def _seconds_to_merger(source: Mapping[str, float], frequencies: NDArray) -> NDA
     return -by_log_v / (6 * np.pi * frequencies)
 
 
-class TurningInterferometer(Interferometer):
+class RotatingInterferometer(Interferometer):
     """A bilby interferometer that turns with the Earth, and whose arms have a length."""
 
     @classmethod
-    def like(cls, ifo: Any) -> "TurningInterferometer":
-        """Give one that shares another's site and data."""
+    def like(cls, ifo: Any) -> "RotatingInterferometer":
+        """Give one that fractions another's site and data."""
         turning = copy.copy(ifo)
         turning.__class__ = cls
         return turning

@@ -8,12 +8,12 @@ import bilby
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.inference.exact.lal_response import TurningInterferometer
+from bnspe.inference.exact.lal_response import RotatingInterferometer
 from bnspe.inference.problem import Problem
 from bnspe.physics import parameters
-from bnspe.physics.holes import Holes
-from bnspe.physics.thinned import Thinned
-from bnspe.physics.tied_tides import Tie
+from bnspe.physics.fixed_eos import FixedEos
+from bnspe.physics.gaps import Gaps
+from bnspe.physics.multibanded import Multibanded
 from bnspe.physics.waveforms.signals import SignalModel
 
 #: Seconds by which a detector may precede or follow the Earth's centre, rounded up.
@@ -23,38 +23,42 @@ _FLANK = 100
 
 
 class _Masked(bilby.gw.GravitationalWaveTransient):
-    """bilby's likelihood of inpainted data, whose templates have the same holes."""
+    """bilby's likelihood of inpainted data, whose templates have the same gaps."""
 
-    def __init__(self, interferometers: Any, generator: Any, holes: Mapping[str, Holes]) -> None:
+    def __init__(self, interferometers: Any, generator: Any, gaps: Mapping[str, Gaps]) -> None:
         super().__init__(interferometers, generator)
-        self._holes = holes
+        self._gaps = gaps
 
     def calculate_snrs(
         self, waveform_polarizations: Any, interferometer: Any, *others: Any, **named: Any
     ) -> Any:
         snrs = super().calculate_snrs(waveform_polarizations, interferometer, *others, **named)
-        if (holes := self._holes.get(interferometer.name)) is not None:
+        if (gaps := self._gaps.get(interferometer.name)) is not None:
             signal = interferometer.get_detector_response(
                 waveform_polarizations, named["parameters"]
             )
-            snrs.optimal_snr_squared -= holes.lost_norm(holes.overlaps(signal))
+            snrs.optimal_snr_squared -= gaps.lost_norm(gaps.overlaps(signal))
         return snrs
 
 
-class OnThinned(bilby.Likelihood):
-    """The likelihood of every coefficient of thinned data."""
+class OnMultibanded(bilby.Likelihood):
+    """The likelihood of every coefficient of multibanded data."""
 
-    def __init__(self, problem: Problem, thinned: Thinned) -> None:
+    def __init__(self, problem: Problem, multibanded: Multibanded) -> None:
         super().__init__()
-        self._problem, self._thinned, self._interferometers = problem, thinned, seeing(problem)
+        self._problem, self._multibanded, self._interferometers = (
+            problem,
+            multibanded,
+            seeing(problem),
+        )
 
     def inner_products(self, parameters: Mapping[str, float]) -> tuple[float, float]:
-        frequencies, overlaps, weights = self._thinned.whole
+        frequencies, overlaps, weights = self._multibanded.whole
         strains = strains_of(self._problem, self._interferometers, parameters, frequencies)
         norm = np.sum(weights * np.abs(strains) ** 2)
-        if self._thinned is self._problem.response.thinned:
-            for index, holes in self._problem.response.holes.items():
-                norm -= holes.lost_norm(holes.overlaps(strains[index]))
+        if self._multibanded is self._problem.response.multibanded:
+            for index, gaps in self._problem.response.gaps.items():
+                norm -= gaps.lost_norm(gaps.overlaps(strains[index]))
         return np.sum(overlaps * strains).real, norm
 
     def log_likelihood_ratio(self, parameters: Mapping[str, float]) -> float:
@@ -65,7 +69,7 @@ class OnThinned(bilby.Likelihood):
         return self.log_likelihood_ratio(parameters) + self.noise_log_likelihood()
 
     def noise_log_likelihood(self) -> float:
-        return self._thinned.noise_log_likelihood
+        return self._multibanded.noise_log_likelihood
 
 
 def strains_of(
@@ -75,7 +79,7 @@ def strains_of(
     frequencies: NDArray,
 ) -> NDArray:
     """Give one sample's (n_detectors, n_frequencies) strain."""
-    source, _ = to_source(problem.intrinsic.tie, sample)
+    source, _ = to_source(problem.intrinsic.fixed_eos, sample)
     plain = problem.approximant
     model = SignalModel(plain.approximant, physics=problem.physics)
     if problem.physics.source_model is not None:
@@ -91,25 +95,25 @@ def strains_of(
 def seeing(problem: Problem) -> Sequence[Any]:
     """Give the interferometers with the problem's response."""
     ifos = problem.interferometers
-    return [*map(TurningInterferometer.like, ifos)] if problem.response.is_turning else ifos
+    return [*map(RotatingInterferometer.like, ifos)] if problem.response.has_rotation else ifos
 
 
 def exact_likelihood(problem: Problem) -> Any:
     """Build the likelihood on all the data that there are."""
     response = problem.response
-    if response.thinned is not None and not response.has_strain:
-        return OnThinned(problem, response.thinned)
-    holes = {problem.interferometers[index].name: own for index, own in response.holes.items()}
-    return _Masked(seeing(problem), waveform_generator(problem), holes)
+    if response.multibanded is not None and not response.has_strain:
+        return OnMultibanded(problem, response.multibanded)
+    gaps = {problem.interferometers[index].name: own for index, own in response.gaps.items()}
+    return _Masked(seeing(problem), waveform_generator(problem), gaps)
 
 
 def multiband_likelihood(problem: Problem) -> Any:
-    """Build the multiband likelihood, for the prior's longest signal; a grid's holes are lost."""
-    if (thinned := problem.response.thinned) is not None:
-        return OnThinned(problem, thinned)
+    """Build the multiband likelihood, for the prior's longest signal; a grid's gaps are lost."""
+    if (multibanded := problem.response.multibanded) is not None:
+        return OnMultibanded(problem, multibanded)
     # bilby's has the response at the merger, and takes nothing but a source model.
-    if problem.response.is_turning or problem.waveform is not problem.approximant:
-        return OnThinned(problem, Thinned.of(problem.interferometers, problem.chirps))
+    if problem.response.has_rotation or problem.waveform is not problem.approximant:
+        return OnMultibanded(problem, Multibanded.of(problem.interferometers, problem.chirps))
     first, times = problem.interferometers[0], problem.priors["geocent_time"]
     end = first.start_time + first.duration
     return bilby.gw.likelihood.MBGravitationalWaveTransient(
@@ -135,7 +139,7 @@ class _WithAddedPhysics:
     def frequency_domain_strain(self, parameters: Mapping[str, float]) -> dict[str, NDArray]:
         physics, plain = self._problem.physics, self._problem.approximant
         source, frequencies = (
-            to_source(self._problem.intrinsic.tie, parameters)[0],
+            to_source(self._problem.intrinsic.fixed_eos, parameters)[0],
             self.frequency_array,
         )
         if physics.source_model is not None:
@@ -159,18 +163,20 @@ def _plain_generator(problem: Problem, source_model: Callable[..., Any]) -> Any:
         duration=first.duration,
         sampling_frequency=first.sampling_frequency,
         frequency_domain_source_model=source_model,
-        parameter_conversion=partial(to_source, problem.intrinsic.tie),
+        parameter_conversion=partial(to_source, problem.intrinsic.fixed_eos),
         waveform_arguments=problem.approximant.source_arguments,
     )
 
 
-def to_source(tie: Tie | None, sample: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def to_source(
+    fixed_eos: FixedEos | None, sample: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
     """Give a sample as source models take it, and the names that this adds."""
-    binaries = parameters.to_binaries(sample)
-    if tie is not None:
-        binaries = tie.applied(binaries, sample["luminosity_distance"])
+    intrinsic_samples = parameters.to_intrinsic(sample)
+    if fixed_eos is not None:
+        intrinsic_samples = fixed_eos.applied(intrinsic_samples, sample["luminosity_distance"])
     # bilby's own conversion is wrong for Λ̃ when the second star is the heavier.
-    (row,) = parameters.heavier_first(binaries)
+    (row,) = parameters.heavier_first(intrinsic_samples)
     binary = dict(zip(parameters.BINARY, row.tolist(), strict=True))
     converted = {**sample, **binary, **parameters.source_arguments(binary)}
     return converted, [key for key in converted if key not in sample]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bnspe.inference.checks import Exactness
 from bnspe.inference.exact.even_grid import OnEvenGrid
 from bnspe.inference.exact.likelihoods import (
-    OnThinned,
+    OnMultibanded,
     exact_likelihood,
     seeing,
     strains_of,
@@ -19,7 +19,7 @@ from bnspe.inference.exact.likelihoods import (
 from bnspe.inference.problem import Problem
 from bnspe.physics import parameters
 from bnspe.physics.added.physics import BUILT_IN_PARAMETERS
-from bnspe.physics.thinned import Piece
+from bnspe.physics.multibanded import Piece
 from bnspe.quantities import QUANTITIES
 
 #: The exactness check takes this many frequencies' worth of samples, as a call costs by the data.
@@ -40,7 +40,7 @@ def measure_exactness(problem: Problem, samples: pd.DataFrame) -> Exactness:
     chosen = samples.iloc[: int(np.clip(affordable, _FEWEST_CHECKED, _MOST_CHECKED))]
     exact = log_likelihood_ratios(likelihood := exact_likelihood(problem), chosen.iloc[:_BY_BILBY])
     response = problem.response
-    if response.has_strain and response.is_ideal and not response.is_turning:
+    if response.has_strain and response.is_ideal and not response.has_rotation:
         likelihood = OnEvenGrid(problem.interferometers, likelihood.waveform_generator)
     exact = np.append(exact, log_likelihood_ratios(likelihood, chosen.iloc[_BY_BILBY:]))
     differences = chosen["log_likelihood"].to_numpy() - exact
@@ -62,15 +62,15 @@ def best_of(samples: pd.DataFrame) -> dict[str, float]:
 def detector_snrs(problem: Problem, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
     """Give each detector's matched-filter SNR, <d|h> / √<h|h>, and √<h|h>, at the best sample."""
     best, ifos, response = best_of(samples), problem.interferometers, problem.response
-    if response.thinned is not None and not response.has_strain:
-        frequencies, overlaps, weights = response.thinned.whole
+    if response.multibanded is not None and not response.has_strain:
+        frequencies, overlaps, weights = response.multibanded.whole
         strains = strains_at(problem, best, frequencies)
     else:
         _, _, overlaps, weights = Piece.whole_grid(ifos)
         strains = np.array(best_signals(problem, samples))
     norms = np.sum(weights * np.abs(strains) ** 2, axis=1)
-    for index, holes in response.holes.items():
-        norms[index] -= holes.lost_norm(holes.overlaps(strains[index]))
+    for index, gaps in response.gaps.items():
+        norms[index] -= gaps.lost_norm(gaps.overlaps(strains[index]))
     optimal = np.sqrt(np.maximum(norms, 0))
     matched = np.sum(overlaps * strains, axis=1).real / np.where(optimal > 0, optimal, np.inf)
     return {
@@ -96,7 +96,7 @@ def inner_products(likelihood: Any, samples: pd.DataFrame) -> NDArray:
     """Give the network's real <d|h> and its <h|h> for posterior samples."""
     out = np.zeros((2, len(samples)))
     for index, row in enumerate(samples.to_dict("records")):
-        if isinstance(likelihood, OnThinned):
+        if isinstance(likelihood, OnMultibanded):
             out[:, index] = likelihood.inner_products(row)
             continue
         polarizations = likelihood.waveform_generator.frequency_domain_strain(row)

@@ -1,4 +1,4 @@
-"""The compiled average of the likelihood over extrinsic points; `Overlaps` names the series."""
+"""The compiled average of the likelihood over quadrature samples; `Overlaps` names the series."""
 
 import math
 
@@ -19,7 +19,7 @@ from surrogate.compiled import filling_kernel, inline, kernel
 #: A point's arrival time is its own, is chosen by the template's SNR series, or is the prior's.
 STORED_TIME, DRAWN_TIME, FIXED_TIME = range(3)
 #: The columns of the uniform numbers that `marginalize` takes, and those of its result.
-STRETCH, STAGGER, CHOICE = range(3)
+FIRST_SAMPLE, STAGGER, CHOICE = range(3)
 LOG_AVERAGE, CHOSEN_POINT, CHOSEN_TIME = range(3)
 
 
@@ -30,7 +30,7 @@ def _add_detector(
     tempers: NDArray,
     times: NDArray,
     delays: NDArray,
-    factors: NDArray,
+    antenna_factors: NDArray,
     sums: NDArray,
     work: NDArray,
 ) -> None:
@@ -53,19 +53,19 @@ def _add_detector(
             value = cubic(a[draw], b[draw], c[draw], d[draw], index - np.floor(index))
             value *= 1.0 if (index >= 1) & (index <= last) else 0.0
             norms[draw] += tempered_norm(
-                value, factors[draw], norm, in_amplitude, in_phase, in_time
+                value, antenna_factors[draw], norm, in_amplitude, in_phase, in_time
             )
-            value *= factors[draw]
+            value *= antenna_factors[draw]
             real[draw] += in_phase * value.real
             imaginary[draw] += in_phase * value.imag
         return
     for draw in range(count):
         index = times[draw] + delays[draw]
         value = cubic(a[draw], b[draw], c[draw], d[draw], index - np.floor(index))
-        value *= factors[draw] * (1.0 if (index >= 1) & (index <= last) else 0.0)
+        value *= antenna_factors[draw] * (1.0 if (index >= 1) & (index <= last) else 0.0)
         real[draw] += value.real
         imaginary[draw] += value.imag
-        factor = factors[draw]
+        factor = antenna_factors[draw]
         norms[draw] += norm * (factor.real * factor.real + factor.imag * factor.imag)
 
 
@@ -107,7 +107,7 @@ def marginalize(
     lags: NDArray,
     stored_times: NDArray,
     delays: NDArray,
-    factors: NDArray,
+    antenna_factors: NDArray,
     log_weights: NDArray,
     time_prior: NDArray,
     prior_start: float,
@@ -117,9 +117,9 @@ def marginalize(
     count: int,
     uniforms: NDArray,
 ) -> NDArray:
-    """Average the likelihood ratio over ``count`` extrinsic points for each binary.
+    """Average the likelihood ratio over ``count`` quadrature samples for each binary.
 
-    ``delays`` and ``factors`` have a row for each detector. All times are in samples of the
+    ``delays`` and ``antenna_factors`` have a row for each detector. All times are in samples of the
     series, and ``time_prior`` is a density on an even grid from ``prior_start`` to ``prior_stop``.
     A binary's ``uniforms`` pick its first point, and choose one point by its posterior weight.
     Stored times are moved by its ``lags``. Each row of the result is the log of the average, that
@@ -128,7 +128,7 @@ def marginalize(
     out, sums, others = np.empty((len(series), 3)), np.empty((3, count)), np.empty((2, count))
     work, times, weights = np.empty((4, count), dtype=np.complex64), others[0], others[1]
     for row in range(len(series)):
-        first = int(uniforms[row, STRETCH] * (len(stored_times) - count + 1))
+        first = int(uniforms[row, FIRST_SAMPLE] * (len(stored_times) - count + 1))
         span, start = slice(first, first + count), prior_start + shifts[row]
         stored, lag = stored_times[span], lags[row]
         for draw in range(count):
@@ -139,7 +139,7 @@ def marginalize(
             apply_density(time_prior, start, prior_stop + shifts[row], times, weights)
         for detector in range(series.shape[1]):
             own = tempers[row, detector] if len(tempers) else times[:0]
-            projection = delays[detector][span], factors[detector][span]
+            projection = delays[detector][span], antenna_factors[detector][span]
             _add_detector(
                 series[row, detector], norms[row, detector], own, times, *projection, sums, work
             )

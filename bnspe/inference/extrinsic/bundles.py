@@ -1,4 +1,4 @@
-"""The average of the likelihood over bundles of points, each at the time of a screened pair."""
+"""The likelihood's average over bundles of samples, each at the time of a preselected pair."""
 
 from typing import NamedTuple
 
@@ -18,51 +18,59 @@ from bnspe.inference.extrinsic.average import (
     CHOICE,
     CHOSEN_POINT,
     CHOSEN_TIME,
+    FIRST_SAMPLE,
     LOG_AVERAGE,
-    STRETCH,
     conclude,
 )
 from bnspe.inference.extrinsic.coincidences import PAIR_BUNDLE, PAIR_TIME, PAIR_WEIGHT
 from bnspe.inference.extrinsic.inner_products import at_merger
-from bnspe.inference.extrinsic.points import BUNDLE, Points
+from bnspe.inference.extrinsic.quadrature import BUNDLE, QuadratureSamples
 from surrogate.compiled import filling_kernel
 
-#: The rows of the work on the points, of which the first three are the sums of `conclude`.
+#: The rows of the work on the quadrature samples, of which the first three are the sums of
+#: `conclude`.
 _REAL, _IMAGINARY, _NORM, _LOG_WEIGHT, _WEIGHT = _ROWS = range(5)
 
 
 class Bundles(NamedTuple):
-    """Points as compiled code takes them.
+    """Quadrature samples as compiled code takes them.
 
     Attributes
     ----------
     delays
         By detector and bundle, in samples.
-    factors
+    antenna_factors
         Flat, by bundle, detector, real or imaginary part, and point.
-    log_weights, at_moments
-        By point; the second are the factors that go with `Overlaps.changes`.
+    log_weights, at_nodes
+        By point; the second are the antenna factors that go with `Overlaps.changes`.
     """
 
     delays: NDArray
-    factors: NDArray
+    antenna_factors: NDArray
     log_weights: NDArray
-    at_moments: NDArray
+    at_nodes: NDArray
 
     @classmethod
-    def of(cls, points: Points, step: float) -> "Bundles":
+    def of(cls, quadrature: QuadratureSamples, step: float) -> "Bundles":
         """Lay them out for series whose samples are so many seconds apart."""
-        factors = at_merger(points.factors).view(float).astype(np.float32)
-        factors = factors.reshape(len(points) // BUNDLE, BUNDLE, -1).swapaxes(1, 2).ravel()
-        delays = np.ascontiguousarray(points.delays[::BUNDLE].T / step)
-        return cls(delays, factors, points.log_weights, points.factors.reshape(len(points), -1))
+        antenna_factors = at_merger(quadrature.antenna_factors).view(float).astype(np.float32)
+        antenna_factors = (
+            antenna_factors.reshape(len(quadrature) // BUNDLE, BUNDLE, -1).swapaxes(1, 2).ravel()
+        )
+        delays = np.ascontiguousarray(quadrature.delays[::BUNDLE].T / step)
+        return cls(
+            delays,
+            antenna_factors,
+            quadrature.log_weights,
+            quadrature.antenna_factors.reshape(len(quadrature), -1),
+        )
 
     def average(
         self, overlaps: Overlaps, pairs: NDArray, free_phase: bool, uniforms: NDArray
     ) -> NDArray:
-        """Give what `marginalize` does, for the pairs of `screen`."""
-        # Binaries that share points then find them in the cache.
-        order, choices = np.argsort(uniforms[:, STRETCH]), uniforms[:, CHOICE].copy()
+        """Give what `marginalize` does, for the pairs of `preselect`."""
+        # Binaries that share quadrature samples then find them in the cache.
+        order, choices = np.argsort(uniforms[:, FIRST_SAMPLE]), uniforms[:, CHOICE].copy()
         filtered = overlaps.series, overlaps.norms, overlaps.tempers, overlaps.changes
         indices, work = np.empty(len(self.delays)), np.empty((len(_ROWS), pairs.shape[2] * BUNDLE))
         out = np.empty((len(order), 3))
@@ -85,7 +93,7 @@ def _evaluate(
     work: NDArray,
     out: NDArray,
 ) -> None:
-    delays, factors, log_weights, at_moments = bundles
+    delays, antenna_factors, log_weights, at_nodes = bundles
     detectors = len(delays)
     for row in order:
         for pair in range(pairs.shape[2]):
@@ -103,21 +111,26 @@ def _evaluate(
                     a, b = tempers[row, detector, IN_AMPLITUDE], tempers[row, detector, IN_PHASE]
                     c = tempers[row, detector, IN_TIME]
                     for n in range(np.uint64(BUNDLE)):
-                        factor = complex(np.float64(factors[real + n]), factors[imaginary + n])
+                        factor = complex(
+                            np.float64(antenna_factors[real + n]), antenna_factors[imaginary + n]
+                        )
                         work[_NORM, at + n] += tempered_norm(value, factor, norm, a, b, c)
                     value, norm = value * b, 0.0
                 for n in range(np.uint64(BUNDLE)):
-                    u, v = np.float64(factors[real + n]), np.float64(factors[imaginary + n])
+                    u, v = (
+                        np.float64(antenna_factors[real + n]),
+                        np.float64(antenna_factors[imaginary + n]),
+                    )
                     work[_REAL, at + n] += u * value.real - v * value.imag
                     work[_IMAGINARY, at + n] += u * value.imag + v * value.real
                     work[_NORM, at + n] += norm * (u * u + v * v)
             if changes is not None:
                 for n in range(BUNDLE):
-                    point, own = pair * BUNDLE + n, at_moments[bundle * BUNDLE + n]
+                    point, own = pair * BUNDLE + n, at_nodes[bundle * BUNDLE + n]
                     overlap = fine_overlap(changes, row, indices, own)
                     work[_REAL, point] += overlap.real
                     work[_IMAGINARY, point] += overlap.imag
-                    work[_NORM, point] += fine_norm(changes.grams, row, own)
+                    work[_NORM, point] += fine_norm(changes.gram_matrices, row, own)
         average, chosen = conclude(work, work[_LOG_WEIGHT], free_phase, work[_WEIGHT], choices[row])
         pair = chosen // BUNDLE
         out[row, LOG_AVERAGE], out[row, CHOSEN_TIME] = average, pairs[PAIR_TIME, row, pair]

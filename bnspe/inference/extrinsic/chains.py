@@ -1,9 +1,9 @@
 """Metropolis chains in the extrinsic parameters, which all take each step together.
 
 Chains step in the arrival time at one detector, the anchor, and in the log of the optimal SNR. The
-data fix both whatever the angles are, so the angles can move far. A *place* is a state with those
-two for its time and distance. Tables of places have a row for each column, and a column for each
-chain.
+data fix both whatever the angles are, so the angles can move far. A *place* is an extrinsic sample
+with those two for its time and distance. Tables of places have a row for each column, and a column
+for each chain.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from bnspe.inference.extrinsic.inner_products import (
     network_norm,
 )
 from bnspe.inference.extrinsic.moves import ARRIVAL, Moves, Proposer
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.special import apply_density
 from bnspe.physics.parameters import DISTANCE, TIME
 from surrogate.compiled import filling_kernel
@@ -30,15 +30,15 @@ _SURE_GAIN = 50.0
 
 
 class Evaluated(NamedTuple):
-    """By chain: a state, its prior density among places, and its levelled log likelihood."""
+    """By chain: an extrinsic sample, its prior density among places, and its relative ln L."""
 
-    states: NDArray
+    extrinsic_samples: NDArray
     priors: NDArray
     values: NDArray
 
 
 @dataclass(frozen=True)
-class Target:
+class ChainDensity:
     """The prior and the likelihood of places.
 
     While annealing, the arrival at the anchor is uniform in a ``window``, the optimal SNR stays
@@ -48,17 +48,20 @@ class Target:
     extrinsic: Extrinsic
     overlaps: Filtered
     anchor: int
-    levels: NDArray | None = None
+    peak_values: NDArray | None = None
     window: tuple[float, float] | None = None
     floor: float = 0.0
 
-    def places_of(self, states: NDArray, rows: NDArray) -> NDArray:
-        """Give those of a table of states."""
-        (delays, factors), places = self.extrinsic.project(states), states.T.copy()
+    def places_of(self, extrinsic_samples: NDArray, rows: NDArray) -> NDArray:
+        """Give those of a table of extrinsic samples."""
+        (delays, antenna_factors), places = (
+            self.extrinsic.project(extrinsic_samples),
+            extrinsic_samples.T.copy(),
+        )
         if self.extrinsic.free[TIME]:
             places[TIME] += delays[:, self.anchor] + self.overlaps.shifts[rows]
         if self.extrinsic.free[DISTANCE]:
-            at_1_mpc = np.sqrt(network_norm(self.overlaps, rows, factors))
+            at_1_mpc = np.sqrt(network_norm(self.overlaps, rows, antenna_factors))
             places[DISTANCE] = np.log(at_1_mpc / places[DISTANCE])
         return places
 
@@ -66,7 +69,7 @@ class Target:
         """Evaluate each place against the binary in its ``rows`` entry."""
         extrinsic, overlaps, columns = self.extrinsic, self.overlaps, places.copy()
         projection, free = extrinsic.project(places.T), extrinsic.free
-        norms, priors = network_norm(overlaps, rows, projection.factors), np.ones(len(rows))
+        norms, priors = network_norm(overlaps, rows, projection.antenna_factors), np.ones(len(rows))
         if free[DISTANCE]:
             columns[DISTANCE] = 0.5 * np.log(norms) - places[DISTANCE]
         if free[TIME]:
@@ -79,7 +82,9 @@ class Target:
         products = inner_products(overlaps, rows, columns.T, projection, norms)
         values = log_likelihood_of(*products, extrinsic.free_phase)
         return Evaluated(
-            columns.T, priors, values if self.levels is None else values - self.levels[rows]
+            columns.T,
+            priors,
+            values if self.peak_values is None else values - self.peak_values[rows],
         )
 
     @cached_property
@@ -95,16 +100,16 @@ class Target:
 class Chains:
     """Chains at ``places``, each against the binary in its ``rows`` entry."""
 
-    target: Target
+    density: ChainDensity
     moves: Moves
     places: NDArray
     rows: NDArray
 
     @classmethod
-    def start(cls, target: Target, rows: NDArray, states: NDArray) -> "Chains":
-        """Start a chain at each state."""
-        moves = Moves.of(target.extrinsic, target.overlaps.loudness(), target.anchor)
-        return cls(target, moves, target.places_of(states, rows), rows)
+    def start(cls, density: ChainDensity, rows: NDArray, extrinsic_samples: NDArray) -> "Chains":
+        """Start a chain at each extrinsic sample."""
+        moves = Moves.of(density.extrinsic, density.overlaps.loudness(), density.anchor)
+        return cls(density, moves, density.places_of(extrinsic_samples, rows), rows)
 
     def resampled(self, chosen: NDArray) -> "Chains":
         """Go on with these chains, some perhaps several times."""
@@ -113,36 +118,36 @@ class Chains:
     def advanced(
         self, steps: int, temper: float, rng: np.random.Generator
     ) -> tuple["Chains", NDArray, NDArray]:
-        """Step under a power of the likelihood; also give the states and their log likelihoods."""
-        target, kinds, places, rows = self.target, self.moves.kinds, self.places.copy(), self.rows
+        """Step under a power of the likelihood; also give the samples and their ln L."""
+        density, kinds, places, rows = self.density, self.moves.kinds, self.places.copy(), self.rows
         propose, count = Proposer(self.moves, places, rng), len(rows)
         with np.errstate(all="ignore"):  # a place that gives NaN is turned down
-            _, priors, values = target(places, rows)
+            _, priors, values = density(places, rows)
             for step in range(1, steps + 1):
                 cycle, turn = divmod(step, len(kinds))
                 tried, odds = propose(places, *kinds[turn])
                 others = rows
                 # A jump to another template rides on every second step that moves least else.
-                if target.levels is not None and kinds[turn][0] == ARRIVAL and cycle % 2:
-                    others = rng.integers(len(target.levels), size=count)
-                if target.floor:
-                    odds = odds * (tried[DISTANCE] >= np.log(target.floor))
-                _, new_priors, new_values = target(tried, others)
+                if density.peak_values is not None and kinds[turn][0] == ARRIVAL and cycle % 2:
+                    others = rng.integers(len(density.peak_values), size=count)
+                if density.floor:
+                    odds = odds * (tried[DISTANCE] >= np.log(density.floor))
+                _, new_priors, new_values = density(tried, others)
                 gains = np.exp(np.minimum(temper * (new_values - values), _SURE_GAIN))
                 is_taken = odds * new_priors * gains > rng.random(count) * priors
                 for present, new in ((places, tried), (priors, new_priors), (values, new_values)):
                     _take(is_taken, new.reshape(-1, count), present.reshape(-1, count))
                 if others is not rows:
                     rows = np.where(is_taken, others, rows)
-            states = np.ascontiguousarray(target(places, rows).states)
-        return replace(self, places=places, rows=rows), states, values
+            extrinsic_samples = np.ascontiguousarray(density(places, rows).extrinsic_samples)
+        return replace(self, places=places, rows=rows), extrinsic_samples, values
 
 
 @filling_kernel
 def _take(is_taken: NDArray, new: NDArray, present: NDArray) -> None:
     """Copy some columns; numpy branches at each, and would guess half of them wrong."""
     for row in range(len(new)):
-        source, target = new[row], present[row]
+        source, density = new[row], present[row]
         for n in range(len(is_taken)):
-            one, other = source[n], target[n]
-            target[n] = one if is_taken[n] else other
+            one, other = source[n], density[n]
+            density[n] = one if is_taken[n] else other

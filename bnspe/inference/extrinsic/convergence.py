@@ -1,4 +1,4 @@
-"""How far an average over extrinsic points is from the integral, and how many points it needs."""
+"""How far the quadrature is from the integral, and how many samples it needs."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from bnspe.inference import checks, weights
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.search.trigger import TEMPER
 
-#: An average is measured against one over this many times the points.
+#: An average is measured against one over this many times the quadrature samples.
 _MORE = 8
 #: Each probe is redrawn so often, because one may outweigh all others and alone shows no spread.
 _REDRAWS = 6
@@ -28,34 +28,34 @@ def scatter(first: NDArray, second: NDArray) -> Scatter:
     """Compare two estimates on probes that follow the power `TEMPER` of the likelihood."""
     higher = np.maximum(first, second)
     checks.require_within_time_prior(higher)
-    share = weights.normalized((1 - TEMPER) * higher)
+    fraction = weights.normalized((1 - TEMPER) * higher)
     differences = np.maximum(first, -1e300) - np.maximum(second, -1e300)
     differences = np.clip(differences, -_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE)
-    mean = float(share @ differences)
-    return Scatter(mean, float(np.sqrt(share @ (differences - mean) ** 2)))
+    mean = float(fraction @ differences)
+    return Scatter(mean, float(np.sqrt(fraction @ (differences - mean) ** 2)))
 
 
 def redrawn_scatter(marginal: Marginal, probes: NDArray, rng: np.random.Generator) -> Scatter:
-    """Measure the noise of a likelihood in which each binary has points of its own."""
+    """Measure the noise of a likelihood in which each binary has quadrature samples of its own."""
     precise = marginal.with_count(_MORE * marginal.count)(probes)
     redrawn = marginal.redrawn(np.repeat(probes, _REDRAWS, axis=0), rng)
     return scatter(redrawn, np.repeat(precise, _REDRAWS))
 
 
 def grow_shared(marginal: Marginal, probes: NDArray) -> tuple[Marginal, Scatter]:
-    """Double the points that all binaries share, until there are enough or no more."""
+    """Double the quadrature samples that all binaries share, until there are enough or no more."""
     while True:
         found = scatter(marginal(probes), marginal.with_count(_MORE * marginal.count)(probes))
-        if not found.error > checks.SHARED_POINTS_ERROR or 2 * marginal.count > len(
-            marginal.points
+        if not found.error > checks.SHARED_QUADRATURE_ERROR or 2 * marginal.count > len(
+            marginal.quadrature
         ):
             return marginal, found
         marginal = marginal.with_count(2 * marginal.count)
 
 
-def longest_stretch(marginal: Marginal) -> int:
-    """Give the most points of a binary's own; longer stretches would not be independent."""
-    return len(marginal.points) // _MORE
+def longest_span(marginal: Marginal) -> int:
+    """Give the longest span of a binary's own; longer ones would not be independent."""
+    return len(marginal.quadrature) // _MORE
 
 
 def grow_own(
@@ -65,8 +65,8 @@ def grow_own(
     rng: np.random.Generator,
     most: float = np.inf,
 ) -> tuple[Marginal, Scatter]:
-    """Lengthen each binary's stretch of points, until it is long enough or too large a part."""
-    most = min(most, longest_stretch(marginal))
+    """Lengthen each binary's span of the quadrature, until it is long enough or too large."""
+    most = min(most, longest_span(marginal))
     while (
         found := redrawn_scatter(marginal, probes, rng)
     ).error > allowed and 2 * marginal.count <= most:

@@ -1,4 +1,4 @@
-"""The likelihood of states, each with the binary in its ``rows`` entry of a filter's output."""
+"""The likelihood of extrinsic samples, each with the row of a filter's output in ``rows``."""
 
 import math
 
@@ -14,14 +14,14 @@ from bnspe.physics.parameters import DISTANCE, TIME
 from bnspe.physics.response import Projection
 from surrogate.compiled import filling_kernel, kernel
 
-#: States whose samples are copied at once.
+#: Extrinsic samples whose samples are copied at once.
 _BLOCK = 512
 
 
 def inner_products(
     overlaps: Filtered,
     rows: NDArray,
-    states: NDArray,
+    extrinsic_samples: NDArray,
     projection: Projection,
     norms: NDArray | None = None,
 ) -> tuple[NDArray, NDArray]:
@@ -29,41 +29,54 @@ def inner_products(
 
     If the overlaps are tempered, these are what take their places in the likelihood.
     """
-    delays, factors = projection
+    delays, antenna_factors = projection
     seconds, scales = (
-        states[:, TIME] + (overlaps.shifts - overlaps.start)[rows],
-        1 / states[:, DISTANCE],
+        extrinsic_samples[:, TIME] + (overlaps.shifts - overlaps.start)[rows],
+        1 / extrinsic_samples[:, DISTANCE],
     )
     if isinstance(overlaps, Overlaps) and len(overlaps.tempers):
         filtered = overlaps.series, overlaps.norms, overlaps.tempers
         indices = (seconds[:, None] + delays) / overlaps.step
-        overlap, norm = _tempered_sums(*filtered, rows, indices, factors * scales[:, None])
+        overlap, norm = _tempered_sums(*filtered, rows, indices, antenna_factors * scales[:, None])
         return overlap, norm - 2 * np.asarray(overlaps.offsets)[rows]
     overlap = np.zeros(len(rows), dtype=complex)
     if isinstance(overlaps, Overlaps):
-        plain = overlaps.series, 1 / overlaps.step, rows, seconds, delays, at_merger(factors)
+        plain = (
+            overlaps.series,
+            1 / overlaps.step,
+            rows,
+            seconds,
+            delays,
+            at_merger(antenna_factors),
+        )
         _add_coherently(*plain, np.empty((4, _BLOCK), dtype=np.complex64), overlap)
     fine = overlaps.series if isinstance(overlaps, FineOverlaps) else overlaps.changes
     if fine is not None:
-        overlap += fine_overlaps(fine, rows, (seconds[:, None] + delays) / overlaps.step, factors)
-    norms = network_norm(overlaps, rows, factors) if norms is None else norms
+        overlap += fine_overlaps(
+            fine, rows, (seconds[:, None] + delays) / overlaps.step, antenna_factors
+        )
+    norms = network_norm(overlaps, rows, antenna_factors) if norms is None else norms
     return overlap * scales, norms * scales**2
 
 
-def network_norm(overlaps: Filtered, rows: NDArray, factors: NDArray) -> NDArray:
-    """Give <h|h> for each state's factors, summed over the detectors."""
+def network_norm(overlaps: Filtered, rows: NDArray, antenna_factors: NDArray) -> NDArray:
+    """Give <h|h> for each extrinsic sample's antenna factors, summed over the detectors."""
     if isinstance(overlaps, FineOverlaps):
-        return fine_norms(overlaps.grams, rows, factors)
+        return fine_norms(overlaps.gram_matrices, rows, antenna_factors)
     norms = np.empty(len(rows))
-    _fill_norms(overlaps.norms, rows, at_merger(factors), norms)
+    _fill_norms(overlaps.norms, rows, at_merger(antenna_factors), norms)
     if overlaps.changes is None:
         return norms
-    return norms + fine_norms(overlaps.changes.grams, rows, factors)
+    return norms + fine_norms(overlaps.changes.gram_matrices, rows, antenna_factors)
 
 
-def at_merger(factors: NDArray) -> NDArray:
-    """Give those by state and detector that go with the plain series of `Overlaps`."""
-    return factors if factors.ndim == 2 else np.ascontiguousarray(factors[..., 0])
+def at_merger(antenna_factors: NDArray) -> NDArray:
+    """Give those by extrinsic sample and detector that go with the plain series of `Overlaps`."""
+    return (
+        antenna_factors
+        if antenna_factors.ndim == 2
+        else np.ascontiguousarray(antenna_factors[..., 0])
+    )
 
 
 def log_likelihood_of(overlap: NDArray, norm: NDArray, free_phase: bool) -> NDArray:
@@ -76,19 +89,22 @@ def log_likelihood_of(overlap: NDArray, norm: NDArray, free_phase: bool) -> NDAr
 
 
 @filling_kernel
-def _split_bessel(overlap: NDArray, exponents: NDArray, factors: NDArray) -> None:
+def _split_bessel(overlap: NDArray, exponents: NDArray, antenna_factors: NDArray) -> None:
     """Write I0 of each overlap's size as a factor times the exponential of an exponent."""
     for n in range(len(overlap)):
         size = math.sqrt(overlap[n].real * overlap[n].real + overlap[n].imag * overlap[n].imag)
-        exponents[n], factors[n] = size if size >= BESSEL_SWITCH else 0.0, bessel_over_exp(size)
+        exponents[n], antenna_factors[n] = (
+            size if size >= BESSEL_SWITCH else 0.0,
+            bessel_over_exp(size),
+        )
 
 
 @filling_kernel
-def _fill_norms(norms: NDArray, rows: NDArray, factors: NDArray, out: NDArray) -> None:
+def _fill_norms(norms: NDArray, rows: NDArray, antenna_factors: NDArray, out: NDArray) -> None:
     for point in range(len(rows)):
         total = 0.0
         for detector in range(norms.shape[1]):
-            factor = factors[point, detector]
+            factor = antenna_factors[point, detector]
             gain = factor.real * factor.real + factor.imag * factor.imag
             total += gain * norms[rows[point], detector]
         out[point] = total
@@ -101,7 +117,7 @@ def _add_coherently(
     rows: NDArray,
     seconds: NDArray,
     delays: NDArray,
-    factors: NDArray,
+    antenna_factors: NDArray,
     work: NDArray,
     out: NDArray,
 ) -> None:
@@ -128,7 +144,9 @@ def _add_coherently(
                     work[0, n], work[1, n], work[2, n], work[3, n], index - np.floor(index)
                 )
                 out[point] += (
-                    factors[point, detector] * value if (index >= 1) & (index < last) else 0j
+                    antenna_factors[point, detector] * value
+                    if (index >= 1) & (index < last)
+                    else 0j
                 )
 
 
@@ -139,13 +157,13 @@ def _tempered_sums(
     tempers: NDArray,
     rows: NDArray,
     indices: NDArray,
-    factors: NDArray,
+    antenna_factors: NDArray,
 ) -> tuple[NDArray, NDArray]:
     overlap, norm = np.zeros(len(rows), dtype=np.complex128), np.zeros(len(rows))
     for point, row in enumerate(rows):
         for detector in range(series.shape[1]):
             value = interpolated(series, row, detector, indices[point, detector])
-            factor, own = factors[point, detector], norms[row, detector]
+            factor, own = antenna_factors[point, detector], norms[row, detector]
             in_amplitude, in_phase, in_time = tempers[row, detector]
             overlap[point] += in_phase * factor * value
             norm[point] += tempered_norm(value, factor, own, in_amplitude, in_phase, in_time)

@@ -1,4 +1,4 @@
-"""The likelihood of masses, tides and spins, averaged over fixed extrinsic points."""
+"""The likelihood of masses, tides and spins, averaged over fixed quadrature samples."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,10 +11,10 @@ from bnspe.inference.binning.filters import Filter, Filtered
 from bnspe.inference.binning.fine import FineFilter
 from bnspe.inference.binning.fine_overlaps import FineOverlaps
 from bnspe.inference.extrinsic.average import LOG_AVERAGE, marginalize
-from bnspe.inference.extrinsic.points import Points
+from bnspe.inference.extrinsic.preselection import Preselection
+from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.extrinsic.products import Products
-from bnspe.inference.extrinsic.screening import Screening
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.quadrature import QuadratureSamples
 from bnspe.physics.parameters import (
     BINARY,
     CHI_1,
@@ -34,51 +34,54 @@ _SCRAMBLERS = np.array(
 
 @dataclass(frozen=True)
 class Marginal:
-    """The log of the marginalized likelihood ratio, from ``count`` of the points for each binary.
+    """ln L(θ) = ln Σ_k w_k L(θ, ξ_k) / n, over n = ``count`` quadrature samples ξ_k.
 
-    If it ``shares_points``, every binary takes the first of them, and the likelihood is smooth.
+    If it ``shares_quadrature``, every binary takes the first of them, and the likelihood is smooth.
     Otherwise each takes a stretch of its own, so the error is noise of zero mean, which biases no
     posterior.
     """
 
     matched: Filter
     extrinsic: Extrinsic
-    points: Points
+    quadrature: QuadratureSamples
     count: int
-    shares_points: bool
+    shares_quadrature: bool
 
     def with_count(self, count: int) -> "Marginal":
-        """Give the same likelihood from another number of points."""
-        return replace(self, count=min(count, len(self.points)))
+        """Give the same likelihood from another number of quadrature samples."""
+        return replace(self, count=min(count, len(self.quadrature)))
 
     def lowered(self, offset: float) -> "Marginal":
         """Take a constant off the log likelihood."""
-        points = replace(self.points, log_weights=self.points.log_weights - offset)
-        return replace(self, points=points)
+        quadrature = replace(self.quadrature, log_weights=self.quadrature.log_weights - offset)
+        return replace(self, quadrature=quadrature)
 
-    def __call__(self, binaries: NDArray) -> NDArray:
-        """Evaluate a table of binaries; the same binary always gives the same value."""
-        return self.own_averages(binaries)[:, LOG_AVERAGE]
+    def __call__(self, intrinsic_samples: NDArray) -> NDArray:
+        """Evaluate a table of intrinsic samples; the same binary always gives the same value."""
+        return self.own_averages(intrinsic_samples)[:, LOG_AVERAGE]
 
-    def own_averages(self, binaries: NDArray) -> NDArray:
+    def own_averages(self, intrinsic_samples: NDArray) -> NDArray:
         """Give `average` with each binary's `own_uniforms`."""
 
         def batch(rows: NDArray) -> NDArray:
             return self.average(self.matched(rows), self.own_uniforms(rows))
 
-        return map_batches(batch, binaries) if len(binaries) else np.empty((0, 3))
+        return map_batches(batch, intrinsic_samples) if len(intrinsic_samples) else np.empty((0, 3))
 
-    def redrawn(self, binaries: NDArray, rng: np.random.Generator) -> NDArray:
-        """Evaluate on random stretches of the points, so that repeats show the noise."""
-        uniforms = rng.random((len(binaries), len(_SCRAMBLERS)))
-        return self.average(self.matched(binaries), uniforms)[:, LOG_AVERAGE]
+    def redrawn(self, intrinsic_samples: NDArray, rng: np.random.Generator) -> NDArray:
+        """Evaluate on random spans of the quadrature samples, so that repeats show the noise."""
+        uniforms = rng.random((len(intrinsic_samples), len(_SCRAMBLERS)))
+        return self.average(self.matched(intrinsic_samples), uniforms)[:, LOG_AVERAGE]
 
-    def own_uniforms(self, binaries: NDArray) -> NDArray:
-        """Give the numbers that choose each binary's points."""
-        if self.shares_points:
-            return np.zeros((len(binaries), len(_SCRAMBLERS)))
-        sums = binaries[:, [MASS_1, LAMBDA_1, CHI_1]] + binaries[:, [MASS_2, LAMBDA_2, CHI_2]]
-        sums = sums.sum(axis=1) + binaries[:, len(BINARY) :].sum(axis=1)
+    def own_uniforms(self, intrinsic_samples: NDArray) -> NDArray:
+        """Give the numbers that choose each binary's quadrature samples."""
+        if self.shares_quadrature:
+            return np.zeros((len(intrinsic_samples), len(_SCRAMBLERS)))
+        sums = (
+            intrinsic_samples[:, [MASS_1, LAMBDA_1, CHI_1]]
+            + intrinsic_samples[:, [MASS_2, LAMBDA_2, CHI_2]]
+        )
+        sums = sums.sum(axis=1) + intrinsic_samples[:, len(BINARY) :].sum(axis=1)
         bits = sums.view(np.uint64)[:, None] * _SCRAMBLERS
         return ((bits ^ bits >> np.uint64(32)) * _SCRAMBLERS >> np.uint64(11)) * 2.0**-53
 
@@ -86,8 +89,8 @@ class Marginal:
         """Apply `marginalize` to a filter's output."""
         if isinstance(overlaps, FineOverlaps):
             return self._products.average(overlaps, uniforms)
-        if self.points.promises is not None:
-            averages = self._screening.average(overlaps, uniforms)
+        if self.quadrature.proposal_weights is not None:
+            averages = self._preselection.average(overlaps, uniforms)
         else:
             shifts = overlaps.shifts / overlaps.step, overlaps.lags / overlaps.step
             filtered = overlaps.series, overlaps.norms, overlaps.tempers
@@ -96,30 +99,30 @@ class Marginal:
         return averages
 
     @cached_property
-    def _screening(self) -> Screening:
-        return Screening(
-            self.extrinsic, self.points, self.count, self.matched.start, self.matched.step
+    def _preselection(self) -> Preselection:
+        return Preselection(
+            self.extrinsic, self.quadrature, self.count, self.matched.start, self.matched.step
         )
 
     @cached_property
     def _products(self) -> Products:
         assert isinstance(self.matched, FineFilter)
-        return Products(self.matched, self.extrinsic, self.points, self.count)
+        return Products(self.matched, self.extrinsic, self.quadrature, self.count)
 
     @cached_property
     def _arguments(self) -> tuple:
-        """Give what the kernel takes of the points and the time prior, with times in samples."""
-        start, step, points = self.matched.start, self.matched.step, self.points
+        """Give what the kernel takes of the quadrature and the time prior, with times in steps."""
+        start, step, quadrature = self.matched.start, self.matched.step, self.quadrature
         low, high = self.extrinsic.times
         return (
-            (points.states[:, TIME] - start) / step,
-            np.ascontiguousarray(points.delays.T / step),
-            np.ascontiguousarray(points.factors.T),
-            points.log_weights,
+            (quadrature.extrinsic_samples[:, TIME] - start) / step,
+            np.ascontiguousarray(quadrature.delays.T / step),
+            np.ascontiguousarray(quadrature.antenna_factors.T),
+            quadrature.log_weights,
             self.extrinsic.density_of(TIME),
             (low - start) / step,
             (high - start) / step,
-            points.timing,
+            quadrature.timing,
             self.extrinsic.free_phase,
             self.count,
         )

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.special import angle_of
 from bnspe.physics.parameters import DEC, DISTANCE, EXTRINSIC, PHASE, PSI, RA, THETA_JN, TIME
 from bnspe.physics.response import Response
@@ -64,7 +64,7 @@ class Moves:
         is_partner = response.is_apart(anchor) if sites > 1 else np.arange(count) != anchor
         partner = int(np.argmax(np.where(is_partner, loudness, -np.inf)))
         can_keep = count > 1 and extrinsic.free[[RA, DEC, PSI, THETA_JN]].all()
-        is_needed = sites < count or extrinsic.moments is not None
+        is_needed = sites < count or extrinsic.interpolation_nodes is not None
         kinds = _FEW_SITES.get(sites, _USUAL) if can_keep and is_needed else _USUAL
         if not extrinsic.free[[RA, DEC]].all():
             kinds = [(EVERYTHING if kind == TURN else kind, keeps) for kind, keeps in kinds]
@@ -73,7 +73,7 @@ class Moves:
         else:
             zenith = np.cross(response.arms.x[anchor], response.arms.y[anchor])
             axis = zenith / np.linalg.norm(zenith) if count > 1 else np.eye(3)[-1]
-        ahead = extrinsic.moments.mean_ahead if extrinsic.moments else 0.0
+        ahead = extrinsic.interpolation_nodes.mean_ahead if extrinsic.interpolation_nodes else 0.0
         return cls(extrinsic, kinds, axis, (anchor, partner), response.at(response.time - ahead))
 
 
@@ -132,8 +132,10 @@ class Proposer:
         """
         circular = np.hstack([old, places])
         circular[[PSI, THETA_JN]] = 0.0
-        factors = self._moves.heard.project(circular.T).factors[:, self._moves.pair].T
-        (a, b), (c, d) = np.hsplit(factors, 2)
+        antenna_factors = (
+            self._moves.heard.project(circular.T).antenna_factors[:, self._moves.pair].T
+        )
+        (a, b), (c, d) = np.hsplit(antenna_factors, 2)
         before = np.square(np.tan(old[THETA_JN] / 2) ** 2) * np.exp(-4j * old[PSI])
         u, v = a + a.conj() * before, b + b.conj() * before
         after = (u * d - v * c) / (v * c.conj() - u * d.conj())

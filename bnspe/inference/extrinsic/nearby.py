@@ -1,7 +1,8 @@
-"""Extrinsic points that also cover distances far nearer than a signal's likely one.
+"""Quadrature samples that also cover distances far nearer than a signal's likely one.
 
 There the source's frame has heavier stars with smaller tides, which is where an equation of state
-that is too stiff finds its evidence. The prior gives them little volume, so few points get there.
+that is too stiff finds its evidence. The prior gives them little volume, so few quadrature samples
+get there.
 """
 
 from dataclasses import replace
@@ -12,7 +13,7 @@ from bilby.core.prior import Interped
 from bnspe.inference.binning.filters import Filter
 from bnspe.inference.extrinsic.annealing import Effort, annealed_marginal
 from bnspe.inference.extrinsic.marginal import Marginal
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.search.trigger import Peak
 from bnspe.physics.parameters import DISTANCE, EXTRINSIC
 from bnspe.physics.prior import TABLE, bounds, log_probability
@@ -44,9 +45,13 @@ def annealed_with_nearby(
     tilted = Interped(grid, np.nan_to_num(density, posinf=0), name=EXTRINSIC[DISTANCE])
     nearby = extrinsic.with_distances(tilted)
     marginal, error = annealed_marginal(matched, nearby, peak, rng, effort)
-    points, distances = marginal.points, marginal.points.states[:, DISTANCE]
+    quadrature, distances = marginal.quadrature, marginal.quadrature.extrinsic_samples[:, DISTANCE]
     log_weights = (
-        points.log_weights + log_probability(prior, distances) - log_probability(tilted, distances)
+        quadrature.log_weights
+        + log_probability(prior, distances)
+        - log_probability(tilted, distances)
     )
-    points = replace(points, log_weights=np.nan_to_num(log_weights, nan=-np.inf, neginf=-np.inf))
-    return replace(marginal, extrinsic=extrinsic, points=points), error
+    quadrature = replace(
+        quadrature, log_weights=np.nan_to_num(log_weights, nan=-np.inf, neginf=-np.inf)
+    )
+    return replace(marginal, extrinsic=extrinsic, quadrature=quadrature), error

@@ -1,7 +1,8 @@
-"""The average over a `FineFilter`'s points, as two matrix products.
+"""The average over a `FineFilter`'s quadrature samples, as two matrix products.
 
-The points are fixed, and so is the response at each node for each of them. A template's overlap and
-its norm at all the points then cost no more than they do for a response that never changes.
+The quadrature samples are fixed, and so is the response at each node for each of them. A template's
+overlap and its norm at all the quadrature samples then cost no more than they do for a response
+that never changes.
 """
 
 from dataclasses import dataclass
@@ -12,19 +13,20 @@ from numpy.typing import NDArray
 
 from bnspe.inference.binning.fine import FineFilter
 from bnspe.inference.binning.fine_overlaps import FineOverlaps
-from bnspe.inference.binning.quintic import sums_at
+from bnspe.inference.binning.quintic import summary_data_at
 from bnspe.inference.extrinsic.average import (
     CHOICE,
     CHOSEN_POINT,
+    FIRST_SAMPLE,
     FIXED_TIME,
-    STRETCH,
     marginalize_products,
 )
-from bnspe.inference.extrinsic.points import Points
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.prior import Extrinsic
+from bnspe.inference.extrinsic.quadrature import QuadratureSamples
 from bnspe.physics.parameters import TIME
 
-#: Points are prepared so many at a time, and a stretch of them starts at a multiple of this.
+#: Quadrature samples are prepared so many at a time, and a stretch of them starts at a multiple of
+#: this.
 _BLOCK = 128
 
 
@@ -34,17 +36,21 @@ class Products:
 
     matched: FineFilter
     extrinsic: Extrinsic
-    points: Points
+    quadrature: QuadratureSamples
     count: int
 
     def average(self, overlaps: FineOverlaps, uniforms: NDArray) -> NDArray:
         """Give what `marginalize` does."""
-        matched, points, density = self.matched, self.points, self.extrinsic.density_of(TIME)
-        values, is_fixed = overlaps.values, points.timing == FIXED_TIME
+        matched, quadrature, density = (
+            self.matched,
+            self.quadrature,
+            self.extrinsic.density_of(TIME),
+        )
+        values, is_fixed = overlaps.values, quadrature.timing == FIXED_TIME
         if is_fixed:
             values = matched.delayed(values, overlaps.shifts)
         ends = (overlaps.shifts[:, None] + self.extrinsic.times - matched.start) / matched.step
-        places = uniforms[:, STRETCH] * (len(points) - self.count + 1)
+        places = uniforms[:, FIRST_SAMPLE] * (len(quadrature) - self.count + 1)
         firsts = _BLOCK * (places // _BLOCK).astype(int)
         by_node, weights = self._whole if firsts.any() else self._leading
         out = np.empty((len(values), 3))
@@ -54,7 +60,7 @@ class Products:
                 values[rows] @ by_node[span].T,
                 overlaps.power[rows] @ weights[span].T,
                 self._times[span],
-                points.log_weights[span],
+                quadrature.log_weights[span],
                 density,
                 ends[:0] if is_fixed else ends[rows],
                 self.extrinsic.free_phase,
@@ -65,7 +71,7 @@ class Products:
 
     @cached_property
     def _times(self) -> NDArray:
-        return (self.points.states[:, TIME] - self.matched.start) / self.matched.step
+        return (self.quadrature.extrinsic_samples[:, TIME] - self.matched.start) / self.matched.step
 
     @cached_property
     def _leading(self) -> tuple[NDArray, NDArray]:
@@ -73,12 +79,12 @@ class Products:
 
     @cached_property
     def _whole(self) -> tuple[NDArray, NDArray]:
-        return self._matrices(len(self.points))
+        return self._matrices(len(self.quadrature))
 
     def _matrices(self, count: int) -> tuple[NDArray, NDArray]:
         """Give, by point and node, what multiplies a template in <d|h>, and its power in <h|h>."""
-        matched, points = self.matched, self.points
-        sums, norm_weights = (
+        matched, quadrature = self.matched, self.quadrature
+        summary_data, norm_weights = (
             matched.binning.by_detector(matched.reference),
             matched.binning.norm_weights,
         )
@@ -86,8 +92,14 @@ class Products:
         weights = np.empty(by_node.shape)
         for first in range(0, count, _BLOCK):
             span = slice(first, min(first + _BLOCK, count))
-            factors = np.tensordot(points.factors[span], matched.basis.shapes, 1)
-            indices = self._times[span, None] + points.delays[span] / matched.step
-            by_node[span] = np.einsum("pdn,pdn->pn", factors, sums_at(sums, indices))
-            weights[span] = np.einsum("pdn,nd->pn", factors.real**2 + factors.imag**2, norm_weights)
+            antenna_factors = np.tensordot(
+                quadrature.antenna_factors[span], matched.basis.shapes, 1
+            )
+            indices = self._times[span, None] + quadrature.delays[span] / matched.step
+            by_node[span] = np.einsum(
+                "pdn,pdn->pn", antenna_factors, summary_data_at(summary_data, indices)
+            )
+            weights[span] = np.einsum(
+                "pdn,nd->pn", antenna_factors.real**2 + antenna_factors.imag**2, norm_weights
+            )
         return by_node, weights

@@ -24,10 +24,10 @@ from numpy.typing import NDArray
 from bnspe.inference.band import Band
 from bnspe.physics import parameters, post_newtonian
 from bnspe.physics.calibration import Calibration
+from bnspe.physics.fixed_eos import NOMINAL_TIDE
+from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 from bnspe.physics.post_newtonian import MASS_POWERS
 from bnspe.physics.prior import IntrinsicPrior, bounds
-from bnspe.physics.thinned import NEWTONIAN_SLOPE
-from bnspe.physics.tied_tides import NOMINAL_TIDE
 from bnspe.physics.waveforms.waveform import Waveform
 from surrogate.domain import SOLAR_MASS_SECONDS
 from surrogate.forms import PN_POWERS
@@ -44,7 +44,7 @@ _INSPIRAL_END = 0.04
 #: It is trusted on these first nodes in any case.
 _INSPIRAL_NODES = 8
 #: The tides at which the spins' coordinate is defined.
-_SHEAR_TIDES = (2.0, 2.0)
+_SPIN_MAP_TIDES = (2.0, 2.0)
 #: A spin that is small enough for a derivative.
 _SPIN_STEP = 1e-3
 #: Newton's method starts within a few percent of the mass, so these steps are enough.
@@ -212,33 +212,33 @@ class Coordinates:
         typical["mass_ratio"] = np.clip(
             np.nan_to_num(ratio), min(low, 1 / high), max(high, 1 / low)
         )
-        binaries = parameters.to_binaries(
+        intrinsic_samples = parameters.to_intrinsic(
             {**{x: np.nan_to_num(values[x]) for x in new}, **typical}, new
         )
-        return -(self._waveform.added_phase(self._nodes, binaries) @ self._onto_terms).T
+        return -(self._waveform.added_phase(self._nodes, intrinsic_samples) @ self._onto_terms).T
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         """Draw points from the prior."""
         return self.to_points(self.prior.draw(count, rng))
 
-    def chirp(self, binaries: NDArray) -> NDArray:
+    def chirp(self, intrinsic_samples: NDArray) -> NDArray:
         """Give the phase along the Newtonian term, whether or not it is a coordinate."""
-        values = parameters.named(binaries, self.prior.new_parameters)
+        values = parameters.named(intrinsic_samples, self.prior.new_parameters)
         return (
-            self._usual_chirp(binaries)
+            self._usual_chirp(intrinsic_samples)
             + self._added(values, values["mass_2"] / values["mass_1"])[0]
         )
 
-    def _usual_chirp(self, binaries: NDArray) -> NDArray:
-        series = post_newtonian.coefficients_of(binaries)
+    def _usual_chirp(self, intrinsic_samples: NDArray) -> NDArray:
+        series = post_newtonian.coefficients_of(intrinsic_samples)
         return (
-            series * parameters.total_mass(binaries)[:, None] ** MASS_POWERS
+            series * parameters.total_mass(intrinsic_samples)[:, None] ** MASS_POWERS
         ) @ self._along_chirp
 
     def _newtonian_mass(self, chirp: NDArray, ratio: NDArray) -> NDArray:
         return (chirp * ratio / (1 + ratio) ** 2 / (3 / 128 * self._along_chirp[0])) ** -0.6
 
-    def _spin_shear(
+    def _spin_map(
         self, chirp: NDArray | None, ratio: NDArray, added: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Give the slope and offset that turn the spins' sum into its coordinate."""
@@ -248,7 +248,7 @@ class Coordinates:
         def seen(ratio: NDArray) -> tuple[NDArray, NDArray]:
             scale = self._newtonian_mass(chirp, ratio)[:, None] ** MASS_POWERS * self._along_spin
             still, turning = (
-                post_newtonian.coefficients(ratio, *_SHEAR_TIDES, chi, chi) * scale
+                post_newtonian.coefficients(ratio, *_SPIN_MAP_TIDES, chi, chi) * scale
                 for chi in (0.0, _SPIN_STEP)
             )
             step = _SPIN_STEP * sum(_spin_weights(ratio))
@@ -257,12 +257,14 @@ class Coordinates:
         (offset, slope), (origin, unit) = seen(ratio), seen(np.ones_like(ratio))
         return slope / unit, (offset + added - origin) / unit
 
-    def to_points(self, binaries: NDArray) -> NDArray:
+    def to_points(self, intrinsic_samples: NDArray) -> NDArray:
         """Give the coordinates of binaries."""
-        binaries = self.prior.untied(binaries)
-        binaries = parameters.heavier_first(binaries) if self._folded else binaries
-        values = parameters.describe(binaries, self.prior.new_parameters)
-        ratio, chirp = values["mass_ratio"], self._usual_chirp(binaries)
+        intrinsic_samples = self.prior.with_nominal_tides(intrinsic_samples)
+        intrinsic_samples = (
+            parameters.heavier_first(intrinsic_samples) if self._folded else intrinsic_samples
+        )
+        values = parameters.describe(intrinsic_samples, self.prior.new_parameters)
+        ratio, chirp = values["mass_ratio"], self._usual_chirp(intrinsic_samples)
         along_chirp, along_spin = self._added(values, ratio)
         values |= {"ratio": np.log(ratio), "chirp": chirp + along_chirp}
         if "tide" in self._pairs:
@@ -274,25 +276,25 @@ class Coordinates:
             total, place = self._pairs["spin"].join(
                 values["chi_1"], values["chi_2"], *_spin_weights(ratio)
             )
-            slope, offset = self._spin_shear(chirp if self._has_chirp else None, ratio, along_spin)
+            slope, offset = self._spin_map(chirp if self._has_chirp else None, ratio, along_spin)
             values["spin"], values["spin_place"] = slope * total + offset, place
         return np.column_stack([values[name] for name in self.names])
 
-    def to_binaries(self, points: NDArray) -> tuple[NDArray, NDArray]:
+    def to_intrinsic(self, points: NDArray) -> tuple[NDArray, NDArray]:
         """Give the binaries at points, and the log of the prior's density in these coordinates."""
         with np.errstate(all="ignore"):
-            binaries, jacobian = self._unfold(points)
-            density = self.prior.log_density(binaries)
+            intrinsic_samples, jacobian = self._unfold(points)
+            density = self.prior.log_density(intrinsic_samples)
             if self._folded:
                 density = np.logaddexp(
-                    density, self.prior.log_density(parameters.swapped(binaries))
+                    density, self.prior.log_density(parameters.swapped(intrinsic_samples))
                 )
             density += np.log(np.abs(jacobian))
         inside = np.all((points >= self.limits[:, 0]) & (points <= self.limits[:, 1]), axis=1)
-        return binaries, np.where(inside & np.isfinite(density), density, -np.inf)
+        return intrinsic_samples, np.where(inside & np.isfinite(density), density, -np.inf)
 
-    def binaries_at(self, points: NDArray) -> NDArray:
-        """Give those of `to_binaries`, whether or not the prior has them."""
+    def intrinsic_at(self, points: NDArray) -> NDArray:
+        """Give those of `to_intrinsic`, whether or not the prior has them."""
         with np.errstate(all="ignore"):
             return self._unfold(points)[0]
 
@@ -319,7 +321,7 @@ class Coordinates:
         else:
             tides = list(parameters.tides(values, 1.0, ratio))
         if "spin" in self._pairs:
-            slope, offset = self._spin_shear(chirp, ratio, along_spin)
+            slope, offset = self._spin_map(chirp, ratio, along_spin)
             *spins, factor = self._pairs["spin"].split(
                 (given["spin"] - offset) / slope, given["spin_place"], *_spin_weights(ratio)
             )
@@ -337,7 +339,9 @@ class Coordinates:
                 scales.get(scale, mass_1) / log_slope * (mass_1 if partner == "mass_2" else 1)
             )
         new = (values[name] for name in self.prior.new_parameters)
-        return self.prior.tied(np.column_stack([mass_1, mass_2, *tides, *spins, *new])), jacobian
+        return self.prior.with_eos_tides(
+            np.column_stack([mass_1, mass_2, *tides, *spins, *new])
+        ), jacobian
 
     def _solve_total_mass(
         self, chirp: NDArray, series: NDArray, ratio: NDArray
@@ -351,15 +355,17 @@ class Coordinates:
             log_mass -= step
         return np.where(np.abs(step) < _NEWTON_RESIDUAL, np.exp(log_mass), np.nan), slope
 
-    def phases(self, binaries: NDArray, weighted_like: NDArray, tail: float = 0.0) -> NDArray:
+    def phases(
+        self, intrinsic_samples: NDArray, weighted_like: NDArray, tail: float = 0.0
+    ) -> NDArray:
         """Give vectors whose distances are root-mean-square dephasings, at best time and phase.
 
-        The share ``tail`` of the signal's power, at its highest frequencies, is left out.
+        The fraction ``tail`` of the signal's power, at its highest frequencies, is left out.
         """
-        phase = self._waveform.spectra(self._nodes, self._waveform.nearest(binaries))[1]
-        return _without_time_and_phase(phase, self._nodes, self._shares(weighted_like, tail))
+        phase = self._waveform.spectra(self._nodes, self._waveform.nearest(intrinsic_samples))[1]
+        return _without_time_and_phase(phase, self._nodes, self._fractions(weighted_like, tail))
 
-    def _shares(self, binary: NDArray, tail: float) -> NDArray:
+    def _fractions(self, binary: NDArray, tail: float) -> NDArray:
         weights = self._weights * self._waveform.spectra(self._nodes, binary)[0][0] ** 2
         weights = np.diff(np.minimum(np.cumsum(weights), (1 - tail) * weights.sum()), prepend=0)
         return weights / weights.sum()
@@ -370,27 +376,31 @@ class Coordinates:
             self.widths, np.where(np.array(self.names) == "chirp", _CHIRP_WIDTH, np.inf)
         )
         moved = points[:, None] + np.vstack([np.zeros(len(steps)), np.diag(steps)])
-        binaries = self.binaries_at(moved.reshape(-1, len(steps)))
-        grouped = binaries.reshape(len(points), len(steps) + 1, -1)
-        binaries = np.where(np.isfinite(grouped), grouped, grouped[:, :1]).reshape(binaries.shape)
-        typical = self._waveform.nearest(binaries[:1])
-        phases = self.phases(binaries, typical, tail).reshape(len(points), len(steps) + 1, -1)
+        intrinsic_samples = self.intrinsic_at(moved.reshape(-1, len(steps)))
+        grouped = intrinsic_samples.reshape(len(points), len(steps) + 1, -1)
+        intrinsic_samples = np.where(np.isfinite(grouped), grouped, grouped[:, :1]).reshape(
+            intrinsic_samples.shape
+        )
+        typical = self._waveform.nearest(intrinsic_samples[:1])
+        phases = self.phases(intrinsic_samples, typical, tail).reshape(
+            len(points), len(steps) + 1, -1
+        )
         slopes = (phases[:, 1:] - phases[:, :1]) / steps[:, None]
         if not len(self._bends):
             return slopes @ slopes.transpose(0, 2, 1)
-        bends = _without_time_and_phase(self._bends, self._nodes, self._shares(typical, tail))
+        bends = _without_time_and_phase(self._bends, self._nodes, self._fractions(typical, tail))
         left = np.linalg.inv(np.eye(len(self._nodes)) + snr_squared * bends.T @ bends)
         return slopes @ left @ slopes.transpose(0, 2, 1)
 
 
 def _phase_errors(band: Band, nodes: NDArray, calibrations: Mapping[int, Calibration]) -> NDArray:
     """Give independent errors of the phase, whose covariance is the mean of the detectors'."""
-    shares = band.weights.sum(axis=1) / band.weights.sum()
+    fractions = band.weights.sum(axis=1) / band.weights.sum()
     errors = [np.empty((0, len(nodes)))]
     for detector, calibration in calibrations.items():
         _, deviations = calibration.deviations
         basis = calibration.basis(np.clip(nodes, *calibration.frequencies[[0, -1]]))
-        errors.append(np.sqrt(shares[detector]) * deviations[:, None] * basis)
+        errors.append(np.sqrt(fractions[detector]) * deviations[:, None] * basis)
     return np.vstack(errors)
 
 

@@ -17,7 +17,7 @@ from bnspe.inference.sampling.proposal import LogLikelihood
 
 #: The logistic's scale over the points' own spread, which makes it 1.6 times as wide as they are.
 _SCALE = 0.9
-#: A coordinate whose spread passes this share of its range is widened until it is nearly flat.
+#: A coordinate whose spread passes this fraction of its range is widened until it is nearly flat.
 _FILLS_RANGE = 0.12
 #: The regression ignores combinations of the earlier coordinates that vary less than this.
 _DEGENERATE = 1e-6
@@ -37,10 +37,10 @@ class Cube:
         scales: Mapping[str, float] | None = None,
     ) -> None:
         self.coordinates, self.size = coordinates, points.shape[1]
-        share = weights.normalized(log_weights)
-        self._centre = share @ points
-        self._spread = np.sqrt(share @ (points - self._centre) ** 2)
-        standard, root = (points - self._centre) / self._spread, np.sqrt(share)
+        fraction = weights.normalized(log_weights)
+        self._centre = fraction @ points
+        self._spread = np.sqrt(fraction @ (points - self._centre) ** 2)
+        standard, root = (points - self._centre) / self._spread, np.sqrt(fraction)
         self._fits, self._scales = [], []
         for axis, (low, high) in enumerate(coordinates.limits):
             features = self._features(standard, axis) * root[:, None]
@@ -70,14 +70,16 @@ class Cube:
                 standard[:, axis] = middle + scale * logit(place)
                 width = (high - low) * scale * self._spread[axis]
                 log_density += np.log(place * (1 - place) / width)
-            binaries, log_prior = self.coordinates.to_binaries(
+            intrinsic_samples, log_prior = self.coordinates.to_intrinsic(
                 self._centre + standard * self._spread
             )
-            return binaries, np.where(np.isfinite(log_prior), log_prior - log_density, -np.inf)
+            return intrinsic_samples, np.where(
+                np.isfinite(log_prior), log_prior - log_density, -np.inf
+            )
 
     def evaluate(self, unit: NDArray, log_likelihood: LogLikelihood) -> NDArray:
         """Give the log likelihood that a sampler of the cube is to see."""
-        binaries, values = self.transform(unit)
+        intrinsic_samples, values = self.transform(unit)
         inside = np.isfinite(values)
-        values[inside] += log_likelihood(binaries[inside])
+        values[inside] += log_likelihood(intrinsic_samples[inside])
         return values

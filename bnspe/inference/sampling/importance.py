@@ -14,15 +14,15 @@ from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
 
 #: Draws in each round of the adaptation.
-_CLIMB_DRAWS = 1000
+_ADAPTATION_DRAWS = 1000
 #: The Gaussians behind them.
-_CLIMB_GAUSSIANS = 128
+_ADAPTATION_GAUSSIANS = 128
 #: The most rounds.
-_CLIMB_STEPS = 60
+_ADAPTATION_ROUNDS = 60
 #: The power rises only so far that this many draws stay effective, a third of the Gaussians.
-_CLIMB_EFFECTIVE = 40
+_ADAPTATION_EFFECTIVE = 40
 #: The adaptation has converged if its best tempered ln L gains less than this.
-_SETTLED = 1
+_CONVERGED = 1
 #: It has lost a peak if it ends this far below where it began.
 _LOST = 2
 #: This far below, it is nowhere near the peak. That happens in a corner of the prior.
@@ -32,7 +32,7 @@ _CORNER_DRAWS = 12_000
 #: It ends when one draw in so many is effective, or fewer the longer that it has been settled.
 _DRAWS_PER_EFFECTIVE = 6
 #: So many of the largest weights are levelled, so that no single point takes all the Gaussians.
-_LEVELLED = 8
+_TRUNCATED = 8
 #: The power of the likelihood, the Gaussians and the draws of each stage of adaptation. The first
 #: is broadest, to find the peaks.
 _STAGES = ((0.5, 2048, 6000), (0.7, 1024, 4000), (0.85, 1024, 4000))
@@ -44,7 +44,7 @@ _FINAL_GAUSSIANS = 2048
 _FIRST_DRAWS = 6000
 #: Each later step adds at least so many draws.
 _LEAST_GROWTH = 2000
-#: Each step draws this share of what seems to be missing, as large batches are filtered sooner.
+#: Each step draws this fraction of what seems to be missing, as large batches are filtered sooner.
 _BOLDNESS = 0.8
 #: Resampling needs about this many times the effective samples that it is to leave.
 _NEEDED = 1.3
@@ -53,27 +53,27 @@ _PATIENCE = 40
 #: That counts at least this many samples.
 _LEAST_SAMPLES = 1000
 #: In delayed acceptance, a draw's chance goes as this power of its surrogate weight.
-_SIEVE_POWER = 0.8
+_ACCEPTANCE_POWER = 0.8
 #: It is never below this.
 _LEAST_CHANCE = 0.08
 #: This fraction of the draws passes for certain.
-_SURE_SHARE = 0.12
+_SURE_FRACTION = 0.12
 
 
-def climb(
+def adapt_to_peak(
     coordinates: Coordinates,
     draws: Draws,
     log_likelihood: LogLikelihood,
     snr_squared: float,
     temper: float,
     rng: np.random.Generator,
-    count: int = _CLIMB_DRAWS,
+    count: int = _ADAPTATION_DRAWS,
 ) -> Draws:
     """Raise the likelihood's power to ``temper``, until the proposal fits that distribution."""
     for size in (count, _CORNER_DRAWS):
         # Levelling can lose a peak that only a point or two had found; the plain weights keep it.
-        for level in (_levelled, np.asarray):
-            top = _climb(coordinates, draws, log_likelihood, snr_squared, temper, rng, size, level)
+        for level in (_truncated, np.asarray):
+            top = _adapt(coordinates, draws, log_likelihood, snr_squared, temper, rng, size, level)
             if _descent(draws, top, temper) < _LOST:
                 return top
         if snr_squared < checks.LOUD or not is_astray(draws, top, temper):
@@ -82,7 +82,7 @@ def climb(
 
 
 def is_astray(start: Draws, top: Draws, temper: float) -> bool:
-    """Tell whether a `climb` ended far below the best of the draws that it started from."""
+    """Tell whether a `adapt_to_peak` ended far below the best of the draws that it started from."""
     return _descent(start, top, temper) > _FAR_BELOW
 
 
@@ -90,7 +90,7 @@ def _descent(start: Draws, top: Draws, temper: float) -> float:
     return float(temper * (start.log_likelihood.max() - top.log_likelihood.max(initial=-np.inf)))
 
 
-def _climb(
+def _adapt(
     coordinates: Coordinates,
     draws: Draws,
     log_likelihood: LogLikelihood,
@@ -100,28 +100,28 @@ def _climb(
     count: int,
     level: Callable[[NDArray], NDArray],
 ) -> Draws:
-    power, best, settled = 0.0, -np.inf, 0
-    for _ in range(_CLIMB_STEPS):
+    power, best, converged = 0.0, -np.inf, 0
+    for _ in range(_ADAPTATION_ROUNDS):
         checks.require_some_likelihood(draws.log_likelihood)
         # Halving the base keeps a few stray tail points from holding the power down.
         power = weights.next_temper(
-            draws.log_base / 2, draws.log_likelihood, power, temper, _CLIMB_EFFECTIVE
+            draws.log_base / 2, draws.log_likelihood, power, temper, _ADAPTATION_EFFECTIVE
         )
-        chosen = weights.resample(level(draws.log_weights(power)), _CLIMB_GAUSSIANS, rng)
+        chosen = weights.resample(level(draws.log_weights(power)), _ADAPTATION_GAUSSIANS, rng)
         snr_squared = max(snr_squared, 2 * draws.log_likelihood.max())
         proposal = Proposal(coordinates, draws.points[chosen], power * snr_squared)
         draws = proposal.draw(count, log_likelihood, rng)
         top = draws.log_likelihood.max(initial=-np.inf)
-        settled = settled + 1 if power == temper and temper * (top - best) < _SETTLED else 0
+        converged = converged + 1 if power == temper and temper * (top - best) < _CONVERGED else 0
         best = max(best, top)
         effective = weights.effective_size(draws.log_weights(temper))
-        if settled and effective > count / _DRAWS_PER_EFFECTIVE / settled:
+        if converged and effective > count / _DRAWS_PER_EFFECTIVE / converged:
             break
     return draws
 
 
-def _levelled(log_weights: NDArray) -> NDArray:
-    return weights.levelled(log_weights, _LEVELLED)
+def _truncated(log_weights: NDArray) -> NDArray:
+    return weights.truncated(log_weights, _TRUNCATED)
 
 
 def sample(
@@ -129,39 +129,44 @@ def sample(
     draws: Draws,
     log_likelihood: LogLikelihood,
     snr_squared: float,
-    prior_share: float,
+    prior_fraction: float,
     samples: int,
     rng: np.random.Generator,
-    rough: LogLikelihood | None = None,
+    surrogate_likelihood: LogLikelihood | None = None,
 ) -> weights.Weighted:
     """Adapt a proposal from ``draws``, then draw from it afresh until there are enough samples.
 
     Only draws from the last, frozen proposal count, so the adaptation biases nothing, and may
-    make do with a ``rough`` likelihood.
+    make do with a ``surrogate_likelihood`` likelihood.
     """
 
     def adapt(source: Draws, temper: float, gaussians: int) -> Proposal:
         # The plain weights keep a peak that few points have found, and the levelled ones the rest.
         plain = source.log_weights(temper)
-        chosen = [weights.resample(w, gaussians // 2, rng) for w in (plain, _levelled(plain))]
+        chosen = [weights.resample(w, gaussians // 2, rng) for w in (plain, _truncated(plain))]
         centres = source.points[rng.permutation(np.concatenate(chosen))]
-        return Proposal(coordinates, centres, temper * snr_squared, prior_share)
+        return Proposal(coordinates, centres, temper * snr_squared, prior_fraction)
 
     pool = draws
     for temper, gaussians, count in _STAGES:
-        drawn = adapt(pool, temper, gaussians).draw(count, rough or log_likelihood, rng)
+        drawn = adapt(pool, temper, gaussians).draw(
+            count, surrogate_likelihood or log_likelihood, rng
+        )
         pool = drawn if pool is draws else pool + drawn  # the seeds' own density is unknown
     budget = _PATIENCE * max(samples, _LEAST_SAMPLES)
     while True:
         checks.require_draws_left(pool.tried, samples)
         proposal = adapt(pool, _FINAL_TEMPER, _FINAL_GAUSSIANS)
-        draw = partial(_sieved, proposal, log_likelihood, rough, rng)
+        draw = partial(_delayed_acceptance, proposal, log_likelihood, surrogate_likelihood, rng)
         final = draw(_FIRST_DRAWS)
         while final.tried < budget and not weights.is_enough(final.log_weights(), samples):
             final += draw(_further(final, samples))
         if weights.is_enough(final.log_weights(), samples):
             return weights.Weighted(
-                final.binaries, final.log_weights(), *final.evidence(), "importance sampling"
+                final.intrinsic_samples,
+                final.log_weights(),
+                *final.evidence(),
+                "importance sampling",
             )
         pool, budget = pool + final, 2 * budget
 
@@ -172,25 +177,34 @@ def _further(draws: Draws, samples: int) -> int:
     return max(int(draws.tried * min(_BOLDNESS * missing, 2)), _LEAST_GROWTH)
 
 
-def _sieved(
+def _delayed_acceptance(
     proposal: Proposal,
     log_likelihood: LogLikelihood,
-    rough: LogLikelihood | None,
+    surrogate_likelihood: LogLikelihood | None,
     rng: np.random.Generator,
     count: int,
 ) -> Draws:
-    """Draw, and spare the true likelihood most of the draws that a rough one shows to be light.
+    """Draw, and spare the true likelihood most of the draws that a surrogate one shows to be light.
 
-    Those that pass weigh more in proportion, so no mean changes, however wrong the rough one is.
+    Those that pass weigh more in proportion, so no mean changes, however wrong the surrogate one
+    is.
     """
-    draws = proposal.draw(count, rough or log_likelihood, rng)
-    if rough is None or not len(draws.points):
+    draws = proposal.draw(count, surrogate_likelihood or log_likelihood, rng)
+    if surrogate_likelihood is None or not len(draws.points):
         return draws
     log_weights = np.maximum(draws.log_weights(), -1e300)
-    deficits = np.minimum(log_weights - np.quantile(log_weights, 1 - _SURE_SHARE), 0)
-    chances = np.maximum(np.exp(_SIEVE_POWER * deficits), _LEAST_CHANCE)
+    deficits = np.minimum(log_weights - np.quantile(log_weights, 1 - _SURE_FRACTION), 0)
+    chances = np.maximum(np.exp(_ACCEPTANCE_POWER * deficits), _LEAST_CHANCE)
     kept = rng.random(len(chances)) < chances
-    points, binaries, log_base = draws.points[kept], draws.binaries[kept], draws.log_base[kept]
+    points, intrinsic_samples, log_base = (
+        draws.points[kept],
+        draws.intrinsic_samples[kept],
+        draws.log_base[kept],
+    )
     return Draws(
-        points, binaries, log_base - np.log(chances[kept]), log_likelihood(binaries), count
+        points,
+        intrinsic_samples,
+        log_base - np.log(chances[kept]),
+        log_likelihood(intrinsic_samples),
+        count,
     )

@@ -25,7 +25,7 @@ _LARGEST_BOUND = 30
 _FIRST_SHRINKAGE = math.e
 #: A run stops when the live points may add this much to ln Z.
 _REMAINING_LOG_EVIDENCE = 1.0
-#: Further points are drawn in steps of this share of the wanted samples, or else of a batch.
+#: Further points are drawn in steps of this fraction of the wanted samples, or else of a batch.
 _GROWTH = 4
 
 
@@ -120,5 +120,5 @@ def sample(
     while not weights.is_enough(record.log_weights(), samples):
         checks.require_progress(draw.proposed - explored, max(nlive, samples // 2))
         draw(record.neediest(), max(_BATCH, samples // _GROWTH))
-    binaries, method = cube.transform(record.units)[0], f"dynesty, 1 x {nlive} live points"
-    return weights.Weighted(binaries, record.log_weights(), *record.evidence(), method)
+    intrinsic_samples, method = cube.transform(record.units)[0], f"dynesty, 1 x {nlive} live points"
+    return weights.Weighted(intrinsic_samples, record.log_weights(), *record.evidence(), method)

@@ -19,13 +19,13 @@ LogLikelihood = Callable[[NDArray], NDArray]
 #: The squared SNR at the top of the band that each half of the Gaussians disregards. That faint end
 #: turns by many radians, so it confines the tides far less than the Fisher matrix says.
 _IGNORED_SNR_SQUARED = (1, 12)
-#: Never more than this share of the signal's power is disregarded.
+#: Never more than this fraction of the signal's power is disregarded.
 _LARGEST_TAIL = 0.2
 #: Below this squared SNR the prior sets the widths, and a lower one would change nothing.
 _LEAST_SNR_SQUARED = 2.0
 #: Added to each precision, in units of the prior's, so that no Gaussian is wider than the prior.
 _PRIOR_PRECISION = 2.0
-#: Added too, as a share of the largest precision, so that rounding leaves the matrix positive.
+#: Added too, as a fraction of the largest precision, so that rounding leaves the matrix positive.
 _RIDGE = 1e-12
 #: Several sizes give the sum the heavy tails that keep weights bounded.
 _SIZES = (0.7, 1.0, 0.7, 2.0)
@@ -43,13 +43,13 @@ class Draws:
     """
 
     points: NDArray
-    binaries: NDArray
+    intrinsic_samples: NDArray
     log_base: NDArray
     log_likelihood: NDArray
     tried: int
 
     def __add__(self, other: "Draws") -> "Draws":
-        names = ("points", "binaries", "log_base", "log_likelihood")
+        names = ("points", "intrinsic_samples", "log_base", "log_likelihood")
         a, b, c, d = (np.concatenate([getattr(self, n), getattr(other, n)]) for n in names)
         return Draws(a, b, c, d, self.tried + other.tried)
 
@@ -64,26 +64,42 @@ class Draws:
         return weights.log_mean(log_weights) + np.log(len(log_weights) / self.tried), variance**0.5
 
 
-def seeded(coordinates: Coordinates, binaries: NDArray, log_likelihood: LogLikelihood) -> Draws:
+def seeded(
+    coordinates: Coordinates, intrinsic_samples: NDArray, log_likelihood: LogLikelihood
+) -> Draws:
     """Start from binaries of unknown density, which only ever place the first proposal."""
-    points = coordinates.to_points(binaries)
-    return Draws(points, binaries, np.zeros(len(points)), log_likelihood(binaries), len(points))
+    points = coordinates.to_points(intrinsic_samples)
+    return Draws(
+        points,
+        intrinsic_samples,
+        np.zeros(len(points)),
+        log_likelihood(intrinsic_samples),
+        len(points),
+    )
 
 
 class Proposal:
-    """Gaussians on ``centres`` for a signal of this squared SNR, and a share of the prior."""
+    """Gaussians on ``centres`` for a signal of this squared SNR, and a fraction of the prior."""
 
     def __init__(
-        self, coordinates: Coordinates, centres: NDArray, snr_squared: float, prior_share: float = 0
+        self,
+        coordinates: Coordinates,
+        centres: NDArray,
+        snr_squared: float,
+        prior_fraction: float = 0,
     ) -> None:
-        self._coordinates, self._centres, self._prior_share = coordinates, centres, prior_share
+        self._coordinates, self._centres, self._prior_fraction = (
+            coordinates,
+            centres,
+            prior_fraction,
+        )
         scale = coordinates.widths
         snr_squared, half = max(snr_squared, _LEAST_SNR_SQUARED), len(centres) // 2
         tails = (min(ignored / snr_squared, _LARGEST_TAIL) for ignored in _IGNORED_SNR_SQUARED)
         halves = zip(np.split(centres, [half]), tails, strict=True)
         metric = np.vstack([coordinates.metric(part, tail, snr_squared) for part, tail in halves])
         precision = snr_squared * metric * np.outer(scale, scale)
-        # A very loud signal's chirp is so narrow that its share would confine all else.
+        # A very loud signal's chirp is so narrow that its fraction would confine all else.
         ridge = np.minimum(_RIDGE * precision.max(), _PRIOR_PRECISION + _RIDGE * np.abs(precision))
         precision += np.eye(len(scale)) * (_PRIOR_PRECISION + ridge)
         sizes = np.resize(_SIZES, len(centres))[:, None, None]
@@ -92,7 +108,7 @@ class Proposal:
         )
         self._spreads = np.linalg.inv(self._roots)
         peaks = np.prod(np.diagonal(self._roots, axis1=1, axis2=2) / np.sqrt(2 * np.pi), axis=1)
-        self._peaks = peaks * (1 - prior_share) / len(centres)
+        self._peaks = peaks * (1 - prior_fraction) / len(centres)
 
     def scattered(self, count: int, rng: np.random.Generator) -> NDArray:
         """Draw points from the Gaussians alone."""
@@ -102,19 +118,23 @@ class Proposal:
 
     def draw(self, count: int, log_likelihood: LogLikelihood, rng: np.random.Generator) -> Draws:
         """Draw and weigh points."""
-        from_prior = rng.binomial(count, self._prior_share)
+        from_prior = rng.binomial(count, self._prior_fraction)
         points = self.scattered(count - from_prior, rng)
         if from_prior:
             points = np.vstack([points, self._coordinates.draw(from_prior, rng)])
-        binaries, log_prior = self._coordinates.to_binaries(points)
+        intrinsic_samples, log_prior = self._coordinates.to_intrinsic(points)
         inside = np.isfinite(log_prior)
-        points, binaries, log_prior = points[inside], binaries[inside], log_prior[inside]
+        points, intrinsic_samples, log_prior = (
+            points[inside],
+            intrinsic_samples[inside],
+            log_prior[inside],
+        )
         order, density = np.argsort(points[:, -1]), np.empty(len(points))
         columns = np.ascontiguousarray(points[order].T)
         density[order] = _mixture_density(columns, self._centres, self._roots, self._peaks)
-        log_base = log_prior - np.log(density + self._prior_share * np.exp(log_prior))
-        values = log_likelihood(binaries) if len(binaries) else np.empty(0)
-        return Draws(points, binaries, log_base, values, count)
+        log_base = log_prior - np.log(density + self._prior_fraction * np.exp(log_prior))
+        values = log_likelihood(intrinsic_samples) if len(intrinsic_samples) else np.empty(0)
+        return Draws(points, intrinsic_samples, log_base, values, count)
 
 
 @kernel

@@ -16,8 +16,8 @@ _PER_CELL = 3
 _FEWEST = 2000
 #: The most, which bounds the time of a scan.
 _MOST = 600_000
-#: This share lies evenly in phase, and the rest follows the prior.
-_EVEN_SHARE = 0.75
+#: This fraction lies evenly in phase, and the rest follows the prior.
+_EVEN_FRACTION = 0.75
 #: Each of those tries so many shapes, as a corner of the prior on the masses allows few.
 _SHAPE_TRIES = 30
 #: The posterior of a signal of this squared SNR is as wide as a cell.
@@ -36,10 +36,10 @@ def gather_templates(
 ) -> NDArray:
     """Draw binaries about a scan's best, whose cells hold ``growth`` times the templates by now."""
     best = np.argsort(scan.snr_squared)[-max(int(count / (_PER_CELL * growth)), _FEWEST_CENTRES) :]
-    centres = coordinates.to_points(scan.binaries[rng.permutation(best)])
+    centres = coordinates.to_points(scan.intrinsic_samples[rng.permutation(best)])
     points = Proposal(coordinates, centres, _CELL_SNR_SQUARED).scattered(count, rng)
-    binaries, log_prior = coordinates.to_binaries(points)
-    return binaries[np.isfinite(log_prior)]
+    intrinsic_samples, log_prior = coordinates.to_intrinsic(points)
+    return intrinsic_samples[np.isfinite(log_prior)]
 
 
 def place_templates(coordinates: Coordinates, wanted: float, rng: np.random.Generator) -> NDArray:
@@ -47,7 +47,7 @@ def place_templates(coordinates: Coordinates, wanted: float, rng: np.random.Gene
     prior, count = coordinates.prior, int(np.clip(wanted, _FEWEST, _MOST))
     if "chirp" not in coordinates.names:
         return prior.draw(count, rng)
-    even = _evenly_in_phase(prior, int(_EVEN_SHARE * count), rng)
+    even = _evenly_in_phase(prior, int(_EVEN_FRACTION * count), rng)
     return np.vstack([even, prior.draw(count - len(even), rng)])
 
 
@@ -56,14 +56,14 @@ def _evenly_in_phase(prior: IntrinsicPrior, count: int, rng: np.random.Generator
     longest, shortest = np.array(prior.ranges["chirp_mass"]) ** (-5 / 3)
     left = np.arange(count)
     chirp_masses = (shortest + (longest - shortest) * (left + rng.random()) / count) ** -0.6
-    binaries = with_chirp_mass(prior.draw(count, rng), chirp_masses)
+    intrinsic_samples = with_chirp_mass(prior.draw(count, rng), chirp_masses)
     for _ in range(_SHAPE_TRIES):
-        left = left[~np.isfinite(prior.log_density(binaries[left]))]
+        left = left[~np.isfinite(prior.log_density(intrinsic_samples[left]))]
         if not len(left):
-            return binaries
-        binaries[left] = with_chirp_mass(prior.draw(len(left), rng), chirp_masses[left])
-    binaries[left] = _at_the_tips(prior, binaries[left], chirp_masses[left])
-    return binaries[np.isfinite(prior.log_density(binaries))]
+            return intrinsic_samples
+        intrinsic_samples[left] = with_chirp_mass(prior.draw(len(left), rng), chirp_masses[left])
+    intrinsic_samples[left] = _at_the_tips(prior, intrinsic_samples[left], chirp_masses[left])
+    return intrinsic_samples[np.isfinite(prior.log_density(intrinsic_samples))]
 
 
 def _at_the_tips(prior: IntrinsicPrior, shapes: NDArray, chirp_masses: NDArray) -> NDArray:

@@ -2,7 +2,7 @@
 
 The whole prior is scanned from 40 Hz, where signals are short. A signal that stands far above all
 else is then followed down in frequency. If none does, the scan is repeated in wider bands, and if
-there is still none the whole prior stays in play. Holes and calibration count only once a signal is
+there is still none the whole prior stays in play. Gaps and calibration count only once a signal is
 followed, as they change too little to hide one.
 """
 
@@ -52,16 +52,16 @@ _LOUDEST_PLAIN_SNR = 400
 #: Up to this SNR the Earth's rotation moves a peak by about its width.
 _FOLLOWED_SNR = 40
 #: The same, if the masses may not shift to make up for it.
-_FOLLOWED_SNR_UNSHEARED = 12
+_FOLLOWED_SNR_UNSHIFTED = 12
 
 #: A loud signal's squared SNR leads that of all other peaks by this much.
 _LEAD = 45.0
-#: The nearest template of a scan recovers at least this share of a signal's squared SNR.
+#: The nearest template of a scan recovers at least this fraction of a signal's squared SNR.
 _RECOVERED = 0.6
 #: A scan climbs as if the squared SNR were at most this, as its coarse bins show no finer detail.
-_CLIMBED_SNR_SQUARED = 200
-#: Draws in each step of that climb, which only has to find the peak.
-_CLIMB_DRAWS = 600
+_ADAPTED_SNR_SQUARED = 200
+#: Draws in each step of that adaptation, which only has to find the peak.
+_ADAPTATION_DRAWS = 600
 #: Radians along the chirp that a signal's own side lobes reach.
 _SIDE_LOBES = 3
 #: The most radians that one peak spans.
@@ -88,7 +88,7 @@ def search(problem: Problem, rng: np.random.Generator) -> Trigger:
         for stage, start in enumerate(starts):
             scan = _scan(problem, start, rng, scan, most) if stage else first
             if (peak := scan.trigger.peak) is not None:
-                peak = dimmed(problem, peak, scanned_band(problem, start))
+                peak = tempered(problem, peak, scanned_band(problem, start))
                 for low in starts[stage + 1 :] or [lowest]:
                     peak = follow(problem, low, peak, rng)
                 return replace(scan.trigger, peak=peak)
@@ -98,17 +98,19 @@ def search(problem: Problem, rng: np.random.Generator) -> Trigger:
 def needs_fine_filter(problem: Problem, snr_squared: float) -> bool:
     """Tell whether a peak is beyond the filters that have one complex number for each detector."""
     response = problem.response
-    return response.is_ideal and (response.is_turning or snr_squared > _LOUDEST_PLAIN_SNR**2)
+    return response.is_ideal and (response.has_rotation or snr_squared > _LOUDEST_PLAIN_SNR**2)
 
 
-def dimmed(problem: Problem, peak: Peak, band: Band) -> Peak:
+def tempered(problem: Problem, peak: Peak, band: Band) -> Peak:
     """Dim a peak that was found in a part of the band, until plain filters can `follow` it."""
     snr_squared = peak.snr_squared * problem.band.weights.sum() / band.weights.sum()
     if not needs_fine_filter(problem, snr_squared):
         return peak
-    is_shifted = problem.response.is_turning and not problem.may_shear(peak.templates.binaries)
-    followed = _FOLLOWED_SNR_UNSHEARED if is_shifted else _FOLLOWED_SNR
-    return peak.at_brightness(min(followed**2 / snr_squared, 1.0))
+    is_shifted = problem.response.has_rotation and not problem.may_shift_masses(
+        peak.templates.intrinsic_samples
+    )
+    followed = _FOLLOWED_SNR_UNSHIFTED if is_shifted else _FOLLOWED_SNR
+    return peak.at_temper(min(followed**2 / snr_squared, 1.0))
 
 
 def scanned_band(problem: Problem, low: float) -> Band:
@@ -139,30 +141,32 @@ def _scan(
         count_templates(coordinates, waveform, shapes),
     )
     if earlier is None or wanted <= most:
-        binaries = place_templates(coordinates, wanted, rng)
+        intrinsic_samples = place_templates(coordinates, wanted, rng)
     else:
         growth = wanted / count_templates(earlier.coordinates, waveform, shapes)
-        binaries = gather_templates(
+        intrinsic_samples = gather_templates(
             earlier.coordinates, earlier.trigger.scan, int(most), growth, rng
         )
-    scan = seeded(coordinates, binaries, statistic)
+    scan = seeded(coordinates, intrinsic_samples, statistic)
     if _templates(scan).best_snr_squared < _RECOVERED * checks.LOUD:
         return _Scan(Trigger(_templates(scan)), coordinates)
-    return _Scan(_climb_from(scan, coordinates, statistic, rng), coordinates)
+    return _Scan(_adapt_from(scan, coordinates, statistic, rng), coordinates)
 
 
-def _climb_from(
+def _adapt_from(
     scan: Draws, coordinates: Coordinates, statistic: Statistic, rng: np.random.Generator
 ) -> Trigger:
     """Climb from a scan's best templates, and see whether they lead to one loud peak."""
     scanned = _templates(scan)
     best = scanned.best_snr_squared
-    temper = min(TEMPER, _CLIMBED_SNR_SQUARED / best)
-    top = importance.climb(coordinates, scan, statistic, best, temper, rng, _CLIMB_DRAWS)
+    temper = min(TEMPER, _ADAPTED_SNR_SQUARED / best)
+    top = importance.adapt_to_peak(
+        coordinates, scan, statistic, best, temper, rng, _ADAPTATION_DRAWS
+    )
     is_lost = importance.is_astray(scan, top, temper)
     near = neighbours(top, temper, rng)
     found, everything = statistic.coincidences(near), _templates(scan + top)
-    chirps, others = coordinates.chirp(near), coordinates.chirp(scan.binaries)
+    chirps, others = coordinates.chirp(near), coordinates.chirp(scan.intrinsic_samples)
     away = (others < chirps.min() - _SIDE_LOBES) | (others > chirps.max() + _SIDE_LOBES)
     runner_up, reached = scanned.snr_squared[away].max(initial=0.0), found.snr_squared[0]
     if reached < max(checks.LOUD, runner_up + _LEAD) or np.ptp(chirps) > _WIDEST_PEAK or is_lost:
@@ -173,14 +177,14 @@ def _climb_from(
 
 def follow(problem: Problem, low: float, peak: Peak, rng: np.random.Generator) -> Peak:
     """Climb to the same signal's peak in the band from ``low`` Hz."""
-    band, response = problem.band.between(low, np.inf).dimmed(peak.brightness), problem.response
-    (earliest, latest), binaries = peak.window(response), peak.templates.binaries
-    coordinates = problem.coordinates_near(binaries[:1], peak.time, band)
+    band, response = problem.band.between(low, np.inf).tempered(peak.temper), problem.response
+    (earliest, latest), intrinsic_samples = peak.window(response), peak.templates.intrinsic_samples
+    coordinates = problem.coordinates_near(intrinsic_samples[:1], peak.time, band)
     window = earliest - _DRIFT, latest + _DRIFT
-    matched = NearFilter(band, problem.waveform, binaries, window, _FOLLOW, response)
+    matched = NearFilter(band, problem.waveform, intrinsic_samples, window, _FOLLOW, response)
     statistic = Statistic(matched, response)
-    start = seeded(coordinates, binaries, statistic)
-    top = importance.climb(coordinates, start, statistic, peak.snr_squared, TEMPER, rng)
+    start = seeded(coordinates, intrinsic_samples, statistic)
+    top = importance.adapt_to_peak(coordinates, start, statistic, peak.snr_squared, TEMPER, rng)
     near = neighbours(top, TEMPER, rng)
     found = statistic.coincidences(near)
     detector, time = int(found.detector[0]), found.time[0] - found.shift[0]
@@ -188,10 +192,10 @@ def follow(problem: Problem, low: float, peak: Peak, rng: np.random.Generator) -
 
 
 def _templates(draws: Draws) -> Templates:
-    return Templates(draws.binaries, 2 * draws.log_likelihood)
+    return Templates(draws.intrinsic_samples, 2 * draws.log_likelihood)
 
 
 def neighbours(draws: Draws, temper: float, rng: np.random.Generator) -> NDArray:
     """Give the best binary, and others by a power of their likelihood."""
     chosen = weights.resample(draws.log_weights(temper), _NEIGHBOURS, rng)
-    return draws.binaries[np.append(draws.log_likelihood.argmax(), chosen)]
+    return draws.intrinsic_samples[np.append(draws.log_likelihood.argmax(), chosen)]

@@ -32,7 +32,7 @@ class Statistic:
     matched: PlainFilter
     response: Response
 
-    def coincidences(self, binaries: NDArray) -> Coincidences:
+    def coincidences(self, intrinsic_samples: NDArray) -> Coincidences:
         """Find each template's loudest coincidence."""
         light_travel = self.response.light_travel(0)
 
@@ -45,11 +45,11 @@ class Statistic:
             found[:, _TIME] = overlaps.start + overlaps.step * found[:, _TIME]
             return np.column_stack([found, overlaps.shifts])
 
-        return Coincidences(*map_batches(batch, binaries).T)
+        return Coincidences(*map_batches(batch, intrinsic_samples).T)
 
-    def __call__(self, binaries: NDArray) -> NDArray:
-        """Rank a table of binaries."""
-        return self.coincidences(binaries).snr_squared / 2
+    def __call__(self, intrinsic_samples: NDArray) -> NDArray:
+        """Rank a table of intrinsic samples."""
+        return self.coincidences(intrinsic_samples).snr_squared / 2
 
 
 @kernel

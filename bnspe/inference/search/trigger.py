@@ -19,7 +19,7 @@ _PEAK_SPREAD = 0.006
 class Templates:
     """Binaries, and the squared SNR of each, summed over detectors."""
 
-    binaries: NDArray
+    intrinsic_samples: NDArray
     snr_squared: NDArray
 
     @property
@@ -29,7 +29,7 @@ class Templates:
 
     def likely(self, count: int, rng: np.random.Generator) -> NDArray:
         """Draw binaries by the power `TEMPER` of the bound on their likelihood."""
-        return self.binaries[weights.resample(TEMPER * self.snr_squared / 2, count, rng)]
+        return self.intrinsic_samples[weights.resample(TEMPER * self.snr_squared / 2, count, rng)]
 
 
 @dataclass(frozen=True)
@@ -44,21 +44,21 @@ class Peak:
         The loudest detector, and the seconds from the trigger time to the merger there.
     runner_up
         The largest squared SNR away from the peak.
-    brightness
-        The templates, and their squared SNRs, are those of data that are `Band.dimmed` by this.
+    temper
+        The templates, and their squared SNRs, are those of data that are `Band.tempered` by this.
     """
 
     templates: Templates
     detector: int
     time: float
     runner_up: float
-    brightness: float = 1.0
+    temper: float = 1.0
 
-    def at_brightness(self, brightness: float) -> "Peak":
-        """Give the same binaries in data that are dimmed otherwise."""
-        snr_squared = self.templates.snr_squared * (brightness / self.brightness)
-        templates = Templates(self.templates.binaries, snr_squared)
-        return replace(self, templates=templates, brightness=brightness)
+    def at_temper(self, temper: float) -> "Peak":
+        """Give the same binaries in data that are tempered otherwise."""
+        snr_squared = self.templates.snr_squared * (temper / self.temper)
+        templates = Templates(self.templates.intrinsic_samples, snr_squared)
+        return replace(self, templates=templates, temper=temper)
 
     @property
     def snr_squared(self) -> float:

@@ -20,15 +20,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from bnspe.inference.binning.newton import Data, Shapes, near_holes
+from bnspe.inference.binning.newton import Data, Shapes, near_gaps
 from bnspe.physics.calibration import NODES, Calibration
 from surrogate.compiled import inline, inline_sum, kernel
 
 #: The search for ĉ ends after a step that gains less than this in ln L.
 _CONVERGED = 0.5
 _MOST_STEPS = 8
-#: What holes take depends on the calibration, so it is worked out again this often.
-_HOLE_PASSES = 2
+#: What gaps take depends on the calibration, so it is worked out again this often.
+_GAP_PASSES = 2
 #: ĉ is sought on this many frequencies, times the root of the largest error, for each step between
 #: the calibration's own. At an SNR of 5,000 that leaves ln L a spread of 0.2 over the draws.
 _SUBDIVISIONS = 20
@@ -46,10 +46,11 @@ class Splines(NamedTuple):
 
     @classmethod
     def of(cls, calibration: Calibration, nodes: NDArray) -> Splines:
-        """Take frequencies among which are the calibration's own, so that its splines stay exact."""
+        """Choose coarse frequencies that include the calibration's own, to keep it exact."""
         largest = np.max(np.abs(calibration.means) + calibration.deviations)
         parts = max(math.ceil(_SUBDIVISIONS * math.sqrt(largest)), 1)
-        coarse = np.geomspace(*calibration.frequencies[[0, -1]], parts * (NODES - 1) + 1)
+        low, high = calibration.frequencies[[0, -1]].tolist()
+        coarse = np.geomspace(low, high, parts * (NODES - 1) + 1)
         onto_coarse = CubicSpline(np.log(coarse), np.eye(len(coarse)))(np.log(nodes))
         return cls(Shapes.of(calibration, nodes), Shapes.of(calibration, coarse), onto_coarse)
 
@@ -57,7 +58,7 @@ class Splines(NamedTuple):
 def calibrated(
     splines: Splines,
     strain: NDArray,
-    sums: NDArray,
+    summary_data: NDArray,
     weights: NDArray,
     lost_slopes: Callable[[NDArray], NDArray] | None,
     draws: NDArray,
@@ -67,8 +68,8 @@ def calibrated(
 
     Parameters
     ----------
-    strain, sums : (n_samples, n_nodes) complex arrays
-        Without holes or errors, <d|h> = Re Σ strain * sums.
+    strain, summary_data : (n_samples, n_nodes) complex arrays
+        Without gaps or errors, <d|h> = Re Σ strain * sums.
     weights : (n_nodes,) array
         And <h|h> = Σ weights * |strain|².
     draws : (n_samples, 2, 10) array
@@ -84,12 +85,18 @@ def calibrated(
         u²/2 - c²/2 - ln det R.
     """
     shapes, coarse, onto_coarse = splines
-    peak, data = np.zeros(draws.shape), Data(sums, np.broadcast_to(weights, sums.shape))
-    for _ in range(_HOLE_PASSES if lost_slopes else 1):
+    peak, data = (
+        np.zeros(draws.shape),
+        Data(summary_data, np.broadcast_to(weights, summary_data.shape)),
+    )
+    for _ in range(_GAP_PASSES if lost_slopes else 1):
         if lost_slopes is not None:
             guess = _applied(strain, peak, shapes.means, shapes.units)
-            data = near_holes(guess, lost_slopes(guess), sums, weights)
-        overlaps, power = strain * data.sums, (strain.real**2 + strain.imag**2) * data.weights
+            data = near_gaps(guess, lost_slopes(guess), summary_data, weights)
+        overlaps, power = (
+            strain * data.summary_data,
+            (strain.real**2 + strain.imag**2) * data.weights,
+        )
         sums_there = (temper * (each @ onto_coarse) for each in (overlaps, power))
         errors, log_odds = _laplace(*sums_there, coarse.means, coarse.units, draws.copy(), peak)
     return _applied(strain, errors, shapes.means, shapes.units), errors, log_odds

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.batches import map_batches
-from bnspe.inference.binning.sums import Terms
+from bnspe.inference.binning.summary_data import Terms
 from bnspe.inference.problem import Problem
 from bnspe.inference.target.calibration import Splines, calibrated
 from bnspe.physics import calibration
@@ -20,7 +20,8 @@ from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, THETA_JN, TIME
 #: Samples are evaluated in blocks of so many complex numbers, which stay in the cache.
 _BLOCK = 2**16
 
-#: Gives (n_samples, n_frequencies) plus and cross, from frequencies, binaries and states.
+#: Gives (n_samples, n_frequencies) plus and cross, from frequencies, binaries and extrinsic
+#: samples.
 Polarizations = Callable[[NDArray, NDArray, NDArray], tuple[NDArray, NDArray]]
 
 
@@ -29,14 +30,14 @@ class SummaryData(Protocol):
 
     nodes: NDArray
 
-    def terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+    def terms(self, intrinsic_samples: NDArray, arrivals: NDArray) -> Terms:
         """Give those of binaries that merge so many seconds after the trigger in each detector."""
 
 
 class GeneralSummaryData(SummaryData, Protocol):
     """Summary data that serve other waveforms than the approximant."""
 
-    def carrier_terms(self, binaries: NDArray, arrivals: NDArray) -> Terms:
+    def carrier_terms(self, intrinsic_samples: NDArray, arrivals: NDArray) -> Terms:
         """Give `terms` whose templates, times a strain at the nodes, stand for that strain."""
 
 
@@ -82,40 +83,50 @@ class Target:
     remember: Callable[[Callable[[NDArray], NDArray]], Callable[[NDArray], NDArray]] | None = None
 
     def __call__(
-        self, binaries: NDArray, states: NDArray, draws: NDArray, temper: float = 1.0
+        self,
+        intrinsic_samples: NDArray,
+        extrinsic_samples: NDArray,
+        draws: NDArray,
+        temper: float = 1.0,
     ) -> Fit:
         """Evaluate samples.
 
         Parameters
         ----------
-        binaries : (n_samples, n_intrinsic) array
-        states : (n_samples, 7) array
+        intrinsic_samples : (n_samples, n_intrinsic) array
+        extrinsic_samples : (n_samples, 7) array
             With times in seconds from the trigger.
         draws : (n_samples, n_calibrated_detectors, 2, 10) array
             Standard normal numbers, which `calibrated` turns into each sample's calibration.
         temper
             The power of the likelihood to which that calibration is suited.
         """
-        table = self._table(binaries, states, draws, temper)
+        table = self._table(intrinsic_samples, extrinsic_samples, draws, temper)
         overlap, norm, log_odds = self._remembered(table).reshape(-1, 3).T
         return Fit(overlap, norm, log_odds, np.empty(0))
 
     def calibrations(
-        self, binaries: NDArray, states: NDArray, draws: NDArray
+        self, intrinsic_samples: NDArray, extrinsic_samples: NDArray, draws: NDArray
     ) -> dict[str, NDArray]:
         """Give bilby's (n_samples,) calibration parameters that the draws stand for."""
         named: dict[str, NDArray] = {}
         if not (envelopes := self.problem.response.calibrations):
             return named
-        evaluated = map_batches(self._evaluate, self._table(binaries, states, draws, 1.0))
+        evaluated = map_batches(
+            self._evaluate, self._table(intrinsic_samples, extrinsic_samples, draws, 1.0)
+        )
         errors = evaluated[:, 3:].reshape(draws.shape)
         for place, each in enumerate(envelopes.values()):
             named |= each.named(each.means + each.deviations * errors[:, place])
         return named
 
-    def _table(self, binaries: NDArray, states: NDArray, draws: NDArray, temper: float) -> NDArray:
+    def _table(
+        self, intrinsic_samples: NDArray, extrinsic_samples: NDArray, draws: NDArray, temper: float
+    ) -> NDArray:
         flat = draws.reshape(len(draws), draws[0].size)
-        return np.column_stack([binaries, states, flat, np.full(len(states), temper)])
+        return np.column_stack(
+            [intrinsic_samples, extrinsic_samples, flat, np.full(len(extrinsic_samples), temper)]
+        )
 
     @cached_property
     def _remembered(self) -> Callable[[NDArray], NDArray]:
@@ -134,46 +145,66 @@ class Target:
         size = max(_BLOCK // len(self.data.nodes), 1)
         width, blocks = len(self.problem.intrinsic.columns), []
         for rows in np.split(table, range(size, len(table), size)):
-            binaries, states, draws, _ = np.hsplit(rows, [width, width + len(EXTRINSIC), -1])
+            intrinsic_samples, extrinsic_samples, draws, _ = np.hsplit(
+                rows, [width, width + len(EXTRINSIC), -1]
+            )
             draws = draws.reshape(len(rows), *shape_of_draws(self.problem))
-            fit = self._fit(binaries.copy(), states.copy(), draws, float(table[0, -1]))
+            fit = self._fit(
+                intrinsic_samples.copy(), extrinsic_samples.copy(), draws, float(table[0, -1])
+            )
             blocks.append(np.column_stack([*fit[:3], fit.errors.reshape(len(rows), draws[0].size)]))
         return np.vstack(blocks)
 
-    def _fit(self, binaries: NDArray, states: NDArray, draws: NDArray, temper: float) -> Fit:
-        states[:, TIME] = self.problem.extrinsic.rounded(states[:, TIME])
-        terms, strains = self._strains(binaries, states)
-        overlap, norm, log_odds = np.zeros((3, len(states)))
+    def _fit(
+        self, intrinsic_samples: NDArray, extrinsic_samples: NDArray, draws: NDArray, temper: float
+    ) -> Fit:
+        extrinsic_samples[:, TIME] = self.problem.extrinsic.rounded(extrinsic_samples[:, TIME])
+        terms, strains = self._strains(intrinsic_samples, extrinsic_samples)
+        overlap, norm, log_odds = np.zeros((3, len(extrinsic_samples)))
         errors, places = np.empty(draws.shape), list(self._splines)
         for detector, weights in enumerate(terms.weights):
-            strain, sums = terms.templates * strains[:, detector], terms.sums[:, detector]
+            strain, summary_data = (
+                terms.templates * strains[:, detector],
+                terms.summary_data[:, detector],
+            )
             lost_slopes = terms.lost_slopes.get(detector)
             if detector in self._splines:
                 place, splines = places.index(detector), self._splines[detector]
                 strain, errors[:, place], odds = calibrated(
-                    splines, strain, sums, weights, lost_slopes, draws[:, place], temper
+                    splines, strain, summary_data, weights, lost_slopes, draws[:, place], temper
                 )
                 log_odds += odds
-            overlap += np.einsum("rn,rn->r", strain, sums).real
+            overlap += np.einsum("rn,rn->r", strain, summary_data).real
             norm += (strain.real**2 + strain.imag**2) @ weights
             if lost_slopes is not None:
                 norm -= np.einsum("rn,rn->r", strain, lost_slopes(strain)).real
         return Fit(overlap, norm, log_odds, errors)
 
-    def _strains(self, binaries: NDArray, states: NDArray) -> tuple[Terms, NDArray]:
+    def _strains(
+        self, intrinsic_samples: NDArray, extrinsic_samples: NDArray
+    ) -> tuple[Terms, NDArray]:
         """Give the terms, and the (n_samples, n_detectors, n_nodes) factors on their templates."""
         response, origin = self.problem.response, self.problem.extrinsic.trigger_time
         data, nodes = self.data, self.data.nodes
         if self.polarizations is None:
-            delays, factors = response.patterns(nodes, binaries, states, origin)
-            sizes = np.exp(2j * states[:, PHASE]) / states[:, DISTANCE]
-            return data.terms(binaries, states[:, [TIME]] + delays), factors * sizes[:, None, None]
+            delays, antenna_factors = response.patterns(
+                nodes, intrinsic_samples, extrinsic_samples, origin
+            )
+            sizes = np.exp(2j * extrinsic_samples[:, PHASE]) / extrinsic_samples[:, DISTANCE]
+            return data.terms(
+                intrinsic_samples, extrinsic_samples[:, [TIME]] + delays
+            ), antenna_factors * sizes[:, None, None]
         # The (2,2) mode's factor is F+ - i Fx face on, and F+ / 2 edge on.
-        views = np.tile(states, (2, 1))
-        views[:, THETA_JN] = np.repeat([0.0, np.pi / 2], len(states))
-        delays, factors = response.patterns(nodes, np.tile(binaries, (2, 1)), views, origin)
-        face_on, edge_on = np.split(factors, 2)
-        plus, cross = (each[:, None] for each in self.polarizations(nodes, binaries, states))
-        arrivals = states[:, [TIME]] + delays[: len(states)]
-        terms = data.carrier_terms(binaries, arrivals)  # type: ignore[attr-defined]
+        views = np.tile(extrinsic_samples, (2, 1))
+        views[:, THETA_JN] = np.repeat([0.0, np.pi / 2], len(extrinsic_samples))
+        delays, antenna_factors = response.patterns(
+            nodes, np.tile(intrinsic_samples, (2, 1)), views, origin
+        )
+        face_on, edge_on = np.split(antenna_factors, 2)
+        plus, cross = (
+            each[:, None]
+            for each in self.polarizations(nodes, intrinsic_samples, extrinsic_samples)
+        )
+        arrivals = extrinsic_samples[:, [TIME]] + delays[: len(extrinsic_samples)]
+        terms = data.carrier_terms(intrinsic_samples, arrivals)  # type: ignore[attr-defined]
         return terms, 2 * edge_on * plus + 1j * (face_on - 2 * edge_on) * cross

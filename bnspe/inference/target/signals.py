@@ -13,7 +13,7 @@ from bnspe.physics.waveforms.waveform import inclined
 
 
 def polarizations(
-    problem: Problem, frequencies: NDArray, binaries: NDArray, states: NDArray
+    problem: Problem, frequencies: NDArray, intrinsic_samples: NDArray, extrinsic_samples: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Give (n_samples, n_frequencies) plus and cross, with the merger at time 0.
 
@@ -21,14 +21,17 @@ def polarizations(
     sample's own extrinsic parameters.
     """
     physics, plain = problem.physics, problem.approximant
-    binaries = parameters.heavier_first(binaries)
-    values = parameters.named(binaries, problem.intrinsic.new_parameters)
-    values |= dict(zip(EXTRINSIC, states.T, strict=True))
-    values[EXTRINSIC[TIME]] = states[:, TIME] + problem.extrinsic.trigger_time
+    intrinsic_samples = parameters.heavier_first(intrinsic_samples)
+    values = parameters.named(intrinsic_samples, problem.intrinsic.new_parameters)
+    values |= dict(zip(EXTRINSIC, extrinsic_samples.T, strict=True))
+    values[EXTRINSIC[TIME]] = extrinsic_samples[:, TIME] + problem.extrinsic.trigger_time
     if physics.source_model is None:
-        amplitude, phase = plain.spectra(frequencies, binaries[:, : len(BINARY)].copy())
-        sized = amplitude / states[:, [DISTANCE]], phase + 2 * states[:, [PHASE]]
-        made = inclined(phasors(*sized, precise=True), states[:, [THETA_JN]])
+        amplitude, phase = plain.spectra(frequencies, intrinsic_samples[:, : len(BINARY)].copy())
+        sized = (
+            amplitude / extrinsic_samples[:, [DISTANCE]],
+            phase + 2 * extrinsic_samples[:, [PHASE]],
+        )
+        made = inclined(phasors(*sized, precise=True), extrinsic_samples[:, [THETA_JN]])
     else:
         rows = [
             physics.source_model.at(frequencies, source, plain.approximant, plain.frequencies)

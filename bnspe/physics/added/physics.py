@@ -141,7 +141,7 @@ class AddedPhysics:
 
     def with_derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Add what else of bilby's a function may ask for; values are (n_samples,) arrays."""
-        known = parameters.describe(parameters.to_binaries(values))
+        known = parameters.describe(parameters.to_intrinsic(values))
         known |= parameters.source_arguments(known)
         asked = {name for function in self.functions.values() for name in function.arguments}
         if "luminosity_distance" in values and asked & {"redshift", *SOURCE_MASSES}:

@@ -17,7 +17,7 @@ from bnspe.physics.waveforms.waveform import Waveform
 
 @dataclass(frozen=True)
 class CorrectedWaveform(Waveform):
-    """Tables of binaries have the new parameters as further columns.
+    """Tables of intrinsic samples have the new parameters as further columns.
 
     Attributes
     ----------
@@ -52,28 +52,32 @@ class CorrectedWaveform(Waveform):
         shared = plain.approximant, plain.name, plain.domain, plain.frequencies
         return cls(*shared, plain, physics, limits, fiducial)
 
-    def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
-        return self.timed_spectra(frequencies, binaries)[:2]
+    def spectra(self, frequencies: NDArray, intrinsic_samples: NDArray) -> tuple[NDArray, NDArray]:
+        return self.timed_spectra(frequencies, intrinsic_samples)[:2]
 
     def timed_spectra(
-        self, frequencies: NDArray, binaries: NDArray
+        self, frequencies: NDArray, intrinsic_samples: NDArray
     ) -> tuple[NDArray, NDArray, NDArray]:
-        stars = np.ascontiguousarray(binaries[:, : len(BINARY)])
+        stars = np.ascontiguousarray(intrinsic_samples[:, : len(BINARY)])
         amplitude, phase, mergers = self.plain.timed_spectra(frequencies, stars)
-        added, factor = self.change(frequencies, binaries)
+        added, factor = self.change(frequencies, intrinsic_samples)
         phase += added + (self.turn - 2 * np.pi * self.delay * frequencies)
         return amplitude * factor, phase, mergers + self.delay
 
-    def change(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray | float]:
+    def change(
+        self, frequencies: NDArray, intrinsic_samples: NDArray
+    ) -> tuple[NDArray, NDArray | float]:
         """Give `AddedPhysics.change` at the fiducial extrinsic parameters."""
-        values = parameters.named(parameters.heavier_first(binaries), list(self.limits))
+        values = parameters.named(parameters.heavier_first(intrinsic_samples), list(self.limits))
         values |= {name: np.clip(values[name], *ends) for name, ends in self.limits.items()}
         if self.physics.needs_extrinsic:
-            values |= {name: np.full(len(binaries), x) for name, x in self.fiducial.items()}
+            values |= {
+                name: np.full(len(intrinsic_samples), x) for name, x in self.fiducial.items()
+            }
         return self.physics.change(frequencies, values, self.frequencies)
 
-    def added_phase(self, frequencies: NDArray, binaries: NDArray) -> NDArray:
-        return self.change(frequencies, binaries)[0]
+    def added_phase(self, frequencies: NDArray, intrinsic_samples: NDArray) -> NDArray:
+        return self.change(frequencies, intrinsic_samples)[0]
 
     @property
     def maximum_frequency(self) -> float:

@@ -36,7 +36,7 @@ _TOLERANCES = (math.inf, 1e-4, 2e-4, 8e-4)
 _HALVINGS = 7
 #: Stars this far, in log mass, below the heaviest so far are unstable or hidden by their twins.
 _HIDDEN = 0.01
-#: The heaviest of the first stars has more than this share of the maximum mass, even at a kink.
+#: The heaviest of the first stars has more than this fraction of the maximum mass, even at a kink.
 _SHORTFALL = 0.8
 #: Points between two stars, enough for linear interpolation in the mass.
 _SUBDIVISIONS = 12
@@ -184,9 +184,9 @@ def _stable(stars: list, lightest: float) -> NDArray:
                 and previous[_MASS] < heaviest
                 and _is_compact(previous)
             ):
-                share = (heaviest - previous[_MASS]) / (star[_MASS] - previous[_MASS]) + 1e-6
+                fraction = (heaviest - previous[_MASS]) / (star[_MASS] - previous[_MASS]) + 1e-6
                 for column in range(4):
-                    out[count, column] = (1 - share) * previous[column] + share * star[column]
+                    out[count, column] = (1 - fraction) * previous[column] + fraction * star[column]
                 count += 1
             if is_heavier:
                 for column in range(4):

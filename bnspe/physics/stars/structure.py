@@ -59,11 +59,11 @@ def _matter_at(table: NDArray, row: int, enthalpy: float) -> tuple[int, float, f
     """Walk outward from a row, and give the row below the enthalpy, the pressure and density."""
     while row > 0 and table[row, ENTHALPY] > enthalpy:
         row -= 1
-    share = (enthalpy - table[row, ENTHALPY]) / (table[row + 1, ENTHALPY] - table[row, ENTHALPY])
+    fraction = (enthalpy - table[row, ENTHALPY]) / (table[row + 1, ENTHALPY] - table[row, ENTHALPY])
     return (
         row,
-        table[row, PRESSURE] + share * (table[row + 1, PRESSURE] - table[row, PRESSURE]),
-        table[row, DENSITY] + share * (table[row + 1, DENSITY] - table[row, DENSITY]),
+        table[row, PRESSURE] + fraction * (table[row + 1, PRESSURE] - table[row, PRESSURE]),
+        table[row, DENSITY] + fraction * (table[row + 1, DENSITY] - table[row, DENSITY]),
     )
 
 

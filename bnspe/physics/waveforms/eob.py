@@ -80,6 +80,6 @@ def eob_polarizations(
         slow = CubicSpline(mode.times, factor)(np.minimum(times, 0))
         higher = -size * amplitude * slow * np.exp(-1j * m * orbital)
         series += polarizations_of(higher, ell, m, source["theta_jn"])
-    rising = time_series.rising_share(1, _RISE)
+    rising = time_series.rising_fraction(1, _RISE)
     added = time_series.spectra(series, peak, rising, 0, frequencies, minimum_frequency)
     return {key: strain[key] + added[key] for key in strain}

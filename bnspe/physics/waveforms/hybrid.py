@@ -25,14 +25,14 @@ _JUNK_CYCLES = 3
 _JOINED_CYCLES = 8
 #: The fewest that it must have before its peak.
 _FEWEST_CYCLES = 7
-#: Below this share of its peak, a mode's start is the noise before the signal arrives.
+#: Below this fraction of its peak, a mode's start is the noise before the signal arrives.
 _ARRIVED = 0.02
 #: This fraction of the amplitude leaves room for a simulation's residual eccentricity and its
 #: finite extraction radius. Beyond it the file has other units, or belongs to other stars.
 _AMPLITUDE_LIMIT = 0.1
 #: The same for the phase, in rad.
 _PHASE_LIMIT = 0.2
-#: The two peaks may differ by this share of the time from the join to the peak.
+#: The two peaks may differ by this fraction of the time from the join to the peak.
 _LARGEST_SHIFT = 0.5
 #: Times at which the two are compared, enough to average out a residual eccentricity.
 _COMPARED = 200
@@ -114,10 +114,10 @@ def hybrid_polarizations(
 
     begin, end = mode.join_times()
     early, late = times < end, times > begin
-    share = np.sin(np.pi / 2 * np.clip((times - begin) / (end - begin), 0, 1)) ** 2
+    fraction = np.sin(np.pi / 2 * np.clip((times - begin) / (end - begin), 0, 1)) ** 2
     curves = np.zeros((2, len(times)))
-    curves[:, early] += (1 - share[early]) * np.array(inspiral(times[early]))
-    curves[:, late] += share[late] * np.array(mode.at(times[late]))
+    curves[:, early] += (1 - fraction[early]) * np.array(inspiral(times[early]))
+    curves[:, late] += fraction[late] * np.array(mode.at(times[late]))
     amplitude, phase = curves
     phase += 2 * source["phase"] - _phase_at(
         2 * np.pi * reference_frequency * seconds * step, phase
@@ -125,7 +125,7 @@ def hybrid_polarizations(
 
     size = seconds / (source["luminosity_distance"] * MEGAPARSEC_SECONDS)
     strain = polarizations_of(-size * amplitude * np.exp(-1j * phase), 2, 2, source["theta_jn"])
-    rising = time_series.rising_share(time_series.START, time_series.FULL_STRENGTH)
+    rising = time_series.rising_fraction(time_series.START, time_series.FULL_STRENGTH)
     fading = min(int(_FADE / step), len(times) - peak)
     return time_series.spectra(strain, peak, rising, fading, frequencies, minimum_frequency)
 

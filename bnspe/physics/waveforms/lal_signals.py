@@ -55,7 +55,7 @@ def at_chosen_frequencies(
     phase: float,
     **kwargs: Any,
 ) -> dict[str, NDArray]:
-    """Give bilby's sequence model at the keyword ``frequencies``, with its whole grid's time origin.
+    """Give bilby's sequence model at the keyword ``frequencies``, with its grid's time origin.
 
     This shares no code with `LalWaveform.spectra`, which it serves to check.
     """
@@ -104,6 +104,6 @@ def _in_time(
 
     # Only face on do the two polarizations trace a circle whose radius is the amplitude.
     peak, strain = int(np.hypot(*generate(0.0)).argmax()), generate(iota)
-    rising = time_series.rising_share(start, time_series.FULL_STRENGTH * minimum_frequency)
+    rising = time_series.rising_fraction(start, time_series.FULL_STRENGTH * minimum_frequency)
     fading = strain.shape[1] - peak
     return time_series.spectra(strain, peak, rising, fading, frequencies, minimum_frequency)

@@ -19,7 +19,8 @@ from surrogate import DomainError
 from surrogate.domain import SOLAR_MASS_SECONDS
 
 _MEGAPARSEC = 1e6 * lal.PC_SI
-#: A signal is within a few ms of its merger once it falls to this share of the Newtonian amplitude.
+#: A signal is within a few ms of its merger once it falls to this fraction of the Newtonian
+#: amplitude.
 _STRONG = 0.6
 #: Seconds between samples of an overlap, at which each ln L of a faint signal holds to 0.1.
 _TIME_STEP = 1 / 8192
@@ -61,17 +62,17 @@ class LalWaveform(Waveform):
     def multiband_source_model(self) -> Callable[..., Any]:
         return at_chosen_frequencies
 
-    def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
-        return self.timed_spectra(frequencies, binaries)[:2]
+    def spectra(self, frequencies: NDArray, intrinsic_samples: NDArray) -> tuple[NDArray, NDArray]:
+        return self.timed_spectra(frequencies, intrinsic_samples)[:2]
 
     def timed_spectra(
-        self, frequencies: NDArray, binaries: NDArray
+        self, frequencies: NDArray, intrinsic_samples: NDArray
     ) -> tuple[NDArray, NDArray, NDArray]:
-        grid, binaries = self.frequencies, parameters.heavier_first(binaries)
+        grid, intrinsic_samples = self.frequencies, parameters.heavier_first(intrinsic_samples)
         origin = grid.nyquist - grid.step * np.array(self.model.origin_bins)
         asked = unwrapping.with_short_steps(np.concatenate([frequencies, origin]))
         amplitude, phase = unwrapping.amplitude_and_phase(
-            asked, binaries, self._plus(asked, binaries)
+            asked, intrinsic_samples, self._plus(asked, intrinsic_samples)
         )
         wanted = np.searchsorted(asked, frequencies)
         mergers = (
@@ -79,14 +80,14 @@ class LalWaveform(Waveform):
         )
         return amplitude.take(wanted, axis=1), phase.take(wanted, axis=1), mergers
 
-    def _plus(self, frequencies: NDArray, binaries: NDArray) -> NDArray:
+    def _plus(self, frequencies: NDArray, intrinsic_samples: NDArray) -> NDArray:
         """Give the face-on plus polarization at ascending frequencies."""
-        out = np.zeros((len(binaries), len(frequencies)), dtype=complex)
-        highest = self.model.reach / (parameters.total_mass(binaries) * SOLAR_MASS_SECONDS)
+        out = np.zeros((len(intrinsic_samples), len(frequencies)), dtype=complex)
+        highest = self.model.reach / (parameters.total_mass(intrinsic_samples) * SOLAR_MASS_SECONDS)
         counts = np.searchsorted(frequencies, highest).tolist()
         sequences = {count: _sequence(frequencies[:count]) for count in set(counts)}
         approximant, reference = getattr(lalsimulation, self.name), self.frequencies.reference
-        for row, (binary, count) in enumerate(zip(binaries.tolist(), counts, strict=True)):
+        for row, (binary, count) in enumerate(zip(intrinsic_samples.tolist(), counts, strict=True)):
             mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = binary
             options = lal.CreateDict()  # a new one each time, as LAL keeps the quadrupoles in it
             lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, max(lambda_1, 0.0))
@@ -100,7 +101,9 @@ class LalWaveform(Waveform):
                 raise self._refusal(binary, frequencies[0], str(error)) from error
             out[row, :count] = plus.data.data
         if not (finite := np.isfinite(out).all(axis=1)).all():
-            raise self._refusal(binaries[finite.argmin()].tolist(), frequencies[0], "it gives NaN")
+            raise self._refusal(
+                intrinsic_samples[finite.argmin()].tolist(), frequencies[0], "it gives NaN"
+            )
         return out
 
     def _refusal(self, binary: list[float], lowest: float, cause: str) -> DomainError:

@@ -82,7 +82,8 @@ class SignalModel:
     ) -> dict[str, NDArray]:
         """Give plus and cross on an even grid that starts at 0 Hz, with the merger at time 0.
 
-        ``source`` has `BINARY`, `EXTRINSIC` and any new parameters, and `spins.ANGLES` if it precesses.
+        ``source`` has `BINARY`, `EXTRINSIC` and any new parameters, and `spins.ANGLES` if it
+        precesses.
 
         Raises
         ------

@@ -28,8 +28,8 @@ class SurrogateWaveform(Waveform):
         model = surrogate.load(approximant)
         return cls(approximant, model.name, model.domain, frequencies, model)
 
-    def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
-        return self.model.spectra(frequencies, binaries, self.frequencies.reference)
+    def spectra(self, frequencies: NDArray, intrinsic_samples: NDArray) -> tuple[NDArray, NDArray]:
+        return self.model.spectra(frequencies, intrinsic_samples, self.frequencies.reference)
 
     @property
     def source_model(self) -> Callable[..., Any]:

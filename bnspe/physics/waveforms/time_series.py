@@ -18,8 +18,8 @@ def sampling_rate(frequencies: NDArray) -> float:
     return float(2 * frequencies[-1] * np.ceil(_RATE / (2 * frequencies[-1])))
 
 
-def rising_share(start: float, full_strength: float) -> float:
-    """Give the share of an inspiral's length between its first frequency and a later one."""
+def rising_fraction(start: float, full_strength: float) -> float:
+    """Give the fraction of an inspiral's length between its first frequency and a later one."""
     return 1 - (start / full_strength) ** (8 / 3)
 
 
@@ -28,7 +28,7 @@ def spectra(
 ) -> dict[str, NDArray]:
     """Transform the rows plus and cross, at the `sampling_rate`, with sample ``peak`` at time 0.
 
-    The share ``rising`` of the samples before the peak and the last ``fading`` ones are tapered.
+    The fraction ``rising`` of the samples before the peak and the last ``fading`` ones are tapered.
     """
     rate, taper = sampling_rate(frequencies), np.ones(strain.shape[1])
     first, last = int(peak * rising), max(fading, int(_SHORTEST_FADE * rate))

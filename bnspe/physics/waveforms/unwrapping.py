@@ -18,12 +18,14 @@ from surrogate.packed import pn_functions
 _RELATIVE_STEP = 0.05
 #: The longest step in Hz, set by TaylorF2's tides far beyond the merger.
 _LONGEST_STEP = 32.0
-#: The first steps have no slope to go by, and are only these shares of the frequency. They allow a
-#: time origin that lies hours from the merger, as NRTidalv3's can.
+#: The first steps have no slope to go by, and are only these fractions of the frequency. They allow
+#: a time origin that lies hours from the merger, as NRTidalv3's can.
 _FIRST_STEPS = np.array([1e-6, 1e-3])
-#: A slope is taken over at least this share of the frequency, so that rounding does not spoil it.
+#: A slope is taken over at least this fraction of the frequency, so that rounding does not spoil
+#: it.
 _SLOPE_SPAN = 5e-7
-#: A signal has ended where it falls below this share of its first amplitude, and loses its digits.
+#: A signal has ended where it falls below this fraction of its first amplitude, and loses its
+#: digits.
 _ENDED = 1e-12
 
 
@@ -39,11 +41,11 @@ def with_short_steps(frequencies: NDArray) -> NDArray:
 
 
 def amplitude_and_phase(
-    frequencies: NDArray, binaries: NDArray, spectra: NDArray
+    frequencies: NDArray, intrinsic_samples: NDArray, spectra: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Split spectra on frequencies from `with_short_steps`; past its end a phase runs straight."""
-    masses = parameters.total_mass(binaries)[:, None]
-    series = post_newtonian.coefficients_of(binaries) * masses**post_newtonian.MASS_POWERS
+    masses = parameters.total_mass(intrinsic_samples)[:, None]
+    series = post_newtonian.coefficients_of(intrinsic_samples) * masses**post_newtonian.MASS_POWERS
     phase = -series @ pn_functions(np.pi * SOLAR_MASS_SECONDS * frequencies)
     amplitude = np.abs(spectra)
     _unwrap(frequencies, amplitude, np.angle(spectra), phase)

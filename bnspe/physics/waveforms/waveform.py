@@ -47,7 +47,7 @@ class Waveform(ABC):
         return f"the domain of {self.name}"
 
     @abstractmethod
-    def spectra(self, frequencies: NDArray, binaries: NDArray) -> tuple[NDArray, NDArray]:
+    def spectra(self, frequencies: NDArray, intrinsic_samples: NDArray) -> tuple[NDArray, NDArray]:
         """Give the amplitude (1/Hz) and unwrapped phase, with a row for each binary.
 
         ``amplitude * exp(1j * phase)`` is the plus polarization of `source_model`, face on from
@@ -61,14 +61,14 @@ class Waveform(ABC):
         """
 
     def timed_spectra(
-        self, frequencies: NDArray, binaries: NDArray
+        self, frequencies: NDArray, intrinsic_samples: NDArray
     ) -> tuple[NDArray, NDArray, NDArray]:
         """Give `spectra`, and roughly the seconds from each binary's time origin to its merger."""
-        return *self.spectra(frequencies, binaries), np.zeros(len(binaries))
+        return *self.spectra(frequencies, intrinsic_samples), np.zeros(len(intrinsic_samples))
 
-    def added_phase(self, frequencies: NDArray, binaries: NDArray) -> NDArray:
+    def added_phase(self, frequencies: NDArray, intrinsic_samples: NDArray) -> NDArray:
         """Give the (n_binaries, n_frequencies) part of the phase that corrections add."""
-        return np.zeros((len(binaries), len(frequencies)))
+        return np.zeros((len(intrinsic_samples), len(frequencies)))
 
     @property
     def maximum_frequency(self) -> float:
@@ -108,9 +108,9 @@ class Waveform(ABC):
         ends = np.array([0.0, grid.step, grid.nyquist])  # all that is asked of the whole grid
         return model(ends, **named, **self.source_arguments, frequencies=frequencies)
 
-    def nearest(self, binaries: NDArray) -> NDArray:
+    def nearest(self, intrinsic_samples: NDArray) -> NDArray:
         """Move binaries onto the domain; this serves references and metrics, never samples."""
-        domain, moved = self.domain, binaries.copy()
+        domain, moved = self.domain, intrinsic_samples.copy()
         lightest = domain.minimum_mass_ratio * swapped(moved)[:, BOTH_MASSES]
         moved[:, BOTH_MASSES] = np.maximum(moved[:, BOTH_MASSES], lightest)
         lowest = min(self.frequencies.minimum, self.frequencies.reference)
@@ -120,9 +120,9 @@ class Waveform(ABC):
         moved[:, BOTH_SPINS] = np.clip(moved[:, BOTH_SPINS], *domain.bounds["chi_1"])
         return moved
 
-    def with_chirp_mass(self, binaries: NDArray, chirp_mass: float | NDArray) -> NDArray:
+    def with_chirp_mass(self, intrinsic_samples: NDArray, chirp_mass: float | NDArray) -> NDArray:
         """Scale the masses of binaries to a chirp mass, or as near as the domain allows."""
-        return self.nearest(parameters.with_chirp_mass(binaries, chirp_mass))
+        return self.nearest(parameters.with_chirp_mass(intrinsic_samples, chirp_mass))
 
 
 def inclined(face_on: NDArray, theta_jn: NDArray | float) -> dict[str, NDArray]:

@@ -21,7 +21,7 @@ def has_sky(ra: NDArray, dec: NDArray) -> bool:
     return len(angles) > 2 * _AROUND and bool(np.ptp(angles, axis=0).all())
 
 
-def sky_area(ra: NDArray, dec: NDArray, share: float = 0.9) -> float | None:
+def sky_area(ra: NDArray, dec: NDArray, fraction: float = 0.9) -> float | None:
     """Give it in square degrees, or None if the samples have too few directions to tell."""
     if not has_sky(ra, dec):
         return None
@@ -37,5 +37,5 @@ def sky_area(ra: NDArray, dec: NDArray, share: float = 0.9) -> float | None:
     areas = np.pi * np.take_along_axis(squares, nearest[:, -1:], 1)[:, 0] / _NEAREST
     near = np.take_along_axis(around, nearest, 1)
     order = np.argsort((areas + areas[near].mean(axis=1)) / counts[near].mean(axis=1))
-    inside = order[np.cumsum(counts[order]) <= share * counts.sum()]
+    inside = order[np.cumsum(counts[order]) <= fraction * counts.sum()]
     return float(SQUARE_DEGREES * min(areas[inside].sum(), 4 * np.pi))

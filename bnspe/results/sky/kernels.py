@@ -17,14 +17,15 @@ from surrogate.compiled import kernel
 
 #: The numbers of neighbours that are tried, and the numbers of samples under one Gaussian.
 _NEIGHBOURS, _COVERED = (48, 192, 768), (12, 24, 48, 96)
-#: No Gaussian is wider than this share of its neighbours' spread.
+#: No Gaussian is wider than this fraction of its neighbours' spread.
 _WIDEST = 0.51
 #: The nearest neighbours give a scale. One that is this many times further than it would be even
 #: along a line belongs to another mode.
 _NEAREST, _GAP = 12, 3.0
-#: A lone sample that is left out counts as this share of the density of its nearest neighbours.
+#: A lone sample that is left out counts as this fraction of the density of its nearest neighbours.
 _LONE = 0.01
-#: A sample keeps this share of its distance's offset from its neighbours', and the rest is spread.
+#: A sample keeps this fraction of its distance's offset from its neighbours', and the rest is
+#: spread.
 _KEPT = 0.8
 #: Gaussians end at this squared number of standard deviations.
 _REACH = 50.0
@@ -56,14 +57,14 @@ class Kernels:
         weights, most = counts / len(ra), min(_NEIGHBOURS[-1], len(centres) - 1)
         apart, around = KDTree(centres).query(centres, most + 1)
         along_a_line = apart[:, _NEAREST, None] * np.maximum(np.arange(most + 1) / _NEAREST, 1)
-        shares = weights[around] * (apart <= _GAP * along_a_line)
+        fractions = weights[around] * (apart <= _GAP * along_a_line)
         axes = tangents(*angles.T)
         offsets = projected(centres[around], centres, axes)
-        lone = _LONE * shares[:, : _NEAREST + 1].sum(axis=1) / (np.pi * apart[:, _NEAREST] ** 2)
-        moments = _smoothed(moments, around[:, : _NEIGHBOURS[0]], shares[:, : _NEIGHBOURS[0]])
+        lone = _LONE * fractions[:, : _NEAREST + 1].sum(axis=1) / (np.pi * apart[:, _NEAREST] ** 2)
+        moments = _smoothed(moments, around[:, : _NEIGHBOURS[0]], fractions[:, : _NEIGHBOURS[0]])
         tried = []
         for count in (n for n in _NEIGHBOURS if n <= most):
-            turns, spreads = _principal(offsets[:, : count + 1], shares[:, : count + 1])
+            turns, spreads = _principal(offsets[:, : count + 1], fractions[:, : count + 1])
             whole = cls(centres, turns @ axes, spreads, weights, moments)
             scales = (math.sqrt(covered / count) for covered in _COVERED)
             tried += [replace(whole, widths=x * spreads) for x in scales if x < _WIDEST]
@@ -90,17 +91,17 @@ class Kernels:
         )
 
 
-def _principal(offsets: NDArray, shares: NDArray) -> tuple[NDArray, NDArray]:
+def _principal(offsets: NDArray, fractions: NDArray) -> tuple[NDArray, NDArray]:
     """Give the principal directions of each sample's neighbours as rows, and their spreads."""
-    shares = (shares / shares.sum(axis=1, keepdims=True))[..., None]
-    centred = offsets - np.sum(shares * offsets, axis=1, keepdims=True)
-    variances, vectors = np.linalg.eigh((shares * centred).swapaxes(1, 2) @ centred)
+    fractions = (fractions / fractions.sum(axis=1, keepdims=True))[..., None]
+    centred = offsets - np.sum(fractions * offsets, axis=1, keepdims=True)
+    variances, vectors = np.linalg.eigh((fractions * centred).swapaxes(1, 2) @ centred)
     return vectors.swapaxes(1, 2), np.sqrt(np.maximum(variances, _THINNEST**2))
 
 
-def _smoothed(moments: NDArray, around: NDArray, shares: NDArray) -> NDArray:
+def _smoothed(moments: NDArray, around: NDArray, fractions: NDArray) -> NDArray:
     """Give each distance a spread, and keep the mean and the variance of its neighbourhood."""
-    _, mean, square = np.einsum("nk,nkm->mn", shares, moments[around]) / shares.sum(axis=1)
+    _, mean, square = np.einsum("nk,nkm->mn", fractions, moments[around]) / fractions.sum(axis=1)
     own = mean + _KEPT * (moments[:, 1] - mean)
     variance = _KEPT**2 * (moments[:, 2] - moments[:, 1] ** 2) + (1 - _KEPT**2) * (square - mean**2)
     return np.column_stack([moments[:, 0], own, own**2 + variance])

@@ -19,7 +19,7 @@ from bnspe.results.sky.kernels import Kernels
 FORMAT_VERSION = 1
 #: The orders of the coarsest and the finest pixels, which are 3.7° and 0.8" wide.
 _COARSEST, _FINEST = 4, 18
-#: A pixel is split while it is wider than this share of a Gaussian that reaches it.
+#: A pixel is split while it is wider than this fraction of a Gaussian that reaches it.
 _RESOLUTION = 0.9
 #: So many points, out to so many standard deviations, find the pixels that the Gaussians reach.
 _SCOUTS, _SCOUTED = 2**18, 4.0
@@ -64,11 +64,11 @@ class SkyMap:
         levels[order] = np.cumsum((self.density * _areas(self.orders))[order])
         return levels
 
-    def area(self, share: float) -> float:
+    def area(self, fraction: float) -> float:
         """Give that of the smallest region with this probability, in square degrees."""
         order = np.argsort(-self.density)
         areas = np.cumsum(_areas(self.orders)[order])
-        return float(SQUARE_DEGREES * np.interp(share, self.levels[order], areas))
+        return float(SQUARE_DEGREES * np.interp(fraction, self.levels[order], areas))
 
     def levels_at(self, directions: NDArray) -> NDArray:
         """Give the `levels` at unit vectors."""
@@ -78,9 +78,11 @@ class SkyMap:
     @property
     def distance(self) -> tuple[float, float]:
         """Give its mean and standard deviation over the whole sky."""
-        shares = self.density * _areas(self.orders)
-        mean = shares @ self.mean
-        return float(mean), float(np.sqrt(shares @ (self.deviation**2 + (self.mean - mean) ** 2)))
+        fractions = self.density * _areas(self.orders)
+        mean = fractions @ self.mean
+        return float(mean), float(
+            np.sqrt(fractions @ (self.deviation**2 + (self.mean - mean) ** 2))
+        )
 
     def encode(self, header: Mapping[str, Any]) -> bytes:
         """Give the multi-order FITS file."""

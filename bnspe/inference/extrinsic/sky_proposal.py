@@ -1,9 +1,9 @@
-"""Extrinsic points for a faint signal, or for none.
+"""Quadrature samples for a faint signal, or for none.
 
 They come from the prior, in bundles that share a direction, and each template chooses arrival
 times by its own SNR series. With three or more detectors the delays of a signal fit a hundredth of
-the sky or less, which few such points would reach, so they are steered to where the best templates'
-delays fit. Their weights undo the steering.
+the sky or less, which few such quadrature samples would reach, so they are steered to where the
+best templates' delays fit. Their weights undo the steering.
 """
 
 from dataclasses import replace
@@ -15,8 +15,8 @@ from bnspe.inference import weights
 from bnspe.inference.binning.overlaps import LEAST_NORM, Overlaps
 from bnspe.inference.extrinsic.average import DRAWN_TIME, FIXED_TIME
 from bnspe.inference.extrinsic.loudness import Amplitudes, Tilt
-from bnspe.inference.extrinsic.points import BUNDLE, Points
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.prior import Extrinsic
+from bnspe.inference.extrinsic.quadrature import BUNDLE, QuadratureSamples
 from bnspe.inference.special import total_of
 from bnspe.physics.parameters import DEC, DISTANCE, EXTRINSIC, RA, TIME
 from bnspe.physics.prior import rescale
@@ -39,8 +39,9 @@ _COLUMNS = 256
 _ROWS = 128
 #: Seconds by which the time prior is widened, to allow for the size of a cell.
 _CELL_DELAY = 5e-4
-#: The share of the points that follows the prior, and so serves templates unlike the best.
-_UNSTEERED = 0.35
+#: The fraction of the quadrature samples that follows the prior, and so serves templates unlike the
+#: best.
+_PRIOR_FRACTION = 0.35
 #: Peaks are exp(SNR² / this).
 _SOFTNESS = 2.5
 #: Their exponent is at most this, so that they are as wide as a cell.
@@ -49,18 +50,18 @@ _HIGHEST_EXPONENT = 12
 _ARRIVALS = 12
 
 
-def steered_points(
+def sky_proposal_samples(
     extrinsic: Extrinsic,
     templates: Overlaps,
     highest_snr: float,
     count: int,
     rng: np.random.Generator,
-) -> Points:
-    """Draw around the templates' sky, giving each unit of SNR up to the highest an equal share."""
+) -> QuadratureSamples:
+    """Draw around the templates' sky, evenly in the SNR up to the highest."""
     drawn = _OVERSAMPLING * (count // BUNDLE)
     sky = np.array([rescale(extrinsic.priors[n], rng.random(drawn)) for n in (RA, DEC)])
     members, cells = _cells_of(*sky)
-    one_each = _states_at(sky[:, members])
+    one_each = _samples_towards(sky[:, members])
     in_cells = Amplitudes.of(extrinsic, templates, one_each)
     orientations = extrinsic.draw(_ORIENTATIONS, rng)
     tilt = Tilt.of(extrinsic, in_cells.rows(cells[:_SURVEYED]).at(orientations), highest_snr)
@@ -69,13 +70,15 @@ def steered_points(
     chosen = weights.resample(log_chance, count // BUNDLE, rng)
     of_sky = weights.log_mean(log_chance) - log_chance[chosen]
 
-    directions = _states_at(sky[:, chosen])
-    states, amplitudes, means = _oriented(extrinsic, templates, directions, tilt, rng)
-    states[:, DISTANCE], tilts = tilt.draw_distances(amplitudes, rng)
-    promises = np.exp(of_sky) * means
+    directions = _samples_towards(sky[:, chosen])
+    extrinsic_samples, amplitudes, means = _oriented(extrinsic, templates, directions, tilt, rng)
+    extrinsic_samples[:, DISTANCE], tilts = tilt.draw_distances(amplitudes, rng)
+    proposal_weights = np.exp(of_sky) * means
     timing = DRAWN_TIME if extrinsic.free[TIME] else FIXED_TIME
-    points = Points.at(extrinsic, states, np.log(np.repeat(promises, BUNDLE) / tilts), timing)
-    return replace(points, promises=promises)
+    quadrature = QuadratureSamples.at(
+        extrinsic, extrinsic_samples, np.log(np.repeat(proposal_weights, BUNDLE) / tilts), timing
+    )
+    return replace(quadrature, proposal_weights=proposal_weights)
 
 
 def _cells_of(ra: NDArray, dec: NDArray) -> tuple[NDArray, NDArray]:
@@ -87,11 +90,11 @@ def _cells_of(ra: NDArray, dec: NDArray) -> tuple[NDArray, NDArray]:
     return members[members >= 0], (np.cumsum(members >= 0) - 1)[places]
 
 
-def _states_at(sky: NDArray) -> NDArray:
-    """Give states that hold nothing but the directions of a row of RA and one of declination."""
-    states = np.zeros((sky.shape[1], len(EXTRINSIC)))
-    states[:, RA], states[:, DEC] = sky
-    return states
+def _samples_towards(sky: NDArray) -> NDArray:
+    """Give extrinsic samples that hold nothing but a (2, n_samples) array of RA and Dec."""
+    extrinsic_samples = np.zeros((sky.shape[1], len(EXTRINSIC)))
+    extrinsic_samples[:, RA], extrinsic_samples[:, DEC] = sky
+    return extrinsic_samples
 
 
 def _oriented(
@@ -101,7 +104,7 @@ def _oriented(
     tilt: Tilt,
     rng: np.random.Generator,
 ) -> tuple[NDArray, NDArray, NDArray]:
-    """Give a bundle of states in each direction, their amplitudes, and each bundle's chance."""
+    """Give a bundle of orientations in each direction, their amplitudes, and its chance."""
     parts, everywhere = [], Amplitudes.of(extrinsic, templates, directions)
     blocks = range(0, len(directions), _SHARING)
     candidates = np.split(extrinsic.draw(len(blocks) * _ORIENTATIONS, rng), len(blocks))
@@ -112,9 +115,11 @@ def _oriented(
         _choose(chances, rng.random(len(chances)), chosen)
         own = np.take_along_axis(amplitudes, chosen, 1).ravel()
         parts.append((orientations[chosen.ravel()], own, chances.mean(axis=1)))
-    states, amplitudes, means = map(np.concatenate, zip(*parts, strict=True))
-    states[:, RA], states[:, DEC] = (np.repeat(directions[:, n], BUNDLE) for n in (RA, DEC))
-    return states, amplitudes, means
+    extrinsic_samples, amplitudes, means = map(np.concatenate, zip(*parts, strict=True))
+    extrinsic_samples[:, RA], extrinsic_samples[:, DEC] = (
+        np.repeat(directions[:, n], BUNDLE) for n in (RA, DEC)
+    )
+    return extrinsic_samples, amplitudes, means
 
 
 @filling_kernel
@@ -132,7 +137,7 @@ def _choose(chances: NDArray, staggers: NDArray, chosen: NDArray) -> None:
 def _sky_chances(
     extrinsic: Extrinsic, templates: Overlaps, cells: NDArray, counts: NDArray
 ) -> NDArray:
-    """Give that of a state in each cell of the sky, which holds so many of the prior's."""
+    """Give the (n_cells,) proposal over the prior; ``counts`` are the prior's draws in each."""
     delays = np.ascontiguousarray(extrinsic.project(cells).delays.T / templates.step)
     times = np.add(extrinsic.times, [-_CELL_DELAY, _CELL_DELAY])
     (low, high), chance = (times - templates.start) / templates.step, np.zeros(len(cells))
@@ -149,7 +154,7 @@ def _sky_chances(
             peaks.take(around, axis=1), anchor, arrivals.astype(float), delays, low, high, fit
         )
         chance += fit / max(fit @ counts / counts.sum(), 1e-300)
-    return chance + _UNSTEERED / (1 - _UNSTEERED) * len(templates.series)
+    return chance + _PRIOR_FRACTION / (1 - _PRIOR_FRACTION) * len(templates.series)
 
 
 @kernel

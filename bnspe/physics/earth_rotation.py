@@ -1,7 +1,7 @@
 """The response of detectors that turn with the Earth, and whose arms have a length.
 
 A chirp passes each frequency at one time, and that frequency sees the detector as it then lay. A
-*moment* is such a pair of a frequency and the seconds that are left to the merger. Each arm has the
+*node* is such a pair of a frequency and the seconds that are left to the merger. Each arm has the
 transfer function of a round trip (Baral et al., arXiv:2304.09889), with LAL's origin of time.
 """
 
@@ -19,8 +19,8 @@ from surrogate.domain import SOLAR_MASS_SECONDS
 SIDEREAL_RATE = 7.2921159e-5
 #: Curves that hold the arms' transfer function have it for a source this far from the zenith.
 _CURVE_ZENITH_ANGLE = math.radians(15)
-#: Where the rows of a table of moments start: both arms; the way that the detector has still to go,
-#: in rad of the wave; and pi f L / c with its cosine and sine.
+#: Where the rows of a table of interpolation nodes start: both arms; the way that the detector has
+#: still to go, in rad of the wave; and pi f L / c with its cosine and sine.
 _X_ARM, _Y_ARM, _WAY, _ARM_PHASE, _ROWS = 0, 3, 6, 9, 12
 #: Keeps a wave that runs along an arm, to which that arm is blind, from dividing by 0.
 _JUST_OVER_ONE = 1 + 1e-12
@@ -35,9 +35,9 @@ class Arms(NamedTuple):
     lengths: NDArray
 
 
-def seconds_to_merger(binaries: NDArray, frequencies: NDArray) -> NDArray:
+def seconds_to_merger(intrinsic_samples: NDArray, frequencies: NDArray) -> NDArray:
     """Give them by binary and frequency, to order 2.5 in the post-Newtonian series."""
-    mass_1, mass_2, _, _, chi_1, chi_2 = binaries.T[: len(BINARY), :, None]
+    mass_1, mass_2, _, _, chi_1, chi_2 = intrinsic_samples.T[: len(BINARY), :, None]
     total = mass_1 + mass_2
     eta, seconds = mass_1 * mass_2 / total**2, total * SOLAR_MASS_SECONDS
     stars = (mass_1, chi_1), (mass_2, chi_2)
@@ -57,13 +57,13 @@ def curve_transfer(frequencies: NDArray, length: float) -> NDArray:
 
 
 @kernel
-def moments(arms: Arms, frequencies: NDArray, ahead: NDArray) -> NDArray:
+def interpolation_nodes(arms: Arms, frequencies: NDArray, ahead: NDArray) -> NDArray:
     """Tabulate each detector in turn at each frequency, so many seconds ``ahead`` of the merger."""
     table = np.empty((_ROWS, len(arms.lengths) * len(frequencies)))
-    for moment, frequency in enumerate(frequencies):
-        cosine, sine = cos_sin(-SIDEREAL_RATE * ahead[moment])
+    for node, frequency in enumerate(frequencies):
+        cosine, sine = cos_sin(-SIDEREAL_RATE * ahead[node])
         for detector, length in enumerate(arms.lengths):
-            at = detector * len(frequencies) + moment
+            at = detector * len(frequencies) + node
             for row, vectors in ((_X_ARM, arms.x), (_Y_ARM, arms.y), (_WAY, arms.positions)):
                 x, y, z = vectors[detector, 0], vectors[detector, 1], vectors[detector, 2]
                 table[row, at], table[row + 1, at] = cosine * x - sine * y, sine * x + cosine * y
@@ -107,9 +107,14 @@ def _arm(
 
 @kernel
 def respond_at(
-    table: NDArray, longitude: float, dec: float, psi: float, theta_jn: float, factors: NDArray
+    table: NDArray,
+    longitude: float,
+    dec: float,
+    psi: float,
+    theta_jn: float,
+    antenna_factors: NDArray,
 ) -> None:
-    """Fill the factors of some `moments`; they hold the change in the delay since then too.
+    """Fill the antenna factors at a table's nodes, with the change in the delay since each.
 
     ``longitude`` is the source's at the merger.
     """
@@ -122,22 +127,28 @@ def respond_at(
         (sin_dec * cos_lon, sin_dec * sin_lon, -cos_dec),
         (-sin_lon, cos_lon, 0.0),
     )
-    for at in range(len(factors)):
+    for at in range(len(antenna_factors)):
         cosine, sine = cos_sin(_along(table, _WAY, at, frame[0]))
         arms = _arm(table, _X_ARM, at, frame, gains) - _arm(table, _Y_ARM, at, frame, gains)
-        factors[at] = complex(cosine, sine) * arms
+        antenna_factors[at] = complex(cosine, sine) * arms
 
 
 @kernel
-def turning_factors(
-    arms: Arms, frequencies: NDArray, ahead: NDArray, states: NDArray, sidereal_time: float
+def frequency_dependent_factors(
+    arms: Arms,
+    frequencies: NDArray,
+    ahead: NDArray,
+    extrinsic_samples: NDArray,
+    sidereal_time: float,
 ) -> NDArray:
-    """Give them by state, detector and frequency; ``ahead`` has one row, or one for each state."""
-    out = np.empty((len(states), len(arms.lengths) * len(frequencies)), dtype=np.complex128)
-    table = moments(arms, frequencies, ahead[0])
-    for row, state in enumerate(states):
+    """Give (n_samples, n_detectors, n_frequencies); ``ahead`` has one row, or one a sample."""
+    out = np.empty(
+        (len(extrinsic_samples), len(arms.lengths) * len(frequencies)), dtype=np.complex128
+    )
+    table = interpolation_nodes(arms, frequencies, ahead[0])
+    for row, state in enumerate(extrinsic_samples):
         if 0 < row < len(ahead):
-            table = moments(arms, frequencies, ahead[row])
+            table = interpolation_nodes(arms, frequencies, ahead[row])
         longitude = state[RA] - sidereal_time
         respond_at(table, longitude, state[DEC], state[PSI], state[THETA_JN], out[row])
-    return out.reshape(len(states), len(arms.lengths), len(frequencies))
+    return out.reshape(len(extrinsic_samples), len(arms.lengths), len(frequencies))

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from bnspe.inference.band import Band
 from bnspe.inference.binning.cells import Cells
-from bnspe.inference.binning.holes import HoleWindow
+from bnspe.inference.binning.gaps import GapWindow
 from bnspe.inference.binning.overlaps import Overlaps
-from bnspe.inference.binning.quintic import sums_at
+from bnspe.inference.binning.quintic import summary_data_at
 from bnspe.inference.binning.upsampling import Upsampling
+from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 from bnspe.physics.response import Response
-from bnspe.physics.thinned import NEWTONIAN_SLOPE
 from bnspe.physics.waveforms.waveform import Waveform
 
 #: Samples beyond each end of the window, for the cubic interpolation in time.
@@ -22,11 +22,11 @@ _SPARE_SAMPLES = 2
 
 
 class Reference(NamedTuple):
-    """A reference's phase at the nodes, its sums with a row for each node, and a `HoleWindow`'s."""
+    """A reference's phase at the nodes, its sums with a row for each node, and a `GapWindow`'s."""
 
     phase: NDArray
-    sums: NDArray
-    in_holes: Mapping[int, NDArray]
+    summary_data: NDArray
+    in_gaps: Mapping[int, NDArray]
 
 
 class Ratios(NamedTuple):
@@ -56,14 +56,14 @@ class Terms(NamedTuple):
     Attributes
     ----------
     templates : (n_samples, n_nodes) complex array
-    sums : (n_samples, n_detectors, n_nodes) complex array
+    summary_data : (n_samples, n_detectors, n_nodes) complex array
     weights : (n_detectors, n_nodes) array
     lost_slopes
-        For the index of each detector with holes, a function of its (n_samples, n_nodes) h.
+        For the index of each detector with gaps, a function of its (n_samples, n_nodes) h.
     """
 
     templates: NDArray
-    sums: NDArray
+    summary_data: NDArray
     weights: NDArray
     lost_slopes: Mapping[int, Callable[[NDArray], NDArray]]
 
@@ -77,7 +77,7 @@ class Binning:
     ----------
     norm_weights
         By node and detector, what a template's squared ratio is multiplied by in its norm.
-    holes
+    gaps
         By the index of each detector that has any in ``response``.
     """
 
@@ -103,7 +103,7 @@ class Binning:
         self._middle, self._flattening = float(summed.mean()), nodes**-NEWTONIAN_SLOPE
         self._cells = Cells(band.frequencies, nodes, summed - self._middle, precise)
         self.norm_weights = self._cells.quadrature(band.weights)
-        self.holes = HoleWindow.of_all(band, nodes, self.times, response) if response else {}
+        self.gaps = GapWindow.of_all(band, nodes, self.times, response) if response else {}
 
     def reference(self, binary: NDArray, delay: float = 0.0) -> Reference:
         """Sum the data against one binary, delayed by so many seconds."""
@@ -111,20 +111,20 @@ class Binning:
         # One call, so that beyond the signal's end both get the same phase.
         both = self._waveform.spectra(np.concatenate([frequencies, self.nodes]), binary)[1][0]
         phase, at_nodes = np.split(both, [len(frequencies)])
-        in_holes = {index: window.sums(phase, delay) for index, window in self.holes.items()}
+        in_gaps = {index: window.summary_data(phase, delay) for index, window in self.gaps.items()}
         phase -= 2 * np.pi * (self._middle + delay) * frequencies
-        sums = self._cells.sums(self._band.data, phase)
-        return Reference(at_nodes - 2 * np.pi * delay * self.nodes, sums, in_holes)
+        summary_data = self._cells.summary_data(self._band.data, phase)
+        return Reference(at_nodes - 2 * np.pi * delay * self.nodes, summary_data, in_gaps)
 
-    def templates(self, binaries: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    def templates(self, intrinsic_samples: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """Give `Waveform.timed_spectra` at the nodes, with amplitudes over the Newtonian law."""
-        amplitude, phase, mergers = self._waveform.timed_spectra(self.nodes, binaries)
+        amplitude, phase, mergers = self._waveform.timed_spectra(self.nodes, intrinsic_samples)
         amplitude *= self._flattening
         return amplitude, phase, mergers
 
     def by_detector(self, reference: Reference) -> NDArray:
         """Give a reference's sums by node, detector and time."""
-        return self._by_time(reference.sums)
+        return self._by_time(reference.summary_data)
 
     def _by_time(self, rows: NDArray) -> NDArray:
         return self._upsampling(rows.reshape(len(rows), len(self._band.data), -1))
@@ -133,16 +133,16 @@ class Binning:
         """Give those of templates that merge at these seconds from the trigger, by detector."""
         times = arrivals + ratios.shifts[:, None]
         indices = (times - self.times[0]) / self.step
-        sums = np.empty((*arrivals.shape, len(self.nodes)), dtype=complex)
+        summary_data = np.empty((*arrivals.shape, len(self.nodes)), dtype=complex)
         for reference, rows in ratios.groups:
-            sums[rows] = sums_at(self.by_detector(reference), indices[rows])
+            summary_data[rows] = summary_data_at(self.by_detector(reference), indices[rows])
         lost = {
-            n: partial(self.in_holes, window.lost_slopes, ratios, n, arrivals=times[:, n])
-            for n, window in self.holes.items()
+            n: partial(self.in_gaps, window.lost_slopes, ratios, n, arrivals=times[:, n])
+            for n, window in self.gaps.items()
         }
-        return Terms(ratios.values, sums, self.norm_weights.T, lost)
+        return Terms(ratios.values, summary_data, self.norm_weights.T, lost)
 
-    def in_holes(
+    def in_gaps(
         self,
         measure: Callable[..., NDArray],
         ratios: Ratios,
@@ -150,22 +150,22 @@ class Binning:
         signals: NDArray,
         arrivals: NDArray,
     ) -> NDArray:
-        """Apply a method of a detector's `HoleWindow` to the rows of each reference."""
+        """Apply a method of a detector's `GapWindow` to the rows of each reference."""
         parts = [
-            measure(reference.in_holes[detector], signals[rows], arrivals[rows])
+            measure(reference.in_gaps[detector], signals[rows], arrivals[rows])
             for reference, rows in ratios.groups
         ]
         return ratios.in_order(parts)
 
     def overlaps(self, ratios: Ratios) -> Overlaps:
-        """Filter templates as detectors without holes or calibration errors see them."""
+        """Filter templates as detectors without gaps or calibration errors see them."""
         (first, _), *others = ratios.groups
         if others:
-            series = np.empty((len(ratios.values), first.sums.shape[1]), dtype=np.complex64)
+            series = np.empty((len(ratios.values), first.summary_data.shape[1]), dtype=np.complex64)
             for reference, rows in ratios.groups:
-                series[rows] = ratios.values[rows] @ reference.sums
+                series[rows] = ratios.values[rows] @ reference.summary_data
         else:
-            series = ratios.values @ first.sums
+            series = ratios.values @ first.summary_data
         by_detector = self._by_time(series)
         norms, lags = ratios.amplitude**2 @ self.norm_weights, np.zeros(len(series))
         return Overlaps(by_detector, norms, ratios.shifts, lags, self.times[0], self.step)

@@ -1,6 +1,6 @@
-"""Compare the marginalized calibration with stock bilby sampling its twenty spline parameters.
+"""Compare the marginalized calibration with bilby alone sampling its twenty spline parameters.
 
-    python benchmarks/stock_calibration.py [FOLDER]
+    python benchmarks/against_bilby_calibration.py [FOLDER]
 
 The case is small, one detector and 4 s of zero noise, and the envelope sets the errors of the
 distance and of the tides. The stock side reads the envelope, makes its data, and evaluates the
@@ -14,8 +14,8 @@ from pathlib import Path
 import bilby
 import numpy as np
 import tomli_w
+from against_bilby import divergence
 from bilby.core.prior import PowerLaw, Uniform
-from stock_bilby import divergence
 
 import surrogate
 
@@ -101,22 +101,22 @@ def main(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     write_envelope(folder / "envelope.txt")
     done = folder / "stock_result.hdf5"
-    stock = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
+    theirs = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
     ours = run_ours(folder)
-    print(f"samples: stock {len(stock.posterior)}, bnspe {len(ours.posterior)}")
+    print(f"samples: stock {len(theirs.posterior)}, bnspe {len(ours.posterior)}")
     print(f"{'parameter':24}{'JS (bit)':>9}{'stock: median, deviation':>28}{'bnspe':>28}")
     worst = 0.0
     for name in COMPARED:
         origin = TIME * (name == "geocent_time")
-        both = [result.posterior[name].to_numpy() - origin for result in (stock, ours)]
+        both = [result.posterior[name].to_numpy() - origin for result in (theirs, ours)]
         worst = max(worst, bits := divergence(*both))
         print(f"{name:24}{bits:9.4f}", *(f"{np.median(x):15.6g}{x.std():12.3g}" for x in both))
-    for label, result in (("stock", stock), ("bnspe", ours)):
+    for label, result in (("stock", theirs), ("bnspe", ours)):
         print(f"ln B, {label}: {result.log_bayes_factor:.2f} +/- {result.log_evidence_err:.2f}")
-    return int(worst >= 0.005 or abs(stock.log_bayes_factor - ours.log_bayes_factor) >= 0.5)
+    return int(worst >= 0.005 or abs(theirs.log_bayes_factor - ours.log_bayes_factor) >= 0.5)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default="outdir/stock_calibration")
+    parser.add_argument("folder", nargs="?", type=Path, default="outdir/against_bilby_calibration")
     sys.exit(main(parser.parse_args().folder))

@@ -1,4 +1,4 @@
-"""The true response, against LAL's in time and against the waveform's own chirp."""
+"""The frequency-dependent response, against LAL's in time and against the waveform's own chirp."""
 
 import numpy as np
 import pytest
@@ -9,8 +9,8 @@ from scipy import fft
 import surrogate
 from bnspe.physics import noise
 from bnspe.physics.detectors import interferometer, length_of, sites_of
+from bnspe.physics.earth_rotation import curve_transfer, seconds_to_merger
 from bnspe.physics.response import Response
-from bnspe.physics.turning import curve_transfer, seconds_to_merger
 from lal_strain import SOURCE, polarizations, projected
 
 BINARY = np.array([[1.5, 1.35, 300, 550, 0.04, -0.02]])
@@ -34,8 +34,8 @@ def test_the_response_is_that_of_lal_in_time(observatory, name, band, duration, 
     root = np.interp(frequencies, curve.frequencies, curve.power) ** -0.5
     theirs, waves = root * ifo.frequency_domain_strain, polarizations(frequencies, band)
 
-    def mismatch(is_turning):
-        response = Response([ifo], SOURCE["geocent_time"], is_turning=is_turning)
+    def mismatch(has_rotation):
+        response = Response([ifo], SOURCE["geocent_time"], has_rotation=has_rotation)
         ours = root * response.strains(waves, SOURCE)[0]
         return np.sum(np.abs(ours - theirs) ** 2) / np.sum(np.abs(theirs) ** 2) / 2
 
@@ -49,7 +49,11 @@ def test_long_waves_at_the_merger_see_bilby_s_pattern(ra, dec, psi, theta_jn):
     heavy = np.array([[1e9, 1e9, 0, 0, 0, 0]])  # it is within hours of its merger at any frequency
     state, cosine = np.array([[0, ra, dec, psi, theta_jn, 1, 0]]), np.cos(theta_jn)
     ahead = seconds_to_merger(heavy, np.array([1e-5]))[0, 0]
-    factor = Response([ifo], time).turned(np.array([1e-5]), heavy, state, time).factors.item()
+    factor = (
+        Response([ifo], time)
+        .frequency_dependent(np.array([1e-5]), heavy, state, time)
+        .antenna_factors.item()
+    )
     plus, cross = (ifo.antenna_response(ra, dec, time - ahead, psi, x) for x in ("plus", "cross"))
     assert factor == pytest.approx(plus * (1 + cosine**2) / 2 - 1j * cross * cosine, abs=1e-5)
 

@@ -1,6 +1,6 @@
 """Compare a source model of two modes, through the correction, with bilby alone from the prior.
 
-    python benchmarks/stock_source_model.py [FOLDER]
+    python benchmarks/against_bilby_source_model.py [FOLDER]
 
 The case is small, two detectors and 4 s of zero noise. The second mode has an SNR of several, a
 parameter of its own, and decides the inclination and the phase. bilby makes its own data, and
@@ -15,8 +15,8 @@ from pathlib import Path
 import bilby
 import numpy as np
 import tomli_w
+from against_bilby import divergence
 from bilby.core.prior import PowerLaw, Sine, Uniform
-from stock_bilby import divergence
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "configs" / "own_physics.py"
 TIME, BAND, REFERENCE = 1126259642.413, (150.0, 512.0), 200.0
@@ -103,23 +103,23 @@ def run_ours(folder: Path) -> bilby.result.Result:
 def main(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     done = folder / "stock_result.hdf5"
-    stock = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
+    theirs = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
     ours, worst = run_ours(folder), 0.0
     print("| Parameter | Jensen-Shannon divergence [bit] | bilby's standard deviation | bnspe's |")
     print("|---|---|---|---|")
     for name in PRIORS:
         origin = TIME * (name == "geocent_time")
-        both = [result.posterior[name].to_numpy() - origin for result in (stock, ours)]
+        both = [result.posterior[name].to_numpy() - origin for result in (theirs, ours)]
         worst = max(worst, bits := divergence(*both))
         print(f"| {name} | {bits:.4f} | {both[0].std():.3g} | {both[1].std():.3g} |")
-    evidences = (f"{x.log_bayes_factor:.2f} ± {x.log_evidence_err:.2f}" for x in (stock, ours))
+    evidences = (f"{x.log_bayes_factor:.2f} ± {x.log_evidence_err:.2f}" for x in (theirs, ours))
     print("\nThe log Bayes factors are: bilby {}, bnspe {}.".format(*evidences))
     return int(
-        worst >= DIVERGENCE or abs(stock.log_bayes_factor - ours.log_bayes_factor) >= EVIDENCE
+        worst >= DIVERGENCE or abs(theirs.log_bayes_factor - ours.log_bayes_factor) >= EVIDENCE
     )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default="outdir/stock_source_model")
+    parser.add_argument("folder", nargs="?", type=Path, default="outdir/against_bilby_source_model")
     sys.exit(main(parser.parse_args().folder))

@@ -43,7 +43,7 @@ _RESAMPLINGS = 1000
 
 
 @dataclass(frozen=True)
-class Calibration:
+class PPTest:
     """Each parameter's credible levels of the truth, and their Kolmogorov-Smirnov p-values.
 
     ``independent`` joins the p-values by Fisher's method, as bilby does, which correlated
@@ -56,7 +56,7 @@ class Calibration:
     joint: float | None
 
     def truth_warnings(self) -> list[str]:
-        """Say if the truths that `calibrate_truths` tested are uneven, alone or together."""
+        """Say if the truths that `pp_test_of_truths` tested are uneven, alone or together."""
         least = _UNEVEN / max(len(self.p_values), 1)
         worst = sorted(self.p_values.items(), key=lambda item: item[1])[:3]
         uneven = [f"{name} (p = {p:.2g})" for name, p in worst if p < least]
@@ -69,7 +69,7 @@ class Calibration:
         ]
 
 
-def calibrate(rows: Sequence[Mapping[str, Any]]) -> Calibration:
+def pp_test(rows: Sequence[Mapping[str, Any]]) -> PPTest:
     """Test every sampled parameter of the finished rows against a uniform distribution."""
     names = _tested(rows)
     table = np.array([[row.get(f"{name}_credible_level") for name in names] for row in rows], float)
@@ -78,18 +78,18 @@ def calibrate(rows: Sequence[Mapping[str, Any]]) -> Calibration:
         name: np.sort(x[np.isfinite(x)]) for name, x in columns.items() if np.isfinite(x).any()
     }
     if not levels:
-        return Calibration({}, {}, None, None)
+        return PPTest({}, {}, None, None)
     p_values = {name: float(stats.kstest(x, "uniform").pvalue) for name, x in levels.items()}
     fisher, freedom = -2 * np.log(np.maximum([*p_values.values()], 1e-300)).sum(), 2 * len(levels)
     inflation = _inflation(np.column_stack([columns[name] for name in levels]))
     independent, joint = (float(stats.chi2.sf(fisher / x, freedom / x)) for x in (1, inflation))
-    return Calibration(levels, p_values, independent, joint)
+    return PPTest(levels, p_values, independent, joint)
 
 
-def calibrate_truths(rows: Sequence[Mapping[str, Any]], analysis: Analysis) -> Calibration:
+def pp_test_of_truths(rows: Sequence[Mapping[str, Any]], analysis: Analysis) -> PPTest:
     """Make the same test with the prior in place of each posterior, which tests the draw alone."""
     if not rows:
-        return calibrate([])
+        return pp_test([])
     draws, levels = prior_draws(analysis), {}
     for name in _tested(rows):
         if rows[0].get(key := f"{name}_credible_level") is None:
@@ -101,7 +101,7 @@ def calibrate_truths(rows: Sequence[Mapping[str, Any]], analysis: Analysis) -> C
         # A truth that equals many draws takes a random place among them.
         below, above = (np.searchsorted(prior, truths, side) for side in ("left", "right"))
         levels[key] = np.random.default_rng(0).uniform(below, above) / len(prior)
-    return calibrate([{key: x[n] for key, x in levels.items()} for n in range(len(rows))])
+    return pp_test([{key: x[n] for key, x in levels.items()} for n in range(len(rows))])
 
 
 def _tested(rows: Sequence[Mapping[str, Any]]) -> list[str]:

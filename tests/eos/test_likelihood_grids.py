@@ -1,4 +1,4 @@
-"""Interpolation on sheets, and the judgement of their errors."""
+"""Interpolation on likelihood grids, and the judgement of their errors."""
 
 from types import SimpleNamespace
 
@@ -11,8 +11,8 @@ import bnspe
 from bnspe.eos import checks
 from bnspe.eos.curves import MASSES, Curves
 from bnspe.eos.events import tabulation
+from bnspe.eos.events.likelihood_grids import BLOCKS, SIDES, Axis, LikelihoodGrids, Stack, scaled
 from bnspe.eos.events.nuisance import Nuisance
-from bnspe.eos.events.sheets import BLOCKS, SIDES, Axis, Sheets, Stack, scaled
 from bnspe.eos.events.tasks import Tabulated
 from bnspe.physics.parameters import BOTH_TIDES
 from eos_helpers import toy_log_likelihood
@@ -28,12 +28,12 @@ def toy(ratios, tides):
     )
 
 
-def sheets_of(ends=(0, 5000)):
+def likelihood_grids_of(ends=(0, 5000)):
     axis = Axis.between(scaled(ends), 41, (0, 5000))
     table = np.stack(
         [toy(RATIOS[:, None], axis.pair(PAIRS, axis.tides, side)) for side in SIDES], axis=-1
     )
-    return Sheets(PAIRS, table, np.arange(32) % BLOCKS, axis)
+    return LikelihoodGrids(PAIRS, table, np.arange(32) % BLOCKS, axis)
 
 
 def curves(tide, power=6):
@@ -41,26 +41,29 @@ def curves(tide, power=6):
 
 
 @given(st.floats(50, 900), st.floats(2, 12))
-def test_sheets_give_the_likelihood_of_any_curve(tide, power):
+def test_likelihood_grids_give_the_likelihood_of_any_curve(tide, power):
     expected = np.logaddexp.reduce(toy(RATIOS, tide * (PAIRS / 1.4) ** -power))
-    assert Stack([sheets_of()] * 2).terms(curves(tide, power)).log_evidences == pytest.approx(
-        [expected] * 2, abs=0.01
-    )
+    assert Stack([likelihood_grids_of()] * 2).terms(
+        curves(tide, power)
+    ).log_evidences == pytest.approx([expected] * 2, abs=0.01)
 
 
 def test_a_cliff_makes_no_peak():
-    sheets = sheets_of()
-    sheets.table[:, 12:] = -300
+    likelihood_grids = likelihood_grids_of()
+    likelihood_grids.table[:, 12:] = -300
     top = max(
-        Stack([sheets]).terms(curves(tide)).log_evidences[0] for tide in np.linspace(100, 900, 200)
+        Stack([likelihood_grids]).terms(curves(tide)).log_evidences[0]
+        for tide in np.linspace(100, 900, 200)
     )
-    assert top < sheets.profile.max() + 0.3
+    assert top < likelihood_grids.profile.max() + 0.3
 
 
 def test_a_cliff_in_one_contrast_lifts_no_other_node_above_the_likelihood():
-    def log_likelihoods(binaries, _):
-        tides = binaries[:, BOTH_TIDES]
-        return toy(binaries[:, 1] / binaries[:, 0], tides) - 900 * (tides[:, 1] > 1500)
+    def log_likelihoods(intrinsic_samples, _):
+        tides = intrinsic_samples[:, BOTH_TIDES]
+        return toy(intrinsic_samples[:, 1] / intrinsic_samples[:, 0], tides) - 900 * (
+            tides[:, 1] > 1500
+        )
 
     integration = SimpleNamespace(
         rerun=SimpleNamespace(uniforms=lambda n, _: np.zeros(n), log_likelihoods=log_likelihoods),
@@ -68,16 +71,20 @@ def test_a_cliff_in_one_contrast_lifts_no_other_node_above_the_likelihood():
         stretches_at=lambda _, values: np.ones_like(values),
         log_weights_at=lambda points, _: points.log_weights[:, None],
     )
-    binaries, ones = np.column_stack([PAIRS, np.zeros((32, 4))]), np.ones(32)
-    points = Nuisance(binaries, ones, ones, 0 * ones, np.arange(32), 32)
-    found = tabulation._evaluate(integration, points, sheets_of().axis, 0, None)
+    intrinsic_samples, ones = np.column_stack([PAIRS, np.zeros((32, 4))]), np.ones(32)
+    points = Nuisance(intrinsic_samples, ones, ones, 0 * ones, np.arange(32), 32)
+    found = tabulation._evaluate(integration, points, likelihood_grids_of().axis, 0, None)
     assert -1 < found.table.max() < 1.5
 
 
 def test_beyond_the_table_the_likelihood_falls_and_is_marked():
-    narrow = sheets_of((200, 700))
+    narrow = likelihood_grids_of((200, 700))
     stack = Stack(
-        [Sheets(PAIRS, narrow.table, narrow.blocks, narrow.axis.falling(narrow.profile, 0.1))]
+        [
+            LikelihoodGrids(
+                PAIRS, narrow.table, narrow.blocks, narrow.axis.falling(narrow.profile, 0.1)
+            )
+        ]
     )
     near, far = (stack.terms(curves(tide)) for tide in (1200, 2000))
     assert (
@@ -85,13 +92,15 @@ def test_beyond_the_table_the_likelihood_falls_and_is_marked():
         < near.log_evidences
         < stack.terms(curves(1200), falls=False).log_evidences
     )
-    assert stack.shares_beyond(far) == pytest.approx(1)
+    assert stack.fractions_beyond(far) == pytest.approx(1)
 
 
 def test_a_stored_table_comes_back_and_a_damaged_one_does_not(tmp_path):
-    stored = Tabulated.store(tmp_path / "t.hdf5", Tabulated(sheets_of(), 1).encode())
-    assert stored.sheets.table == pytest.approx(sheets_of().table, rel=1e-6, abs=1e-6)
-    assert (stored.sheets.axis, stored.level) == (sheets_of().axis, 1)
+    stored = Tabulated.store(tmp_path / "t.hdf5", Tabulated(likelihood_grids_of(), 1).encode())
+    assert stored.likelihood_grids.table == pytest.approx(
+        likelihood_grids_of().table, rel=1e-6, abs=1e-6
+    )
+    assert (stored.likelihood_grids.axis, stored.level) == (likelihood_grids_of().axis, 1)
     (tmp_path / "t.hdf5").write_bytes(b"half")
     assert Tabulated.read(tmp_path / "t.hdf5") is None
 

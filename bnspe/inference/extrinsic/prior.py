@@ -1,6 +1,7 @@
 """The extrinsic parameters: their prior, and the likelihood at given values of them.
 
-A table of states has the columns `EXTRINSIC`, with times in seconds from the trigger time.
+A table of extrinsic samples has the columns `EXTRINSIC`, with times in seconds from the trigger
+time.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,21 +14,21 @@ from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
 from bnspe.errors import InputError
-from bnspe.inference.binning.basis import Moments
+from bnspe.inference.binning.basis import InterpolationNodes
 from bnspe.inference.binning.filters import Filtered
 from bnspe.inference.extrinsic.inner_products import inner_products, log_likelihood_of
-from bnspe.inference.steadying import Steadying
+from bnspe.inference.heterodyning import FiducialResponse
 from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, TIME
 from bnspe.physics.prior import bounds, densities_on, is_free, rescale
 from bnspe.physics.response import Projection, Response
 
 #: Entries in the table of a prior, fine enough to be interpolated linearly.
 _TABLE = 16385
-#: A distance prior from 0 is tabulated, in its logarithm, from this share of its maximum.
+#: A distance prior from 0 is tabulated, in its logarithm, from this fraction of its maximum.
 _NEAREST = 1e-6
 #: A phase prior within this of whole periods counts as whole, as when 2 pi is typed as 6.2832.
 _PERIOD_ROUNDING = 1e-4
-#: Seconds by which a peak's points may lie outside the time prior, with much to spare.
+#: Seconds by which a peak's quadrature samples may lie outside the time prior, with much to spare.
 _FAR = 0.2
 
 
@@ -47,12 +48,12 @@ class Extrinsic:
         Which columns are sampled; the phase is not, if it is integrated.
     densities, bounds
         Each free prior's density on an even grid, and its ends; the distance's is in its log.
-    moments
+    interpolation_nodes
         Those at which a filter wants the response, if not at the merger alone.
-    is_sheared
-        Whether the masses that are sampled stand for others; see `Shear`.
-    steadying
-        The part of the true response that the data were weighted by.
+    shifts_masses
+        Whether the masses that are sampled stand for others; see `MassShift`.
+    fiducial_response
+        The part of the frequency-dependent response that the data were weighted by.
     """
 
     priors: tuple[Prior, ...]
@@ -63,9 +64,9 @@ class Extrinsic:
     free: NDArray
     densities: NDArray
     bounds: NDArray
-    moments: Moments | None = None
-    is_sheared: bool = False
-    steadying: Steadying | None = None
+    interpolation_nodes: InterpolationNodes | None = None
+    shifts_masses: bool = False
+    fiducial_response: FiducialResponse | None = None
 
     @classmethod
     def of(cls, response: Response, priors: Mapping[str, Prior]) -> "Extrinsic":
@@ -112,7 +113,7 @@ class Extrinsic:
         return replace(self, free=free, free_phase=True)
 
     def unbounded(self) -> "Extrinsic":
-        """Give `relaxed` with a flat prior on the time that no loud peak's points reach beyond."""
+        """Give `relaxed` with a flat prior on the time that is wider than any loud peak."""
         densities, (low, high) = self.densities.copy(), self.times
         densities[TIME] = 1 / (high - low + 2 * _FAR)
         return replace(self.relaxed(), densities=densities, times=(low - _FAR, high + _FAR))
@@ -125,22 +126,24 @@ class Extrinsic:
         return replace(self, priors=priors, densities=densities, bounds=ends)
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
-        """Draw states from the prior."""
-        states = np.column_stack([rescale(prior, rng.random(count)) for prior in self.priors])
-        states[:, TIME] -= self.trigger_time
-        return states
+        """Draw extrinsic samples from the prior."""
+        extrinsic_samples = np.column_stack(
+            [rescale(prior, rng.random(count)) for prior in self.priors]
+        )
+        extrinsic_samples[:, TIME] -= self.trigger_time
+        return extrinsic_samples
 
     def rounded(self, times: NDArray) -> NDArray:
         """Move times to the nearest that a GPS time can hold, at which ln L is to be stored."""
         return (times + self.trigger_time) - self.trigger_time
 
-    def share_within(self, distances: NDArray) -> NDArray:
-        """Give the share of a free distance prior that is nearer than so many Mpc."""
+    def fraction_within(self, distances: NDArray) -> NDArray:
+        """Give the fraction of a free distance prior that is nearer than so many Mpc."""
         return np.interp(np.log(distances), *self._cumulative_distance)
 
-    def distance_at(self, shares: NDArray) -> NDArray:
-        """Give the inverse of `share_within`."""
-        return np.exp(np.interp(shares, *self._cumulative_distance[::-1]))
+    def distance_at(self, fractions: NDArray) -> NDArray:
+        """Give the inverse of `fraction_within`."""
+        return np.exp(np.interp(fractions, *self._cumulative_distance[::-1]))
 
     @cached_property
     def _cumulative_distance(self) -> tuple[NDArray, NDArray]:
@@ -148,20 +151,24 @@ class Extrinsic:
         low, high = self.bounds[DISTANCE]
         return np.linspace(low, high, _TABLE), cumulative / cumulative[-1]
 
-    def project(self, states: NDArray) -> Projection:
-        """Give the response at 1 Mpc, with the states' phases unless those are integrated."""
-        delays, factors = self.response.project(states)
-        if self.moments is not None:
-            factors = self.moments.project(states, self.response.geometry.sidereal_time)
+    def project(self, extrinsic_samples: NDArray) -> Projection:
+        """Give the response at 1 Mpc, with the samples' phases unless those are integrated."""
+        delays, antenna_factors = self.response.project(extrinsic_samples)
+        if self.interpolation_nodes is not None:
+            antenna_factors = self.interpolation_nodes.project(
+                extrinsic_samples, self.response.geometry.sidereal_time
+            )
         if not self.free_phase:
-            factors = (factors.T * np.exp(2j * states[:, PHASE])).T.copy()
-        return Projection(delays, factors)
+            antenna_factors = (
+                antenna_factors.T * np.exp(2j * extrinsic_samples[:, PHASE])
+            ).T.copy()
+        return Projection(delays, antenna_factors)
 
     def log_likelihood(
-        self, overlaps: Filtered, rows: NDArray, states: NDArray, projection: Projection
+        self, overlaps: Filtered, rows: NDArray, extrinsic_samples: NDArray, projection: Projection
     ) -> NDArray:
         """Give the log likelihood ratio, averaged over the phase if that is free."""
-        products = inner_products(overlaps, rows, states, projection)
+        products = inner_products(overlaps, rows, extrinsic_samples, projection)
         return log_likelihood_of(*products, self.free_phase)
 
 
@@ -173,8 +180,8 @@ def _tabulate(priors: Sequence[Prior], free: NDArray) -> tuple[NDArray, NDArray]
         prior, (low, high) = priors[column], ends[column]
         grid, step = np.linspace(low, high, _TABLE), (high - low) / (_TABLE - 1)
         grid = np.clip(np.exp(grid) if column == DISTANCE else grid, *bounds(prior))
-        stretch = step * grid if column == DISTANCE else step
-        densities[column] = densities_on(prior, grid, stretch) / step
+        jacobian = step * grid if column == DISTANCE else step
+        densities[column] = densities_on(prior, grid, jacobian) / step
     if free[TIME]:  # a narrow prior's grid is finer than GPS times, which leaves its table uneven
         densities[TIME] /= densities[TIME].mean() * np.ptp(ends[TIME])
     return densities, ends

@@ -14,7 +14,7 @@ from bnspe.inference.binning.bank import FilterBank
 from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.binning.tiers import filter_bank
 from bnspe.inference.exact import exact_likelihood, log_likelihood_ratios, multiband_likelihood
-from bnspe.inference.extrinsic.chains import Chains, Target
+from bnspe.inference.extrinsic.chains import ChainDensity, Chains
 from bnspe.inference.extrinsic.inner_products import inner_products
 from bnspe.inference.extrinsic.moves import LEAP
 from bnspe.inference.problem import Problem
@@ -113,7 +113,7 @@ def test_the_multiband_likelihood_has_the_true_response_too(settings):
 
 def test_the_shear_leaves_the_posterior_as_it_is(tmp_path, monkeypatch):
     sheared = bnspe.run(in_et(*at_snr(35)), tmp_path / "sheared", workers=1)
-    monkeypatch.setattr(Problem, "may_shear", lambda *_: False)
+    monkeypatch.setattr(Problem, "may_shift_masses", lambda *_: False)
     plain = bnspe.run(in_et(*at_snr(35)), tmp_path / "plain", workers=1)
     assert log_bayes_factor(sheared.summary) == pytest.approx(
         log_bayes_factor(plain.summary), abs=0.3
@@ -122,13 +122,13 @@ def test_the_shear_leaves_the_posterior_as_it_is(tmp_path, monkeypatch):
         assert stats.ks_2samp(samples_of(sheared)[name], samples_of(plain)[name]).statistic < 0.11
 
 
-def test_three_sites_have_rotation_under_holes_and_calibration(tmp_path):
+def test_three_sites_have_rotation_under_gaps_and_calibration(tmp_path):
     calibration = f"data.calibration.ET={envelope(tmp_path / 'e.txt', 0.03, 0.03)}"
     settings = [*at_snr(200), "data.minimum_frequency=10"]
     assert in_et(*settings, calibration).analyses[0].earth_rotation is True
     settings += ["data.detectors=[ET, ETS, CE40]", "data.noise=zero", "data.sampling_frequency=512"]
-    hole = "data.glitches.ETS=[[1126259642.3, 1126259642.32]]"
-    summary = bnspe.run(in_et(*settings, calibration, hole), tmp_path / "run", workers=1).summary
+    gap = "data.glitches.ETS=[[1126259642.3, 1126259642.32]]"
+    summary = bnspe.run(in_et(*settings, calibration, gap), tmp_path / "run", workers=1).summary
     assert summary["data"]["earth_rotation"] and summary["method"]["reweighting_efficiency"] > 0.5
     ideal = bnspe.run(in_et(*settings), tmp_path / "ideal", workers=1).summary["parameters"]
     for name in ("chirp_mass", "ra", "dec"):
@@ -164,14 +164,18 @@ def test_steps_that_keep_the_polarization_keep_the_prior(detectors):
         problem.band, problem.waveform, binary, (1.23, 1.24), (-0.2, 0.2), Resolution(1, 0.3, 1e-3)
     )
     start = extrinsic.draw(count, rng)
-    chains = Chains.start(Target(extrinsic, bank(binary), 0), np.zeros(count, dtype=int), start)
+    chains = Chains.start(
+        ChainDensity(extrinsic, bank(binary), 0), np.zeros(count, dtype=int), start
+    )
     kinds = chains.moves.kinds
     assert ((LEAP, 1) in kinds) == (detectors == "[ET]")
     moves = replace(chains.moves, kinds=[each for each in kinds if each[1]])
-    _, states, _ = replace(chains, moves=moves).advanced(30, 0.0, rng)
-    assert np.mean(states[:, THETA_JN] != start[:, THETA_JN]) > 0.9
+    _, extrinsic_samples, _ = replace(chains, moves=moves).advanced(30, 0.0, rng)
+    assert np.mean(extrinsic_samples[:, THETA_JN] != start[:, THETA_JN]) > 0.9
     for column in (RA, DEC, PSI, THETA_JN):
-        assert stats.kstest(states[:, column], extrinsic.priors[column].cdf).pvalue > 0.001
+        assert (
+            stats.kstest(extrinsic_samples[:, column], extrinsic.priors[column].cdf).pvalue > 0.001
+        )
 
 
 def test_tiers_give_the_series_of_one_bank():
@@ -197,19 +201,31 @@ def test_the_whole_prior_s_likelihood_follows_the_rotation_in_a_blind_spot():
     settings = "injection=", "data.trigger_time=1e9", "priors.luminosity_distance=Uniform(600, 700)"
     narrow = "priors.chirp_mass=Uniform(1.2, 1.2003)", "priors.mass_ratio=Uniform(0.9, 1)"
     problem, rng = problem_of(in_et(*settings, *narrow).analyses[0]), np.random.default_rng(0)
-    binaries = problem.intrinsic.draw(12, rng)
-    marginal = FaintPath.of(problem, Templates(binaries, np.full(12, 36.0)), 0).unchecked_marginal(
-        0, 36, 64
+    intrinsic_samples = problem.intrinsic.draw(12, rng)
+    marginal = FaintPath.of(
+        problem, Templates(intrinsic_samples, np.full(12, 36.0)), 0
+    ).unchecked_marginal(0, 36, 64)
+    extrinsic, overlaps, rows = (
+        marginal.extrinsic,
+        marginal.matched(intrinsic_samples),
+        np.arange(12),
     )
-    extrinsic, overlaps, rows = marginal.extrinsic, marginal.matched(binaries), np.arange(12)
-    states = extrinsic.draw(5000, rng)
-    states = states[np.argsort(np.abs(problem.response.project(states).factors).sum(axis=1))[:12]]
-    samples = pd.DataFrame(np.hstack([binaries, states]), columns=[*BINARY, *EXTRINSIC])
-    samples = samples.assign(geocent_time=1e9 + states[:, TIME], phase=0.0)
+    extrinsic_samples = extrinsic.draw(5000, rng)
+    extrinsic_samples = extrinsic_samples[
+        np.argsort(np.abs(problem.response.project(extrinsic_samples).antenna_factors).sum(axis=1))[
+            :12
+        ]
+    ]
+    samples = pd.DataFrame(
+        np.hstack([intrinsic_samples, extrinsic_samples]), columns=[*BINARY, *EXTRINSIC]
+    )
+    samples = samples.assign(geocent_time=1e9 + extrinsic_samples[:, TIME], phase=0.0)
     exact = log_likelihood_ratios(exact_likelihood(problem), samples)
 
     def errors(extrinsic, overlaps):
-        overlap, norm = inner_products(overlaps, rows, states, extrinsic.project(states))
+        overlap, norm = inner_products(
+            overlaps, rows, extrinsic_samples, extrinsic.project(extrinsic_samples)
+        )
         return np.abs(overlap.real - norm / 2 - exact)
 
     assert errors(extrinsic, overlaps).max() < 0.7

@@ -1,8 +1,8 @@
-"""Matched filters for detectors that have holes or an uncertain calibration.
+"""Matched filters for detectors that have gaps or an uncertain calibration.
 
 Either makes a detector's likelihood depend on the extrinsic parameters in a way that is too costly
 to integrate. It is therefore approximated, for each template, about the amplitude, phase and time
-that fit this detector best: the norm loses what the holes take there, and the calibration is
+that fit this detector best: the norm loses what the gaps take there, and the calibration is
 integrated out by Laplace's method. The correction then removes the approximation.
 """
 
@@ -13,7 +13,7 @@ from bnspe.inference.binning import newton
 from bnspe.inference.binning.cells import phasors
 from bnspe.inference.binning.newton import Data, Fit, Shapes
 from bnspe.inference.binning.overlaps import IN_TIME, LEAST_NORM, Overlaps
-from bnspe.inference.binning.sums import Binning, Ratios
+from bnspe.inference.binning.summary_data import Binning, Ratios
 from bnspe.physics.response import Response
 from surrogate.compiled import cos_sin, kernel
 
@@ -21,16 +21,18 @@ from surrogate.compiled import cos_sin, kernel
 _PEAK_STEP = 1 / 2048
 #: What was fitted at a peak fades out over these seconds: a faint one may not be the signal's.
 _PEAK_REACH = 0.008
-#: The calibration's share of each variance is raised by this, which keeps the weights bounded.
+#: The calibration's fraction of each variance is raised by this, which keeps the weights bounded.
 _WIDENING = 1.2
 
 
-def fitted_to(binning: Binning, response: Response | None) -> "Fitted | None":
+def laplace_for(binning: Binning, response: Response | None) -> "LaplaceMarginalization | None":
     """Give the filter that a response needs, or None if the plain one serves."""
-    return None if response is None or response.is_ideal else Fitted(binning, response)
+    return (
+        None if response is None or response.is_ideal else LaplaceMarginalization(binning, response)
+    )
 
 
-class Fitted:
+class LaplaceMarginalization:
     """Filters templates through a `Binning` that was made with the same response."""
 
     def __init__(self, binning: Binning, response: Response) -> None:
@@ -47,10 +49,10 @@ class Fitted:
         norms, offsets = ratios.amplitude**2 @ binning.norm_weights, np.zeros(count)
         tempers = np.ones((count if self._calibrations else 0, detectors, 3))
         for detector, shapes in enumerate(self._shapes):
-            if detector not in self._calibrations and detector not in binning.holes:
+            if detector not in self._calibrations and detector not in binning.gaps:
                 series[:, detector] = self._series(ratios, detector, ratios.values)
                 continue
-            best, arrivals, sums = self._best_fit(ratios, detector)
+            best, arrivals, summary_data = self._best_fit(ratios, detector)
             templates = ratios.values * shapes.factors(best.errors)
             series[:, detector] = self._series(ratios, detector, templates.astype(np.complex64))
             direction = np.exp(1j * np.angle(best.factors))[:, None]
@@ -59,7 +61,9 @@ class Fitted:
                 tempers[:, detector], pivots = _tempers(best)
                 _turn(series, detector, pivots, binning.times, arrivals)
                 delayed = templates * _delay_factors(best.delays, binning.nodes)
-                peak = np.abs(np.einsum("rn,rn->r", delayed, sums)) ** 2 / norms[:, detector]
+                peak = (
+                    np.abs(np.einsum("rn,rn->r", delayed, summary_data)) ** 2 / norms[:, detector]
+                )
                 offsets += (1 - tempers[:, detector, IN_TIME]) * peak / 2
                 offsets += _log_odds(best.errors, best.roots())
         lags = np.zeros(count)
@@ -74,21 +78,24 @@ class Fitted:
         peaks = np.argmax(coarse.real**2 + coarse.imag**2, axis=1)
         norms = ratios.amplitude**2 @ binning.norm_weights[:, detector] + LEAST_NORM
         factors = coarse[np.arange(len(peaks)), peaks].conj() / norms
-        sums, times = self._sums(ratios, detector, stride * peaks), binning.times[stride * peaks]
-        shapes, window = self._shapes[detector], binning.holes.get(detector)
+        summary_data, times = (
+            self._sums(ratios, detector, stride * peaks),
+            binning.times[stride * peaks],
+        )
+        shapes, window = self._shapes[detector], binning.gaps.get(detector)
         start, weights = Fit.start(shapes, factors), binning.norm_weights[:, detector]
-        data = Data(sums, np.broadcast_to(weights, sums.shape))
+        data = Data(summary_data, np.broadcast_to(weights, summary_data.shape))
         if window is not None and detector in self._calibrations:
             signals = factors[:, None] * ratios.values * shapes.factors(start.errors)
-            slopes = binning.in_holes(window.lost_slopes, ratios, detector, signals, times)
-            data = newton.near_holes(signals, slopes, sums, weights)
+            slopes = binning.in_gaps(window.lost_slopes, ratios, detector, signals, times)
+            data = newton.near_gaps(signals, slopes, summary_data, weights)
         best = newton.fit(shapes, ratios.values, data, start)
-        return best, times + best.delays, sums
+        return best, times + best.delays, summary_data
 
     def _norm(self, ratios: Ratios, detector: int, signals: NDArray, arrivals: NDArray) -> NDArray:
         norms = (signals.real**2 + signals.imag**2) @ self._binning.norm_weights[:, detector]
-        if (window := self._binning.holes.get(detector)) is not None:
-            norms -= self._binning.in_holes(window.lost_norm, ratios, detector, signals, arrivals)
+        if (window := self._binning.gaps.get(detector)) is not None:
+            norms -= self._binning.in_gaps(window.lost_norm, ratios, detector, signals, arrivals)
         return np.maximum(norms, LEAST_NORM)
 
     def _series(
@@ -125,7 +132,7 @@ def _log_odds(errors: NDArray, roots: NDArray) -> NDArray:
 
 
 def _tempers(best: Fit) -> tuple[NDArray, NDArray]:
-    """Give the share of each curvature that the calibration leaves; see `Overlaps.tempers`.
+    """Give the fraction of each curvature that the calibration leaves; see `Overlaps.tempers`.
 
     Phase and time are independent only at one frequency. The second result is how far that
     moves, in rad/s.

@@ -1,6 +1,6 @@
 """Stretches of a detector's data that tell nothing, because a glitch may be anything there.
 
-Integrating over whatever the samples in a hole hold takes one projection off every inner product
+Integrating over whatever the samples in a gap hold takes one projection off every inner product
 (Zackay et al., arXiv:1908.05644). Inpainted data bring it into their overlap with any template. The
 template's own norm must lose it too, or a template is penalized for the signal that was cut out.
 """
@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg
 
-#: The most samples in one detector's holes; their matrix then takes 2 GiB.
+#: The most samples in one detector's gaps; their matrix then takes 2 GiB.
 MOST_SAMPLES = 16384
-#: Outside the band nothing is measured, and this share of the largest weight stands in there. It is
-#: far below that of the conditioning, so that nothing is left of what that has filled in.
+#: Outside the band nothing is measured, and this fraction of the largest weight stands in there. It
+#: is far below that of the conditioning, so that nothing is left of what that has filled in.
 _RIDGE = 1e-9
 
 
 @dataclass(frozen=True)
-class Holes(ABC):
+class Gaps(ABC):
     """Ascending samples of one detector's segment.
 
     Attributes
@@ -43,7 +43,7 @@ class Holes(ABC):
 
     @property
     def runs(self) -> list[NDArray]:
-        """Give the samples of each hole."""
+        """Give the samples of each gap."""
         return runs_of(self.samples)
 
     @abstractmethod
@@ -60,7 +60,7 @@ class Holes(ABC):
     @property
     @abstractmethod
     def impulse_weights(self) -> list[NDArray]:
-        """Give each hole's (n_frequencies,) weights w in <u_k|h> = Re Σ w conj(u_k) h."""
+        """Give each gap's (n_frequencies,) weights w in <u_k|h> = Re Σ w conj(u_k) h."""
 
     def lost_norm(self, overlaps: NDArray) -> NDArray:
         """Give o C⁻¹ o, the squared SNR that is lost, for `overlaps` or for each row of them."""
@@ -76,13 +76,13 @@ class Holes(ABC):
 
 
 @dataclass(frozen=True)
-class GridHoles(Holes):
+class GridGaps(Gaps):
     """Those of data on bilby's whole grid; ``weights`` are 1/S(f), and 0 outside the band."""
 
     weights: NDArray
 
     @classmethod
-    def of(cls, ifo: Any, samples: NDArray, offset: float = 0.0) -> "GridHoles":
+    def of(cls, ifo: Any, samples: NDArray, offset: float = 0.0) -> "GridGaps":
         """Take an interferometer's band and noise spectrum."""
         weights = ifo.frequency_mask / ifo.power_spectral_density_array
         rate = round(ifo.sampling_frequency)
@@ -101,7 +101,7 @@ class GridHoles(Holes):
         return [4 * self.frequencies[1] * self.weights] * len(self.runs)
 
     def inpainted(self, strain: NDArray) -> NDArray:
-        """Take from frequency-domain strain all that impulses in the holes can explain."""
+        """Take from frequency-domain strain all that impulses in the gaps can explain."""
         return strain - self._strain(self.impulses(self.overlaps(strain))) * (self.weights > 0)
 
     def _strain(self, impulses: NDArray) -> NDArray:
@@ -120,7 +120,7 @@ def runs_of(samples: NDArray) -> list[NDArray]:
 
 
 def root_of(matrix: NDArray, rate: int, largest_weight: float) -> NDArray:
-    """Give `Holes.root` from C, which is overwritten, and from the largest 1/S(f)."""
+    """Give `Gaps.root` from C, which is overwritten, and from the largest 1/S(f)."""
     matrix[np.diag_indices_from(matrix)] += _RIDGE * 2 * rate * largest_weight
     return linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
 

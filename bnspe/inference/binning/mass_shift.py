@@ -17,8 +17,8 @@ _RESTRAINT = 4.0
 _LEAST_WEIGHT = 1e-30
 
 
-class Shear(NamedTuple):
-    """What a stretch of the masses by a share of 1 does, with a row for each template.
+class MassShift(NamedTuple):
+    """What a stretch of the masses by a fraction of 1 does, with a row for each template.
 
     Attributes
     ----------
@@ -38,15 +38,15 @@ class Shear(NamedTuple):
     restraints: NDArray
 
     @classmethod
-    def of(cls, nodes: NDArray, ahead: NDArray, weights: NDArray) -> "Shear":
+    def of(cls, nodes: NDArray, ahead: NDArray, weights: NDArray) -> "MassShift":
         """Take the seconds to the merger, and the squared SNR by template, detector and node."""
-        shares = weights.sum(axis=1) / weights.sum(axis=(1, 2))[:, None]
+        fractions = weights.sum(axis=1) / weights.sum(axis=(1, 2))[:, None]
 
         def centred(values: NDArray, by: NDArray) -> NDArray:
             return values - np.sum(by * values, axis=-1, keepdims=True)
 
-        phases, turns = (centred(2 * np.pi * nodes * x, shares) for x in (ahead, 1.0))
-        delays = np.sum(shares * phases * turns, axis=1) / np.sum(shares * turns**2, axis=1)
+        phases, turns = (centred(2 * np.pi * nodes * x, fractions) for x in (ahead, 1.0))
+        delays = np.sum(fractions * phases * turns, axis=1) / np.sum(fractions * turns**2, axis=1)
         phases -= delays[:, None] * turns
         totals = weights.sum(axis=2) + _LEAST_WEIGHT
         means = weights / totals[..., None]
@@ -54,8 +54,8 @@ class Shear(NamedTuple):
         curvatures = np.sum(weights * own**2, axis=2)
         return cls(phases, delays, means, weights * own, curvatures, _RESTRAINT / totals)
 
-    def stretches(self, factors: NDArray) -> NDArray:
-        """Give the share by which the masses grow, for responses by row, detector and node."""
-        mean, slope = (np.sum(each * factors, axis=2) for each in (self.means, self.slopes))
+    def mass_changes(self, antenna_factors: NDArray) -> NDArray:
+        """Give the fraction by which the masses grow, for responses by row, detector and node."""
+        mean, slope = (np.sum(each * antenna_factors, axis=2) for each in (self.means, self.slopes))
         sizes = self.curvatures * np.abs(mean) ** 2 + self.restraints * np.abs(slope) ** 2
         return -np.sum(mean.conj() * slope, axis=1).imag / sizes.sum(axis=1)

@@ -1,6 +1,6 @@
-"""Compare the paper's study in zero noise with a run of stock bilby on the same waveform.
+"""Compare the paper's study in zero noise with a run of bilby alone on the same waveform.
 
-    python benchmarks/stock_bilby.py [FOLDER]
+    python benchmarks/against_bilby.py [FOLDER]
 
 The stock side uses bilby's detectors, relative-binning likelihood and dynesty, and samples sky,
 time, polarization and inclination. It takes about 40 minutes, resumes, and is reused once done.
@@ -112,7 +112,7 @@ def run_stock(folder: Path) -> bilby.result.Result:
     )
 
 
-def log_share_of_prior() -> float:
+def log_fraction_of_prior() -> float:
     """Give the log of the part of the paper's prior that the stock run covers."""
     masses = 1 + qmc.Sobol(2, rng=0).random_base2(22)
     chirp_mass = bilby.gw.conversion.component_masses_to_chirp_mass(*masses.T)
@@ -131,7 +131,7 @@ def divergence(first: np.ndarray, second: np.ndarray) -> float:
 def main(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     done = folder / "stock_result.hdf5"
-    stock = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
+    theirs = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
 
     import bnspe
 
@@ -140,21 +140,21 @@ def main(folder: Path) -> int:
     bnspe.run(config, folder / "bnspe")
     ours = bilby.read_in_result(str(folder / "bnspe" / "result.hdf5"))
 
-    print(f"samples: stock {len(stock.posterior)}, bnspe {len(ours.posterior)}")
+    print(f"samples: stock {len(theirs.posterior)}, bnspe {len(ours.posterior)}")
     print(f"{'parameter':22}{'JS (bit)':>10}{'stock median':>15}{'bnspe median':>15}")
     worst = 0.0
     for name in COMPARED:
-        first, second = stock.posterior[name].to_numpy(), ours.posterior[name].to_numpy()
+        first, second = theirs.posterior[name].to_numpy(), ours.posterior[name].to_numpy()
         bits = divergence(first, second)
         worst = max(worst, bits)
         print(f"{name:22}{bits:10.4f}{np.median(first):15.6g}{np.median(second):15.6g}")
-    expected = stock.log_bayes_factor + log_share_of_prior()
-    print(f"ln Bayes factor: stock {expected:.2f} +/- {stock.log_evidence_err:.2f}, ", end="")
+    expected = theirs.log_bayes_factor + log_fraction_of_prior()
+    print(f"ln Bayes factor: stock {expected:.2f} +/- {theirs.log_evidence_err:.2f}, ", end="")
     print(f"bnspe {ours.log_bayes_factor:.2f} +/- {ours.log_evidence_err:.2f}")
     return int(worst >= 0.005 or abs(expected - ours.log_bayes_factor) >= 0.5)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default="outdir/stock_bilby")
+    parser.add_argument("folder", nargs="?", type=Path, default="outdir/against_bilby")
     sys.exit(main(parser.parse_args().folder))

@@ -18,12 +18,12 @@ from bnspe.physics.stars.equation import EquationOfState
 
 #: Any Λ that all models have; it stands in where only the masses and the spins matter.
 NOMINAL_TIDE = 400.0
-TIED = ("lambda_1", "lambda_2")
+EOS_TIDES = ("lambda_1", "lambda_2")
 
 
-def within(binaries: NDArray, limits: tuple[float, float]) -> NDArray:
+def within(intrinsic_samples: NDArray, limits: tuple[float, float]) -> NDArray:
     """Move both Λ into a model's limits, keeping Λ̃ if that is within them."""
-    (low, high), moved = limits, binaries.copy()
+    (low, high), moved = limits, intrinsic_samples.copy()
     outside = np.any((moved[:, BOTH_TIDES] < low) | (moved[:, BOTH_TIDES] > high), axis=1)
     first, second = moved[outside, BOTH_TIDES].T
     a, b, _, _ = tidal_weights(moved[outside, MASS_1], moved[outside, MASS_2])
@@ -36,7 +36,7 @@ def within(binaries: NDArray, limits: tuple[float, float]) -> NDArray:
 
 
 @dataclass(frozen=True)
-class Tie:
+class FixedEos:
     """An equation of state, the recovery's limits on Λ, and the typical distance in Mpc."""
 
     equation: EquationOfState
@@ -44,40 +44,42 @@ class Tie:
     cosmology: str
     distance: float
 
-    def tides(self, binaries: NDArray, distances: NDArray | float) -> NDArray:
+    def tides(self, intrinsic_samples: NDArray, distances: NDArray | float) -> NDArray:
         """Give the two Λ of detector-frame binaries, whether or not the model has them."""
         stretch = np.reshape(1 + redshift(distances, self.cosmology), (-1, 1))
         with np.errstate(invalid="ignore", divide="ignore"):
-            return self.equation.stars.deformabilities(binaries[:, BOTH_MASSES] / stretch)
+            return self.equation.stars.deformabilities(intrinsic_samples[:, BOTH_MASSES] / stretch)
 
-    def applied(self, binaries: NDArray, distances: NDArray | float | None = None) -> NDArray:
+    def applied(
+        self, intrinsic_samples: NDArray, distances: NDArray | float | None = None
+    ) -> NDArray:
         """Give binaries the tides that they have at their distances, or at the typical one."""
-        tied = binaries.copy()
-        tied[:, BOTH_TIDES] = self.tides(
-            binaries, self.distance if distances is None else distances
+        with_eos_tides = intrinsic_samples.copy()
+        with_eos_tides[:, BOTH_TIDES] = self.tides(
+            intrinsic_samples, self.distance if distances is None else distances
         )
-        return within(tied, self.limits)
+        return within(with_eos_tides, self.limits)
 
 
-class Tied(DeltaFunction):
-    """Stands for the prior of each of `TIED`, and is a fixed value to whoever ignores it."""
+class FromEos(DeltaFunction):
+    """Stands for the prior of each of `EOS_TIDES`, and is a fixed value to whoever ignores it."""
 
-    def __init__(self, tie: Tie, name: str) -> None:
+    def __init__(self, fixed_eos: FixedEos, name: str) -> None:
         super().__init__(NOMINAL_TIDE, name=name)
-        self.tie = tie
+        self.fixed_eos = fixed_eos
 
 
 def nominal_tides() -> dict[str, DeltaFunction]:
     """Give priors that fix both at `NOMINAL_TIDE`."""
-    return {name: DeltaFunction(NOMINAL_TIDE, name) for name in TIED}
+    return {name: DeltaFunction(NOMINAL_TIDE, name) for name in EOS_TIDES}
 
 
-def tied_priors(tie: Tie) -> dict[str, Tied]:
+def eos_priors(fixed_eos: FixedEos) -> dict[str, FromEos]:
     """Give the entries for both stars."""
-    return {name: Tied(tie, name) for name in TIED}
+    return {name: FromEos(fixed_eos, name) for name in EOS_TIDES}
 
 
-def tie_of(priors: Mapping[str, Any]) -> Tie | None:
+def fixed_eos_of(priors: Mapping[str, Any]) -> FixedEos | None:
     """Give None if the tides have priors of their own."""
-    prior = priors.get(TIED[0])
-    return prior.tie if isinstance(prior, Tied) else None
+    prior = priors.get(EOS_TIDES[0])
+    return prior.fixed_eos if isinstance(prior, FromEos) else None

@@ -1,9 +1,9 @@
 """The average for a faint signal, in two steps.
 
 Of the prior's directions and times, few put a peak of the SNR series in every detector. Many
-directions are therefore screened, at all times, by the size of those series alone, which is cheap.
-The promising pairs of direction and time are evaluated with a bundle of orientations and distances
-each, and weights undo the choice.
+directions are therefore preselected, at all times, by the size of those series alone, which is
+cheap. The promising pairs of direction and time are evaluated with a bundle of orientations and
+distances each, and weights undo the choice.
 """
 
 from dataclasses import dataclass
@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from bnspe.inference.binning.overlaps import Overlaps
 from bnspe.inference.extrinsic.bundles import Bundles
-from bnspe.inference.extrinsic.coincidences import PAIR_TIME, PAIR_WEIGHT, TimeGrid, screen
-from bnspe.inference.extrinsic.points import BUNDLE, Points
-from bnspe.inference.extrinsic.states import Extrinsic
+from bnspe.inference.extrinsic.coincidences import PAIR_TIME, PAIR_WEIGHT, TimeGrid, preselect
+from bnspe.inference.extrinsic.prior import Extrinsic
+from bnspe.inference.extrinsic.quadrature import BUNDLE, QuadratureSamples
 from bnspe.inference.special import apply_density
 from bnspe.physics.parameters import TIME
 
@@ -28,26 +28,26 @@ _FEWEST_KEPT = 32
 
 
 @dataclass(frozen=True)
-class Screening:
-    """The points of a `Marginal`, in bundles, and its filter's ``start`` and ``step``."""
+class Preselection:
+    """The quadrature of a `Marginal`, in bundles, and its filter's ``start`` and ``step``."""
 
     extrinsic: Extrinsic
-    points: Points
+    quadrature: QuadratureSamples
     count: int
     start: float
     step: float
 
     def average(self, overlaps: Overlaps, uniforms: NDArray) -> NDArray:
         """Give what `marginalize` does; these filters shift no template."""
-        assert self.points.promises is not None
-        bundles, grid, screened = self._bundles, self._grid, max(self.count // BUNDLE, 1)
-        kept = screened * (2 if len(bundles.delays) > 3 else 1) // _DIRECTIONS_PER_PAIR
-        pairs = screen(
+        assert self.quadrature.proposal_weights is not None
+        bundles, grid, tried = self._bundles, self._grid, max(self.count // BUNDLE, 1)
+        kept = tried * (2 if len(bundles.delays) > 3 else 1) // _DIRECTIONS_PER_PAIR
+        pairs = preselect(
             overlaps,
             bundles.delays,
-            self.points.promises,
+            self.quadrature.proposal_weights,
             grid,
-            screened,
+            tried,
             max(kept, _FEWEST_KEPT),
             uniforms,
         )
@@ -68,4 +68,4 @@ class Screening:
 
     @cached_property
     def _bundles(self) -> Bundles:
-        return Bundles.of(self.points, self.step)
+        return Bundles.of(self.quadrature, self.step)

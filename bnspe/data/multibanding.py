@@ -1,4 +1,4 @@
-"""Long data, simulated directly as thinned coefficients.
+"""Long data, simulated directly as multibanded coefficients.
 
 Each coefficient of each range gets noise of its own. As the windows sum to 1, the overlaps of that
 noise with any two templates have the covariance that the whole grid gives them.
@@ -16,9 +16,9 @@ from bnspe.config.plan import Analysis
 from bnspe.data import conditioning
 from bnspe.data.injecting import injected_strains
 from bnspe.physics.detectors import EARTH_RADIUS
-from bnspe.physics.holes import Holes
-from bnspe.physics.thinned import HIGHER_MODES, Chirps, Piece, Thinned
-from bnspe.physics.thinned_holes import ThinnedHoles
+from bnspe.physics.gaps import Gaps
+from bnspe.physics.multibanded import HIGHER_MODES, Chirps, Multibanded, Piece
+from bnspe.physics.multibanded_gaps import MultibandedGaps
 
 
 def chirps_of(analysis: Analysis) -> Chirps:
@@ -30,14 +30,14 @@ def chirps_of(analysis: Analysis) -> Chirps:
     lead = segment.span[1] - segment.earliest_merger + EARTH_RADIUS
     end = segment.span[1]
     spans = [] if analysis.noise == "real" else [each.glitches for each in analysis.detectors]
-    holes = tuple((end - last, end - first) for own in spans for first, last in own)
-    return Chirps((chirp_mass, mass_ratio), analysis.band, segment.duration, lead, holes)
+    gaps = tuple((end - last, end - first) for own in spans for first, last in own)
+    return Chirps((chirp_mass, mass_ratio), analysis.band, segment.duration, lead, gaps)
 
 
 def simulate(
     analysis: Analysis, interferometers: Sequence[Any]
-) -> tuple[Thinned, dict[int, Holes], dict[str, float] | None, NDArray]:
-    """Give the data and their holes, any injection's parameters, and its SNR in each detector."""
+) -> tuple[Multibanded, dict[int, Gaps], dict[str, float] | None, NDArray]:
+    """Give the data and their gaps, any injection's parameters, and its SNR in each detector."""
     empty = _without_data(chirps_of(analysis), interferometers)
     frequencies, _, weights = empty.whole
 
@@ -60,13 +60,15 @@ def simulate(
     if is_noisy:  # the noise that no template sees still counts in the evidence
         power += sum(rng.chisquare(2 * max(n, 1)) for rng, n in zip(rngs, left_out, strict=True))
     snrs = np.sqrt([snr_squared(*each) for each in enumerate(signals)])
-    holes: dict[int, Holes] = {}
+    gaps: dict[int, Gaps] = {}
     segment, whole = analysis.segment, replace(empty, pieces=pieces)
     for index, detector in enumerate(analysis.detectors):
         if len(samples := conditioning.samples_within(segment, detector.glitches)):
-            holes[index] = own = ThinnedHoles.of(whole, index, samples, segment.sampling_frequency)
+            gaps[index] = own = MultibandedGaps.of(
+                whole, index, samples, segment.sampling_frequency
+            )
             power -= own.inpaint(rngs[index] if is_noisy else None)
-    return Thinned(empty.chirps, pieces, float(-power / 2)), holes, injected, snrs
+    return Multibanded(empty.chirps, pieces, float(-power / 2)), gaps, injected, snrs
 
 
 def _count_in_band(ifo: Any) -> int:
@@ -74,7 +76,7 @@ def _count_in_band(ifo: Any) -> int:
     return int(last) - int(np.ceil(first)) + 1
 
 
-def _without_data(chirps: Chirps, interferometers: Sequence[Any]) -> Thinned:
+def _without_data(chirps: Chirps, interferometers: Sequence[Any]) -> Multibanded:
     pieces = []
     for own in chirps.ranges:
         indices = chirps.indices(own)
@@ -86,4 +88,4 @@ def _without_data(chirps: Chirps, interferometers: Sequence[Any]) -> Thinned:
         ]
         weights = 4 * own.stride / chirps.duration * own.window(frequencies) * inverse_spectra
         pieces.append(Piece(int(indices[0]), own.stride, np.zeros_like(weights), weights))
-    return Thinned(chirps, pieces, 0.0)
+    return Multibanded(chirps, pieces, 0.0)

@@ -19,7 +19,8 @@ from bnspe.physics.parameters import signal_duration
 
 #: A signal's amplitude goes as this power of the frequency, to leading order.
 NEWTONIAN_SLOPE = -7 / 6
-#: From any frequency, a mode with m = 5 lasts as long as the (2,2) mode of this share of the mass.
+#: From any frequency, a mode with m = 5 lasts as long as the (2,2) mode of this fraction of the
+#: mass.
 HIGHER_MODES = (2 / 5) ** (8 / 5)
 #: A window's flank is an error function out to this argument, where 4e-8 is left of it.
 _FLANK_REACH = 3.8
@@ -29,7 +30,7 @@ _FLANK_CYCLES = 9.0
 _RINGING = 1.2
 #: It is at least this fraction of the range's duration, for which the shortest signal must still
 #: last.
-_RINGING_SHARE = 1 / 200
+_RINGING_FRACTION = 1 / 200
 #: The last range holds at least so many seconds of signal.
 _SHORTEST = 1.0
 _SEARCHED_FREQUENCIES = 4000
@@ -61,7 +62,7 @@ class Range(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """Every ``stride``-th frequency of the whole grid from the ``first``; see `Thinned.whole`."""
+    """Every ``stride``-th frequency of the whole grid, from the ``first``."""
 
     first: int
     stride: int
@@ -106,15 +107,15 @@ class Chirps:
         In Hz.
     duration, lead
         The seconds of the whole segment, and from the earliest merger to its end.
-    holes
-        For each hole in any detector, the seconds from its end and from its start to the segment's.
+    gaps
+        For each gap in any detector, the seconds from its end and from its start to the segment's.
     """
 
     longest: tuple[float, float]
     band: tuple[float, float]
     duration: float
     lead: float
-    holes: tuple[tuple[float, float], ...] = ()
+    gaps: tuple[tuple[float, float], ...] = ()
 
     @cached_property
     def ranges(self) -> list[Range]:
@@ -123,12 +124,12 @@ class Chirps:
         grid = np.geomspace(low, high, _SEARCHED_FREQUENCIES)
         lengths, rises = signal_duration(*self.longest, grid), {1: Flank(low, low)}
         while True:
-            ringing = max(_RINGING, _RINGING_SHARE * self.duration / stride)
+            ringing = max(_RINGING, _RINGING_FRACTION * self.duration / stride)
             room, width = self.duration / stride - self.lead - ringing, _FLANK_CYCLES / ringing
             start = grid[lengths <= room].min(initial=np.inf)
             if room < _SHORTEST or start + 2 * width >= high:
                 break
-            if self._is_clear_of_holes(self.duration / stride, ringing):
+            if self._is_clear_of_gaps(self.duration / stride, ringing):
                 rises = {n: each for n, each in rises.items() if n == 1 or each.start < start}
                 rises[stride] = Flank(start, start + width)
             stride *= 2
@@ -136,11 +137,11 @@ class Chirps:
         falls = [*rises.values(), Flank(beyond, beyond)][1:]
         return [Range(*each, fall) for each, fall in zip(rises.items(), falls, strict=True)]
 
-    def _is_clear_of_holes(self, seconds: float, ringing: float) -> bool:
-        """Tell whether the last seconds hold all of each hole or none, and are twice as long."""
+    def _is_clear_of_gaps(self, seconds: float, ringing: float) -> bool:
+        """Tell whether the last seconds hold all of each gap or none, and are twice as long."""
         return all(
             not near - ringing < seconds < far + ringing and seconds > 2 * (far - near + ringing)
-            for near, far in self.holes
+            for near, far in self.gaps
         )
 
     @property
@@ -155,7 +156,7 @@ class Chirps:
 
 
 @dataclass(frozen=True)
-class Thinned:
+class Multibanded:
     """The data of all detectors, with times counted from the segment's start.
 
     ``noise_log_likelihood`` is that of the whole grid.
@@ -166,9 +167,9 @@ class Thinned:
     noise_log_likelihood: float
 
     @classmethod
-    def of(cls, interferometers: Sequence[Any], chirps: Chirps) -> "Thinned":
+    def of(cls, interferometers: Sequence[Any], chirps: Chirps) -> "Multibanded":
         """Thin the data of bilby interferometers, one after the other."""
-        by_detector = [list(_thinned(Piece.whole_grid([x]), chirps)) for x in interferometers]
+        by_detector = [list(_multibanded(Piece.whole_grid([x]), chirps)) for x in interferometers]
         pieces = [
             same[0]._replace(
                 overlaps=np.vstack([each.overlaps for each in same]),
@@ -178,12 +179,12 @@ class Thinned:
         ]
         return cls(chirps, pieces, noise_log_likelihood(interferometers))
 
-    def for_signals_up_to(self, longest: tuple[float, float]) -> "Thinned":
+    def for_signals_up_to(self, longest: tuple[float, float]) -> "Multibanded":
         """Thin them further, if signals of this chirp mass and mass ratio need a shorter time."""
         chirps = replace(self.chirps, longest=longest)
-        if chirps.holes or chirps.seconds >= self.chirps.seconds:
+        if chirps.gaps or chirps.seconds >= self.chirps.seconds:
             return self
-        pieces = [each for piece in self.pieces for each in _thinned(piece, chirps)]
+        pieces = [each for piece in self.pieces for each in _multibanded(piece, chirps)]
         return replace(self, chirps=chirps, pieces=pieces)
 
     @cached_property
@@ -209,7 +210,7 @@ def noise_log_likelihood(interferometers: Sequence[Any]) -> float:
     return float(total)
 
 
-def _thinned(piece: Piece, chirps: Chirps) -> Iterator[Piece]:
+def _multibanded(piece: Piece, chirps: Chirps) -> Iterator[Piece]:
     # A template that is cut off sharply lasts for ever, so both ends of the band stay as they are.
     *lower, last = chirps.ranges
     top = Flank(chirps.band[1] - _FLANK_CYCLES / _RINGING, chirps.band[1])
@@ -233,8 +234,8 @@ def _resampled(piece: Piece, own: Range, kept: NDArray, duration: float) -> Piec
         overlaps = fft.ifft(fft.fft(overlaps)[:, -count:])
     # A template's power is smooth over the Newtonian law, so two neighbours share each weight.
     places = np.maximum(piece.first + piece.stride * (start + np.arange(count * factor)), 1)
-    law, shares = places ** (2 * NEWTONIAN_SLOPE), np.arange(factor) / factor
+    law, fractions = places ** (2 * NEWTONIAN_SLOPE), np.arange(factor) / factor
     steps = (weights * law * own.window(places / duration)).reshape(len(weights), count, factor)
-    weights = (steps @ (1 - shares) + np.roll(steps @ shares, 1, axis=1)) / law[::factor]
+    weights = (steps @ (1 - fractions) + np.roll(steps @ fractions, 1, axis=1)) / law[::factor]
     inner, window = slice(1, len(kept) + 1), own.window(kept / duration)
     return Piece(int(kept[0]), own.stride, window * overlaps[:, inner], weights[:, inner])

@@ -1,12 +1,13 @@
 """An event's likelihood, as a table over the two tides for each of many pairs of masses.
 
-A *sheet* is one Monte Carlo point of the integral over everything but the tides: masses, spins and
-redshift. An equation of state picks one spot on each sheet, so the event's evidence is a weighted
-sum of interpolated values. Nothing is smoothed, and so the sum has no bias.
+A *likelihood grid* is one Monte Carlo point of the integral over everything but the tides: masses,
+spins and redshift. An equation of state picks one spot on each likelihood grid, so the event's
+evidence is a weighted sum of interpolated values. Nothing is smoothed, and so the sum has no bias.
 
-A sheet's axes are the mean tide, which is Λ̃ over the sum of its weights, and the *contrast*. That
-is 0 for equal tides, and 1 where the heavier star's is as small as the waveform's limits allow. A
-sheet is evaluated at the contrast that most equations of state give, and on either side of it.
+A likelihood grid's axes are the mean tide, which is Λ̃ over the sum of its weights, and the
+*contrast*. That is 0 for equal tides, and 1 where the heavier star's is as small as the waveform's
+limits allow. A likelihood grid is evaluated at the contrast that most equations of state give, and
+on either side of it.
 """
 
 import math
@@ -29,7 +30,8 @@ TIDE_OFFSET = 300.0
 USUAL_POWER = 6
 #: The log likelihood is a parabola through the usual contrast, and through this far on each side.
 SIDES, _REACH = (-1, 0, 1), 0.25
-#: The sheets fall into so many blocks, each a sample of the whole, whose scatter gives the error.
+#: The likelihood grids fall into so many blocks, each a sample of the whole, whose scatter gives
+#: the error.
 BLOCKS = 8
 #: A cubic bends by at most this.
 _BEND = 1.0
@@ -64,10 +66,10 @@ class Axis(NamedTuple):
 
     def pair(self, masses: NDArray, means: NDArray, side: int) -> NDArray:
         """Give both Λ, by pair of masses and by mean tide, on one of `SIDES`."""
-        share, usual = (each(masses)[:, None] for each in (heavier_share, _usual_deficit))
-        room = np.minimum(means - self.lowest, (1 / share - 1) * (self.highest - means))
+        fraction, usual = (each(masses)[:, None] for each in (heavier_fraction, _usual_deficit))
+        room = np.minimum(means - self.lowest, (1 / fraction - 1) * (self.highest - means))
         heavier = means - np.minimum(usual * means, (1 - _REACH) * room) - side * _REACH * room
-        pair = np.stack([heavier, (means - share * heavier) / (1 - share)], axis=-1)
+        pair = np.stack([heavier, (means - fraction * heavier) / (1 - fraction)], axis=-1)
         return np.clip(pair, self.lowest, self.highest)
 
     @property
@@ -86,34 +88,37 @@ def scaled(mean_tide: NDArray | Sequence[float]) -> NDArray:
     return np.log(np.add(mean_tide, TIDE_OFFSET))
 
 
-def heavier_share(masses: NDArray) -> NDArray:
+def heavier_fraction(masses: NDArray) -> NDArray:
     """Give the heavier star's weight in the mean tide; it is the first of each pair."""
     heavier, lighter, _, _ = tidal_weights(masses[..., 0], masses[..., 1])
     return heavier / (heavier + lighter)
 
 
 def _usual_deficit(masses: NDArray) -> NDArray:
-    """Give the share of the mean tide by which the heavier star's usually falls short of it."""
-    share = heavier_share(masses)
-    return 1 - 1 / (share + (1 - share) * (masses[:, 0] / masses[:, 1]) ** USUAL_POWER)
+    """Give the fraction of the mean tide by which the heavier star's usually falls short of it."""
+    fraction = heavier_fraction(masses)
+    return 1 - 1 / (fraction + (1 - fraction) * (masses[:, 0] / masses[:, 1]) ** USUAL_POWER)
 
 
-def mean_tides(binaries: NDArray) -> NDArray:
+def mean_tides(intrinsic_samples: NDArray) -> NDArray:
     """Give each binary's, in either order of its stars."""
-    first, second, _, _ = tidal_weights(*binaries[:, BOTH_MASSES].T)
-    return (first * binaries[:, LAMBDA_1] + second * binaries[:, LAMBDA_2]) / (first + second)
+    first, second, _, _ = tidal_weights(*intrinsic_samples[:, BOTH_MASSES].T)
+    return (first * intrinsic_samples[:, LAMBDA_1] + second * intrinsic_samples[:, LAMBDA_2]) / (
+        first + second
+    )
 
 
 @dataclass(frozen=True)
-class Sheets:
-    """One event's sheets.
+class LikelihoodGrids:
+    """One event's likelihood grids.
 
     Attributes
     ----------
     masses
         In the source's frame, with the heavier star first.
     table
-        By sheet, node and contrast: the log of what multiplies the population's two densities.
+        By likelihood grid, node and contrast: the log of what multiplies the population's two
+        densities.
     blocks
         The one of `BLOCKS` to which each belongs.
     """
@@ -128,7 +133,7 @@ class Sheets:
         """Give the log likelihood at each node, for a flat population."""
         return np.logaddexp.reduce(self.table[:, :, 1], axis=0)
 
-    def thinned(self, count: int) -> "Sheets":
+    def multibanded(self, count: int) -> "LikelihoodGrids":
         """Give a rough likeness of so many, spread over the mass ratios by their weight."""
         profile = self.profile
         needs = np.exp(self.table[:, :, 1] - (profile + profile.max()) / 2).sum(axis=1)
@@ -136,31 +141,31 @@ class Sheets:
         marks = (np.arange(count) + 0.5) / count * needs.sum()
         rows = order[np.searchsorted(np.cumsum(needs[order]), marks)]
         table = self.table[rows] - np.log(needs[rows] / needs.sum() * count)[:, None, None]
-        return Sheets(self.masses[rows], table, self.blocks[rows], self.axis)
+        return LikelihoodGrids(self.masses[rows], table, self.blocks[rows], self.axis)
 
 
 class Terms(NamedTuple):
-    """Each part's log evidence; each sheet's share of it, and if its spot is off the table."""
+    """Each part's log evidence; each grid's fraction of it, and if its spot is off the table."""
 
     log_evidences: NDArray
-    shares: NDArray
+    fractions: NDArray
     is_beyond: NDArray
 
 
 @dataclass(frozen=True)
 class Stack:
-    """The sheets of many events, side by side."""
+    """The likelihood grids of many events, side by side."""
 
-    parts: Sequence[Sheets]
+    parts: Sequence[LikelihoodGrids]
 
     @cached_property
     def starts(self) -> NDArray:
-        """Give the number of each part's first sheet, and then the total."""
+        """Give the number of each part's first likelihood grid, and then the total."""
         return np.cumsum([0, *(len(part.masses) for part in self.parts)])
 
     @cached_property
     def masses(self) -> NDArray:
-        """Give those of all sheets."""
+        """Give those of all likelihood grids."""
         return np.concatenate([part.masses for part in self.parts])
 
     @cached_property
@@ -174,7 +179,7 @@ class Stack:
             self.starts,
             np.array([part.axis for part in self.parts], dtype=float),
             np.clip((self.masses - LIGHTEST) / MASS_STEP, 0, len(MASSES) - 1.001),
-            np.array([heavier_share(self.masses), _usual_deficit(self.masses)]),
+            np.array([heavier_fraction(self.masses), _usual_deficit(self.masses)]),
             np.concatenate(tables, dtype=np.float32),
             tops,
         )
@@ -183,18 +188,18 @@ class Stack:
         """Sum each part. Unless it ``falls``, ln L keeps its last value beyond the table."""
         return Terms(*_terms(*self._arrays, *curves, float(falls)))
 
-    def errors(self, shares: NDArray) -> NDArray:
-        """Give the Monte Carlo error of each part's sum of shares, or of their differences."""
-        sums = np.bincount(self._blocks, shares, BLOCKS * len(self.parts)).reshape(-1, BLOCKS)
+    def errors(self, fractions: NDArray) -> NDArray:
+        """Give the Monte Carlo error of each part's sum of fractions, or of their differences."""
+        sums = np.bincount(self._blocks, fractions, BLOCKS * len(self.parts)).reshape(-1, BLOCKS)
         return sums.std(axis=1, ddof=1) * np.sqrt(BLOCKS)
 
     @cached_property
     def _blocks(self) -> NDArray:
         return np.concatenate([BLOCKS * n + part.blocks for n, part in enumerate(self.parts)])
 
-    def shares_beyond(self, terms: Terms) -> NDArray:
-        """Give the share of each evidence that comes from beyond its table."""
-        return np.add.reduceat(terms.shares * terms.is_beyond, self.starts[:-1])
+    def fractions_beyond(self, terms: Terms) -> NDArray:
+        """Give the fraction of each evidence that comes from beyond its table."""
+        return np.add.reduceat(terms.fractions * terms.is_beyond, self.starts[:-1])
 
 
 @inline
@@ -204,19 +209,19 @@ def _linear(values: NDArray, place: float) -> float:
 
 
 @inline
-def _at_node(table: NDArray, node: int, sheet: int, v: float) -> float:
+def _at_node(table: NDArray, node: int, likelihood_grid: int, v: float) -> float:
     """Interpolate by a parabola through the contrasts; ``v`` counts as `SIDES` do."""
-    row, own = np.uint64(node), np.uint64(sheet)
+    row, own = np.uint64(node), np.uint64(likelihood_grid)
     low, middle, high = table[row, own, 0], table[row, own, 1], table[row, own, 2]
     return middle + 0.5 * v * (high - low + v * (high + low - 2 * middle))
 
 
 @inline
-def _on_sheet(table: NDArray, sheet: int, node: float, v: float) -> float:
+def _on_likelihood_grid(table: NDArray, likelihood_grid: int, node: float, v: float) -> float:
     """Interpolate by a cubic through four nodes, which may not swing where ln L has a cliff."""
     at = min(max(int(node) - 1, 0), len(table) - 4)
-    a, b = _at_node(table, at, sheet, v), _at_node(table, at + 1, sheet, v)
-    c, d = _at_node(table, at + 2, sheet, v), _at_node(table, at + 3, sheet, v)
+    a, b = _at_node(table, at, likelihood_grid, v), _at_node(table, at + 1, likelihood_grid, v)
+    c, d = _at_node(table, at + 2, likelihood_grid, v), _at_node(table, at + 3, likelihood_grid, v)
     u, before, after = node - at - 1, a - 2 * b + c, b - 2 * c + d
     most = _BEND + _BEND_RATIO * min(abs(before), abs(after))
     if not 0 <= u <= 1:  # in the first or the last step
@@ -239,44 +244,55 @@ def _at_end(end: float, inner: float, near: float, far: float, u: float, most: f
 def _sum_part(
     axis: NDArray,
     places: NDArray,
-    heavier_shares: NDArray,
+    heavier_fractions: NDArray,
     deficits: NDArray,
     table: NDArray,
     deformability: NDArray,
     density: NDArray,
     falls: float,
-    shares: NDArray,
+    fractions: NDArray,
     is_beyond: NDArray,
 ) -> float:
     """Fill the last two arrays, and give the log evidence. Short loops keep the processor busy."""
     start, step, size, lowest, highest, fall_below, fall_above = axis
     nodes, sides, values = np.empty(len(places)), np.empty(len(places)), np.empty(len(places))
-    for sheet in range(len(places)):
-        heavy, light, share = places[sheet, 0], places[sheet, 1], heavier_shares[sheet]
-        shares[sheet] = _linear(density, heavy) * _linear(density, light)
-        values[sheet] = _linear(deformability, heavy)
-        nodes[sheet] = share * values[sheet] + (1 - share) * _linear(deformability, light)
-    for sheet in range(len(places)):
-        mean = nodes[sheet]
-        room = max(min(mean - lowest, (1 / heavier_shares[sheet] - 1) * (highest - mean)), 1e-9)
-        usual = min(deficits[sheet] * mean, (1 - _REACH) * room)
-        deficit = min(max(mean - values[sheet], -_REACH * room), room)
-        sides[sheet] = (deficit - usual) / (_REACH * room)
-    for sheet in range(len(places)):
-        nodes[sheet] = (math.log(nodes[sheet] + TIDE_OFFSET) - start) * (1 / step)
+    for likelihood_grid in range(len(places)):
+        heavy, light, fraction = (
+            places[likelihood_grid, 0],
+            places[likelihood_grid, 1],
+            heavier_fractions[likelihood_grid],
+        )
+        fractions[likelihood_grid] = _linear(density, heavy) * _linear(density, light)
+        values[likelihood_grid] = _linear(deformability, heavy)
+        nodes[likelihood_grid] = fraction * values[likelihood_grid] + (1 - fraction) * _linear(
+            deformability, light
+        )
+    for likelihood_grid in range(len(places)):
+        mean = nodes[likelihood_grid]
+        room = max(
+            min(mean - lowest, (1 / heavier_fractions[likelihood_grid] - 1) * (highest - mean)),
+            1e-9,
+        )
+        usual = min(deficits[likelihood_grid] * mean, (1 - _REACH) * room)
+        deficit = min(max(mean - values[likelihood_grid], -_REACH * room), room)
+        sides[likelihood_grid] = (deficit - usual) / (_REACH * room)
+    for likelihood_grid in range(len(places)):
+        nodes[likelihood_grid] = (math.log(nodes[likelihood_grid] + TIDE_OFFSET) - start) * (
+            1 / step
+        )
     top = -1e300
-    for sheet in range(len(places)):
-        nearest = min(max(nodes[sheet], 0.0), size - 1)
-        excess = falls * (nodes[sheet] - nearest)
-        value = _on_sheet(table, sheet, nearest, sides[sheet])
-        values[sheet] = value - max(-excess * fall_below, excess * fall_above)
-        is_beyond[sheet] = nodes[sheet] != nearest
-        top = max(top, values[sheet] if shares[sheet] > 0 else top)
-    for sheet in range(len(places)):
-        shares[sheet] *= falling_exp(min(values[sheet] - top, 0.0))
-    total = shares.sum()
-    for sheet in range(len(places)):
-        shares[sheet] *= 1 / total if total > 0 else 0.0
+    for likelihood_grid in range(len(places)):
+        nearest = min(max(nodes[likelihood_grid], 0.0), size - 1)
+        excess = falls * (nodes[likelihood_grid] - nearest)
+        value = _on_likelihood_grid(table, likelihood_grid, nearest, sides[likelihood_grid])
+        values[likelihood_grid] = value - max(-excess * fall_below, excess * fall_above)
+        is_beyond[likelihood_grid] = nodes[likelihood_grid] != nearest
+        top = max(top, values[likelihood_grid] if fractions[likelihood_grid] > 0 else top)
+    for likelihood_grid in range(len(places)):
+        fractions[likelihood_grid] *= falling_exp(min(values[likelihood_grid] - top, 0.0))
+    total = fractions.sum()
+    for likelihood_grid in range(len(places)):
+        fractions[likelihood_grid] *= 1 / total if total > 0 else 0.0
     return top + math.log(total) if total > 0 else -np.inf
 
 
@@ -293,7 +309,7 @@ def _terms(
     falls: float,
 ) -> tuple[NDArray, NDArray, NDArray]:
     """``places`` are the masses as indices of the curves, and ``tables`` have the nodes first."""
-    shares, is_beyond = np.empty(len(places)), np.empty(len(places), dtype=np.bool_)
+    fractions, is_beyond = np.empty(len(places)), np.empty(len(places), dtype=np.bool_)
     log_evidences, first = tops.copy(), 0
     for part in range(len(axes)):
         own, size = slice(starts[part], starts[part + 1]), int(axes[part, 2])
@@ -308,8 +324,8 @@ def _terms(
             deformability,
             density,
             falls,
-            shares[own],
+            fractions[own],
             is_beyond[own],
         )
         first += table.size
-    return log_evidences, shares, is_beyond
+    return log_evidences, fractions, is_beyond

@@ -1,4 +1,4 @@
-"""Holes in simulated data that are thinned.
+"""Gaps in simulated data that are multibanded.
 
 A range of frequencies holds only its last seconds. An impulse before those has no overlap with any
 signal in that range, but it has one with the noise, which is drawn here.
@@ -14,12 +14,12 @@ from itertools import pairwise, product
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.physics.holes import Holes, root_of, runs_of
-from bnspe.physics.thinned import Piece, Thinned
+from bnspe.physics.gaps import Gaps, root_of, runs_of
+from bnspe.physics.multibanded import Multibanded, Piece
 
 
 @dataclass(frozen=True)
-class ThinnedHoles(Holes):
+class MultibandedGaps(Gaps):
     """Those of one ``detector``, in a segment of ``duration`` seconds with these ``pieces``."""
 
     pieces: Sequence[Piece]
@@ -27,22 +27,20 @@ class ThinnedHoles(Holes):
     duration: float
 
     @classmethod
-    def of(cls, data: Thinned, detector: int, samples: NDArray, rate: int) -> ThinnedHoles:
+    def of(cls, data: Multibanded, detector: int, samples: NDArray, rate: int) -> MultibandedGaps:
         """Take the weights of the data; the samples count from the segment's start."""
         frequencies, duration = data.whole.frequencies, data.chirps.duration
-        holes = cls(samples, 0.0, rate, frequencies, np.empty(0), data.pieces, detector, duration)
+        gaps = cls(samples, 0.0, rate, frequencies, np.empty(0), data.pieces, detector, duration)
         runs, matrix = runs_of(samples), np.zeros((len(samples), len(samples)))
-        for (rows, one), (columns, other) in product(
-            zip(holes._spans, runs, strict=True), repeat=2
-        ):
+        for (rows, one), (columns, other) in product(zip(gaps._spans, runs, strict=True), repeat=2):
             lags = np.arange(one[0] - other[-1], one[-1] - other[0] + 1)
             correlation = np.zeros(len(lags))
             for piece in data.pieces:
-                if one is other or (holes._holds(piece, one) and holes._holds(piece, other)):
-                    correlation += holes._in_time(piece, piece.weights[detector], lags)
+                if one is other or (gaps._holds(piece, one) and gaps._holds(piece, other)):
+                    correlation += gaps._in_time(piece, piece.weights[detector], lags)
             matrix[rows, columns] = correlation[one[:, None] - other - lags[0]]
         largest = max(x.weights[detector].max() * duration / (4 * x.stride) for x in data.pieces)
-        return replace(holes, root=root_of(matrix, rate, largest))
+        return replace(gaps, root=root_of(matrix, rate, largest))
 
     def overlaps(self, strain: NDArray) -> NDArray:
         out = np.zeros((*strain.shape[:-1], len(self.samples)))
@@ -67,7 +65,7 @@ class ThinnedHoles(Holes):
     def inpaint(self, noise: np.random.Generator | None) -> float:
         """Take from the pieces all that impulses can explain, and give its squared SNR.
 
-        ``noise`` draws what the ranges that start after a hole would have held during it.
+        ``noise`` draws what the ranges that start after a gap would have held during it.
         """
         overlaps = np.zeros(len(self.samples))
         for piece, (span, run) in product(self.pieces, zip(self._spans, self.runs, strict=True)):
@@ -84,7 +82,7 @@ class ThinnedHoles(Holes):
 
     @cached_property
     def _spans(self) -> list[slice]:
-        """Give where each hole lies among the samples."""
+        """Give where each gap lies among the samples."""
         ends = np.cumsum([0, *map(len, self.runs)]).tolist()
         return [slice(*pair) for pair in pairwise(ends)]
 
@@ -92,7 +90,7 @@ class ThinnedHoles(Holes):
         return bool(run[0] / self.rate >= self.duration * (1 - 1 / piece.stride))
 
     def _pairs(self) -> Iterator[tuple[Piece, NDArray, slice, NDArray]]:
-        """Give each piece with its places among the frequencies, and each hole that it holds."""
+        """Give each piece with its places among the frequencies, and each gap that it holds."""
         for piece in self.pieces:
             places = np.searchsorted(self.frequencies, piece.indices / self.duration)
             for span, run in zip(self._spans, self.runs, strict=True):

@@ -30,9 +30,9 @@ _DYNESTY_DEFAULTS = {
 }
 #: The ln L outside the prior, far below that of any point within it.
 _OUTSIDE = -1e4
-#: Draws that measure the share of a prior that is kept, to 2% if that is a thousandth.
-_SHARE_DRAWS = 2**21
-#: A cut that keeps more than this share is not worth making.
+#: Draws that measure the fraction of a prior that is kept, to 2% if that is a thousandth.
+_FRACTION_DRAWS = 2**21
+#: A cut that keeps more than this fraction is not worth making.
 _WORTH_CUTTING = 0.99
 
 
@@ -84,11 +84,11 @@ def sample_cube(
     names = [f"unit_{axis}" for axis in range(cube.size)]
     priors = PriorDict({name: Uniform(0, 1, name) for name in names})
     result = run_sampler(_InCube(cube, log_likelihood, names), priors, sampler, seed, folder)
-    binaries, log_weight = cube.transform(result.posterior[names].to_numpy())
-    binaries = binaries[np.isfinite(log_weight)]
+    intrinsic_samples, log_weight = cube.transform(result.posterior[names].to_numpy())
+    intrinsic_samples = intrinsic_samples[np.isfinite(log_weight)]
     return weights.Weighted(
-        binaries,
-        np.zeros(len(binaries)),
+        intrinsic_samples,
+        np.zeros(len(intrinsic_samples)),
         float(result.log_bayes_factor),
         float(result.log_evidence_err),
         f"bilby's {sampler.name}",
@@ -98,15 +98,15 @@ def sample_cube(
 def narrowed(
     priors: Mapping[str, Prior], chirp_masses: tuple[float, float], rng: np.random.Generator
 ) -> tuple[PriorDict, float]:
-    """Cut the priors to a range of chirp mass, and give the log of the share that is kept."""
+    """Cut the priors to a range of chirp mass, and give the log of the fraction that is kept."""
     intrinsic, kept = IntrinsicPrior(priors), dict(priors)
-    drawn = parameters.describe(intrinsic.draw(_SHARE_DRAWS, rng))["chirp_mass"]
-    share = float(np.mean((drawn >= chirp_masses[0]) & (drawn <= chirp_masses[1])))
-    if 0 < share < _WORTH_CUTTING and "chirp_mass" in intrinsic.free:
+    drawn = parameters.describe(intrinsic.draw(_FRACTION_DRAWS, rng))["chirp_mass"]
+    fraction = float(np.mean((drawn >= chirp_masses[0]) & (drawn <= chirp_masses[1])))
+    if 0 < fraction < _WORTH_CUTTING and "chirp_mass" in intrinsic.free:
         kept["chirp_mass"] = truncated(kept["chirp_mass"], *chirp_masses)
-    elif 0 < share < _WORTH_CUTTING:
+    elif 0 < fraction < _WORTH_CUTTING:
         low, high = intrinsic.constraints.get("chirp_mass", chirp_masses)
         kept["chirp_mass"] = Constraint(max(low, chirp_masses[0]), min(high, chirp_masses[1]))
     else:
-        share = 1.0
-    return constrained(kept), float(np.log(share))
+        fraction = 1.0
+    return constrained(kept), float(np.log(fraction))

@@ -1,4 +1,4 @@
-"""Holes against a Gaussian likelihood with the glitch integrated out by plain linear algebra."""
+"""Gaps against a Gaussian likelihood with the glitch integrated out by plain linear algebra."""
 
 import bilby
 import numpy as np
@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bnspe.physics.holes import GridHoles
+from bnspe.physics.gaps import GridGaps
 
 
 @given(st.integers(0, 400), st.integers(1, 12), st.floats(-1e-3, 1e-3), st.integers(0, 99))
@@ -18,7 +18,7 @@ def test_the_likelihood_is_that_of_the_best_glitch(first, length, offset, seed):
     data, template = rng.standard_normal((2, 2 * len(mask))).view(complex)
     data, template = (np.where(mask, deviation, 0) * x for x in (data, template))
     samples = np.append(np.arange(first, first + length), 450)
-    holes = GridHoles.of(ifo, samples, offset)
+    gaps = GridGaps.of(ifo, samples, offset)
 
     def whitened(strain):
         return (strain[mask] / deviation[mask]).view(float)
@@ -29,6 +29,6 @@ def test_the_likelihood_is_that_of_the_best_glitch(first, length, offset, seed):
     def left(strain):
         return np.linalg.lstsq(glitches, whitened(strain), rcond=None)[1][0]
 
-    norm = whitened(template) @ whitened(template) - holes.lost_norm(holes.overlaps(template))
-    ours = whitened(holes.inpainted(data)) @ whitened(template) - norm / 2
+    norm = whitened(template) @ whitened(template) - gaps.lost_norm(gaps.overlaps(template))
+    ours = whitened(gaps.inpainted(data)) @ whitened(template) - norm / 2
     assert ours == pytest.approx((left(data) - left(data - template)) / 2, abs=1e-3)

@@ -1,4 +1,4 @@
-"""Thinned data, against bilby's inner products on the whole grid."""
+"""Multibanded data, against bilby's inner products on the whole grid."""
 
 from dataclasses import replace
 
@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import surrogate
+from bnspe.data.multibanding import chirps_of
 from bnspe.data.observation import observe
-from bnspe.data.thinning import chirps_of
 from bnspe.inference.exact import exact_likelihood, inner_products
-from bnspe.physics.thinned import Thinned
+from bnspe.physics.multibanded import Multibanded
 from helpers import at_snr, problem_of, small
 
 LONG = "data.detectors=[ET1]", "data.minimum_frequency=12", "data.sampling_frequency=1024"
@@ -27,16 +27,16 @@ def templates(frequencies, analysis):
     return amplitude / 100 * np.exp(1j * (phase - 2 * np.pi * frequencies * late))
 
 
-def of_thinned(thinned, analysis):
-    frequencies, (overlaps,), (weights,) = thinned.whole
+def of_multibanded(multibanded, analysis):
+    frequencies, (overlaps,), (weights,) = multibanded.whole
     waves = templates(frequencies, analysis)
     return waves @ overlaps, np.abs(waves) ** 2 @ weights
 
 
 def on_whole_grid(*settings):
     (analysis,) = small(*LONG, *settings).analyses
-    assert analysis.segment.is_thinned
-    whole = replace(analysis, segment=replace(analysis.segment, is_thinned=False))
+    assert analysis.segment.is_multibanded
+    whole = replace(analysis, segment=replace(analysis.segment, is_multibanded=False))
     (ifo,) = observe(whole, {}).interferometers
     mask = ifo.frequency_mask
     waves = templates(ifo.frequency_array[mask], analysis)
@@ -49,18 +49,18 @@ def on_whole_grid(*settings):
     )
 
 
-def test_thinning_keeps_the_overlaps_of_noisy_data_and_so_does_thinning_again():
+def test_multibanding_keeps_the_overlaps_of_noisy_data_and_so_does_multibanding_again():
     analysis, ifo, overlaps, products = on_whole_grid()
-    thinned, norms = Thinned.of([ifo], chirps_of(analysis)), np.diag(products).real
-    shorter = thinned.for_signals_up_to((2.1, 0.4))
+    multibanded, norms = Multibanded.of([ifo], chirps_of(analysis)), np.diag(products).real
+    shorter = multibanded.for_signals_up_to((2.1, 0.4))
     assert (
         len(shorter.whole.frequencies)
-        < len(thinned.whole.frequencies)
+        < len(multibanded.whole.frequencies)
         < ifo.frequency_mask.sum() / 10
     )
     assert shorter.chirps.seconds == ifo.duration / 2
-    for data, rows in ((thinned, slice(None)), (shorter, slice(3, None))):
-        found, found_norms = of_thinned(data, analysis)
+    for data, rows in ((multibanded, slice(None)), (shorter, slice(3, None))):
+        found, found_norms = of_multibanded(data, analysis)
         assert found[rows] == pytest.approx(overlaps[rows], abs=1e-6 * norms.max() ** 0.5, rel=1e-8)
         assert found_norms[rows] == pytest.approx(norms[rows], rel=1e-8)
 
@@ -70,7 +70,7 @@ def test_a_simulated_signal_is_that_of_the_whole_grid(model):
     analysis, _, overlaps, products = on_whole_grid(
         "data.noise=zero", f"injection.approximant={model}"
     )
-    found, norms = of_thinned(observe(analysis, {}).response.thinned, analysis)
+    found, norms = of_multibanded(observe(analysis, {}).response.multibanded, analysis)
     assert found == pytest.approx(overlaps, abs=1e-4 * norms.max())
     assert norms == pytest.approx(np.diag(products).real, rel=1e-4)
 
@@ -78,7 +78,7 @@ def test_a_simulated_signal_is_that_of_the_whole_grid(model):
 def test_simulated_noise_has_the_covariance_and_the_power_of_the_whole_grid():
     analysis, ifo, _, products = on_whole_grid()
     draws = [
-        observe(replace(analysis, injection=None, seed=seed), {}).response.thinned
+        observe(replace(analysis, injection=None, seed=seed), {}).response.multibanded
         for seed in range(300)
     ]
     waves = templates(draws[0].whole.frequencies, analysis)
@@ -91,16 +91,16 @@ def test_simulated_noise_has_the_covariance_and_the_power_of_the_whole_grid():
 
 
 @pytest.mark.parametrize("before", [(0.2, 0.1), (0.02, -0.02), (7.5, 7.2), (40.0, 39.9)])
-def test_holes_take_from_thinned_data_what_they_take_from_the_whole_grid(before):
+def test_gaps_take_from_multibanded_data_what_they_take_from_the_whole_grid(before):
     spans = [[1126259642.413 - x for x in before], [1126259641.0, 1126259641.05]]
     settings = "data.minimum_frequency=30", "data.duration=320", f"data.glitches.H1={spans}"
     (analysis,) = small(*settings, "data.noise=zero", "data.detectors=[H1]", *at_snr(300)).analyses
-    whole = replace(analysis, segment=replace(analysis.segment, is_thinned=False))
+    whole = replace(analysis, segment=replace(analysis.segment, is_multibanded=False))
     problems, truth = (
         [problem_of(each) for each in (analysis, whole)],
         observe(analysis, {}).injected,
     )
-    assert problems[0].response.thinned and not problems[1].response.thinned
+    assert problems[0].response.multibanded and not problems[1].response.multibanded
     for changes in (
         {},
         {"lambda_1": 1250},
@@ -110,8 +110,8 @@ def test_holes_take_from_thinned_data_what_they_take_from_the_whole_grid(before)
         assert values[0] == pytest.approx(values[1], abs=1.0) and values[1] < 300**2 / 2 - 100
 
 
-def test_thinned_noise_keeps_its_variance_beside_a_hole():
-    """A template within the hole has neither a norm nor an overlap, and any other their ratio."""
+def test_multibanded_noise_keeps_its_variance_beside_a_gap():
+    """A template within the gap has neither a norm nor an overlap, and any other their ratio."""
     settings = "data.duration=320", "data.detectors=[H1]", "data.sampling_frequency=512"
     (analysis,) = small(*settings, "data.glitches.H1=[[1126259639.0, 1126259641.0]]").analyses
     truth, ratios = pd.DataFrame([analysis.injection.parameters]), []
