@@ -5,6 +5,7 @@ import numpy as np
 import surrogate
 
 SOLAR_MASS_SECONDS = 4.925490947641267e-06
+MODEL = surrogate.load("TEOBResumS")
 
 
 def resonance(frequencies, mass_1, shift):
@@ -34,12 +35,12 @@ def with_third_harmonic(
     This shows the interface, and leaves out that mode's constant phase.
     """
     frequencies = kwargs.get("frequencies", frequency_array)
-    model, inside = surrogate.load("TEOBResumS"), frequencies >= kwargs["minimum_frequency"]
+    inside = frequencies >= kwargs["minimum_frequency"]
     binary = [[mass_1, mass_2, lambda_1, lambda_2, 0.0, 0.0]]
     # The m = 3 harmonic passes f when the (2,2) mode passes 2f/3.
     both = np.concatenate([frequencies[inside], 2 / 3 * frequencies[inside]])
     amplitudes, phases = (
-        x.reshape(2, -1) for x in model.spectra(both, binary, kwargs["reference_frequency"])
+        x.reshape(2, -1) for x in MODEL.spectra(both, binary, kwargs["reference_frequency"])
     )
     total, strain = mass_1 + mass_2, np.zeros(len(frequencies), dtype=complex)
     speed = np.cbrt(2 / 3 * np.pi * total * SOLAR_MASS_SECONDS * frequencies[inside])

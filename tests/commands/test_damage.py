@@ -41,6 +41,7 @@ def spoil(paths, damage):
     ],
     ids=lambda patterns: patterns[0],
 )
+@pytest.mark.slow
 def test_what_is_damaged_is_made_again(ranked, tmp_path, patterns, damage):
     folder = shutil.copytree(ranked.outdir, tmp_path / "out")
     sizes = spoil([path for each in patterns for path in folder.glob(each)], DAMAGES[damage])
@@ -61,6 +62,7 @@ def test_a_listed_run_that_is_damaged_is_named(finished, tmp_path, name, content
     assert "damaged" in steps[0] and name in steps[0] and (folder / name).stat().st_size > 1000
 
 
+@pytest.mark.slow
 def test_a_study_is_mended_and_its_cut_table_never_stands_for_fewer_events(tmp_path):
     config = small("injection=", "injection.draw=2", "plot_each_run=false")
     folder = bnspe.run(config, tmp_path / "study", workers=1).outdir
@@ -81,6 +83,7 @@ def test_a_study_is_mended_and_its_cut_table_never_stands_for_fewer_events(tmp_p
     ],
     ids=["run", "roq"],
 )
+@pytest.mark.slow
 def test_a_full_disk_gives_a_message(tmp_path, arguments):
     def fill():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))

@@ -23,6 +23,7 @@ def test_outputs_are_whole(finished):
     assert again.identity == finished.summary["config_digest"]
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_result_on_any_threads(finished, tmp_path):
     def stop(message):
         if message.startswith("Drawing the extrinsic"):

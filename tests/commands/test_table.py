@@ -50,6 +50,7 @@ def test_the_published_masses_of_gw170817(shared, tmp_path):
     assert flat[["median", "hpd_upper"]].tolist() == pytest.approx([235, 600], rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_run_s_table_has_the_numbers_of_its_summary(finished, tmp_path):
     found = numbers(tmp_path, finished.outdir)
     assert list(found.index) == list(finished.summary["parameters"])
@@ -59,6 +60,7 @@ def test_a_run_s_table_has_the_numbers_of_its_summary(finished, tmp_path):
     assert found.unit["mass_1"] == "Msun, detector frame"
 
 
+@pytest.mark.slow
 def test_other_people_s_samples_are_completed_as_bilby_does_it(foreign, tmp_path):
     (path, table), notes = foreign, []
     found = numbers(tmp_path, path, report=notes.append)["median"]

@@ -27,6 +27,7 @@ def converted(folder, *changes, style=inis.drawn_around_zero, more=""):
     return path, "\n".join(notes)
 
 
+@pytest.mark.slow
 def test_the_shipped_example_is_converted_and_runs(tmp_path):
     path = bnspe.init("ours", tmp_path, ini=ROOT / "examples" / "bilby_pipe.ini")
     samples = samples_of(bnspe.run(bnspe.load_config(path), tmp_path / "out", workers=1))
@@ -156,6 +157,7 @@ def test_a_dictionary_reads_the_same_in_every_spelling(entries, sign, comma, quo
     assert {key: value.text for key, value in found.items()} == entries
 
 
+@pytest.mark.slow
 def test_run_points_to_the_conversion(tmp_path):
     command = [sys.executable, "-m", "bnspe", "run", inis.drawn_around_zero(tmp_path).name]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

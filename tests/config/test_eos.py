@@ -150,6 +150,7 @@ def test_a_row_given_by_its_snr_has_the_stars_of_its_own_redshift():
     assert row["lambda_1"] == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_detections_are_the_loud_ones_among_all_binaries():
     """All binaries are drawn too, and their SNRs taken from bilby."""
     settings = ["eos=", "data.minimum_frequency=100", "data.sampling_frequency=2048"]

@@ -94,6 +94,7 @@ def test_samples_layouts(shared, name):
         ("samples-weights/log_weight.toml", {"WFF1": math.log(0.005)}, 0.15),
     ],
 )
+@pytest.mark.slow
 def test_samples_give_their_bayes_factors(shared, tmp_path, path, expected, within):
     found = ranked(shared, tmp_path, path)["candidates"]
     factors = {
@@ -117,6 +118,7 @@ def test_an_injection_outside_the_prior(shared):
     assert "lambda_2" in checked(shared, "injections/subsolar.toml")["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_prior_that_cuts_off_gw170817(shared, tmp_path):
     path = shared / "faults" / "inconsistent-inputs" / "real.toml"
     config = bnspe.load_config(path, ["priors.chirp_mass=Uniform(1.18, 1.1965)"])

@@ -53,6 +53,7 @@ def test_redshifts_follow_the_history_and_masses_their_name():
     )
 
 
+@pytest.mark.slow
 def test_years_and_a_rate_give_the_detections_among_so_many_mergers():
     years = "injection.draw=", "injection.rate=100", "injection.years=0.004"
     everything = bnspe.load_config(FORECAST, [*ALL, *years])

@@ -75,6 +75,7 @@ def test_a_simulated_signal_is_that_of_the_whole_grid(model):
     assert norms == pytest.approx(np.diag(products).real, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_simulated_noise_has_the_covariance_and_the_power_of_the_whole_grid():
     analysis, ifo, _, products = on_whole_grid()
     draws = [

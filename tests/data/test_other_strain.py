@@ -2,6 +2,7 @@
 
 import lal
 import numpy as np
+import pytest
 from gwpy.timeseries import TimeSeries
 
 import bnspe
@@ -28,6 +29,7 @@ def simulated(folder, monkeypatch, prefixes):
     return small(*settings, "priors.luminosity_distance=PowerLaw(2, 20, 500)")
 
 
+@pytest.mark.slow
 def test_lal_s_triangle_gets_lal_s_patterns_and_its_lack_of_noise_no_warning(tmp_path, monkeypatch):
     config = simulated(tmp_path, monkeypatch, ["E1", "E2", "E3"])
     for number, detector in enumerate(config.analyses[0].detectors, start=1):

@@ -24,6 +24,7 @@ def test_unusable_strain_is_refused_by_name(tmp_path):
         bnspe.check(real(saved(tmp_path / "gap.hdf5", values)))
 
 
+@pytest.mark.slow
 def test_injection_under_a_glitch_is_recovered_without_bias(tmp_path):
     """The signal comes from the time-domain model, and meets the reader like a real one."""
     import surrogate
@@ -74,6 +75,7 @@ def test_conditioning_keeps_an_injection_and_whitens_the_noise(tmp_path):
     assert 0.85 < whitened < 1.05  # the window's flanks hold a twentieth of the segment
 
 
+@pytest.mark.slow
 def test_gw170817_with_the_published_spectra_and_envelopes(shared, tmp_path):
     folder, overrides = (
         shared / "gw170817",
@@ -102,6 +104,7 @@ def holds_the_truth(summary):
     return values["lower"] < 1286 < values["upper"]
 
 
+@pytest.mark.slow
 def test_a_gap_on_the_merger_does_not_bias_the_tides(tmp_path):
     """In data with next to no noise, the likelihood must peak at the truth."""
     path, curve = saved(tmp_path / "a.hdf5", noise() / 1000), "data.noise_curve=design"
@@ -120,6 +123,7 @@ def test_a_gap_on_the_merger_does_not_bias_the_tides(tmp_path):
 
 
 @pytest.mark.parametrize("snr", [100, 400])
+@pytest.mark.slow
 def test_a_loud_merger_is_no_glitch(tmp_path, snr):
     near = "priors.luminosity_distance=PowerLaw(2, 1, 100)", "data.noise_curve=design"
     config = real(saved(tmp_path / "a.hdf5", noise()), *near, *at_snr(snr))
@@ -129,6 +133,7 @@ def test_a_loud_merger_is_no_glitch(tmp_path, snr):
     assert abs(values["median"] - 1286) < values["upper"] - values["lower"]
 
 
+@pytest.mark.slow
 def test_a_glitch_that_a_loud_signal_hides_is_found_in_the_residual(tmp_path):
     clock = np.arange(80 * RATE) / RATE - (TIME - START)
     glitch = 2.5e-21 * np.exp(-(((clock + 0.1) / 0.002) ** 2)) * np.cos(900 * (clock + 0.1))
@@ -141,6 +146,7 @@ def test_a_glitch_that_a_loud_signal_hides_is_found_in_the_residual(tmp_path):
     assert first < TIME - 0.1 < last < first + 0.07
 
 
+@pytest.mark.slow
 def test_data_full_of_glitches_are_refused(tmp_path):
     values = noise()
     values[55 * RATE : 63 * RATE : RATE // 8] = 1e-19

@@ -40,6 +40,7 @@ def test_good_noise_has_the_stated_errors_and_no_warning(tmp_path, curve):
     assert stats.kstest([x.gaussian_p_value for x in measured], "uniform").pvalue > 0.005
 
 
+@pytest.mark.slow
 def test_a_two_sided_spectrum_is_warned_of_by_detector_and_factor(tmp_path):
     np.savetxt(tmp_path / "psd.txt", np.column_stack([DESIGN.frequencies, DESIGN.power / 2]))
     config = real(

@@ -53,6 +53,7 @@ def test_a_prior_that_is_flat_in_pycbc_s_ratio_is_divided_out(tmp_path):
     assert np.divide(*read.prior.priors["mass_ratio"].prob(ratios)) == pytest.approx((9 / 7) ** 2)
 
 
+@pytest.mark.slow
 def test_a_candidate_among_the_samples_is_no_limit(tmp_path):
     """The samples' lowest mass ratios leave the normalization loose, which all candidates share."""
     rng, count = np.random.default_rng(1), 2000
@@ -108,6 +109,7 @@ def test_an_injection_that_the_population_lacks_is_named_before_and_after_its_ru
         bnspe.run(config, tmp_path, workers=1)
 
 
+@pytest.mark.slow
 def test_one_event_is_known_again_by_any_route(finished, tmp_path):
     ours, table = dict(result=str(finished.outdir)), samples_of(finished)
     shutil.copy(finished.outdir / "result.hdf5", tmp_path / "copy.hdf5")

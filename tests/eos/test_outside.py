@@ -26,6 +26,7 @@ def assert_agrees(summary, expected):
     assert expected[3] < limits[3] - summary["candidates"]["SLY"]["log_evidence"] < -2
 
 
+@pytest.mark.slow
 def test_a_known_likelihood_is_found_at_the_host_s_redshift_or_at_the_samples_(tmp_path):
     distance = Planck15.luminosity_distance(0.05).value
     toy_samples()[FLAT].assign(luminosity_distance=distance).to_csv(tmp_path / "s.csv")
@@ -107,6 +108,7 @@ def test_one_of_several_analyses_is_chosen_by_name(tmp_path):
     assert event.intrinsic_samples[:, 2:4].mean() > 700
 
 
+@pytest.mark.slow
 def test_gw170817_has_the_radii_and_the_pressure_of_ligo_virgo(shared, tmp_path):
     folder = shared / "gw170817"
     samples = folder / "low_spin_PhenomPNRT_posterior_samples.dat.gz"

@@ -52,6 +52,7 @@ def distant(tmp_path_factory):
     ).outdir
 
 
+@pytest.mark.slow
 def test_evidences_are_those_of_runs_with_each_eos_whatever_the_first_run_s_prior(
     distant, tmp_path
 ):
@@ -64,6 +65,7 @@ def test_evidences_are_those_of_runs_with_each_eos_whatever_the_first_run_s_prio
     assert np.ptp(np.subtract(ours, direct)) < 0.2
 
 
+@pytest.mark.slow
 def test_with_all_else_fixed_both_ways_meet_quadrature_of_bilby_s_likelihood(tmp_path):
     """Only the masses and the distance are free, and the distance sets the redshift."""
     known = dict(ra=1.375, dec=-1.2108, psi=2.659, theta_jn=0.2947, geocent_time=1126259642.413)
@@ -139,6 +141,7 @@ def test_with_all_else_fixed_both_ways_meet_quadrature_of_bilby_s_likelihood(tmp
     assert tied_evidence(tmp_path, "MPA1", *settings) == pytest.approx(expected[0], abs=0.25)
 
 
+@pytest.mark.slow
 def test_a_tied_run_has_the_tides_of_its_source_frame_masses(tmp_path):
     settings = (
         "priors.lambda_1=",
@@ -160,6 +163,7 @@ def test_a_tied_run_has_the_tides_of_its_source_frame_masses(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["faint", "imperfect"])
+@pytest.mark.slow
 def test_a_faint_signal_and_imperfect_detectors_are_served_too(tmp_path, kind):
     settings = [*at_snr(7), FAR]
     if kind == "imperfect":
@@ -178,6 +182,7 @@ def test_a_faint_signal_and_imperfect_detectors_are_served_too(tmp_path, kind):
     )
 
 
+@pytest.mark.slow
 def test_folders_of_the_first_release_serve_and_an_added_event_redoes_none(tmp_path, monkeypatch):
     stored = shutil.copytree(STORED, tmp_path / "stored")
     events, built, build = (
@@ -208,6 +213,7 @@ def test_folders_of_the_first_release_serve_and_an_added_event_redoes_none(tmp_p
     assert not (stored / "run" / "eos").exists()
 
 
+@pytest.mark.slow
 def test_samples_of_our_result_agree_with_its_likelihood(tmp_path):
     settings = "data.noise=zero", "sampler.name=importance", "sampler.samples=4000"
     finished = bnspe.run(small(*settings), tmp_path / "run", workers=1)
@@ -225,11 +231,13 @@ def test_samples_of_our_result_agree_with_its_likelihood(tmp_path):
     assert "cut off its mass ratios" in ranked(tmp_path, "copy.hdf5", names)["warnings"][0]
 
 
+@pytest.mark.slow
 def test_what_a_run_fixed_is_freed(tmp_path):
     summary = bnspe.run(small(*FIXED, "eos.candidates=[H4, MS1B]"), tmp_path, workers=1).summary
     assert summary["eos"]["events"][0]["mass_1_source"]["upper"] > 1.45
 
 
+@pytest.mark.slow
 def test_a_merger_at_the_edge_of_the_time_prior_is_served(tmp_path):
     settings = (
         "priors.geocent_time=Uniform(1126259642.3, 1126259642.4125)",
@@ -240,6 +248,7 @@ def test_a_merger_at_the_edge_of_the_time_prior_is_served(tmp_path):
     assert ours == pytest.approx(tied_evidence(tmp_path, "MS1B", *settings), abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_source_in_a_corner_of_the_population_is_served(finished, tmp_path):
     """Hardly any of its posterior has both stars above 1.375 solar masses."""
     masses = "Uniform(1.375, 1.9)"
@@ -251,6 +260,7 @@ def test_a_source_in_a_corner_of_the_population_is_served(finished, tmp_path):
     assert ours["MS1B"]["log_evidence"] == pytest.approx(direct["log_bayes_factor"], abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_models_of_a_comparison_are_averaged(tmp_path):
     models, names = ["TEOBResum", "TEOBResumS"], ["H4", "MS1B"]
     settings = f"eos.candidates={names}", f"waveform.approximant={models}"
@@ -271,6 +281,7 @@ def test_a_run_whose_data_cannot_be_had_again_is_refused(finished, tmp_path):
         ranked(tmp_path, folder)
 
 
+@pytest.mark.slow
 def test_a_table_that_is_wrong_is_refined_and_then_fails(finished, tmp_path, monkeypatch):
     tabulate, levels = tasks.tabulate, []
 
@@ -289,6 +300,7 @@ def test_a_table_that_is_wrong_is_refined_and_then_fails(finished, tmp_path, mon
     assert not (tmp_path / "out" / "eos" / "summary.json").exists()
 
 
+@pytest.mark.slow
 def test_a_study_goes_from_population_to_radius_on_any_number_of_workers(tmp_path):
     settings = [item for item in SMALL if item.startswith(("data.", "sampler."))]
     settings += [

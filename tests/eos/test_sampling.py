@@ -24,6 +24,7 @@ def space_of(folder, model, **eos):
     return Space(MODELS[model], [], 1.97, Population(plan.masses))
 
 
+@pytest.mark.slow
 def test_the_spectral_cube_is_ligo_virgo_s_box(tmp_path):
     space, rng = space_of(tmp_path, "spectral"), np.random.default_rng(0)
     powers, box = (
@@ -49,6 +50,7 @@ def test_the_spectral_cube_is_ligo_virgo_s_box(tmp_path):
 
 
 @pytest.mark.parametrize("model", ["polytrope", "sound_speed"])
+@pytest.mark.slow
 def test_dynesty_agrees_with_weighing_the_prior(tmp_path, model):
     rng = np.random.default_rng(1)
     measured = rng.multivariate_normal([1.4, 12.2], [[0.01, 0.02], [0.02, 0.5]], 20000)
@@ -84,6 +86,7 @@ def test_dynesty_agrees_with_weighing_the_prior(tmp_path, model):
     )
 
 
+@pytest.mark.slow
 def test_a_population_is_normalized_up_to_the_maximum_mass_and_so_is_its_selection(tmp_path):
     toy_samples().assign(redshift=0.0).to_csv(tmp_path / "s.csv")
     names, events = ["WFF1", "SLY", "MPA1"], [dict(samples="s.csv", flat_in=FLAT)]
@@ -106,6 +109,7 @@ def test_a_population_is_normalized_up_to_the_maximum_mass_and_so_is_its_selecti
     assert selected["warnings"] == []
 
 
+@pytest.mark.slow
 def test_a_fitted_population_is_averaged_over(tmp_path):
     toy_samples().assign(redshift=0.0).to_csv(tmp_path / "s.csv")
     masses = dict(shape="gaussian", mean="Uniform(1.2, 1.6)", width=0.05, maximum=1.9)
@@ -145,6 +149,7 @@ def test_each_shape_is_cut_at_the_maximum_mass(tmp_path, masses, expected):
     assert Selection.named("none").log_fraction(density) == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_data_that_no_matter_allows_fail_with_the_cause(tmp_path, monkeypatch):
     monkeypatch.setattr("bnspe.eos.checks.MOST_BOX_DRAWS", 300)
     monkeypatch.setattr("bnspe.eos.checks.MOST_ALLOWED_DRAWS", 30)

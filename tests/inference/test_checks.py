@@ -67,6 +67,7 @@ def test_an_absurdly_loud_signal_is_refused_before_memory_is_taken(tmp_path):
         bnspe.run(small("injection.luminosity_distance=0.02"), tmp_path)
 
 
+@pytest.mark.slow
 def test_bins_that_are_too_coarse_are_refined_until_they_pass(finished, tmp_path, monkeypatch):
     coarse = replace(peak._RESOLUTION, time=1 / 2048)
     monkeypatch.setattr(peak, "_RESOLUTION", coarse)
@@ -75,6 +76,7 @@ def test_bins_that_are_too_coarse_are_refined_until_they_pass(finished, tmp_path
     assert_same_posterior(summary, finished.summary)
 
 
+@pytest.mark.slow
 def test_an_offset_from_the_exact_likelihood_fails_one_of_bilbys_at_once(tmp_path, monkeypatch):
     ratios = exact.log_likelihood_ratios
     monkeypatch.setattr(exact, "log_likelihood_ratios", lambda *given: ratios(*given) + 0.5)
@@ -83,6 +85,7 @@ def test_an_offset_from_the_exact_likelihood_fails_one_of_bilbys_at_once(tmp_pat
         bnspe.run(small(*FIXED, *theirs), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_peak_that_loses_its_lead_gives_way_to_the_whole_prior(modest, tmp_path, monkeypatch):
     monkeypatch.setattr(checks, "PEAK_LEAD", 1000)
     summary = bnspe.run(small(*MODEST), tmp_path).summary
@@ -90,6 +93,7 @@ def test_a_peak_that_loses_its_lead_gives_way_to_the_whole_prior(modest, tmp_pat
     assert_same_posterior(summary, modest)
 
 
+@pytest.mark.slow
 def test_unconverged_annealing_gives_way_to_the_whole_prior(modest, tmp_path, monkeypatch):
     monkeypatch.setattr(checks, "ANNEALING_ERROR", 0.0)
     summary = bnspe.run(small(*MODEST), tmp_path).summary
@@ -171,6 +175,7 @@ def test_a_lost_mode_hands_over_to_importance_sampling(finished, tmp_path, monke
     assert_same_posterior(summary, finished.summary)
 
 
+@pytest.mark.slow
 def test_stalled_dynesty_hands_over_to_importance_sampling(finished, tmp_path, monkeypatch):
     monkeypatch.setattr(checks, "MOST_PROPOSALS", 5)
     summary = bnspe.run(small("data.noise=zero"), tmp_path).summary
@@ -178,6 +183,7 @@ def test_stalled_dynesty_hands_over_to_importance_sampling(finished, tmp_path, m
     assert_same_posterior(summary, finished.summary)
 
 
+@pytest.mark.slow
 def test_a_poor_pilot_climbs_first(finished, tmp_path, monkeypatch):
     monkeypatch.setattr(loud, "_PILOT_DRAWS", 60)
     summary = bnspe.run(small("data.noise=zero"), tmp_path).summary

@@ -44,8 +44,17 @@ TWO_MODES = (
         "injection.theta_jn=1",
         "injection.luminosity_distance=40",
     ),
-    *("injection.harmonic_scale=12", "priors.harmonic_scale=Uniform(0, 20)"),
 )
+
+
+def dispersion(folder):
+    """Give settings whose correction takes several steps, as it depends on the distance."""
+    (folder / "mine.py").write_text(
+        "def f(frequencies, luminosity_distance, size):\n"
+        "    return size * luminosity_distance / 60 * (frequencies / 200) ** 2"
+    )
+    own = f"waveform.correction={folder / 'mine.py'}:f"
+    return own, "priors.size=Uniform(-1, 1)", "injection.size=0.3"
 
 
 def assert_alike(first, second, names):
@@ -74,7 +83,7 @@ def test_steps_lead_to_a_distribution_that_their_fit_has_not_seen(kind):
     def log_density(points):
         return stats.gamma.logpdf(points[:, 0], 3) - 50 * (points[:, 1] - np.sin(points[:, 0])) ** 2
 
-    laplace = banana(500, rng) * [1.3, 1] + 0.15 * rng.standard_normal((500, 2))
+    laplace = banana(500, rng) * [1.1, 1] + 0.25 * rng.standard_normal((500, 2))
     normalizing, mixture, points = (
         NormalizingMap(laplace),
         GaussianMixture(laplace, rng),
@@ -141,12 +150,12 @@ def test_annealing_from_a_tempered_first_stage_gives_what_one_step_does(
 def test_moves_that_do_not_mix_fail_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(moves._Chains, "step", lambda *_: 0.3)
     with pytest.raises(bnspe.RunError, match="moves left only"):
-        bnspe.run(small(*TWO_MODES), tmp_path, workers=1)
+        bnspe.run(small(*dispersion(tmp_path)), tmp_path / "run", workers=1)
 
 
 @pytest.mark.slow
 def test_a_stopped_correction_resumes_to_the_same_result(tmp_path, monkeypatch):
-    (analysis,) = small(*TWO_MODES, "sampler.samples=100").analyses
+    (analysis,) = small(*dispersion(tmp_path), "sampler.samples=100").analyses
 
     def stop(message):
         if "100% of the way" in message:
@@ -232,7 +241,7 @@ def model(frequency_array, mass_1, mass_2, luminosity_distance, a_1, tilt_1, phi
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "settings", [RESONANCE, (*TWO_MODES[:4], "data.random_hole=0.1", "data.duration=320")]
+    "settings", [RESONANCE, (*TWO_MODES, "data.random_hole=0.1", "data.duration=320")]
 )
 def test_a_faint_signal_takes_added_physics_too(tmp_path, settings):
     summary = bnspe.run(small(*settings, *at_snr(7), FAR), tmp_path, workers=1).summary

@@ -27,6 +27,7 @@ def test_the_scatter_of_a_faint_signal_shows_on_a_single_probe():
     assert redrawn_scatter(few, probe, rng).error > 3 * redrawn_scatter(many, probe, rng).error > 0
 
 
+@pytest.mark.slow
 def test_steered_and_annealed_points_agree_for_three_detectors():
     """Just above the threshold of a loud signal, both ways of integrating apply."""
     weak = ["injection.luminosity_distance=", "injection.snr=12.5", "data.noise=zero", FAR]
@@ -78,6 +79,7 @@ def test_a_very_loud_signal_in_a_wide_distance_prior_has_the_evidence_of_quadrat
         [FAR, "priors.geocent_time=Triangular(1e9, 999999999.9998, 1000000000.0003)"],
     ],
 )
+@pytest.mark.slow
 def test_screened_points_give_the_plain_mean_over_the_prior(settings):
     (analysis,) = small("injection=", "data.trigger_time=1e9", *settings).analyses
     problem, rng = problem_of(analysis), np.random.default_rng(0)

@@ -30,6 +30,7 @@ def exact_on(analysis, name, values):
 
 
 @pytest.mark.parametrize("likelihood", ["binned", "multiband"])
+@pytest.mark.slow
 def test_the_posterior_under_a_gap_is_that_of_quadrature(tmp_path, likelihood):
     gap = f"data.glitches.H1=[[{TIME - 0.03}, {TIME + 0.03}]]"
     bilby_samplers = "sampler.options.sample=unif", "sampler.nlive=300"
@@ -80,6 +81,7 @@ def test_a_dominant_amplitude_error_sets_the_distance_as_in_closed_form(tmp_path
 
 
 @pytest.mark.parametrize(("snr", "path"), [(6, "whole prior"), (60, "one loud peak")])
+@pytest.mark.slow
 def test_gaps_and_a_drawn_error_stay_on_the_fast_path(tmp_path, snr, path):
     errors = *calibrated(tmp_path, "H1", "L1"), "injection.calibration_error=true"
     gaps = f"data.glitches.H1=[[{TIME - 2}, {TIME - 1.9}]]", "data.random_hole=0.05"
@@ -109,6 +111,7 @@ def test_a_stock_likelihood_samples_the_calibration(tmp_path, monkeypatch):
     assert samples_of(bnspe.run(config, tmp_path))["recalib_L1_phase_3"].std() > 0.08
 
 
+@pytest.mark.slow
 def test_reweighting_mends_a_poor_approximation_or_fails(tmp_path, monkeypatch):
     config = small(*calibrated(tmp_path, "H1", "L1"), "data.noise=zero", FAR)
     expected = bnspe.run(config, tmp_path / "good").summary
@@ -130,6 +133,7 @@ def test_a_gap_must_lie_in_simulated_data():
         small("data.glitches.H1=[[0.5, 0.6]]")
 
 
+@pytest.mark.slow
 def test_a_detector_whose_own_peak_is_noise_keeps_its_phase_elsewhere():
     """Here H1 is loudest 0.2 s from the signal, which only L1 shows."""
     small_run = ["injection.draw=15"]

@@ -36,11 +36,13 @@ def differences(config, outcome):
     "band", [[], ["data.maximum_frequency=400", "data.sampling_frequency=4096"]]
 )
 @pytest.mark.parametrize("name", LAL_MODELS)
+@pytest.mark.slow
 def test_posterior_rows_have_bilbys_likelihood(tmp_path, name, band):
     config = small(f"waveform.approximant={name}", *LOW_SPINS, *band, "sampler.samples=100")
     assert np.abs(differences(config, bnspe.run(config, tmp_path))).max() < 0.1
 
 
+@pytest.mark.slow
 def test_the_corner_of_the_domain_is_recovered(tmp_path):
     source = dict(mass_1=4.1, mass_2=0.55, chi_1=0.85, chi_2=-0.8, lambda_1=0, lambda_2=4000)
     priors = dict(
@@ -64,6 +66,7 @@ def test_the_corner_of_the_domain_is_recovered(tmp_path):
     assert result.frequency_domain_source_model is bilby.gw.source.lal_binary_neutron_star
 
 
+@pytest.mark.slow
 def test_a_faint_signal_has_bilbys_likelihood(tmp_path):
     faint = "injection.luminosity_distance=400", "priors.luminosity_distance=PowerLaw(2, 20, 500)"
     config = small("waveform.approximant=IMRPhenomXAS_NRTidalv2", *faint)
@@ -84,6 +87,7 @@ def test_the_public_likelihood_takes_lals_names(name):
         assert ours.log_likelihood_ratio(source) == pytest.approx(expected, abs=0.1)
 
 
+@pytest.mark.slow
 def test_bilbys_multiband_likelihood_serves_a_lal_model(tmp_path):
     theirs = "likelihood.name=multiband", "sampler.options.sample=unif", "sampler.nlive=50"
     band = "data.maximum_frequency=700", "data.noise=zero"

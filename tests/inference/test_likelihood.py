@@ -5,11 +5,11 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from bnspe.inference.even_grid import OnEvenGrid
 from scipy import special
 
 import bnspe
 from bnspe.inference import exact
+from bnspe.inference.exact.even_grid import OnEvenGrid
 from bnspe.physics import parameters
 from helpers import problem_of, small
 

@@ -54,6 +54,7 @@ def test_an_edge_is_named_if_the_peak_lies_at_it_or_beyond(name, peak, width, pr
         assert cutting_edges(samples_with(name, peak, width, prior), {name: prior}, True) == {}
 
 
+@pytest.mark.slow
 def test_a_run_names_the_edge_and_the_equation_of_state_refuses_it(tmp_path):
     prior = f"priors.chirp_mass=Uniform({TRUE + 0.005}, 1.3)"
     config = small(*CHIRP, prior, "injection.luminosity_distance=30", "eos.candidates=[H4,MS1]")
@@ -65,6 +66,7 @@ def test_a_run_names_the_edge_and_the_equation_of_state_refuses_it(tmp_path):
     assert "The prior on chirp_mass ends at 1.2237" in (tmp_path / "summary.json").read_text()
 
 
+@pytest.mark.slow
 def test_the_paper_s_study_stays_quiet(tmp_path):
     summary = bnspe.run(bnspe.load_config(PAPER), tmp_path, workers=1).summary
     assert (summary["prior_edges"], summary["warnings"]) == ({}, [])
@@ -74,6 +76,7 @@ def test_the_paper_s_study_stays_quiet(tmp_path):
     ("others", "name", "value"),
     [(CHIRP, "chirp_mass", TRUE), ([], "mass_1", 1.4), ([], "lambda_1", 1286)],
 )
+@pytest.mark.slow
 def test_a_very_narrow_prior_gives_what_a_fixed_value_does(tmp_path, others, name, value):
     narrow = f"Uniform({value * (1 - 1e-7)}, {value * (1 + 1e-7)})"
     thin, fixed = (

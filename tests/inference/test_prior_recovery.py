@@ -80,6 +80,7 @@ def test_every_class_has_a_case():
 
 
 @pytest.mark.parametrize("kind", CASES)
+@pytest.mark.slow
 def test_each_class_comes_back_from_a_run_and_from_a_draw(tmp_path, kind):
     text, roles = CASES[kind]
     texts = {
@@ -101,6 +102,7 @@ def test_each_class_comes_back_from_a_run_and_from_a_draw(tmp_path, kind):
         assert stats.ks_2samp(values, expected).pvalue > 1e-4, name
 
 
+@pytest.mark.slow
 def test_a_history_of_mergers_comes_back_from_a_run(tmp_path):
     result = deaf_run(tmp_path, luminosity_distance="", redshift="MadauDickinson(1, 3)")
     z = np.linspace(1, 3, 2000)
@@ -118,6 +120,7 @@ def test_a_symmetric_prior_is_cut_to_the_domain_on_both_sides():
     )
 
 
+@pytest.mark.slow
 def test_cosines_and_the_symmetric_mass_ratio(tmp_path):
     masses = {"mass_1": "", "mass_2": "", "total_mass": "Uniform(2.6, 2.8)"}
     given = {
@@ -154,6 +157,7 @@ def assert_priors_describe(result):
         {"mass_1": "1.4", "mass_2": "Uniform(1.2, 1.6)"},
     ],
 )
+@pytest.mark.slow
 def test_unequal_priors_are_stored_with_the_stars_as_labelled(tmp_path, masses):
     result = deaf_run(tmp_path, **masses, lambda_1="Uniform(0, 3000)")
     assert_priors_describe(result)
@@ -176,6 +180,7 @@ def test_equal_priors_keep_their_names(finished):
         {"chirp_mass_source": "Uniform(1.1, 1.3)", "mass_ratio": "Uniform(0.6, 1)"},
     ],
 )
+@pytest.mark.slow
 def test_source_frame_priors_in_the_cosmology_of_the_distance(tmp_path, masses):
     distance = "UniformSourceFrame(100, 1500, cosmology='Planck18')"
     result = deaf_run(tmp_path, mass_1="", mass_2="", **masses, luminosity_distance=distance)
@@ -191,6 +196,7 @@ def test_source_frame_priors_in_the_cosmology_of_the_distance(tmp_path, masses):
     assert row["redshift"] == pytest.approx(float(ours), rel=1e-6) != float(other)
 
 
+@pytest.mark.slow
 def test_a_constraint_on_a_source_frame_mass(tmp_path):
     stars = {"mass_1": "Uniform(1.6, 2)", "mass_2": "Uniform(1.3, 1.6)"}
     limit = {"mass_1_source": "Constraint(1, 1.6)", "luminosity_distance": "Uniform(100, 1500)"}

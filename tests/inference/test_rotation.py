@@ -37,6 +37,7 @@ def log_bayes_factor(summary):
     return summary["evidence"]["log_bayes_factor"]
 
 
+@pytest.mark.slow
 def test_strain_that_lal_projected_is_recovered_without_bias_and_is_not_without_rotation(tmp_path):
     start, band, rate = int(SOURCE["geocent_time"]) + 8 - 8192, (5, 80), 256
     settings = [
@@ -65,6 +66,7 @@ def test_strain_that_lal_projected_is_recovered_without_bias_and_is_not_without_
 
 
 @pytest.mark.parametrize("kind", ["free", "fixed", "faint", "imperfect", "tied"])
+@pytest.mark.slow
 def test_where_rotation_is_of_no_matter_it_changes_nothing(tmp_path, kind):
     settings = {
         "free": [],
@@ -88,6 +90,7 @@ def test_where_rotation_is_of_no_matter_it_changes_nothing(tmp_path, kind):
         assert stats.ks_2samp(samples_of(still)[name], samples_of(turning)[name]).statistic < 0.11
 
 
+@pytest.mark.slow
 def test_real_strain_is_analysed_again_if_its_signal_is_loud_enough_to_need_it(
     tmp_path, monkeypatch
 ):
@@ -111,6 +114,7 @@ def test_the_multiband_likelihood_has_the_true_response_too(settings):
     assert turning[0] == pytest.approx(300**2 / 2, abs=3 * 300)
 
 
+@pytest.mark.slow
 def test_the_shear_leaves_the_posterior_as_it_is(tmp_path, monkeypatch):
     sheared = bnspe.run(in_et(*at_snr(35)), tmp_path / "sheared", workers=1)
     monkeypatch.setattr(Problem, "may_shift_masses", lambda *_: False)
@@ -122,6 +126,7 @@ def test_the_shear_leaves_the_posterior_as_it_is(tmp_path, monkeypatch):
         assert stats.ks_2samp(samples_of(sheared)[name], samples_of(plain)[name]).statistic < 0.11
 
 
+@pytest.mark.slow
 def test_three_sites_have_rotation_under_gaps_and_calibration(tmp_path):
     calibration = f"data.calibration.ET={envelope(tmp_path / 'e.txt', 0.03, 0.03)}"
     settings = [*at_snr(200), "data.minimum_frequency=10"]
@@ -232,6 +237,7 @@ def test_the_whole_prior_s_likelihood_follows_the_rotation_in_a_blind_spot():
     assert errors(problem.extrinsic, replace(overlaps, changes=None)).mean() > 3
 
 
+@pytest.mark.slow
 def test_an_snr_of_5000_passes_the_exactness_check_with_the_errors_of_a_fisher_matrix(tmp_path):
     settings = "data.detectors=[H1, L1, V1]", "priors.luminosity_distance=PowerLaw(2, 0.05, 5)"
     # At equal masses the matrix is singular, and forecasts a third of the true error.

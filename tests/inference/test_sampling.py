@@ -59,6 +59,7 @@ def test_dynesty_and_importance_sampling_agree(finished, tmp_path):
         assert values["lower"] < values["truth"] < values["upper"]
 
 
+@pytest.mark.slow
 def test_without_information_the_posterior_is_the_prior(tmp_path):
     far = "priors.luminosity_distance=Uniform(20000, 30000)"
     outcome = bnspe.run(small("injection=", "data.trigger_time=1126259642", far), tmp_path)
@@ -69,6 +70,7 @@ def test_without_information_the_posterior_is_the_prior(tmp_path):
     assert stats.kstest(np.cos(samples["theta_jn"]), stats.uniform(-1, 2).cdf).statistic < 0.08
 
 
+@pytest.mark.slow
 def test_bilbys_likelihood_and_sampler_agree_with_ours(tmp_path):
     common = ["data.noise=zero", *FIXED]
     through_bilby = ["sampler.options.sample=unif", "sampler.nlive=50"]

@@ -40,6 +40,7 @@ def test_a_signal_near_threshold_is_seen_in_the_corners_of_the_prior(masses):
         assert search(problem, np.random.default_rng(seed)).scan.best_snr_squared > 0.6 * 9**2
 
 
+@pytest.mark.slow
 def test_a_loud_signal_at_the_tip_of_a_corner_is_one_peak():
     settings = ["injection.mass_1=1.998", "injection.mass_2=1.994", "data.noise=zero"]
     problem = problem_of(bnspe.load_config(ROOT / "configs" / "ms1b.toml", settings).analyses[0])

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import bnspe
 import surrogate
 from bnspe.physics import parameters
+from bnspe.physics.parameters import BINARY, source_arguments
 from bnspe.physics.waveforms import lal_models, lal_waveform
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.physics.waveforms.waveform import Frequencies, inclined
@@ -86,9 +87,9 @@ def test_the_multiband_model_keeps_the_time_origin_below_the_merger():
     name, grid = "IMRPhenomXAS_NRTidalv3", np.arange(0, 2048.1, 0.5)
     binary, bins = np.array([[1.5, 1.3, 400, 900, 0.2, -0.1]]), np.arange(80, 1000, 37)
     waveform = load_waveform(name, Frequencies(50, 40, 2048, 0.5))
-    ours = waveform.multiband_source_model(
-        grid, *binary[0], 1.0, 0.7, 0.4, frequencies=grid[bins], **waveform.source_arguments
-    )
+    source = dict(zip(BINARY, binary[0], strict=True))
+    source |= source_arguments(source) | dict(luminosity_distance=1.0, theta_jn=0.7, phase=0.4)
+    ours = waveform.polarizations_at(grid[bins], source)
     for key, expected in bilbys(name, grid, binary, 0.7, 0.4).items():
         np.testing.assert_allclose(ours[key], expected[bins], rtol=1e-6)
 

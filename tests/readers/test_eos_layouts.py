@@ -167,6 +167,7 @@ def test_no_star_lies_inside_the_buchdahl_limit(load):
         bnspe.load_eos(f"Spectral({soft})")
 
 
+@pytest.mark.slow
 def test_a_table_of_many_equations_is_refused(load):
     with pytest.raises(bnspe.InputError, match="2000 columns, more than the limit of 64"):
         load(*np.outer(np.linspace(1, 2, 2000), P / MEV))
@@ -221,6 +222,7 @@ def some(rng, columns, count):
 
 
 @pytest.mark.parametrize("make", [random_matter, random_stars])
+@pytest.mark.slow
 def test_random_layouts_are_read_rightly_or_refused(load, make):
     rng, refused, tables = np.random.default_rng(2026), 0, 200
     for _ in range(tables):

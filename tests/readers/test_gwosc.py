@@ -103,6 +103,7 @@ def test_a_cache_that_cannot_be_written_is_named(server, tmp_path):
         config("GW170817")
 
 
+@pytest.mark.slow
 def test_the_summary_records_release_span_and_hardware_injections(server, tmp_path, monkeypatch):
     monkeypatch.setattr(open_data, "telling_values", lambda *given: noise(0, given[-1]))
     summary = bnspe.run(

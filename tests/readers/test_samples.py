@@ -88,6 +88,7 @@ def test_each_program_s_file_is_read_as_it_comes(tmp_path, write):
     assert is_right(samples) and samples.reading.rows == COUNT
 
 
+@pytest.mark.slow
 def test_random_layouts_are_read_rightly_or_refused(tmp_path):
     rng, read, tables = np.random.default_rng(2026), 0, 300
     for _ in range(tables):

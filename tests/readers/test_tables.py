@@ -60,6 +60,7 @@ def test_a_gzip_bomb_is_refused(tmp_path):
         read_table(tmp_path / "t.gz")
 
 
+@pytest.mark.slow
 def test_three_formats_of_one_injection_agree(shared, tmp_path):
     stem = shared / "user_files" / "lalinference_test_injection_standard"
     (tmp_path / "t.xml.gz").write_bytes(gzip.compress(stem.with_suffix(".xml").read_bytes()))
@@ -115,6 +116,7 @@ def test_no_row_with_data_vanishes(tmp_path, cell, row):
         values_of(tmp_path, "\n".join(["m1,lambda1", *lines]))
 
 
+@pytest.mark.slow
 def test_an_unknown_column_is_offered_to_be_ignored(tmp_path):
     with pytest.raises(bnspe.InputError, match=r'ignore_columns = \["notes", "chi_p"\]'):
         values_of(tmp_path, "m1,notes,chi_p\n1.4,a,0\n")

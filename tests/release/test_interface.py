@@ -45,6 +45,7 @@ def test_names():
     assert issubclass(bnspe.RunError, RuntimeError)
 
 
+@pytest.mark.slow
 def test_a_run_and_its_outputs(tmp_path):
     config, steps = bnspe.load_config(RUN), []
     assert isinstance(config, bnspe.Config)
@@ -110,6 +111,7 @@ def test_flags(tmp_path, monkeypatch):
 
 
 @needs_generator
+@pytest.mark.slow
 def test_training_arguments_and_flags(tmp_path, monkeypatch):
     small = replace(RECIPES["TEOBResum"], training_size=64, time_terms=30, frequency_terms=31)
     monkeypatch.setitem(RECIPES, "TEOBResum", small)

@@ -39,6 +39,7 @@ def names_in(folder):
 
 
 @pytest.mark.parametrize("name", ["comparison", "rotation", "population"])
+@pytest.mark.slow
 def test_a_new_folder_has_all_that_the_released_one_has(tmp_path, name):
     config = bnspe.load_config(STORED / f"{name}.toml")
     outcome, old = bnspe.run(config, tmp_path, workers=1), STORED / name
@@ -79,6 +80,7 @@ def test_load_eos(tmp_path):
         assert bag.maximum_mass == pytest.approx(2.033, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_commands_and_their_arguments(tmp_path, monkeypatch):
     shutil.copytree(STORED / "rotation", tmp_path / "run")
     monkeypatch.chdir(tmp_path)
@@ -136,6 +138,7 @@ def test_keys_of_detectors(tmp_path):
     assert planned["earth_rotation"] == 0
 
 
+@pytest.mark.slow
 def test_fields_of_real_data_and_calibration(tmp_path):
     envelope = f"data.calibration.H1={STORED / 'envelope.txt'}"
     config = real(saved(tmp_path / "a.hdf5", noise()), envelope, "injection.luminosity_distance=30")
@@ -181,6 +184,7 @@ def test_keys_of_studies(tmp_path):
         assert plan(*counted, f"injection.population.masses={masses}", name="population")["runs"]
 
 
+@pytest.mark.slow
 def test_keys_of_priors_and_models():
     models = "TaylorF2 IMRPhenomD_NRTidal IMRPhenomD_NRTidalv2 IMRPhenomPv2_NRTidal "
     models += "IMRPhenomPv2_NRTidalv2 IMRPhenomXAS_NRTidalv2 IMRPhenomXAS_NRTidalv3 "

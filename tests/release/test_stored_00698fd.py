@@ -33,6 +33,7 @@ def run(stored, name, *overrides):
 
 
 @pytest.mark.parametrize("name", ["comparison", "rotation"])
+@pytest.mark.slow
 def test_a_finished_run_is_reported_and_left_unchanged(stored, name):
     before = contents(stored / name)
     assert run(stored, name) == summary_in(STORED / name)
@@ -44,10 +45,16 @@ def test_a_finished_run_is_reported_and_left_unchanged(stored, name):
         assert bnspe.plot([stored / name], stored / "a.png", kind=kind).stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_a_comparison_is_made_again_from_its_models(stored):
     (stored / "comparison" / "summary.json").unlink()
     released = summary_in(STORED / "comparison")["comparison"]
-    assert run(stored, "comparison")["comparison"] == released
+    ours = run(stored, "comparison")["comparison"]
+    for name, model in ours["models"].items():  # processors round an exponential differently
+        assert model.pop("weight") == pytest.approx(
+            released["models"][name].pop("weight"), rel=1e-12
+        )
+    assert ours == released
 
 
 def test_a_population_and_its_equation_of_state_are_reported_and_left_unchanged(stored):
@@ -60,6 +67,7 @@ def test_a_population_and_its_equation_of_state_are_reported_and_left_unchanged(
     assert bnspe.plot([folders[1]], stored / "a.png", parameters=["radius_1_4"]).is_file()
 
 
+@pytest.mark.slow
 def test_a_candidate_is_added_without_tabulating_an_event_again(stored):
     tables = {x: x.read_bytes() for x in (stored / "population" / "eos" / "events").glob("*.hdf5")}
     summary = run(stored, "population", "eos.candidates=[SLY,H4,stars.dat,APR4_EPP]")["eos"]
@@ -68,6 +76,7 @@ def test_a_candidate_is_added_without_tabulating_an_event_again(stored):
     assert factors(summary, names) == pytest.approx(factors(released, names), abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_run_with_rotation_serves_as_an_event(stored):
     """Its data are made again, and must give its samples the likelihood that they had."""
     summary = infer(stored, candidates=["H4", "MS1"], events=[dict(result="rotation")])

@@ -26,6 +26,7 @@ def results_of(outdir):
     return [bilby.read_in_result(str(outdir / "models" / name / "result.hdf5")) for name in MODELS]
 
 
+@pytest.mark.slow
 def test_each_model_gives_what_it_gives_alone(compared, finished):
     own = json.loads((compared.outdir / "models" / "TEOBResum" / "summary.json").read_text())
     assert own | {"seconds": 0} == finished.summary | {"seconds": 0}
@@ -59,6 +60,7 @@ def test_the_spread_is_in_units_of_the_statistical_error(compared):
     assert spread["chi_eff"] is None
 
 
+@pytest.mark.slow
 def test_a_finished_comparison_is_printed_plotted_and_kept(compared, tmp_path):
     flags = f"--set={LISTED}", "--set=data.noise=zero", "--outdir", compared.outdir
     printed = subprocess.run(command("run", PAPER, *flags), capture_output=True, text=True).stdout
@@ -73,6 +75,7 @@ def test_a_finished_comparison_is_printed_plotted_and_kept(compared, tmp_path):
             bnspe.run(other, compared.outdir)
 
 
+@pytest.mark.slow
 def test_a_failed_model_is_named_and_the_others_are_kept(compared, tmp_path, monkeypatch):
     outdir, ran = tmp_path / "out", []
     shutil.copytree(compared.outdir / "models" / "TEOBResum", outdir / "models" / "TEOBResum")
@@ -95,6 +98,7 @@ def test_a_failed_model_is_named_and_the_others_are_kept(compared, tmp_path, mon
     assert summary["comparison"] == compared.summary["comparison"]
 
 
+@pytest.mark.slow
 def test_a_study_compares_each_row_and_resumes_by_model(tmp_path):
     (tmp_path / "t.csv").write_text("label,approximant\n<b>,TaylorF2\nown,\n")
     listed, outdir = "waveform.approximant=[TEOBResum,TaylorF2]", tmp_path / "out"

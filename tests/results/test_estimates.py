@@ -124,6 +124,7 @@ def test_stars_with_different_priors_keep_them_when_the_heavier_is_put_first():
     assert counts / counts.mean() == pytest.approx(1, abs=0.07)
 
 
+@pytest.mark.slow
 def test_the_flat_prior_agrees_with_a_run_that_samples_it(tmp_path):
     """With δΛ̃ fixed, no bound on either Λ bends a uniform prior on Λ̃."""
     common = ["data.noise=zero", *at_snr(20), "waveform.approximant=TEOBResumS"]
@@ -145,6 +146,7 @@ def test_the_flat_prior_agrees_with_a_run_that_samples_it(tmp_path):
 
 @pytest.mark.parametrize("prior", [PowerLaw(2, 10, 2000), Uniform(10, 2000), LogUniform(10, 2000)])
 @pytest.mark.parametrize("host", [DeltaFunction(0.1), Gaussian(0.1, 0.015)], ids=["fixed", "wide"])
+@pytest.mark.slow
 def test_the_hubble_constant_is_that_of_a_direct_integral(prior, host):
     likelihood, rng = stats.norm(450, 100).pdf, np.random.default_rng(0)
     grid = np.linspace(10, 2000, 4000)
@@ -170,6 +172,7 @@ def test_the_hubble_constant_is_that_of_a_direct_integral(prior, host):
     )
 
 
+@pytest.mark.slow
 def test_a_host_gives_the_masses_and_leaves_the_distance_free(finished, tmp_path):
     outcome = bnspe.run(
         small("data.noise=zero", "priors.host_redshift=0.0135"), tmp_path, workers=1

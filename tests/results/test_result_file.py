@@ -1,10 +1,12 @@
 """bilby's own methods on our result."""
 
 import matplotlib.pyplot as plt
+import pytest
 
 from helpers import result_of
 
 
+@pytest.mark.slow
 def test_bilby_draws_the_waveform(finished, tmp_path):
     result = result_of(finished)
     result.outdir = str(tmp_path)

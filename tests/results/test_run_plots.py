@@ -1,11 +1,13 @@
 """A study that leaves its runs' plots for later."""
 
+import pytest
 from matplotlib.image import imread
 
 import bnspe
 from helpers import small
 
 
+@pytest.mark.slow
 def test_plots_that_were_left_out_are_drawn_later_without_sampling(tmp_path):
     def run(folder, *settings):
         config = small(

@@ -15,6 +15,7 @@ from helpers import PAPER, SMALL, envelope
 SHORT = [*SMALL, "data.duration=16", "data.sampling_frequency=1024", "priors.mass_2=1.3"]
 
 
+@pytest.mark.slow
 def test_a_user_s_own_likelihood_agrees_with_bilby_s_exact_one(tmp_path, monkeypatch):
     """Other data than the validation's: bilby's own noise and curves, in a narrower band."""
     monkeypatch.setattr(building, "_PHASE_SPAN", 150.0)
@@ -63,6 +64,7 @@ def test_a_user_s_own_likelihood_agrees_with_bilby_s_exact_one(tmp_path, monkeyp
     np.testing.assert_allclose(ours, true, atol=0.05)
 
 
+@pytest.mark.slow
 def test_a_basis_that_is_too_small_grows_or_else_fails_and_leaves_no_file(tmp_path, monkeypatch):
     monkeypatch.setattr(building, "TOLERANCES", (0.05, building.TOLERANCES[-1]))
     made = bnspe.build_roq(PAPER, tmp_path / "a" / "b.hdf5", overrides=SHORT, count=20, workers=1)

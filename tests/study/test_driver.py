@@ -53,6 +53,7 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_a_study_survives_a_killed_worker_and_a_killed_driver(tmp_path):
     from distributed import Client
 

@@ -27,6 +27,7 @@ def interim_prior():
     return attempt
 
 
+@pytest.mark.slow
 def test_slow_restarts_end_nothing_and_only_the_deadly_row_is_blamed(monkeypatch):
     monkeypatch.setattr(engine, "_attempt", interim_prior())
     monkeypatch.setattr(engine, "_PATIENCE", 60)

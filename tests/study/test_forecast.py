@@ -33,6 +33,7 @@ def test_the_report_shows_the_errors_of_enough_rows(finished, tmp_path):
     assert "Fisher over true" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_study_that_began_without_rotation_and_multibanding_ends_so(tmp_path):
     settings = "data.minimum_frequency=12", "data.sampling_frequency=512", "data.noise_curve=CE"
     settings += ("injection.luminosity_distance=300", "priors.luminosity_distance=300")

@@ -75,6 +75,7 @@ def test_a_faulty_grid_is_named(overrides, message):
         small(*overrides)
 
 
+@pytest.mark.slow
 def test_a_new_value_leaves_finished_rows_as_they_are(study, tmp_path):
     grown = shutil.copytree(study, tmp_path / "grown")
     before = {path: contents(path) for path in grown.glob("0*")}
@@ -104,6 +105,7 @@ def test_a_study_opens_in_pandas_and_draws_its_figures(study):
         bnspe.figure(study, "pp")
 
 
+@pytest.mark.slow
 def test_studies_are_compared_in_the_rows_that_they_share(study, tmp_path):
     """Halving a flat prior that holds the whole likelihood doubles the evidence."""
     narrow = grid([900, 600], "priors.lambda_2=Uniform(50, 2525)", "label=<narrow>")
@@ -119,6 +121,7 @@ def test_studies_are_compared_in_the_rows_that_they_share(study, tmp_path):
         bnspe.compare([study, tmp_path / "narrow"], study)
 
 
+@pytest.mark.slow
 def test_other_data_give_no_bayes_factor(study, tmp_path):
     bnspe.run(grid([600], "data.detectors=[H1]"), tmp_path / "alone", workers=1)
     summary = bnspe.compare([study, tmp_path / "alone"], tmp_path / "out")

@@ -3,10 +3,10 @@
 import lal
 import lalsimulation
 import numpy as np
-from bnspe.inference.lal_response import lal_detector
 from scipy import fft
 
 import surrogate
+from bnspe.inference.exact.lal_response import lal_detector
 
 SOURCE = dict(mass_1=1.5, mass_2=1.35, lambda_1=300.0, lambda_2=550.0, chi_1=0.0, chi_2=0.0)
 SOURCE |= dict(luminosity_distance=200.0, theta_jn=0.9, phase=1.3, psi=2.659, ra=1.375, dec=-0.6)

@@ -5,9 +5,12 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from helpers import ROOT
 
 
+@pytest.mark.slow
 def test_the_package_works_without_any_cache_folder(tmp_path):
     """A file in the place of each folder stops even the superuser."""
     shutil.copytree(ROOT / "surrogate", tmp_path / "surrogate", ignore=lambda *_: ["__pycache__"])
@@ -30,6 +33,7 @@ def test_the_package_works_without_any_cache_folder(tmp_path):
     assert str(tmp_path) in done.stdout
 
 
+@pytest.mark.slow
 def test_the_cache_follows_every_source_and_survives_damage(tmp_path):
     (package := tmp_path / "package").mkdir()
     (package / "__init__.py").write_text(

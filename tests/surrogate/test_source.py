@@ -52,6 +52,7 @@ def test_multiband_and_relative_binning(detectors, exact):
         assert fast.log_likelihood_ratio(POINT) == pytest.approx(exact(POINT), abs=0.05)
 
 
+@pytest.mark.slow
 def test_reduced_order_quadrature(detectors, exact):
     band, source = detectors[0].frequency_mask, generator()
     training = np.array(

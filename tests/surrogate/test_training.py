@@ -28,6 +28,7 @@ def test_sparse_fit_finds_a_polynomials_terms():
 
 
 @needs_generator
+@pytest.mark.slow
 def test_small_training_gives_a_working_model_and_resumes(tmp_path):
     recipe = replace(PAPER, training_size=128, time_terms=60, frequency_terms=45)
     build(recipe, tmp_path / "small.hdf5", tmp_path / "eob")
