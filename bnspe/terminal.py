@@ -258,10 +258,8 @@ def _show_runs(plan: Mapping[str, Any]) -> None:
     lines += ["Priors:", *(f"  {name} = {text}" for name, text in plan["priors"].items())]
     lines += [f"Prior restricted: {line}" for line in plan["prior_restrictions"]]
     print(printable("\n".join(lines)))
-    rows, shown = (
-        plan["injections"],
-        ("mass_1", "mass_2", "lambda_1", "lambda_2", "luminosity_distance"),
-    )
+    rows = plan["injections"]
+    shown = ("mass_1", "mass_2", "lambda_1", "lambda_2", "luminosity_distance")
     if rows:
         cells = ([r["label"], r["approximant"], *(f"{r[n]:.5g}" for n in shown)] for r in rows[:20])
         _table(("injection", "approximant", *shown), cells)

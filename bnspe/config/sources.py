@@ -70,10 +70,8 @@ class Sources:
         sampled = physics.parameters.keys() & self.priors.by_name.keys()
         defaults = {x: physics.parameters[x] for x in sampled}
         usual = {x: float(value) for x, value in defaults.items() if isinstance(value, int | float)}
-        entry, model = (
-            replace(entry, values=usual | entry.values),
-            replace(self._models[name], physics=physics),
-        )
+        entry = replace(entry, values=usual | entry.values)
+        model = replace(self._models[name], physics=physics)
         for name in sorted((entry.values.keys() & self._new) - physics.parameters.keys()):
             if not rows.is_drawn(self.section):
                 raise InputError(
@@ -103,10 +101,8 @@ class Sources:
     @cached_property
     def _census(self) -> Census:
         equation = self._equation(Entry("injection", self._drawn))
-        heaviest, least = (
-            equation.maximum_mass if equation else math.inf,
-            rows.minimum_snr(self.section),
-        )
+        heaviest = equation.maximum_mass if equation else math.inf
+        least = rows.minimum_snr(self.section)
         return Census(self.section, self._population, self._network, least, heaviest)
 
     @property

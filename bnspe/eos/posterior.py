@@ -103,10 +103,8 @@ def _sample(
         numbers = range(len(runs), len(runs) + _RUNS)
         checks.require_runs_left(len(runs))
         catalogue.progress(f"Sampling the equation of state: {numbers.stop} runs of dynesty")
-        paths, workers = (
-            {number: scratch / f"{number}.npz" for number in numbers},
-            catalogue.workers,
-        )
+        paths = {number: scratch / f"{number}.npz" for number in numbers}
+        workers = catalogue.workers
         left = [number for number in numbers if damage.read_arrays(paths[number]) is None]
         work = [
             partial(nested_run, space, likelihood, nlive, [plan.seed, streams.EOS, n]) for n in left

@@ -34,10 +34,8 @@ class FiducialResponse:
         cls, response: Response, binary: NDArray, extrinsic_sample: NDArray, band: Band
     ) -> "FiducialResponse":
         """Keep the changes of a detector that is nearly blind at the merger in bounds."""
-        plain, (antenna_factors,) = (
-            cls(response, binary, extrinsic_sample, np.empty(0)),
-            response.project(extrinsic_sample).antenna_factors,
-        )
+        plain = cls(response, binary, extrinsic_sample, np.empty(0))
+        (antenna_factors,) = response.project(extrinsic_sample).antenna_factors
         changes = np.average(np.abs(plain.changes(band.frequencies)) ** 2, 1, band.weights)
         return replace(
             plain, scales=antenna_factors.conj() / (np.abs(antenna_factors) ** 2 + changes)

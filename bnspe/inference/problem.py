@@ -213,10 +213,8 @@ class Problem:
 
         Their metric knows what the gaps hide of that signal, and how the calibration may bend it.
         """
-        band, chirp_mass = (
-            self._without_hidden(binary, time, band),
-            describe(binary)["chirp_mass"][0],
-        )
+        band = self._without_hidden(binary, time, band)
+        chirp_mass = describe(binary)["chirp_mass"][0]
         return Coordinates(
             self.intrinsic, self.waveform, band, self.response.calibrations, chirp_mass
         )

@@ -89,11 +89,9 @@ def _arm(
     """Give one arm's part of the factor; ``frame`` points to the source, the south and the east."""
     towards = _along(table, row, at, frame[0])
     south, east = _along(table, row, at, frame[1]), _along(table, row, at, frame[2])
-    phase, cosine, sine = (
-        table[_ARM_PHASE, at],
-        table[_ARM_PHASE + 1, at],
-        table[_ARM_PHASE + 2, at],
-    )
+    phase = table[_ARM_PHASE, at]
+    cosine = table[_ARM_PHASE + 1, at]
+    sine = table[_ARM_PHASE + 2, at]
     cos_lead, sin_lead = cos_sin(phase * towards)
     forth = (sine * cos_lead - cosine * sin_lead) / (phase * (_JUST_OVER_ONE - towards))
     back = (sine * cos_lead + cosine * sin_lead) / (phase * (_JUST_OVER_ONE + towards))

@@ -95,10 +95,8 @@ class Response:
     def arms(self) -> Arms:
         """Give what `turning.interpolation_nodes` takes."""
         ifos = self.interferometers
-        x, y = (
-            np.array([ifo.geometry.x for ifo in ifos]),
-            np.array([ifo.geometry.y for ifo in ifos]),
-        )
+        x = np.array([ifo.geometry.x for ifo in ifos])
+        y = np.array([ifo.geometry.y for ifo in ifos])
         return Arms(x, y, self.geometry.positions, np.array([*map(length_of, ifos)]))
 
     def baselines(self, detector: int) -> NDArray:
@@ -240,13 +238,11 @@ def _project(
                 cos_psi, sin_psi = flat[n + _PSI * _SAMPLES], flat[n + (_PSI + 1) * _SAMPLES]
                 cos_view = flat[n + _VIEW * _SAMPLES]
                 # The symmetric detector tensor times the unit vectors to the south and the east.
-                sx, sy, sz, ex, ey = (
-                    cos_lon * sin_dec,
-                    sin_lon * sin_dec,
-                    -cos_dec,
-                    -sin_lon,
-                    cos_lon,
-                )
+                sx = cos_lon * sin_dec
+                sy = sin_lon * sin_dec
+                sz = -cos_dec
+                ex = -sin_lon
+                ey = cos_lon
                 u, v = xx * sx + xy * sy + xz * sz, xy * sx + yy * sy + yz * sz
                 south = u * sx + v * sy + (xz * sx + yz * sy + zz * sz) * sz
                 a = xx * ex * ex + 2 * xy * ex * ey + yy * ey * ey - south

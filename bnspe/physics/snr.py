@@ -63,10 +63,8 @@ def snr_squared_at_1_mpc(
         )
         response, curve = np.abs(antenna_factors[0, 0]) ** 2, curve.for_long_waves(length_of(ifo))
     else:
-        angles, cosine = (
-            (source["ra"], source["dec"], time, source["psi"]),
-            math.cos(source["theta_jn"]),
-        )
+        angles = (source["ra"], source["dec"], time, source["psi"])
+        cosine = math.cos(source["theta_jn"])
         plus, cross = (ifo.antenna_response(*angles, mode) for mode in ("plus", "cross"))
         response = (plus * (1 + cosine**2) / 2) ** 2 + (cross * cosine) ** 2
     return 4 * response * np.gradient(frequencies) @ _summands(binary, curve, band)[0]

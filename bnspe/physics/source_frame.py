@@ -122,10 +122,8 @@ class SourceFrame:
 
     def interim_prior(self) -> dict[str, Prior]:
         """Give independent priors in the detector's frame that cover this one."""
-        priors, distance = (
-            in_frame(self.stated, of_source=False),
-            self.stated["luminosity_distance"],
-        )
+        priors = in_frame(self.stated, of_source=False)
+        distance = self.stated["luminosity_distance"]
         least, most = self._stretch(np.array(bounds(distance)))
         for own, name in SOURCE_MASSES.items():
             if (prior := self.stated.get(own)) is None:

@@ -77,10 +77,8 @@ def _from_pandas(frame: h5py.Group) -> dict[str, list[Any] | None]:
             columns |= dict(zip(names, map(_cells, block), strict=True))
         return columns
     for index in range(frame.attrs["nblocks"]):
-        names, block = (
-            [*map(str, _cells(frame[f"block{index}_items"][()]))],
-            frame[f"block{index}_values"],
-        )
+        names = [*map(str, _cells(frame[f"block{index}_items"][()]))]
+        block = frame[f"block{index}_values"]
         if block.dtype.kind == "O":
             columns |= dict.fromkeys(names)
         else:

@@ -93,10 +93,8 @@ class Distances:
         fractions = np.mean(
             np.exp(log_weights - totals) * (snrs >= (rerun.run.minimum_snr or 0)), axis=0
         )
-        distances, detected = (
-            rerun.likelihood.own_quadrature.extrinsic_samples[:, DISTANCE],
-            fractions.sum(),
-        )
+        distances = rerun.likelihood.own_quadrature.extrinsic_samples[:, DISTANCE]
+        detected = fractions.sum()
         fractions *= _is_possible(rerun, distances)
         if not fractions.any():
             raise RunError(OUTSIDE)
@@ -117,10 +115,8 @@ class Distances:
 
     def changes_along(self, ridge: Ridge, templates: NDArray, fractions: NDArray) -> Changes:
         """Weigh the points again with the templates at other tides, beyond what `moved` does."""
-        rerun, distances = (
-            self.rerun,
-            self.rerun.likelihood.own_quadrature.extrinsic_samples[:, DISTANCE],
-        )
+        rerun = self.rerun
+        distances = rerun.likelihood.own_quadrature.extrinsic_samples[:, DISTANCE]
         places = scaled(mean_tides(rerun.templates))
         places = places.mean() + places.std() * _KNOT_DEVIATIONS
         places = np.unique(np.clip(places, *scaled(rerun.tide_limits)))

@@ -257,11 +257,9 @@ def _sum_part(
     start, step, size, lowest, highest, fall_below, fall_above = axis
     nodes, sides, values = np.empty(len(places)), np.empty(len(places)), np.empty(len(places))
     for likelihood_grid in range(len(places)):
-        heavy, light, fraction = (
-            places[likelihood_grid, 0],
-            places[likelihood_grid, 1],
-            heavier_fractions[likelihood_grid],
-        )
+        heavy = places[likelihood_grid, 0]
+        light = places[likelihood_grid, 1]
+        fraction = heavier_fractions[likelihood_grid]
         fractions[likelihood_grid] = _linear(density, heavy) * _linear(density, light)
         values[likelihood_grid] = _linear(deformability, heavy)
         nodes[likelihood_grid] = fraction * values[likelihood_grid] + (1 - fraction) * _linear(

@@ -88,10 +88,8 @@ class Measured:
         chirp_masses = describe(intrinsic_samples)["chirp_mass"]
         redshifts = cosmology.redshift(distances, summary.get("cosmology", cosmology.DEFAULT))
         intrinsic_samples[:, BOTH_MASSES] /= 1 + (redshifts[:, None] if host is None else host)
-        time, weights = (
-            summary["parameters"]["geocent_time"]["median"],
-            np.ones(len(intrinsic_samples)),
-        )
+        time = summary["parameters"]["geocent_time"]["median"]
+        weights = np.ones(len(intrinsic_samples))
         measured = cls(label, entry, intrinsic_samples, weights, chirp_masses, True, time, summary)
         return measured, consistency.host_warnings(label, host, distances)
 

@@ -121,10 +121,8 @@ class Integration:
 
     def first_source(self, level: int, rng: np.random.Generator) -> Source:
         """Draw about the templates; quasi-randomly for a loud signal, whose peak is simple."""
-        centres, coordinates = (
-            self.ridge.without_tides(self.rerun.templates),
-            self.ridge.coordinates,
-        )
+        centres = self.ridge.without_tides(self.rerun.templates)
+        coordinates = self.ridge.coordinates
         if self.rerun.anchor is None:
             return self._gaussians(centres[rng.permutation(len(centres))[:_GAUSSIANS]], rng)
         scales = _WIDE if level else _NARROW
@@ -146,10 +144,8 @@ class Integration:
         return self._gaussians(points.labelled[rng.permutation(np.concatenate(chosen))], rng)
 
     def _gaussians(self, centres: NDArray, rng: np.random.Generator) -> Source:
-        coordinates, snrs = (
-            self.ridge.coordinates,
-            self.rerun.run.samples["network_matched_filter_snr"],
-        )
+        coordinates = self.ridge.coordinates
+        snrs = self.rerun.run.samples["network_matched_filter_snr"]
         prior_fraction = 0.0 if self.rerun.anchor else _PRIOR_FRACTION
         width = _TEMPER * snrs.median() ** 2
         proposal = Proposal(coordinates, coordinates.to_points(centres), width, prior_fraction)
@@ -175,10 +171,8 @@ class Integration:
         run, prior = self.rerun.run, self.ridge.coordinates.prior
         distances, log_fractions = self._distances(intrinsic_samples, fractions, rng)
         stretches = run.stretches(distances)
-        masses, (lightest, heaviest) = (
-            intrinsic_samples[:, BOTH_MASSES] / stretches[:, None],
-            run.masses,
-        )
+        masses = intrinsic_samples[:, BOTH_MASSES] / stretches[:, None]
+        lightest, heaviest = run.masses
         is_possible = np.all((masses >= lightest) & (masses <= heaviest), axis=1)
         (kept,) = np.nonzero(is_possible & np.isfinite(log_base + log_fractions))
         values = describe(intrinsic_samples[kept])

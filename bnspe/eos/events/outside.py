@@ -93,10 +93,8 @@ def estimate(event: SampledEvent, rng: np.random.Generator) -> list[LikelihoodGr
     terms = _Terms(basis, float(np.diff(intrinsic_samples[:, BOTH_TIDES]).std()) * has_pair)
     points, log_volumes = _points(basis.ranges, has_pair, _differences(intrinsic_samples), rng)
     log_factors = log_tides(points) + log_volumes
-    at_points, log_factors = (
-        terms(points[np.isfinite(log_factors)]),
-        log_factors[np.isfinite(log_factors)],
-    )
+    at_points = terms(points[np.isfinite(log_factors)])
+    log_factors = log_factors[np.isfinite(log_factors)]
     pieces = np.array_split(
         np.arange(len(intrinsic_samples)), len(intrinsic_samples) // _AT_ONCE + 1
     )
@@ -156,10 +154,8 @@ def _points(
     """Spread binaries over the ranges, with the log of each one's volume in q and the tides."""
     unit = qmc.Sobol(3, rng=rng).random_base2(_LOG2_POINTS)
     ratios, places = (ranges[:, 0] + unit[:, :2] * np.ptp(ranges, axis=1)).T
-    means, fraction = (
-        np.exp(places) - TIDE_OFFSET,
-        heavier_fraction(_with_ratios(ratios)[:, BOTH_MASSES]),
-    )
+    means = np.exp(places) - TIDE_OFFSET
+    fraction = heavier_fraction(_with_ratios(ratios)[:, BOTH_MASSES])
     volumes = np.ptp(ranges, axis=1).prod() * np.exp(places) / len(unit)
     if not has_pair:
         volumes *= sum(parameters.tidal_weights(1.0, ratios)[:2])
@@ -185,10 +181,8 @@ def _likelihood_grids(
     rng: np.random.Generator,
 ) -> list[LikelihoodGrids]:
     """Evaluate each column of coefficients; ``chirp_masses`` come with their fractions."""
-    unit, (low, high) = (
-        qmc.Sobol(2, rng=rng).random_base2(_LOG2_LIKELIHOOD_GRIDS),
-        terms.basis.ranges[0],
-    )
+    unit = qmc.Sobol(2, rng=rng).random_base2(_LOG2_LIKELIHOOD_GRIDS)
+    low, high = terms.basis.ranges[0]
     ratios, order = low + unit[:, 0] * (high - low), np.argsort(chirp_masses[0])
     chirps = np.interp(unit[:, 1], np.cumsum(chirp_masses[1][order]), chirp_masses[0][order])
     masses = np.column_stack(parameters.masses({"chirp_mass": chirps, "mass_ratio": ratios}))

@@ -30,10 +30,8 @@ class Rerun:
     ) -> Rerun:
         """Build it for a level of refinement; for a check, from an ``anchor``, with finer bins."""
         problem = wide_problem(run)
-        samples, needs_nearby = (
-            samples_inside(problem, run.samples),
-            level > 0 and run.redshift is None,
-        )
+        samples = samples_inside(problem, run.samples)
+        needs_nearby = level > 0 and run.redshift is None
         return cls(
             run, Revisited.of(problem, samples, run.is_loud, level, rng, anchor, needs_nearby)
         )

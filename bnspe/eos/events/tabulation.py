@@ -114,10 +114,8 @@ def tabulate(
     ):
         if found.efficiency(deepest) < _LEAST_EFFICIENCY and adaptations < _ADAPTATIONS:
             needs = logsumexp(found.log_fractions(deepest), axis=1)
-            source, adaptations = (
-                integration.source_about(found.points, needs, rng),
-                adaptations + 1,
-            )
+            source = integration.source_about(found.points, needs, rng)
+            adaptations = adaptations + 1
             ends = scaled(found.axis.tides[[0, -1]])
             found = _deep_enough(
                 integration, enough(source, max(fewest, _MOST[level] // 2)), ends, level, rng

@@ -66,10 +66,8 @@ def _draw(
     def line(values: NDArray, **style: Any) -> None:
         axes.plot(*((values, grid) if is_upright else (grid, values)), **style)
 
-    posterior, (low, high) = (
-        _smoothed(getattr(bands["posterior"], quantity)),
-        _smoothed(getattr(bands["prior"], quantity))[_WIDE],
-    )
+    posterior = _smoothed(getattr(bands["posterior"], quantity))
+    low, high = _smoothed(getattr(bands["prior"], quantity))[_WIDE]
     colour = canvas.look.colour(0)
     fill(grid, *posterior[_WIDE], color=colour, alpha=0.22, lw=0, label="posterior, 90%")
     fill(grid, *posterior[_NARROW], color=colour, alpha=0.4, lw=0, label="posterior, 50%")

@@ -45,10 +45,8 @@ def summarize(
 ) -> dict[str, Any]:
     """Gather medians, 90% intervals and evidences, and how they were reached."""
     errors, agreement = Errors(posterior, catalogue.all_tabulated), posterior.agreement
-    names, truths = (
-        [*DERIVED, *(n for n in posterior.space.names if n != "candidate")],
-        true_values(truth),
-    )
+    names = [*DERIVED, *(n for n in posterior.space.names if n != "candidate")]
+    truths = true_values(truth)
     return {
         "format_version": FORMAT_VERSION,
         "label": plan.label,

@@ -143,10 +143,8 @@ class FaintPath:
         coordinates, scan = self.first.coordinates, self.templates
         start = seeded(coordinates, scan.intrinsic_samples, lambda _: scan.snr_squared / 2)
         best, samples = scan.best_snr_squared, method.sampler.samples
-        true, surrogate_likelihood = (
-            remember(likelihood.function),
-            remember(self._surrogate_likelihood(likelihood, rng)),
-        )
+        true = remember(likelihood.function)
+        surrogate_likelihood = remember(self._surrogate_likelihood(likelihood, rng))
         return importance.sample(
             coordinates, start, true, best, _PRIOR_FRACTION, samples, rng, surrogate_likelihood
         )
@@ -171,10 +169,8 @@ class FaintPath:
         problem, marginal = self.first, likelihood.marginal
         if problem.response.is_ideal and not problem.response.has_rotation:
             band = scanned_band(problem, problem.band.frequencies[0])
-            shapes, masses = (
-                problem.intrinsic.draw(SHAPES, rng),
-                problem.intrinsic.ranges["chirp_mass"],
-            )
+            shapes = problem.intrinsic.draw(SHAPES, rng)
+            masses = problem.intrinsic.ranges["chirp_mass"]
             window = detector_window(problem.extrinsic.times)
             bank = filter_bank(
                 band, problem.waveform, shapes, masses, window, _SURROGATE_RESOLUTION
@@ -197,10 +193,8 @@ class FaintPath:
         if not (problem.response.has_rotation and isinstance(bank, Tiers)):
             return bank
         # Under a prior that ends nearby, even the furthest sources are faint only in a blind spot.
-        binary, farthest = (
-            self.templates.intrinsic_samples[:1],
-            np.exp(problem.extrinsic.bounds[DISTANCE, 1]),
-        )
+        binary = self.templates.intrinsic_samples[:1]
+        farthest = np.exp(problem.extrinsic.bounds[DISTANCE, 1])
         furthest_snr = _TYPICAL_RESPONSE * np.sqrt(bank(binary).norms.sum()) / farthest
         snr = max(furthest_snr, self.templates.best_snr_squared**0.5)
         chirp_masses = problem.intrinsic.ranges["chirp_mass"]

@@ -165,10 +165,8 @@ class LoudPath:
     ) -> weights.Weighted:
         """Measure it again by importance sampling around the posterior, several times as well."""
         chosen = weights.resample(found.log_weights, _EVIDENCE_GAUSSIANS, rng)
-        centres, best = (
-            self.coordinates.to_points(found.intrinsic_samples[chosen]),
-            self.templates.best_snr_squared,
-        )
+        centres = self.coordinates.to_points(found.intrinsic_samples[chosen])
+        best = self.templates.best_snr_squared
         draws = Proposal(self.coordinates, centres, best).draw(_EVIDENCE_DRAWS, log_likelihood, rng)
         log_bayes_factor, error = draws.evidence()
         if error > found.log_bayes_factor_error:

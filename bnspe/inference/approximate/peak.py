@@ -62,11 +62,9 @@ def filter_near(
     One that is only just loud may do with up to ``spare`` halvings fewer than usual. The second
     result goes with the filter.
     """
-    band, waveform, intrinsic_samples = (
-        problem.band.tempered(peak.temper),
-        problem.waveform,
-        peak.templates.intrinsic_samples,
-    )
+    band = problem.band.tempered(peak.temper)
+    waveform = problem.waveform
+    intrinsic_samples = peak.templates.intrinsic_samples
     window, snr_squared = peak.window(problem.response), peak.snr_squared
     extrinsic = replace(
         problem.extrinsic.at(peak.time), shifts_masses=problem.may_shift_masses(intrinsic_samples)
@@ -88,11 +86,9 @@ def precise_summary_data(
     problem: Problem, peak: Peak, temper: float, level: int
 ) -> PreciseSummaryData:
     """Bin the true data for the target, around a peak of data that are tempered."""
-    band, waveform, intrinsic_samples = (
-        problem.band,
-        problem.waveform,
-        peak.templates.intrinsic_samples,
-    )
+    band = problem.band
+    waveform = problem.waveform
+    intrinsic_samples = peak.templates.intrinsic_samples
     resolution = fine_resolution(
         band, waveform, intrinsic_samples[:1], np.sqrt(peak.snr_squared / temper)
     )
@@ -184,10 +180,8 @@ def annealed_peak(
 
 def _adapted(problem: Problem, peak: Peak, rng: np.random.Generator) -> Peak:
     matched, extrinsic = filter_near(problem, peak, 0)
-    marginal, coordinates = (
-        pilot_marginal(matched, extrinsic.unbounded(), peak, rng),
-        problem.coordinates,
-    )
+    marginal = pilot_marginal(matched, extrinsic.unbounded(), peak, rng)
+    coordinates = problem.coordinates
     start = seeded(coordinates, peak.templates.intrinsic_samples, marginal)
     top = importance.adapt_to_peak(
         coordinates, start, marginal, peak.snr_squared, TEMPER, rng, _ADAPTATION_DRAWS

@@ -179,16 +179,12 @@ class Revisited:
         Both are (n_templates, n_points) arrays.
         """
         quadrature, extrinsic = self.own_quadrature, self.marginal.extrinsic
-        overlaps, projection = (
-            self.marginal.matched(templates),
-            extrinsic.project(quadrature.extrinsic_samples),
-        )
+        overlaps = self.marginal.matched(templates)
+        projection = extrinsic.project(quadrature.extrinsic_samples)
         values, snrs = [], []
         for row in range(len(templates)):
-            extrinsic_samples, rows = (
-                quadrature.extrinsic_samples.copy(),
-                np.full(len(quadrature), row),
-            )
+            extrinsic_samples = quadrature.extrinsic_samples.copy()
+            rows = np.full(len(quadrature), row)
             if quadrature.timing == STORED_TIME:
                 extrinsic_samples[:, TIME] += overlaps.lags[row] - overlaps.shifts[row]
             values.append(

@@ -30,9 +30,18 @@ LONG_WAVE = 1e-9
 
 
 class InterpolationNodes(NamedTuple):
-    """A basis as compiled code takes it: a table of its nodes, and a `MassShift` at them.
+    """A `Basis` as compiled code takes it.
 
-    ``mean_ahead`` is the seconds before the merger at which the signal is heard on average.
+    Attributes
+    ----------
+    table
+        The frequencies and times to the merger of its nodes, from `interpolation_nodes`.
+    phases : (n_basis,) array
+    means, slopes : (n_detectors, n_basis) complex arrays
+    curvatures, restraints : (n_detectors,) arrays
+        Those of a `MassShift`, at the interpolation nodes.
+    mean_ahead
+        The seconds before the merger at which the signal is heard on average.
     """
 
     table: NDArray
@@ -51,7 +60,7 @@ class InterpolationNodes(NamedTuple):
         return cls(table, nothing[0].real.copy(), nothing, nothing, curvatures, restraints, 0.0)
 
     def project(self, extrinsic_samples: NDArray, sidereal_time: float) -> NDArray:
-        """Give the sheared antenna factors by extrinsic sample, detector and node."""
+        """Give (n_samples, n_detectors, n_basis) antenna factors, with their `MassShift`."""
         return _project(self, np.ascontiguousarray(extrinsic_samples), sidereal_time)
 
 
@@ -98,7 +107,7 @@ class Basis(NamedTuple):
 
 
 def training_directions() -> NDArray:
-    """Give directions and orientations from all over their ranges."""
+    """Give (n_samples, 7) extrinsic samples from all over the sky and the orientations."""
     ra, sine, psi, cosine = qmc.Sobol(4, rng=0).random_base2(_LOG2_TRAINING).T
     extrinsic_samples = np.zeros((len(ra), len(EXTRINSIC)))
     extrinsic_samples[:, RA], extrinsic_samples[:, DEC] = 2 * np.pi * ra, np.arcsin(2 * sine - 1)
@@ -112,11 +121,25 @@ def training_directions() -> NDArray:
 def interpolant(
     antenna_factors: NDArray, weights: NDArray, tolerance: float
 ) -> tuple[NDArray, NDArray]:
-    """Choose the fewest nodes from which these responses follow within an SNR, and give shapes."""
-    rows, roots = (
-        antenna_factors.reshape(-1, antenna_factors.shape[2]),
-        np.sqrt(weights.sum(axis=0)),
-    )
+    """Choose the fewest interpolation nodes from which some responses follow.
+
+    Parameters
+    ----------
+    antenna_factors : (n_samples, n_detectors, n_nodes) complex array
+        Scaled to a network SNR of 1.
+    weights : (n_detectors, n_nodes) array
+        Each node's part of the squared SNR.
+    tolerance
+        The largest SNR of what the interpolation misses.
+
+    Returns
+    -------
+    chosen : (n_basis,) array
+        Indices of nodes.
+    shapes : (n_basis, n_nodes) complex array
+    """
+    rows = antenna_factors.reshape(-1, antenna_factors.shape[2])
+    roots = np.sqrt(weights.sum(axis=0))
     left, sizes, right = linalg.svd(rows * roots, full_matrices=False)
     for count in range(1, len(sizes) + 1):
         chosen = linalg.qr(right[:count], mode="r", pivoting=True)[1][:count]

@@ -57,12 +57,23 @@ class Cells:
         return (moments @ _FROM_MOMENTS).reshape(len(data), -1)
 
     def quadrature(self, weights: NDArray) -> NDArray:
-        """Give, by node and row of real ``weights``, the sum of the row times the node's spline."""
+        """Give Σ_f w(f) s_j(f) as (n_nodes, n_rows), for real (n_rows, n_frequencies) weights."""
         flat = self._at_points(weights, np.zeros(len(self._places))).real
         return self._from_nodes @ (self._splines @ flat.T)
 
     def summary_data(self, data: NDArray, phase: NDArray) -> NDArray:
-        """Sum rows of ``data * exp(i phase)``; a node has every offset of each row in turn."""
+        """Give Σ_f data(f) exp(i phase(f) - 2πi f t) s_j(f), with s_j for the spline of node j.
+
+        Parameters
+        ----------
+        data : (n_rows, n_frequencies) complex array
+        phase : (n_frequencies,) array
+
+        Returns
+        -------
+        (n_nodes, n_rows * n_offsets) complex array
+            A node has every offset t of each row in turn.
+        """
         complex_type, real_type = self._turns.dtype, self._turns.real.dtype
         values, times = self._at_points(data, phase).astype(complex_type), self._turns.shape[1]
         summary_data = np.zeros((len(self._from_nodes), len(data), times), dtype=complex_type)

@@ -17,16 +17,23 @@ _SPARE_SAMPLES = 4
 class FineOverlaps:
     """Templates at the nodes, whose series are only worked out if they are needed.
 
+    With the response R = Σ_a c_a e_a of a `Basis`, a detector has <d|h> = Re Σ_a c_a z_a(t) / D,
+    where z_a(t) = Σ_j r_j e_aj A_j(t).
+
     Attributes
     ----------
-    values, power
-        By binary and node, the template over the reference, and the square of its size.
-    summary_data, norm_weights, shapes
-        Those of the `Binning`, by node and detector and then by time; and those of the `Basis`.
-    shifts, start, step
-        As in `Overlaps`. The shifts put every peak on the reference's, so there are no ``lags``.
-    firsts, length
-        The part of the window that each detector's series covers, in samples.
+    values, power : (n_templates, n_nodes) arrays
+        r, the template over the reference, and |r|².
+    summary_data : (n_nodes, n_detectors, n_times) complex array
+        A.
+    norm_weights : (n_nodes, n_detectors) array
+        As in `Binning`.
+    shapes : (n_basis, n_nodes) complex array
+        e.
+    shifts : (n_templates,) array
+        As in `Overlaps`. They put every peak on the reference's, so the ``lags`` are 0.
+    firsts : (n_detectors,) array
+        Each detector's series covers ``length`` samples of the window, from this one.
     """
 
     values: NDArray
@@ -64,7 +71,13 @@ class FineOverlaps:
 
     @cached_property
     def gram_matrices(self) -> NDArray:
-        """Give those of `Series`."""
+        """Give the inner products of each template under each pair of the response's shapes.
+
+        Returns
+        -------
+        (n_templates, n_detectors, n_basis, n_basis) complex array
+            G at 1 Mpc, so that <h|h> = Σ_ab c_a G_ab conj(c_b).
+        """
         shapes = self.shapes.T
         pairs = shapes[:, None, :, None] * shapes[:, None, None, :].conj()
         by_node = np.ascontiguousarray(self.norm_weights[..., None, None] * pairs)

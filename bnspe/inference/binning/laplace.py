@@ -78,10 +78,8 @@ class LaplaceMarginalization:
         peaks = np.argmax(coarse.real**2 + coarse.imag**2, axis=1)
         norms = ratios.amplitude**2 @ binning.norm_weights[:, detector] + LEAST_NORM
         factors = coarse[np.arange(len(peaks)), peaks].conj() / norms
-        summary_data, times = (
-            self._sums(ratios, detector, stride * peaks),
-            binning.times[stride * peaks],
-        )
+        summary_data = self._sums(ratios, detector, stride * peaks)
+        times = binning.times[stride * peaks]
         shapes, window = self._shapes[detector], binning.gaps.get(detector)
         start, weights = Fit.start(shapes, factors), binning.norm_weights[:, detector]
         data = Data(summary_data, np.broadcast_to(weights, summary_data.shape))

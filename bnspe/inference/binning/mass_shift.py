@@ -18,16 +18,18 @@ _LEAST_WEIGHT = 1e-30
 
 
 class MassShift(NamedTuple):
-    """What a stretch of the masses by a fraction of 1 does, with a row for each template.
+    """What scaling both masses does to each template, for a fractional change of 1.
 
     Attributes
     ----------
-    phases, delays
-        By node, the phase that is left once a constant and a delay are taken out; and that delay.
-    means, slopes
-        By detector and node, these turn a response into its mean, and its part along the phases.
-    curvatures, restraints
-        By detector, the weights of the squares of those two.
+    phases : (n_templates, n_nodes) array
+        In rad, the change that is left once a constant and a delay are taken out.
+    delays : (n_templates,) array
+        That delay, in s.
+    means, slopes : (n_templates, n_detectors, n_nodes) arrays
+        Their sums with a response give its mean, and its part along the ``phases``.
+    curvatures, restraints : (n_templates, n_detectors) arrays
+        The weights of the squares of those two sums.
     """
 
     phases: NDArray
@@ -39,7 +41,7 @@ class MassShift(NamedTuple):
 
     @classmethod
     def of(cls, nodes: NDArray, ahead: NDArray, weights: NDArray) -> "MassShift":
-        """Take the seconds to the merger, and the squared SNR by template, detector and node."""
+        """Take the seconds to the merger, and (n_templates, n_detectors, n_nodes) squared SNRs."""
         fractions = weights.sum(axis=1) / weights.sum(axis=(1, 2))[:, None]
 
         def centred(values: NDArray, by: NDArray) -> NDArray:
@@ -55,7 +57,7 @@ class MassShift(NamedTuple):
         return cls(phases, delays, means, weights * own, curvatures, _RESTRAINT / totals)
 
     def mass_changes(self, antenna_factors: NDArray) -> NDArray:
-        """Give the fraction by which the masses grow, for responses by row, detector and node."""
+        """Give the fractional growth of the masses, for (n_samples, n_detectors, n_nodes) R(f)."""
         mean, slope = (np.sum(each * antenna_factors, axis=2) for each in (self.means, self.slopes))
         sizes = self.curvatures * np.abs(mean) ** 2 + self.restraints * np.abs(slope) ** 2
         return -np.sum(mean.conj() * slope, axis=1).imag / sizes.sum(axis=1)

@@ -145,7 +145,7 @@ def _time_fit(frequencies: NDArray, weights: NDArray) -> NDArray:
 
 @kernel
 def peak_lags(series: NDArray, norms: NDArray, peaks: NDArray, reach: int) -> NDArray:
-    """Give how many samples later than ``peaks``, one for each detector, each series peaks."""
+    """Give, for each template of `Overlaps`, how many samples after ``peaks`` its series peak."""
     out, power = np.empty(len(series)), np.empty(2 * reach + 1)
     for row in range(len(series)):
         for lag in range(len(power)):

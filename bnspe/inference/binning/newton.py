@@ -30,7 +30,16 @@ _AMPLITUDE, _PHASE = range(len(KINDS))
 
 @dataclass(frozen=True)
 class Shapes:
-    """By kind, a calibration's mean error at the ``nodes``, and what each unit of error adds."""
+    """A calibration's errors δA and δφ, as linear functions of their values in standard deviations.
+
+    Attributes
+    ----------
+    nodes : (n_nodes,) array
+        The binning's frequencies in Hz.
+    means : (2, n_nodes) array
+    units : (2, n_errors, n_nodes) array
+        What one standard deviation of each of the calibration's own nodes adds.
+    """
 
     nodes: NDArray
     means: NDArray
@@ -48,23 +57,23 @@ class Shapes:
 
     @cached_property
     def products(self) -> NDArray:
-        """Give, by kind and node, the product of every pair of ``units``."""
+        """Give the product of every pair of ``units``, as a (2, n_nodes, n_errors²) array."""
         products = np.einsum("kin,kjn->knij", self.units, self.units)
         return products.reshape(len(KINDS), len(self.nodes), -1)
 
     def curves(self, errors: NDArray) -> tuple[NDArray, NDArray]:
-        """Give 1 + δA and δφ at the nodes, for errors by row, kind and calibration node."""
+        """Give (n_samples, n_nodes) 1 + δA and δφ, for (n_samples, 2, n_errors) errors."""
         amplitude, phase = (errors[:, k] @ self.units[k] + self.means[k] for k in range(len(KINDS)))
         return 1 + amplitude, phase
 
     def factors(self, errors: NDArray) -> NDArray:
-        """Give what the errors multiply a template by."""
+        """Give (1 + δA)(2 + iδφ) / (2 - iδφ), by which those errors multiply a template."""
         amplitude, phase = self.curves(errors)
         return amplitude * phase_factor(phase)
 
 
 class Data(NamedTuple):
-    """By row and node, ln L is the sum of ``Re(signal * summary_data) - |signal|² weights / 2``."""
+    """Two (n_samples, n_nodes) arrays, with ln L = Σ Re(h summary_data) - |h|² weights / 2."""
 
     summary_data: NDArray
     weights: NDArray
@@ -96,10 +105,17 @@ def _evened(power: NDArray) -> NDArray:
 
 @dataclass(frozen=True)
 class Fit:
-    """By row: ``errors``, and the complex factor and the delay in seconds of the template.
+    """The calibration, amplitude, phase and time that fit each template best to one detector.
 
-    The curvatures are those of minus the log posterior. Each has the errors first, and then the
-    free parameters: the log of the amplitude, or the phase and the delay.
+    Attributes
+    ----------
+    errors : (n_samples, 2, n_errors) array
+    factors, delays : (n_samples,) arrays
+        The template's complex factor, and its delay in s.
+    amplitude_curvature : (n_samples, n_errors + 1, n_errors + 1) array
+        That of minus the log posterior, in the errors and then in the log of the amplitude.
+    phase_curvature : (n_samples, n_errors + 2, n_errors + 2) array
+        The same in the errors, the phase and the delay.
     """
 
     errors: NDArray

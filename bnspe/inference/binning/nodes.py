@@ -46,7 +46,11 @@ def survey_grid(band: Band) -> NDArray:
 def place_nodes(
     grid: NDArray, relative_phase: NDArray, amplitude: NDArray, resolution: Resolution
 ) -> NDArray:
-    """Space nodes so that no template's phase turns by more than the resolution between two."""
+    """Space nodes so that no template's phase turns by more than the resolution between two.
+
+    ``relative_phase`` in rad and ``amplitude`` are (n_templates, n_frequencies) arrays on the
+    ``grid``. The result is an (n_nodes,) array in Hz.
+    """
     present = amplitude[:, 1:] > _ENDED * amplitude[:, :1] * (grid[1:] / grid[0]) ** NEWTONIAN_SLOPE
     turning = (np.abs(np.diff(relative_phase)) * present).max(axis=0) / resolution.phase
     window = np.ones(2 * _SMOOTHING + 1) / (2 * _SMOOTHING + 1)

@@ -19,24 +19,28 @@ IN_AMPLITUDE, IN_PHASE, IN_TIME = range(3)
 
 @dataclass(frozen=True)
 class Overlaps:
-    """The filter's output for a table of intrinsic samples.
+    """The matched filter's output for a table of intrinsic samples.
+
+    A detector with the complex antenna factor F, at the distance D, has <d|h> = Re(F z(t)) / D and
+    <h|h> = |F|² N / D², where t is the arrival time.
 
     Attributes
     ----------
-    series
-        By binary, detector and time, the overlap of the data with a face-on template at 1 Mpc.
-    norms
-        By binary and detector, the template's overlap with itself.
-    shifts, start, step
-        Sample ``k`` of a binary's series is for a merger ``start + k * step - shift`` seconds from
+    series : (n_templates, n_detectors, n_times) complex array
+        z, the overlap of the data with a face-on template at 1 Mpc.
+    norms : (n_templates, n_detectors) array
+        N, that template's overlap with itself.
+    shifts : (n_templates,) array
+        In s. Sample ``k`` of a series is for a merger ``start + k * step - shift`` seconds from
         the trigger time.
-    lags
-        A loud signal peaks so many seconds later in a binary's series than in the reference's.
-    tempers, offsets
+    lags : (n_templates,) array
+        A loud signal peaks so many seconds later in each series than in the reference's.
+    tempers : (n_templates, n_detectors, 3) array
         An uncertain calibration loosens what a detector tells of a signal's amplitude, phase and
-        time. By binary and detector, these are the powers to which those three factors of its
-        likelihood are raised; see `tempered_norm`. A binary's offset is then added to ln L.
-        With a known calibration there are no tempers.
+        time. These are the powers to which those three factors of its likelihood are raised; see
+        `tempered_norm`. With a known calibration it is empty.
+    offsets : (n_templates,) array
+        What the calibration's integral adds to ln L.
     changes
         What the Earth's rotation adds, for a `Basis` whose first node is the merger.
     """
@@ -52,7 +56,7 @@ class Overlaps:
     changes: Series | None = None
 
     def loudness(self) -> NDArray:
-        """Give each detector's peak squared SNR, summed over the first few binaries."""
+        """Give the (n_detectors,) peak squared SNRs, summed over the first few templates."""
         series, norms = self.series[:_RANKING_TEMPLATES], self.norms[:_RANKING_TEMPLATES]
         return np.sum(np.abs(series).max(axis=2) ** 2 / (norms + LEAST_NORM), axis=0)
 

@@ -47,10 +47,8 @@ def summary_data_at(summary_data: NDArray, indices: NDArray) -> NDArray:
 @kernel
 def add_at(series: NDArray, coarse: NDArray, indices: NDArray) -> None:
     """Add coarser rows to those of ``series``, whose samples lie at ``indices`` of theirs."""
-    firsts, weights = (
-        np.empty(len(indices), dtype=np.uint64),
-        np.empty((len(indices), 6), np.float32),
-    )
+    firsts = np.empty(len(indices), dtype=np.uint64)
+    weights = np.empty((len(indices), 6), np.float32)
     for time, index in enumerate(indices):
         firsts[time], own = quintic(index, coarse.shape[1])
         for sample in range(6):

@@ -10,16 +10,13 @@ from surrogate.compiled import filling_kernel, kernel
 
 
 class Series(NamedTuple):
-    """The overlaps as compiled code takes them.
+    """The overlaps z_a(t) and the Gram matrices of `FineOverlaps`, as compiled code takes them.
 
     Attributes
     ----------
-    values
-        By binary, detector, time and node.
-    gram_matrices
-        By binary, detector and two interpolation nodes, what the product of their antenna factors
-        adds to the norm.
-    firsts, scale
+    values : (n_templates, n_detectors, n_times, n_basis) complex array
+    gram_matrices : (n_templates, n_detectors, n_basis, n_basis) complex array
+    firsts : (n_detectors,) array
         A sample of the filter's whole window is ``scale`` of these, less each detector's first.
     """
 
@@ -46,7 +43,7 @@ def fine_norm(gram_matrices: NDArray, row: int, antenna_factors: NDArray) -> flo
 
 @filling_kernel
 def fine_overlap(series: Series, row: int, indices: NDArray, antenna_factors: NDArray) -> complex:
-    """Give its <d|h>."""
+    """Give the complex <d|h> = Σ_a c_a z_a(t), at (n_detectors,) indices of the arrival times."""
     values, overlap = series.values, 0j
     count = values.shape[3]
     for detector in range(values.shape[1]):

@@ -22,7 +22,17 @@ _SPARE_SAMPLES = 2
 
 
 class Reference(NamedTuple):
-    """A reference's phase at the nodes, its sums with a row for each node, and a `GapWindow`'s."""
+    """A reference waveform h₀ of relative binning.
+
+    Attributes
+    ----------
+    phase : (n_nodes,) array
+        In rad.
+    summary_data : (n_nodes, n_detectors * n_summed_times) complex array
+        A_j(t) = 4 Δf Σ_f conj(d) h₀ s_j exp(-2πi f t) / S, with s_j for the spline of node j.
+    in_gaps
+        For the index of each detector with gaps, its `GapWindow.summary_data`.
+    """
 
     phase: NDArray
     summary_data: NDArray
@@ -30,9 +40,18 @@ class Reference(NamedTuple):
 
 
 class Ratios(NamedTuple):
-    """Templates at the nodes, over the Newtonian amplitude and their references' phases.
+    """Templates over their references, r = h / h₀, so that the overlap is z(t) = Σ_j r_j A_j(t).
 
-    ``groups`` are the references, each with the rows that it serves; `Overlaps` has ``shifts``.
+    Attributes
+    ----------
+    values : (n_templates, n_nodes) complex array
+        r, at 1 Mpc.
+    amplitude : (n_templates, n_nodes) array
+        |r|.
+    shifts : (n_templates,) array
+        As in `Overlaps`.
+    groups
+        The references, each with the indices of the templates that it serves.
     """
 
     values: NDArray
@@ -50,8 +69,8 @@ class Ratios(NamedTuple):
 class Terms(NamedTuple):
     """The inner products of samples at their arrival times, as sums over the nodes.
 
-    A detector whose response is R sees h = R * templates. Then <d|h> = Re Σ h * sums, and
-    <h|h> = Σ |h|² weights - Re Σ h * lost_slopes(h).
+    A detector whose response is R sees h = R * templates. Then <d|h> = Re Σ h * summary_data,
+    and <h|h> = Σ |h|² weights - Re Σ h * lost_slopes(h).
 
     Attributes
     ----------
@@ -71,12 +90,12 @@ class Terms(NamedTuple):
 class Binning:
     """Nodes, and arrival ``times`` that cover a window in seconds from the trigger time.
 
-    The sums are in single precision unless ``precise``.
+    The summary data are in single precision unless ``precise``.
 
     Attributes
     ----------
-    norm_weights
-        By node and detector, what a template's squared ratio is multiplied by in its norm.
+    norm_weights : (n_nodes, n_detectors) array
+        What a template's squared ratio is multiplied by in its norm.
     gaps
         By the index of each detector that has any in ``response``.
     """
@@ -93,7 +112,7 @@ class Binning:
     ) -> None:
         self._band, self._waveform, self.nodes, self.step = band, waveform, nodes, step
         length = int(np.ceil((window[1] - window[0]) / step)) + 1 + 2 * _SPARE_SAMPLES
-        # Other filters look into the sums themselves, at any time.
+        # Other filters read the summary data themselves, at any time.
         is_plain = not precise and (response is None or response.is_ideal)
         self._upsampling = (
             Upsampling.of(band, step, length) if is_plain else Upsampling.none(length)
@@ -123,14 +142,14 @@ class Binning:
         return amplitude, phase, mergers
 
     def by_detector(self, reference: Reference) -> NDArray:
-        """Give a reference's sums by node, detector and time."""
+        """Give a reference's summary data as an (n_nodes, n_detectors, n_times) array."""
         return self._by_time(reference.summary_data)
 
     def _by_time(self, rows: NDArray) -> NDArray:
         return self._upsampling(rows.reshape(len(rows), len(self._band.data), -1))
 
     def terms(self, ratios: Ratios, arrivals: NDArray) -> Terms:
-        """Give those of templates that merge at these seconds from the trigger, by detector."""
+        """Take (n_templates, n_detectors) arrival times, in seconds from the trigger."""
         times = arrivals + ratios.shifts[:, None]
         indices = (times - self.times[0]) / self.step
         summary_data = np.empty((*arrivals.shape, len(self.nodes)), dtype=complex)

@@ -16,11 +16,9 @@ class OnEvenGrid:
     """Takes bilby's interferometers and waveform generator."""
 
     def __init__(self, interferometers: Sequence[Any], generator: Any) -> None:
-        self._interferometers, self._generator, first = (
-            interferometers,
-            generator,
-            interferometers[0],
-        )
+        self._interferometers = interferometers
+        self._generator = generator
+        first = interferometers[0]
         side = math.isqrt(len(first.frequency_array)) + 1
         self._frequencies = np.outer([side, 1], np.arange(side) / first.duration)
         self._folded = np.zeros((side, side), dtype=complex)
@@ -33,10 +31,8 @@ class OnEvenGrid:
 
     def log_likelihood_ratio(self, parameters: Mapping[str, float]) -> float:
         """Give what bilby's does."""
-        waves, time = (
-            self._generator.frequency_domain_strain(parameters),
-            parameters["geocent_time"],
-        )
+        waves = self._generator.frequency_domain_strain(parameters)
+        time = parameters["geocent_time"]
         sky, psi = (parameters["ra"], parameters["dec"], time), parameters["psi"]
         strain, total = np.empty_like(waves["plus"]), 0.0
         for ifo, weights, data in zip(

@@ -21,10 +21,8 @@ _FREQUENCIES = 400
 def lal_detector(site: Site) -> Any:
     """Give LAL's description of a site."""
     frame = lal.FrDetector()
-    frame.vertexLatitudeRadians, frame.vertexLongitudeRadians = (
-        site.latitude_radians,
-        site.longitude_radians,
-    )
+    frame.vertexLatitudeRadians = site.latitude_radians
+    frame.vertexLongitudeRadians = site.longitude_radians
     frame.xArmAzimuthRadians = np.radians((90 - site.xarm_azimuth) % 360)
     frame.yArmAzimuthRadians = np.radians((90 - site.yarm_azimuth) % 360)
     frame.xArmAltitudeRadians, frame.yArmAltitudeRadians = site.xarm_tilt, site.yarm_tilt

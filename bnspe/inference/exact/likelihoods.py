@@ -46,11 +46,9 @@ class OnMultibanded(bilby.Likelihood):
 
     def __init__(self, problem: Problem, multibanded: Multibanded) -> None:
         super().__init__()
-        self._problem, self._multibanded, self._interferometers = (
-            problem,
-            multibanded,
-            seeing(problem),
-        )
+        self._problem = problem
+        self._multibanded = multibanded
+        self._interferometers = seeing(problem)
 
     def inner_products(self, parameters: Mapping[str, float]) -> tuple[float, float]:
         frequencies, overlaps, weights = self._multibanded.whole
@@ -138,10 +136,8 @@ class _WithAddedPhysics:
 
     def frequency_domain_strain(self, parameters: Mapping[str, float]) -> dict[str, NDArray]:
         physics, plain = self._problem.physics, self._problem.approximant
-        source, frequencies = (
-            to_source(self._problem.intrinsic.fixed_eos, parameters)[0],
-            self.frequency_array,
-        )
+        source = to_source(self._problem.intrinsic.fixed_eos, parameters)[0]
+        frequencies = self.frequency_array
         if physics.source_model is not None:
             band = plain.frequencies.minimum, plain.frequencies.reference
             return SignalModel(plain.approximant, physics=physics).polarizations(

@@ -152,11 +152,9 @@ def _growing_quadratures(
     ``work`` is the number of quadrature samples, and of their steps on the way. Each later set also
     has extrinsic samples that the chains go on to.
     """
-    # Levels are the templates' largest log likelihoods, roughly; they even out the fractions.
-    templates, peak_values = (
-        matched(peak.templates.intrinsic_samples[rows]),
-        peak.templates.snr_squared[rows] / 2,
-    )
+    templates = matched(peak.templates.intrinsic_samples[rows])
+    # Each ln L counts from about its largest, so that the templates get equal parts of the samples.
+    peak_values = peak.templates.snr_squared[rows] / 2
     templates = replace(templates, shifts=templates.lags)  # time is kept by each one's own peak
     for floor in (_SNR_FLOOR * peak.snr_squared**0.5, 0.0):
         chains, extrinsic_samples, log_volume = _anneal(
@@ -184,13 +182,11 @@ def _weighed(
     log_volume: float,
     rng: np.random.Generator,
 ) -> QuadratureSamples:
-    """Give annealed states the time and the phase of the true prior, and their weights."""
-    extrinsic, templates, peak_values, count = (
-        density.extrinsic,
-        density.overlaps,
-        density.peak_values,
-        len(extrinsic_samples),
-    )
+    """Give annealed samples the time and the phase of the true prior, and their weights."""
+    extrinsic = density.extrinsic
+    templates = density.overlaps
+    peak_values = density.peak_values
+    count = len(extrinsic_samples)
     assert peak_values is not None
     projection = extrinsic.project(extrinsic_samples)
     relative = _TEMPER * np.array(
@@ -234,11 +230,9 @@ def _anneal(
     if extrinsic.free[DISTANCE] and floor > _LEAST_FLOOR and 0 < fractions.mean() < _RARE:
         with np.errstate(divide="ignore"):
             chosen = weights.resample(np.log(fractions), count, rng)
-        extrinsic_samples, rows, log_volume = (
-            extrinsic_samples[chosen],
-            rows[chosen],
-            log_volume + np.log(fractions.mean()),
-        )
+        extrinsic_samples = extrinsic_samples[chosen]
+        rows = rows[chosen]
+        log_volume = log_volume + np.log(fractions.mean())
         extrinsic_samples[:, DISTANCE] = extrinsic.distance_at(
             fractions[chosen] * (1 - rng.random(count))
         )

@@ -37,12 +37,13 @@ class Bundles(NamedTuple):
 
     Attributes
     ----------
-    delays
-        By detector and bundle, in samples.
+    delays : (n_detectors, n_bundles) array
+        In samples of the series.
     antenna_factors
-        Flat, by bundle, detector, real or imaginary part, and point.
-    log_weights, at_nodes
-        By point; the second are the antenna factors that go with `Overlaps.changes`.
+        The flat form of an (n_bundles, n_detectors, 2, `BUNDLE`) array of real and imaginary parts.
+    log_weights : (n_samples,) array
+    at_nodes
+        Each sample's antenna factors that go with `Overlaps.changes`.
     """
 
     delays: NDArray
@@ -117,10 +118,8 @@ def _evaluate(
                         work[_NORM, at + n] += tempered_norm(value, factor, norm, a, b, c)
                     value, norm = value * b, 0.0
                 for n in range(np.uint64(BUNDLE)):
-                    u, v = (
-                        np.float64(antenna_factors[real + n]),
-                        np.float64(antenna_factors[imaginary + n]),
-                    )
+                    u = np.float64(antenna_factors[real + n])
+                    v = np.float64(antenna_factors[imaginary + n])
                     work[_REAL, at + n] += u * value.real - v * value.imag
                     work[_IMAGINARY, at + n] += u * value.imag + v * value.real
                     work[_NORM, at + n] += norm * (u * u + v * v)

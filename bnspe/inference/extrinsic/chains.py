@@ -30,7 +30,7 @@ _SURE_GAIN = 50.0
 
 
 class Evaluated(NamedTuple):
-    """By chain: an extrinsic sample, its prior density among places, and its relative ln L."""
+    """(n_chains, 7) extrinsic samples, their prior densities among places, and their ln L."""
 
     extrinsic_samples: NDArray
     priors: NDArray
@@ -42,7 +42,8 @@ class ChainDensity:
     """The prior and the likelihood of places.
 
     While annealing, the arrival at the anchor is uniform in a ``window``, the optimal SNR stays
-    above a ``floor``, and chains may change template, whose likelihood is lowered by its level.
+    above a ``floor``, and chains may change template. Each template's ln L is then lowered by its
+    entry in the (n_templates,) ``peak_values``.
     """
 
     extrinsic: Extrinsic
@@ -53,11 +54,9 @@ class ChainDensity:
     floor: float = 0.0
 
     def places_of(self, extrinsic_samples: NDArray, rows: NDArray) -> NDArray:
-        """Give those of a table of extrinsic samples."""
-        (delays, antenna_factors), places = (
-            self.extrinsic.project(extrinsic_samples),
-            extrinsic_samples.T.copy(),
-        )
+        """Give the (7, n_chains) places of (n_chains, 7) extrinsic samples."""
+        delays, antenna_factors = self.extrinsic.project(extrinsic_samples)
+        places = extrinsic_samples.T.copy()
         if self.extrinsic.free[TIME]:
             places[TIME] += delays[:, self.anchor] + self.overlaps.shifts[rows]
         if self.extrinsic.free[DISTANCE]:
@@ -98,7 +97,7 @@ class ChainDensity:
 
 @dataclass(frozen=True)
 class Chains:
-    """Chains at ``places``, each against the binary in its ``rows`` entry."""
+    """Chains at (7, n_chains) ``places``, each against the template in its ``rows`` entry."""
 
     density: ChainDensity
     moves: Moves

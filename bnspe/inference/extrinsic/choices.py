@@ -43,10 +43,8 @@ class Recalling:
         rng: np.random.Generator,
     ) -> NDArray:
         """Give what `choose` does, with a binary's own choice the first time that it is asked."""
-        out, uniforms = (
-            np.full((len(intrinsic_samples), 3), np.nan),
-            marginal.own_uniforms(intrinsic_samples),
-        )
+        out = np.full((len(intrinsic_samples), 3), np.nan)
+        uniforms = marginal.own_uniforms(intrinsic_samples)
         others = rng.random(len(intrinsic_samples))
         for row, key in enumerate(map(bytes, intrinsic_samples)):
             if key in self._used:

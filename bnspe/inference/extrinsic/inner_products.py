@@ -14,7 +14,7 @@ from bnspe.physics.parameters import DISTANCE, TIME
 from bnspe.physics.response import Projection
 from surrogate.compiled import filling_kernel, kernel
 
-#: Extrinsic samples whose samples are copied at once.
+#: The series are copied for so many extrinsic samples at once.
 _BLOCK = 512
 
 
@@ -25,15 +25,23 @@ def inner_products(
     projection: Projection,
     norms: NDArray | None = None,
 ) -> tuple[NDArray, NDArray]:
-    """Give the complex <d|h> and the <h|h>; ``norms`` are those of `network_norm`, if known.
+    """Give the network's complex <d|h> and its <h|h>, as (n_samples,) arrays.
 
     If the overlaps are tempered, these are what take their places in the likelihood.
+
+    Parameters
+    ----------
+    rows : (n_samples,) array
+        The template in ``overlaps`` that goes with each extrinsic sample.
+    extrinsic_samples : (n_samples, 7) array
+    projection
+        Their delays and antenna factors.
+    norms : (n_samples,) array
+        Those of `network_norm`, if they are known.
     """
     delays, antenna_factors = projection
-    seconds, scales = (
-        extrinsic_samples[:, TIME] + (overlaps.shifts - overlaps.start)[rows],
-        1 / extrinsic_samples[:, DISTANCE],
-    )
+    seconds = extrinsic_samples[:, TIME] + (overlaps.shifts - overlaps.start)[rows]
+    scales = 1 / extrinsic_samples[:, DISTANCE]
     if isinstance(overlaps, Overlaps) and len(overlaps.tempers):
         filtered = overlaps.series, overlaps.norms, overlaps.tempers
         indices = (seconds[:, None] + delays) / overlaps.step
@@ -60,7 +68,7 @@ def inner_products(
 
 
 def network_norm(overlaps: Filtered, rows: NDArray, antenna_factors: NDArray) -> NDArray:
-    """Give <h|h> for each extrinsic sample's antenna factors, summed over the detectors."""
+    """Give the (n_samples,) Σ_detectors |F|² N, which is <h|h> at 1 Mpc."""
     if isinstance(overlaps, FineOverlaps):
         return fine_norms(overlaps.gram_matrices, rows, antenna_factors)
     norms = np.empty(len(rows))
@@ -71,7 +79,7 @@ def network_norm(overlaps: Filtered, rows: NDArray, antenna_factors: NDArray) ->
 
 
 def at_merger(antenna_factors: NDArray) -> NDArray:
-    """Give those by extrinsic sample and detector that go with the plain series of `Overlaps`."""
+    """Give the (n_samples, n_detectors) antenna factors that go with `Overlaps.series`."""
     return (
         antenna_factors
         if antenna_factors.ndim == 2
@@ -80,7 +88,7 @@ def at_merger(antenna_factors: NDArray) -> NDArray:
 
 
 def log_likelihood_of(overlap: NDArray, norm: NDArray, free_phase: bool) -> NDArray:
-    """Give the log likelihood ratio of `inner_products`, averaged over a phase that is free."""
+    """Give ln L = Re <d|h> - <h|h>/2, or ln I₀(|<d|h>|) - <h|h>/2 for a free phase."""
     if not free_phase:
         return overlap.real - norm / 2
     exponents, bessels = np.empty((2, len(norm)))
@@ -89,14 +97,12 @@ def log_likelihood_of(overlap: NDArray, norm: NDArray, free_phase: bool) -> NDAr
 
 
 @filling_kernel
-def _split_bessel(overlap: NDArray, exponents: NDArray, antenna_factors: NDArray) -> None:
+def _split_bessel(overlap: NDArray, exponents: NDArray, bessels: NDArray) -> None:
     """Write I0 of each overlap's size as a factor times the exponential of an exponent."""
     for n in range(len(overlap)):
         size = math.sqrt(overlap[n].real * overlap[n].real + overlap[n].imag * overlap[n].imag)
-        exponents[n], antenna_factors[n] = (
-            size if size >= BESSEL_SWITCH else 0.0,
-            bessel_over_exp(size),
-        )
+        exponents[n] = size if size >= BESSEL_SWITCH else 0.0
+        bessels[n] = bessel_over_exp(size)
 
 
 @filling_kernel

@@ -43,7 +43,7 @@ def _features(psi: NDArray, theta_jn: NDArray) -> NDArray:
 
 @dataclass(frozen=True)
 class Amplitudes:
-    """By direction, the coefficients of a typical template's squared amplitude."""
+    """The (n_directions, 4) coefficients of `_features` in a typical template's <h|h> at 1 Mpc."""
 
     coefficients: NDArray
 
@@ -108,10 +108,8 @@ class Tilt:
         self, amplitude_bins: NDArray, rng: np.random.Generator
     ) -> tuple[NDArray, NDArray]:
         """Draw from the tilted prior for each level, and give the tilt there too."""
-        rows, extrinsic = (
-            np.clip(amplitude_bins - self.lowest, 0, len(self.table) - 1),
-            self.extrinsic,
-        )
+        rows = np.clip(amplitude_bins - self.lowest, 0, len(self.table) - 1)
+        extrinsic = self.extrinsic
         if not extrinsic.free[DISTANCE]:
             return extrinsic.draw(len(rows), rng)[:, DISTANCE], self.table[rows, 0]
         distances, tilts = np.empty((2, len(rows)))
@@ -122,9 +120,7 @@ class Tilt:
             # In order, which makes the searches quick, and then dealt out at random.
             marks = (np.arange(len(members)) + rng.random()) / len(members) * tilted[-1]
             cells = np.minimum(np.searchsorted(tilted, marks, "right") - 1, len(own) - 1)
-            fractions, members = (
-                self.edges[cells] + (marks - tilted[cells]) / own[cells],
-                rng.permutation(members),
-            )
+            fractions = self.edges[cells] + (marks - tilted[cells]) / own[cells]
+            members = rng.permutation(members)
             distances[members], tilts[members] = extrinsic.distance_at(fractions), own[cells]
         return distances, tilts

@@ -26,7 +26,7 @@ from bnspe.physics.parameters import (
     TIME,
 )
 
-#: Odd factors that scramble a binary's bits into its stretch, its stagger and its choice.
+#: Odd factors that scramble a binary's bits into its span, its stagger and its choice.
 _SCRAMBLERS = np.array(
     [0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], dtype=np.uint64
 )
@@ -37,7 +37,7 @@ class Marginal:
     """ln L(θ) = ln Σ_k w_k L(θ, ξ_k) / n, over n = ``count`` quadrature samples ξ_k.
 
     If it ``shares_quadrature``, every binary takes the first of them, and the likelihood is smooth.
-    Otherwise each takes a stretch of its own, so the error is noise of zero mean, which biases no
+    Otherwise each takes a span of its own, so the error is noise of zero mean, which biases no
     posterior.
     """
 
@@ -57,7 +57,7 @@ class Marginal:
         return replace(self, quadrature=quadrature)
 
     def __call__(self, intrinsic_samples: NDArray) -> NDArray:
-        """Evaluate a table of intrinsic samples; the same binary always gives the same value."""
+        """Give ln L for (n_samples, n_intrinsic) binaries; one always gets the same value."""
         return self.own_averages(intrinsic_samples)[:, LOG_AVERAGE]
 
     def own_averages(self, intrinsic_samples: NDArray) -> NDArray:
@@ -74,7 +74,7 @@ class Marginal:
         return self.average(self.matched(intrinsic_samples), uniforms)[:, LOG_AVERAGE]
 
     def own_uniforms(self, intrinsic_samples: NDArray) -> NDArray:
-        """Give the numbers that choose each binary's quadrature samples."""
+        """Give the (n_samples, 3) uniform numbers that choose each binary's quadrature samples."""
         if self.shares_quadrature:
             return np.zeros((len(intrinsic_samples), len(_SCRAMBLERS)))
         sums = (
@@ -86,7 +86,13 @@ class Marginal:
         return ((bits ^ bits >> np.uint64(32)) * _SCRAMBLERS >> np.uint64(11)) * 2.0**-53
 
     def average(self, overlaps: Filtered, uniforms: NDArray) -> NDArray:
-        """Apply `marginalize` to a filter's output."""
+        """Average the likelihood of a filter's templates over the quadrature samples.
+
+        Returns
+        -------
+        (n_templates, 3) array
+            ln L, and the index and the time of one quadrature sample, drawn by its weight.
+        """
         if isinstance(overlaps, FineOverlaps):
             return self._products.average(overlaps, uniforms)
         if self.quadrature.proposal_weights is not None:

@@ -24,6 +24,9 @@ _NEAR = 100.0
 _POWER = 2.5
 #: It does so down to this fraction of the likely distance.
 _NEAREST = 0.15
+#: Within this fraction only an unlikely inclination or direction fits, and the posterior falls
+#: faster, so the power rises by 3.
+_UNLIKELY = 0.5
 #: No signal lies this many times further than its likely distance.
 _FURTHEST = 5.0
 
@@ -41,7 +44,9 @@ def annealed_with_nearby(
         return annealed_marginal(matched, extrinsic, peak, rng, effort)
     low, high = bounds(prior := extrinsic.priors[DISTANCE])
     grid = np.linspace(low, min(high, _FURTHEST * max(likely, low)), TABLE)
-    density = np.exp(log_probability(prior, grid)) / np.hypot(grid, _NEAREST * likely) ** _POWER
+    nearness = 1 / np.hypot(grid / likely, _NEAREST)
+    density = np.exp(log_probability(prior, grid)) * nearness**_POWER
+    density *= 1 + (_UNLIKELY * nearness) ** 3
     tilted = Interped(grid, np.nan_to_num(density, posinf=0), name=EXTRINSIC[DISTANCE])
     nearby = extrinsic.with_distances(tilted)
     marginal, error = annealed_marginal(matched, nearby, peak, rng, effort)

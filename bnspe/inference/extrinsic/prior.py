@@ -44,9 +44,9 @@ class Extrinsic:
         The GPS time in the middle of the time prior, and the seconds from there to its ends.
     free_phase
         Whether the phase is uniform over whole periods, and so integrates to a Bessel function.
-    free
+    free : (7,) boolean array
         Which columns are sampled; the phase is not, if it is integrated.
-    densities, bounds
+    densities, bounds : (7, n_grid) and (7, 2) arrays
         Each free prior's density on an even grid, and its ends; the distance's is in its log.
     interpolation_nodes
         Those at which a filter wants the response, if not at the merger alone.

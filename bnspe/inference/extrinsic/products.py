@@ -41,11 +41,9 @@ class Products:
 
     def average(self, overlaps: FineOverlaps, uniforms: NDArray) -> NDArray:
         """Give what `marginalize` does."""
-        matched, quadrature, density = (
-            self.matched,
-            self.quadrature,
-            self.extrinsic.density_of(TIME),
-        )
+        matched = self.matched
+        quadrature = self.quadrature
+        density = self.extrinsic.density_of(TIME)
         values, is_fixed = overlaps.values, quadrature.timing == FIXED_TIME
         if is_fixed:
             values = matched.delayed(values, overlaps.shifts)
@@ -84,10 +82,8 @@ class Products:
     def _matrices(self, count: int) -> tuple[NDArray, NDArray]:
         """Give, by point and node, what multiplies a template in <d|h>, and its power in <h|h>."""
         matched, quadrature = self.matched, self.quadrature
-        summary_data, norm_weights = (
-            matched.binning.by_detector(matched.reference),
-            matched.binning.norm_weights,
-        )
+        summary_data = matched.binning.by_detector(matched.reference)
+        norm_weights = matched.binning.norm_weights
         by_node = np.empty((count, len(matched.nodes)), dtype=complex)
         weights = np.empty(by_node.shape)
         for first in range(0, count, _BLOCK):

@@ -15,10 +15,22 @@ BUNDLE = 8
 
 @dataclass(frozen=True)
 class QuadratureSamples:
-    """The samples of an importance-sampled integral over the extrinsic parameters.
+    """The samples ξ_k of the integral ∫ π(ξ) L(ξ) dξ ≈ Σ_k w_k L(ξ_k) / n.
 
-    ``timing`` is one of the ways in which `average` sets a point's arrival time. If they lie in
-    bundles, each one's weight is about its entry in ``proposal_weights``.
+    Attributes
+    ----------
+    extrinsic_samples : (n_samples, 7) array
+        With the columns of `EXTRINSIC`.
+    delays : (n_samples, n_detectors) array
+        In s, from the Earth's centre.
+    antenna_factors : (n_samples, n_detectors) complex array
+        Over the distance in Mpc. With the Earth's rotation it has a last axis of n_basis.
+    log_weights : (n_samples,) array
+        ln w, the prior over the density from which each was drawn.
+    timing
+        One of the ways in which `average` sets a sample's arrival time.
+    proposal_weights : (n_bundles,) array
+        About the weight of each bundle, if the samples lie in bundles.
     """
 
     extrinsic_samples: NDArray

@@ -93,10 +93,8 @@ def _draw(
     choose: Callable[..., NDArray],
 ) -> pd.DataFrame:
     extrinsic, overlaps = marginal.extrinsic, _filtered(marginal, intrinsic_samples)
-    rows, chosen = (
-        np.arange(len(intrinsic_samples)),
-        choose(marginal, intrinsic_samples, overlaps, rng),
-    )
+    rows = np.arange(len(intrinsic_samples))
+    chosen = choose(marginal, intrinsic_samples, overlaps, rng)
     extrinsic_samples = marginal.quadrature.extrinsic_samples[chosen[:, CHOSEN_POINT].astype(int)]
     if extrinsic.free[TIME]:
         extrinsic_samples[:, TIME] = (
@@ -143,16 +141,12 @@ def _with_other_tides(
 
     Tides move the best arrival time, so a free time follows its template's peak.
     """
-    extrinsic, overlaps, moved = (
-        marginal.extrinsic,
-        _filtered(marginal, intrinsic_samples),
-        extrinsic_samples.copy(),
-    )
-    rows, projection, log_gains = (
-        np.arange(len(extrinsic_samples)),
-        extrinsic.project(extrinsic_samples),
-        np.zeros(len(extrinsic_samples)),
-    )
+    extrinsic = marginal.extrinsic
+    overlaps = _filtered(marginal, intrinsic_samples)
+    moved = extrinsic_samples.copy()
+    rows = np.arange(len(extrinsic_samples))
+    projection = extrinsic.project(extrinsic_samples)
+    log_gains = np.zeros(len(extrinsic_samples))
     if extrinsic.free[TIME]:
         moved[:, TIME] += (overlaps.lags - overlaps.shifts) - (sampled.lags - sampled.shifts)
         before, after = (

@@ -196,11 +196,9 @@ def _delayed_acceptance(
     deficits = np.minimum(log_weights - np.quantile(log_weights, 1 - _SURE_FRACTION), 0)
     chances = np.maximum(np.exp(_ACCEPTANCE_POWER * deficits), _LEAST_CHANCE)
     kept = rng.random(len(chances)) < chances
-    points, intrinsic_samples, log_base = (
-        draws.points[kept],
-        draws.intrinsic_samples[kept],
-        draws.log_base[kept],
-    )
+    points = draws.points[kept]
+    intrinsic_samples = draws.intrinsic_samples[kept]
+    log_base = draws.log_base[kept]
     return Draws(
         points,
         intrinsic_samples,

@@ -88,11 +88,9 @@ class Proposal:
         snr_squared: float,
         prior_fraction: float = 0,
     ) -> None:
-        self._coordinates, self._centres, self._prior_fraction = (
-            coordinates,
-            centres,
-            prior_fraction,
-        )
+        self._coordinates = coordinates
+        self._centres = centres
+        self._prior_fraction = prior_fraction
         scale = coordinates.widths
         snr_squared, half = max(snr_squared, _LEAST_SNR_SQUARED), len(centres) // 2
         tails = (min(ignored / snr_squared, _LARGEST_TAIL) for ignored in _IGNORED_SNR_SQUARED)
@@ -124,11 +122,9 @@ class Proposal:
             points = np.vstack([points, self._coordinates.draw(from_prior, rng)])
         intrinsic_samples, log_prior = self._coordinates.to_intrinsic(points)
         inside = np.isfinite(log_prior)
-        points, intrinsic_samples, log_prior = (
-            points[inside],
-            intrinsic_samples[inside],
-            log_prior[inside],
-        )
+        points = points[inside]
+        intrinsic_samples = intrinsic_samples[inside]
+        log_prior = log_prior[inside]
         order, density = np.argsort(points[:, -1]), np.empty(len(points))
         columns = np.ascontiguousarray(points[order].T)
         density[order] = _mixture_density(columns, self._centres, self._roots, self._peaks)
@@ -151,11 +147,9 @@ def _mixture_density(points: NDArray, centres: NDArray, roots: NDArray, peaks: N
         for n in range(block):
             total[n] = 0.0
         for centre in range(len(centres)):
-            middle, lowest, highest = (
-                centres[centre, -1],
-                points[-1, first],
-                points[-1, first + block - 1],
-            )
+            middle = centres[centre, -1]
+            lowest = points[-1, first]
+            highest = points[-1, first + block - 1]
             gap = max(lowest - middle, middle - highest, 0.0) * roots[centre, -1, -1]
             if gap * gap > _NEGLIGIBLE:
                 continue

@@ -136,10 +136,8 @@ def _scan(
     band = scanned_band(problem, low).shortened(longest + margin, margin)
     coordinates, shapes = Coordinates(prior, waveform, band), prior.draw(SHAPES, rng)
     bank = filter_bank(band, waveform, shapes, chirp_masses, detector_window(times), _SCAN)
-    statistic, wanted = (
-        Statistic(bank, problem.response),
-        count_templates(coordinates, waveform, shapes),
-    )
+    statistic = Statistic(bank, problem.response)
+    wanted = count_templates(coordinates, waveform, shapes)
     if earlier is None or wanted <= most:
         intrinsic_samples = place_templates(coordinates, wanted, rng)
     else:

@@ -85,18 +85,14 @@ def calibrated(
         u²/2 - c²/2 - ln det R.
     """
     shapes, coarse, onto_coarse = splines
-    peak, data = (
-        np.zeros(draws.shape),
-        Data(summary_data, np.broadcast_to(weights, summary_data.shape)),
-    )
+    peak = np.zeros(draws.shape)
+    data = Data(summary_data, np.broadcast_to(weights, summary_data.shape))
     for _ in range(_GAP_PASSES if lost_slopes else 1):
         if lost_slopes is not None:
             guess = _applied(strain, peak, shapes.means, shapes.units)
             data = near_gaps(guess, lost_slopes(guess), summary_data, weights)
-        overlaps, power = (
-            strain * data.summary_data,
-            (strain.real**2 + strain.imag**2) * data.weights,
-        )
+        overlaps = strain * data.summary_data
+        power = (strain.real**2 + strain.imag**2) * data.weights
         sums_there = (temper * (each @ onto_coarse) for each in (overlaps, power))
         errors, log_odds = _laplace(*sums_there, coarse.means, coarse.units, draws.copy(), peak)
     return _applied(strain, errors, shapes.means, shapes.units), errors, log_odds

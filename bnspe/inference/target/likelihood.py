@@ -163,10 +163,8 @@ class Target:
         overlap, norm, log_odds = np.zeros((3, len(extrinsic_samples)))
         errors, places = np.empty(draws.shape), list(self._splines)
         for detector, weights in enumerate(terms.weights):
-            strain, summary_data = (
-                terms.templates * strains[:, detector],
-                terms.summary_data[:, detector],
-            )
+            strain = terms.templates * strains[:, detector]
+            summary_data = terms.summary_data[:, detector]
             lost_slopes = terms.lost_slopes.get(detector)
             if detector in self._splines:
                 place, splines = places.index(detector), self._splines[detector]

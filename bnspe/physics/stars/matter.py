@@ -60,10 +60,8 @@ class Matter:
     def over(self, pressure: NDArray, energy_density: NDArray) -> "Matter":
         """Put denser rows under these layers."""
         pressures = np.concatenate([self.pressure, pressure])
-        densities, last = (
-            np.concatenate([self.energy_density, energy_density]),
-            len(self.pressure) - 1,
-        )
+        densities = np.concatenate([self.energy_density, energy_density])
+        last = len(self.pressure) - 1
         inner = self.enthalpy[last] + _enthalpy(pressures[last:], densities[last:])
         return Matter(pressures, densities, np.concatenate([self.enthalpy[:last], inner]))
 

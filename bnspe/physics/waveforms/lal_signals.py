@@ -59,10 +59,8 @@ def at_chosen_frequencies(
 
     This shares no code with `LalWaveform.spectra`, which it serves to check.
     """
-    model, wanted = (
-        lal_models.RECOVERY_MODELS[kwargs["waveform_approximant"]],
-        kwargs["frequencies"],
-    )
+    model = lal_models.RECOVERY_MODELS[kwargs["waveform_approximant"]]
+    wanted = kwargs["frequencies"]
     nyquist, step = frequency_array[-1], frequency_array[1]
     asked = np.union1d(wanted, nyquist - step * np.array(model.origin_bins))
     asked = asked[asked * (mass_1 + mass_2) * lal.MTSUN_SI < model.reach]

@@ -34,10 +34,8 @@ def read_rows(folder: Path) -> NDArray:
             "tables"
         )
     rows = rows[np.argsort(rows[:, _DENSITY])]
-    baryons, neutron_mass = (
-        np.take(densities, (rows[:, _DENSITY] - first).astype(int)),
-        thermo[0][1][0],
-    )
+    baryons = np.take(densities, (rows[:, _DENSITY] - first).astype(int))
+    neutron_mass = thermo[0][1][0]
     return baryons * np.array([rows[:, _PRESSURE], (rows[:, _ENERGY] + 1) * neutron_mass])
 
 
