@@ -2,7 +2,7 @@
 
     python benchmarks/against_bilby.py [FOLDER]
 
-The stock side uses bilby's detectors, relative-binning likelihood and dynesty, and samples sky,
+bilby's side uses bilby's detectors, relative-binning likelihood and dynesty, and samples sky,
 time, polarization and inclination. It takes about 40 minutes, resumes, and is reused once done.
 To keep it that short it is given a window in chirp mass and arrival time; the windows' share of the
 prior is added to its evidence. bnspe gets the paper's whole prior.
@@ -12,6 +12,7 @@ import argparse
 import shutil
 import sys
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 
 import bilby
@@ -19,6 +20,7 @@ import numpy as np
 from bilby.core.prior import Constraint, Sine, Uniform
 from scipy.spatial.distance import jensenshannon
 from scipy.stats import gaussian_kde, qmc
+from timing import heading, row
 
 import surrogate
 
@@ -36,7 +38,7 @@ COMPARED = [
 ]
 
 
-def run_stock(folder: Path) -> bilby.result.Result:
+def run_bilby(folder: Path) -> bilby.result.Result:
     injection = tomllib.loads(CONFIG.read_text())["injection"] | {"chi_1": 0.0, "chi_2": 0.0}
     time = injection["geocent_time"]
 
@@ -103,7 +105,7 @@ def run_stock(folder: Path) -> bilby.result.Result:
         naccept=15,
         sampling_seed=1,
         outdir=str(folder),
-        label="stock",
+        label="bilby",
         save="hdf5",
         check_point_plot=False,
         check_point_delta_t=300,
@@ -113,7 +115,7 @@ def run_stock(folder: Path) -> bilby.result.Result:
 
 
 def log_fraction_of_prior() -> float:
-    """Give the log of the part of the paper's prior that the stock run covers."""
+    """Give the log of the part of the paper's prior that bilby's run covers."""
     masses = 1 + qmc.Sobol(2, rng=0).random_base2(22)
     chirp_mass = bilby.gw.conversion.component_masses_to_chirp_mass(*masses.T)
     inside = np.mean((chirp_mass > CHIRP_MASS[0]) & (chirp_mass < CHIRP_MASS[1]))
@@ -128,10 +130,34 @@ def divergence(first: np.ndarray, second: np.ndarray) -> float:
     return float(jensenshannon(*densities, base=2) ** 2)
 
 
+def agree(
+    theirs: bilby.result.Result,
+    ours: bilby.result.Result,
+    names: Iterable[str],
+    most_in_evidence: float,
+    log_fraction: float = 0.0,
+) -> bool:
+    """Print and judge two results; bilby's covers so much of the prior."""
+    heading("Parameter", "Jensen-Shannon divergence [bit]", "bilby's median and width", "bnspe's")
+    worst = 0.0
+    for name in names:
+        both = [result.posterior[name].to_numpy() for result in (theirs, ours)]
+        if name == "geocent_time":
+            both = [times - np.floor(both[0].min()) for times in both]
+        worst = max(worst, bits := divergence(*both))
+        row(name, f"{bits:.4f}", *(f"{np.median(x):.6g} ± {x.std():.3g}" for x in both))
+    expected = theirs.log_bayes_factor + log_fraction
+    print(
+        f"\nThe log Bayes factors are: bilby {expected:.2f} ± {theirs.log_evidence_err:.2f}, "
+        f"bnspe {ours.log_bayes_factor:.2f} ± {ours.log_evidence_err:.2f}."
+    )
+    return worst < 0.005 and abs(expected - ours.log_bayes_factor) < most_in_evidence
+
+
 def main(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
-    done = folder / "stock_result.hdf5"
-    theirs = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
+    done = folder / "bilby_result.hdf5"
+    theirs = bilby.read_in_result(str(done)) if done.exists() else run_bilby(folder)
 
     import bnspe
 
@@ -140,18 +166,7 @@ def main(folder: Path) -> int:
     bnspe.run(config, folder / "bnspe")
     ours = bilby.read_in_result(str(folder / "bnspe" / "result.hdf5"))
 
-    print(f"samples: stock {len(theirs.posterior)}, bnspe {len(ours.posterior)}")
-    print(f"{'parameter':22}{'JS (bit)':>10}{'stock median':>15}{'bnspe median':>15}")
-    worst = 0.0
-    for name in COMPARED:
-        first, second = theirs.posterior[name].to_numpy(), ours.posterior[name].to_numpy()
-        bits = divergence(first, second)
-        worst = max(worst, bits)
-        print(f"{name:22}{bits:10.4f}{np.median(first):15.6g}{np.median(second):15.6g}")
-    expected = theirs.log_bayes_factor + log_fraction_of_prior()
-    print(f"ln Bayes factor: stock {expected:.2f} +/- {theirs.log_evidence_err:.2f}, ", end="")
-    print(f"bnspe {ours.log_bayes_factor:.2f} +/- {ours.log_evidence_err:.2f}")
-    return int(worst >= 0.005 or abs(expected - ours.log_bayes_factor) >= 0.5)
+    return int(not agree(theirs, ours, COMPARED, 0.5, log_fraction_of_prior()))
 
 
 if __name__ == "__main__":

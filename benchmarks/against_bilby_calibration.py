@@ -3,7 +3,7 @@
     python benchmarks/against_bilby_calibration.py [FOLDER]
 
 The case is small, one detector and 4 s of zero noise, and the envelope sets the errors of the
-distance and of the tides. The stock side reads the envelope, makes its data, and evaluates the
+distance and of the tides. bilby's side reads the envelope, makes its data, and evaluates the
 exact likelihood by itself. It takes ten minutes, resumes, and is reused once done.
 """
 
@@ -14,7 +14,7 @@ from pathlib import Path
 import bilby
 import numpy as np
 import tomli_w
-from against_bilby import divergence
+from against_bilby import agree
 from bilby.core.prior import PowerLaw, Uniform
 
 import surrogate
@@ -41,7 +41,7 @@ def write_envelope(path: Path) -> None:
     np.savetxt(path, np.column_stack([frequencies, magnitude, phase, *bounds[0], *bounds[1]]))
 
 
-def run_stock(folder: Path) -> bilby.result.Result:
+def run_bilby(folder: Path) -> bilby.result.Result:
     generator = bilby.gw.WaveformGenerator(
         duration=4,
         sampling_frequency=2048,
@@ -77,7 +77,7 @@ def run_stock(folder: Path) -> bilby.result.Result:
         naccept=20,
         sampling_seed=1,
         outdir=str(folder),
-        label="stock",
+        label="bilby",
         save="hdf5",
         check_point_plot=False,
         check_point_delta_t=300,
@@ -100,20 +100,9 @@ def run_ours(folder: Path) -> bilby.result.Result:
 def main(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     write_envelope(folder / "envelope.txt")
-    done = folder / "stock_result.hdf5"
-    theirs = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
-    ours = run_ours(folder)
-    print(f"samples: stock {len(theirs.posterior)}, bnspe {len(ours.posterior)}")
-    print(f"{'parameter':24}{'JS (bit)':>9}{'stock: median, deviation':>28}{'bnspe':>28}")
-    worst = 0.0
-    for name in COMPARED:
-        origin = TIME * (name == "geocent_time")
-        both = [result.posterior[name].to_numpy() - origin for result in (theirs, ours)]
-        worst = max(worst, bits := divergence(*both))
-        print(f"{name:24}{bits:9.4f}", *(f"{np.median(x):15.6g}{x.std():12.3g}" for x in both))
-    for label, result in (("stock", theirs), ("bnspe", ours)):
-        print(f"ln B, {label}: {result.log_bayes_factor:.2f} +/- {result.log_evidence_err:.2f}")
-    return int(worst >= 0.005 or abs(theirs.log_bayes_factor - ours.log_bayes_factor) >= 0.5)
+    done = folder / "bilby_result.hdf5"
+    theirs = bilby.read_in_result(str(done)) if done.exists() else run_bilby(folder)
+    return int(not agree(theirs, run_ours(folder), COMPARED, 0.5))
 
 
 if __name__ == "__main__":

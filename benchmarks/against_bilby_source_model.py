@@ -15,7 +15,7 @@ from pathlib import Path
 import bilby
 import numpy as np
 import tomli_w
-from against_bilby import divergence
+from against_bilby import agree
 from bilby.core.prior import PowerLaw, Sine, Uniform
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "configs" / "own_physics.py"
@@ -39,11 +39,11 @@ PRIORS = {
     "geocent_time": Uniform(TIME - 0.002, TIME + 0.002),
     "harmonic_scale": Uniform(0, 10),
 }
-#: The limits, in bit and in ln B.
-DIVERGENCE, EVIDENCE = 0.005, 0.3
+#: The most by which the two ln B may differ.
+EVIDENCE = 0.3
 
 
-def run_stock(folder: Path) -> bilby.result.Result:
+def run_bilby(folder: Path) -> bilby.result.Result:
     generator = bilby.gw.WaveformGenerator(
         duration=4,
         sampling_frequency=1024,
@@ -68,7 +68,7 @@ def run_stock(folder: Path) -> bilby.result.Result:
         naccept=12,
         sampling_seed=1,
         outdir=str(folder),
-        label="stock",
+        label="bilby",
         save=False,
         check_point_plot=False,
         check_point_delta_t=300,
@@ -102,21 +102,9 @@ def run_ours(folder: Path) -> bilby.result.Result:
 
 def main(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
-    done = folder / "stock_result.hdf5"
-    theirs = bilby.read_in_result(str(done)) if done.exists() else run_stock(folder)
-    ours, worst = run_ours(folder), 0.0
-    print("| Parameter | Jensen-Shannon divergence [bit] | bilby's standard deviation | bnspe's |")
-    print("|---|---|---|---|")
-    for name in PRIORS:
-        origin = TIME * (name == "geocent_time")
-        both = [result.posterior[name].to_numpy() - origin for result in (theirs, ours)]
-        worst = max(worst, bits := divergence(*both))
-        print(f"| {name} | {bits:.4f} | {both[0].std():.3g} | {both[1].std():.3g} |")
-    evidences = (f"{x.log_bayes_factor:.2f} ± {x.log_evidence_err:.2f}" for x in (theirs, ours))
-    print("\nThe log Bayes factors are: bilby {}, bnspe {}.".format(*evidences))
-    return int(
-        worst >= DIVERGENCE or abs(theirs.log_bayes_factor - ours.log_bayes_factor) >= EVIDENCE
-    )
+    done = folder / "bilby_result.hdf5"
+    theirs = bilby.read_in_result(str(done)) if done.exists() else run_bilby(folder)
+    return int(not agree(theirs, run_ours(folder), PRIORS, EVIDENCE))
 
 
 if __name__ == "__main__":

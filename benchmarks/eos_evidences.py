@@ -10,7 +10,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from timing import ROOT
+from timing import ROOT, heading, row
 
 import bnspe
 
@@ -57,15 +57,10 @@ def compare(snr: int, outdir: Path) -> float:
         for pressure, name in names.items()
     }
     best, worst = max(direct, key=direct.get), 0.0
-    print(f"SNR {snr}; the best has ln Z = {ours[best]['log_evidence']:.2f} and {direct[best]:.2f}")
     for pressure, own in ours.items():
         factors = own["log_evidence"] - ours[best]["log_evidence"], direct[pressure] - direct[best]
-        print(
-            f"  Λ(1.4) {own['lambda_1_4']:6.0f}: {factors[0]:7.2f} +/- {own['error']:.2f}", end=""
-        )
-        print(f", directly {factors[1]:7.2f}", flush=True)
         worst = max(worst, abs(factors[0] - factors[1]) * (factors[1] > -DEPTH))
-    print(f"  largest difference: {worst:.2f}")
+    row(str(snr), str(len(ours)), f"{direct[best] - min(direct.values()):.1f}", f"{worst:.2f}")
     return worst
 
 
@@ -74,5 +69,6 @@ if __name__ == "__main__":
     parser.add_argument("outdir", nargs="?", type=Path, default="outdir/eos_evidences")
     parser.add_argument("snrs", nargs="*", type=int, default=list(PRESSURES))
     arguments = parser.parse_args()
+    heading("SNR", "Candidates", "The last lies below the best by", "Largest difference of ln B")
     differences = [compare(snr, arguments.outdir) for snr in arguments.snrs]
     sys.exit(int(max(differences) > TOLERANCE))

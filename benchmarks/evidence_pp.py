@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import ROOT
+from timing import ROOT, heading, row
 
 import bnspe
 from bnspe.config.plan import Analysis
@@ -57,23 +57,23 @@ def of_injections(distances: str) -> Sequence[Analysis]:
 def bayes_factors(client: Any, analyses: Sequence[Analysis], outdir: Path) -> np.ndarray:
     places = [outdir / str(row) for row in range(len(analyses))]
     tasks = (
-        (row, partial(analyse, analysis, {}, with_plots=False))
-        for row, analysis in enumerate(analyses)
-        if folder.finished(places[row], analysis) is None
+        (index, partial(analyse, analysis, {}, with_plots=False))
+        for index, analysis in enumerate(analyses)
+        if folder.finished(places[index], analysis) is None
     )
-    for row, files in engine.execute(client, tasks):
+    for index, files in engine.execute(client, tasks):
         if isinstance(files, str):
-            raise RuntimeError(f"{places[row]}: {files}")
-        folder.store(places[row], files)
+            raise RuntimeError(f"{places[index]}: {files}")
+        folder.store(places[index], files)
     summaries = map(folder.finished, places, analyses)
     return np.exp([each["evidence"]["log_bayes_factor"] for each in summaries])
 
 
-def is_one(name: str, *terms: np.ndarray) -> bool:
+def is_one(prior: str, estimate: str, *terms: np.ndarray) -> bool:
     """Print the sum of some means, and tell whether it is 1."""
     mean = sum(each.mean() for each in terms)
     error = np.sqrt(sum(each.var(ddof=1) / len(each) for each in terms))
-    print(f"{name}: {mean:.3f} +/- {error:.3f}", flush=True)
+    row(prior, estimate, f"{mean:.3f} ± {error:.3f}")
     return abs(mean - 1) <= MOST_ERRORS * error
 
 
@@ -82,12 +82,13 @@ def main(outdir: Path, workers: int) -> int:
         noise = bayes_factors(client, of_noise(NEARER), outdir / "nearer")
         signals = bayes_factors(client, of_injections(NEARER), outdir / "injections")
         further = bayes_factors(client, of_noise(FURTHER), outdir / "further")
-    passed = is_one("Further prior, the plain mean", further)
-    print(f"Its Bayes factors range from {further.min():.2f} to {further.max():.2f}")
-    passed &= is_one("Nearer prior, with injections", *(b / (1 + b) for b in (noise, signals)))
+    heading("Distances", "Estimate of the mean", "Result")
+    passed = is_one("Further", "The plain mean over noise", further)
+    estimate = "The mean of B / (1 + B) over noise, plus that over injections from the prior"
+    passed &= is_one("Nearer", estimate, *(b / (1 + b) for b in (noise, signals)))
     print(
-        f"Its noise alone gives {noise.mean():.3f} and reaches {noise.max():.1f}, "
-        f"which a share of {np.mean(signals > noise.max()):.3f} of the injections pass"
+        f"\nUnder the nearer prior the plain mean is {noise.mean():.2f}, and "
+        f"{np.mean(signals > noise.max()):.0%} of the injections have a larger B than any noise."
     )
     return int(not passed)
 

@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from timing import PAPER, RELEASE, release, run_into
+from timing import PAPER, RELEASE, heading, release, row, run_into
 
 #: By config: the most times as long as the paper's study, and the most GB.
 TARGETS = {"et": (3, 1.5), "gw170817_et_ce": (15, 2)}
@@ -29,14 +29,13 @@ def main(repeats: int, scratch: Path) -> int:
             how = {"program": released} if name == RELEASE else {"config": PAPER.with_stem(name)}
             own.append(run_into(scratch / f"{name}-{repeat}", **how))
     baseline, is_missed = np.median([run[0] for run in runs[RELEASE]]), False
+    heading("Config", "SNR", "Time and memory", "Spread of ln L")
     for name, own in runs.items():
         seconds, memory = np.median([run[:2] for run in own], axis=0)
         summary, (most_times, most_memory) = own[0][2], TARGETS.get(name, (np.inf, np.inf))
-        print(
-            f"{name}: SNR {summary['snr']['injected']['network']:.0f}, {seconds:.1f} s, "
-            f"{seconds / baseline:.2f} times the release's, {memory:.2f} GB, "
-            f"ln L spread {summary['exactness']['spread']:.3f}"
-        )
+        if name != RELEASE:
+            snr, spread = summary["snr"]["injected"]["network"], summary["exactness"]["spread"]
+            row(f"`{name}`", f"{snr:,.0f}", f"{seconds:.1f} s, {memory:.2f} GB", f"{spread:.3f}")
         is_missed |= seconds > most_times * baseline or memory > most_memory
     return int(is_missed)
 

@@ -23,10 +23,10 @@ import numpy as np
 from same_posterior import differences, distances
 from timing import (
     PAPER,
-    RELEASE,
     THIS_CHECKOUT,
     Program,
     cogwheel,
+    heading,
     per_call,
     release,
     row,
@@ -68,8 +68,9 @@ class Table:
     missed: list[str] = field(default_factory=list)
 
     def add(self, work: str, ours: str, peer: str, ratio: str, target: str, is_met: bool) -> None:
-        row(work, ours, peer, ratio, target + ("" if is_met else ", **missed**"))
-        self.missed += [work] * (not is_met)
+        row(work, ours, peer, ratio)
+        if not is_met:
+            self.missed.append(f"{work} ({target})")
 
     def gain(self, work: str, ours: float, released: float, least: float) -> float:
         cells = f"{ours:.1f} s", f"{released:.1f} s", f"{released / ours:.2f} times as fast"
@@ -202,8 +203,7 @@ def main() -> int:
     parser.add_argument("--core", type=int, default=min(os.sched_getaffinity(0)))
     arguments = parser.parse_args()
     os.sched_setaffinity(0, {arguments.core})
-    row("Work", "bnspe", f"{RELEASE}, or another peer", "Ratio", "Target")
-    print("|---|---|---|---|---|")
+    heading("Work", "bnspe", "The first release, or another peer", "Ratio")
     with tempfile.TemporaryDirectory() as folder:
         table = Table(Path(folder))
         for name in arguments.only.split(","):

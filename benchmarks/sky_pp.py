@@ -16,6 +16,7 @@ from astropy.coordinates import SkyCoord
 from ligo.skymap.io import read_sky_map
 from ligo.skymap.postprocess import crossmatch
 from scipy import stats
+from timing import heading, row
 
 import bnspe
 
@@ -41,10 +42,9 @@ if __name__ == "__main__":
     runs = sorted(parser.parse_args().study.glob("[0-9]*_*"))
     *levels, ratios = np.transpose([*map(searched, runs)])
     p_values = [stats.kstest(each, "uniform").pvalue for each in levels]
+    heading("Searched probability", "p-value", "Injections within the 90% region")
     for name, own, p_value in zip(("area", "volume"), levels, p_values, strict=True):
-        print(f"In {name}: p = {p_value:.2f}; {np.sum(own < 0.9)} of {len(own)} in the 90% region")
-    print(
-        "The map's area over the summary's, at 5%, 50% and 95%:",
-        *np.quantile(ratios, [0.05, 0.5, 0.95]).round(2),
-    )
+        row(f"In {name}", f"{p_value:.2f}", str(np.sum(own < 0.9)))
+    low, high = np.quantile(ratios, [0.05, 0.95])
+    print(f"\nNine in ten maps have {low:.2f} to {high:.2f} times the summary's area.")
     sys.exit(int(min(p_values) < 0.01))

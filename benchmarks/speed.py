@@ -14,7 +14,7 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"
 import lal
 import lalsimulation
 import numpy as np
-from timing import PAPER, cogwheel, per_call, row, tidal_options, whole_run
+from timing import PAPER, cogwheel, heading, per_call, row, tidal_options, whole_run
 
 import bnspe
 import surrogate
@@ -127,7 +127,7 @@ def main() -> None:
     whole_run("waveform.approximant=TaylorF2", *SHORT)
     parts = {"waveforms": waveforms, "calls": calls, "runs": runs}
     parts |= {"models": models, "calibration": calibration}
-    print("| Work | bnspe | Peer | Ratio |\n|---|---|---|---|")
+    heading("Work", "bnspe", "Peer", "Ratio")
     for name in arguments.only.split(","):
         parts[name]()
 

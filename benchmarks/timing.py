@@ -134,5 +134,11 @@ def tidal_options() -> lal.Dict:
     return options
 
 
+def heading(*cells: str) -> None:
+    """Start a Markdown table, as the manual takes it."""
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
 def row(*cells: str) -> None:
     print(f"| {' | '.join(cells)} |", flush=True)

@@ -12,6 +12,7 @@ release = metadata.version("bnspe")
 html_theme = "furo"
 html_show_copyright = False
 extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinxcontrib.mermaid"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 myst_fence_as_directive = ["mermaid"]
 nb_execution_mode = "off"  # a test runs the tutorial
@@ -25,13 +26,14 @@ def _toctree(pages: list[str]) -> str:
 
 
 def _for_the_site(_app: Any, name: str, source: list[str]) -> None:
-    """Put the README and the changelog in place of their stubs, and list the linked pages."""
+    """Put the pages of the top folder in place of their stubs, and list the linked pages."""
     text = source[0]
-    if name in ("index", "changelog"):
-        file = "README.md" if name == "index" else "CHANGELOG.md"
+    if name in ("index", "changelog", "contributing"):
+        file = "README.md" if name == "index" else f"{name.upper()}.md"
         text = (ROOT / file).read_text(encoding="utf-8")
         text = re.sub(r"\]\((?!https?:|#)", "](../", text).replace("](../docs/", "](")
     text = text.replace("](../README.md", "](index.md").replace("](../CHANGELOG", "](changelog")
+    text = text.replace("](../CONTRIBUTING", "](contributing")
     if name in ("index", "gallery/index"):
         listed = text.partition("## Manual")[2] or text
         text += _toctree(re.findall(r"\]\(([\w/-]+)\.(?:md|ipynb|rst)\)", listed))

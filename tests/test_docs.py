@@ -1,5 +1,6 @@
 """The manual has an example of every key, and its links lead somewhere."""
 
+import importlib
 import json
 import re
 import tomllib
@@ -45,3 +46,11 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [
                 re.sub(r"[^\w\- ]", "", x.lower()).replace(" ", "-") for x in headings
             ]
+
+
+def test_the_manuals_tables_are_those_of_the_validations_results(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    tables = importlib.import_module("validation.tables")
+    for page in tables.PAGES:
+        assert "<!-- validate.py:" in PAGES[page]
+        assert tables.rewritten(PAGES[page]) == PAGES[page]

@@ -55,6 +55,7 @@ def study(name: str, folder: Path) -> dict:
         "injections": len(rows),
         "snr": [extreme(float(row["snr"]) for row in rows) for extreme in (min, max)],
         "faint": sum(row["path"].startswith("whole") for row in rows),
+        "combined_p": summary["combined_p_value"],
         "joint_p": summary["joint_p_value"],
         "truth_joint_p": summary["truth_joint_p_value"],
         "lowest": [lowest, summary["p_values"][lowest]],

@@ -45,8 +45,7 @@ def _block(name: str, results: dict[str, dict]) -> str:
         return _quick(results)
     if name == "studies":
         return _studies(results)
-    output = results[name]["output"] if name in results else "Not yet run."
-    return output if output.startswith("|") else f"```text\n{output}\n```"
+    return results[name]["output"] if name in results else "This check has no result yet."
 
 
 def _quick(results: dict[str, dict]) -> str:
@@ -66,9 +65,9 @@ def _quick(results: dict[str, dict]) -> str:
 
 def _studies(results: dict[str, dict]) -> str:
     lines = [
-        "| Study | Injections | SNR | Faint | Joint p | That of the truths | Lowest p | Largest "
-        "ln L spread |",
-        "|---|---|---|---|---|---|---|---|",
+        "| Study | Injections | SNR | Faint | Combined p | Joint p | That of the truths | Lowest p "
+        "| Largest ln L spread |",
+        "|---" * 9 + "|",
     ]
     for name, own in results.items():
         if "injections" in own:
@@ -77,7 +76,8 @@ def _studies(results: dict[str, dict]) -> str:
             )
             snrs = " to ".join(f"{x:.1f}" if x < 10 else f"{x:,.0f}" for x in own["snr"])
             lines.append(
-                f"| `{name}` | {own['injections']:,} | {snrs} | {own['faint']} | {joint} | "
-                f"{truths} | {own['lowest'][1]:.2g} (`{own['lowest'][0]}`) | {own['spread']:.3f} |"
+                f"| `{name}` | {own['injections']:,} | {snrs} | {own['faint']} | "
+                f"{own['combined_p']:.2f} | {joint} | {truths} | "
+                f"{own['lowest'][1]:.2g} (`{own['lowest'][0]}`) | {own['spread']:.3f} |"
             )
     return "\n".join(lines)

@@ -79,7 +79,7 @@ def test_bins_that_are_too_coarse_are_refined_until_they_pass(finished, tmp_path
 @pytest.mark.slow
 def test_an_offset_from_the_exact_likelihood_fails_one_of_bilbys_at_once(tmp_path, monkeypatch):
     ratios = exact.log_likelihood_ratios
-    monkeypatch.setattr(exact, "log_likelihood_ratios", lambda *given: ratios(*given) + 0.5)
+    monkeypatch.setattr(exact.measures, "log_likelihood_ratios", lambda *x: ratios(*x) + 0.5)
     theirs = "likelihood.name=multiband", "sampler.options.sample=unif", "sampler.nlive=50"
     with pytest.raises(bnspe.RunError, match=r"multiband likelihood differs .* by -0\.[45]"):
         bnspe.run(small(*FIXED, *theirs), tmp_path)
@@ -120,11 +120,11 @@ def test_annealed_sets_grow_until_they_agree_and_then_the_points_do(monkeypatch)
         )
 
     monkeypatch.setattr(annealing, "_anneal", unlucky_if_small)
-    monkeypatch.setattr(annealing, "_FIRST_COUNT", 4)
+    monkeypatch.setattr(annealing, "_FIRST_COUNT", 1)  # which errs by about 0.5 in ln L
     path, rng = path_of()
     likelihood = path.likelihood(0, rng)
     assert len(likelihood.marginal.quadrature) == 2 * 4096
-    assert likelihood.marginal.count > 4
+    assert likelihood.marginal.count > 1
     assert likelihood.integration_error <= checks.SHARED_QUADRATURE_ERROR
 
 

@@ -150,7 +150,7 @@ def test_annealing_from_a_tempered_first_stage_gives_what_one_step_does(
 def test_moves_that_do_not_mix_fail_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(moves._Chains, "step", lambda *_: 0.3)
     with pytest.raises(bnspe.RunError, match="moves left only"):
-        bnspe.run(small(*dispersion(tmp_path)), tmp_path / "run", workers=1)
+        bnspe.run(small(*dispersion(tmp_path), "sampler.samples=3000"), tmp_path / "run", workers=1)
 
 
 @pytest.mark.slow

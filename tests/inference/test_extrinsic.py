@@ -28,7 +28,7 @@ def test_the_scatter_of_a_faint_signal_shows_on_a_single_probe():
 
 
 @pytest.mark.slow
-def test_steered_and_annealed_points_agree_for_three_detectors():
+def test_proposed_and_annealed_samples_agree_for_three_detectors():
     """Just above the threshold of a loud signal, both ways of integrating apply."""
     weak = ["injection.luminosity_distance=", "injection.snr=12.5", "data.noise=zero", FAR]
     (analysis,) = small("data.detectors=[H1,L1,V1]", *weak).analyses
@@ -128,7 +128,7 @@ def test_a_fixed_phase_grows_the_sets_and_averages_to_the_free_one():
         return approximate(problem, rng).likelihood(0, rng, False).marginal
 
     fixed, free = marginal_of("priors.phase=1.3"), marginal_of()
-    assert len(fixed.points) > len(free.points) and not free.shares_quadrature
+    assert len(fixed.quadrature) > len(free.quadrature) and not free.shares_quadrature
     # Nearly face on, the polarization angle makes up for any phase.
     intrinsic_samples = parameters.to_intrinsic(small().analyses[0].injection.parameters).repeat(
         400, axis=0

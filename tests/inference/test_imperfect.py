@@ -99,7 +99,7 @@ def test_gaps_and_a_drawn_error_stay_on_the_fast_path(tmp_path, snr, path):
     assert again.identity == summary["config_digest"]
 
 
-def test_a_stock_likelihood_samples_the_calibration(tmp_path, monkeypatch):
+def test_bilbys_likelihood_samples_the_calibration(tmp_path, monkeypatch):
     def prior_draws(likelihood, priors, *_):
         rows = pd.DataFrame(priors.sample(20))
         values = [likelihood.log_likelihood_ratio(row) for row in rows.to_dict("records")]

@@ -13,7 +13,7 @@ from helpers import FIXED, LAL_MODELS, LOW_SPINS, samples_of, small
 COLUMNS = [*parameters.BINARY, *parameters.EXTRINSIC]
 
 
-def stock_likelihood(analysis):
+def bilbys_likelihood(analysis):
     """Build bilby's likelihood as a user of bilby would, sharing only the data."""
     interferometers = observe(analysis, {}).interferometers
     generator = bilby.gw.WaveformGenerator(
@@ -27,7 +27,7 @@ def stock_likelihood(analysis):
 
 
 def differences(config, outcome):
-    likelihood, rows = stock_likelihood(config.analyses[0]), samples_of(outcome).iloc[-40:]
+    likelihood, rows = bilbys_likelihood(config.analyses[0]), samples_of(outcome).iloc[-40:]
     theirs = [likelihood.log_likelihood_ratio(row) for row in rows[COLUMNS].to_dict("records")]
     return rows["log_likelihood"] - theirs
 
@@ -79,7 +79,7 @@ def test_a_faint_signal_has_bilbys_likelihood(tmp_path):
 def test_the_public_likelihood_takes_lals_names(name):
     """With time and phase fixed, a wrong origin of either could not hide."""
     (analysis,) = small(f"waveform.approximant={name}", *FIXED).analyses
-    theirs = stock_likelihood(analysis)
+    theirs = bilbys_likelihood(analysis)
     ours = bnspe.MarginalizedLikelihood(theirs.interferometers, analysis.priors, name)
     for value in (1250.0, 1286.0, 1320.0):
         source = analysis.injection.parameters | {"lambda_2": value}

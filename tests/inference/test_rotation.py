@@ -115,7 +115,7 @@ def test_the_multiband_likelihood_has_the_true_response_too(settings):
 
 
 @pytest.mark.slow
-def test_the_shear_leaves_the_posterior_as_it_is(tmp_path, monkeypatch):
+def test_the_mass_shift_leaves_the_posterior_as_it_is(tmp_path, monkeypatch):
     sheared = bnspe.run(in_et(*at_snr(35)), tmp_path / "sheared", workers=1)
     monkeypatch.setattr(Problem, "may_shift_masses", lambda *_: False)
     plain = bnspe.run(in_et(*at_snr(35)), tmp_path / "plain", workers=1)

@@ -109,6 +109,13 @@ def build(source: FinishedRun | SampledEvent, key: str, level: int, has_tails: b
     if isinstance(source, SampledEvent):
         first, *others = outside.estimate(source, rng)
         return Tabulated(first, checks.FINEST, others).encode()
+    with source.analysis.waveform.physics.quiet():
+        return _of_run(source, level, has_tails, rng).encode()
+
+
+def _of_run(
+    source: FinishedRun, level: int, has_tails: bool, rng: np.random.Generator
+) -> Tabulated:
     rerun = Rerun.of(source, level, rng)
     if rerun.anchor is not None:
         best = describe(rerun.templates[:1])["chirp_mass"][0]
@@ -119,7 +126,7 @@ def build(source: FinishedRun | SampledEvent, key: str, level: int, has_tails: b
         checks.require_same_data(rerun.stored_likelihood_error())
     rerun.require_weighable(np.random.default_rng(0))
     likelihood_grids = tabulate(Integration.of(rerun, level, rng), level, has_tails, rng)
-    return Tabulated(likelihood_grids, level, (), rerun.anchor, has_tails).encode()
+    return Tabulated(likelihood_grids, level, (), rerun.anchor, has_tails)
 
 
 def check(
@@ -127,5 +134,6 @@ def check(
 ) -> NDArray:
     """Give a part's direct log evidences."""
     rng = np.random.default_rng([int(key, 16), level, _CHECK])
-    rerun = Rerun.of(replace(run, is_loud=anchor is not None), level, rng, anchor)
-    return direct_evidences(Integration.of(rerun, level, rng), hypotheses, level, rng)
+    with run.analysis.waveform.physics.quiet():
+        rerun = Rerun.of(replace(run, is_loud=anchor is not None), level, rng, anchor)
+        return direct_evidences(Integration.of(rerun, level, rng), hypotheses, level, rng)
