@@ -32,7 +32,7 @@ def test_tides_overlay_under_labels_that_stay_text(finished, tmp_path):
     assert "&lt;b&gt;" in text and "injected" in text
 
 
-@pytest.mark.parametrize("long", [[], ["data.duration=512"]], ids=["whole", "thinned"])
+@pytest.mark.parametrize("long", [[], ["data.duration=512"]], ids=["whole", "multibanded"])
 @pytest.mark.slow
 def test_the_fit_leaves_noise_in_the_whitened_data(tmp_path, long):
     """They are in units of the noise, above which a loud signal stands."""

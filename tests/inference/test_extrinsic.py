@@ -39,8 +39,8 @@ def test_proposed_and_annealed_samples_agree_for_three_detectors():
     assert all(marginal.shares_quadrature for marginal in annealed)
     pools, best = [], path.templates.best_snr_squared
     for seed in range(24):
-        steered = replace(path.whole_prior, seed=seed).unchecked_marginal(0, best, 8192)
-        values = steered.redrawn(np.repeat(probe, 128, axis=0), rng)
+        proposed = replace(path.whole_prior, seed=seed).unchecked_marginal(0, best, 8192)
+        values = proposed.redrawn(np.repeat(probe, 128, axis=0), rng)
         assert values.std() < 0.4
         pools.append(weights.log_mean(values))
     # What all stretches of one pool share shows in no run's own checks.

@@ -65,7 +65,7 @@ def test_strain_that_lal_projected_is_recovered_without_bias_and_is_not_without_
     assert any("rotation is neglected" in line for line in neglected.summary["warnings"])
 
 
-@pytest.mark.parametrize("kind", ["free", "fixed", "faint", "imperfect", "tied"])
+@pytest.mark.parametrize("kind", ["free", "fixed", "faint", "imperfect", "eos"])
 @pytest.mark.slow
 def test_where_rotation_is_of_no_matter_it_changes_nothing(tmp_path, kind):
     settings = {
@@ -76,7 +76,7 @@ def test_where_rotation_is_of_no_matter_it_changes_nothing(tmp_path, kind):
             f"data.calibration.H1={envelope(tmp_path / 'e.txt')}",
             "data.glitches.L1=[[1126259642.39, 1126259642.41]]",
         ],
-        "tied": ["priors.lambda_1=", "priors.lambda_2=", "priors.eos=MS1B"],
+        "eos": ["priors.lambda_1=", "priors.lambda_2=", "priors.eos=MS1B"],
     }[kind]
     still, turning = (
         bnspe.run(small(*QUICK, *settings, *more), tmp_path / str(len(more)), workers=1)
@@ -116,14 +116,14 @@ def test_the_multiband_likelihood_has_the_true_response_too(settings):
 
 @pytest.mark.slow
 def test_the_mass_shift_leaves_the_posterior_as_it_is(tmp_path, monkeypatch):
-    sheared = bnspe.run(in_et(*at_snr(35)), tmp_path / "sheared", workers=1)
+    shifted = bnspe.run(in_et(*at_snr(35)), tmp_path / "shifted", workers=1)
     monkeypatch.setattr(Problem, "may_shift_masses", lambda *_: False)
     plain = bnspe.run(in_et(*at_snr(35)), tmp_path / "plain", workers=1)
-    assert log_bayes_factor(sheared.summary) == pytest.approx(
+    assert log_bayes_factor(shifted.summary) == pytest.approx(
         log_bayes_factor(plain.summary), abs=0.3
     )
     for name in ("chirp_mass", "mass_ratio", *EXTRINSIC):
-        assert stats.ks_2samp(samples_of(sheared)[name], samples_of(plain)[name]).statistic < 0.11
+        assert stats.ks_2samp(samples_of(shifted)[name], samples_of(plain)[name]).statistic < 0.11
 
 
 @pytest.mark.slow

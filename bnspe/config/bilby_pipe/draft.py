@@ -72,7 +72,8 @@ class Draft:
         ]
         tables = dict.fromkeys(key.rpartition(".")[0] for key in self.values)
         for table in sorted(tables, key=lambda x: (("", *_ORDER).index(x.split(".")[0]), x)):
-            lines += ["", *[f"[{table}]"] * bool(table), *self._lines(table, folder)]
+            lines += ["", f"[{table}]"] if table else [""]
+            lines += self._lines(table, folder)
         return "\n".join(lines) + "\n"
 
     def _lines(self, table: str, folder: Path) -> Iterator[str]:

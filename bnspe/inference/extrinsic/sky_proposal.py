@@ -2,8 +2,8 @@
 
 They come from the prior, in bundles that share a direction, and each template chooses arrival
 times by its own SNR series. With three or more detectors the delays of a signal fit a hundredth of
-the sky or less, which few such quadrature samples would reach, so they are steered to where the
-best templates' delays fit. Their weights undo the steering.
+the sky or less, which few such quadrature samples would reach, so they are proposed where the
+best templates' delays fit. Their weights undo that choice.
 """
 
 from dataclasses import replace
