@@ -62,16 +62,16 @@ def two_gaussians(
     width_1: float,
     mean_2: float,
     width_2: float,
-    fraction_1: float,
+    share_1: float,
     minimum: float,
     maximum: float,
     name: str | None = None,
 ) -> Prior:
-    """Give that shape as a prior; ``fraction_1`` is the first one's before both are cut."""
-    if not (min(width_1, width_2) > 0 and 0 <= fraction_1 <= 1 and minimum < maximum < np.inf):
+    """Give that shape as a prior; ``share_1`` is the first one's before both are cut."""
+    if not (min(width_1, width_2) > 0 and 0 <= share_1 <= 1 and minimum < maximum < np.inf):
         raise ValueError("the widths must be positive, the share from 0 to 1, and the ends ascend")
     grid = np.linspace(minimum, maximum, TABLE)
     first, second = norm.pdf(grid, mean_1, width_1), norm.pdf(grid, mean_2, width_2)
-    if not (density := fraction_1 * first + (1 - fraction_1) * second).any():
+    if not (density := share_1 * first + (1 - share_1) * second).any():
         raise ValueError("both lie outside its range")
     return Interped(grid, density, name=name)

@@ -65,8 +65,9 @@ def test_a_cliff_in_one_contrast_lifts_no_other_node_above_the_likelihood():
             tides[:, 1] > 1500
         )
 
+    likelihood = SimpleNamespace(uniforms=lambda n, _: np.zeros(n), log_likelihoods=log_likelihoods)
     integration = SimpleNamespace(
-        rerun=SimpleNamespace(uniforms=lambda n, _: np.zeros(n), log_likelihoods=log_likelihoods),
+        rerun=SimpleNamespace(likelihood=likelihood),
         ridge=SimpleNamespace(with_tides=lambda x, y: np.column_stack([x[:, :2], y, x[:, 4:]])),
         stretches_at=lambda _, values: np.ones_like(values),
         log_weights_at=lambda points, _: points.log_weights[:, None],

@@ -131,7 +131,7 @@ def test_a_fitted_population_is_averaged_over(tmp_path):
         (dict(shape="power_law", slope=-1, minimum=1.2, maximum=3), stats.loguniform(1.2, 3).pdf),
         (
             dict(shape="two_gaussians", mean_1=1.3, width_1=0.1, mean_2=1.9, width_2=0.2)
-            | dict(fraction_1=0.7, minimum=1.2),
+            | dict(share_1=0.7, minimum=1.2),
             lambda x: 0.7 * stats.norm.pdf(x, 1.3, 0.1) + 0.3 * stats.norm.pdf(x, 1.9, 0.2),
         ),
         ("TruncatedGaussian(1.8, 0.3, 1.2, 3)", stats.norm(1.8, 0.3).pdf),

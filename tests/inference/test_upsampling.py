@@ -32,7 +32,7 @@ def test_noise_of_any_band_errs_by_less_than_the_limit(low, high, rate, length):
     assert np.std(filled - summed(np.arange(upsampling.length))) < 3e-3
 
 
-@pytest.mark.parametrize(("rate", "share"), [(16384, 1 / 3), (5120, 0.55), (2048, 1)])
+@pytest.mark.parametrize(("rate", "fraction"), [(16384, 1 / 3), (5120, 0.55), (2048, 1)])
 def test_a_dense_series_is_summed_at_few_samples(rate, fraction):
     frequencies = np.linspace(40, 2048, 1500)
     power = frequencies ** (-7 / 3) / (1 + (frequencies / 300) ** 2)

@@ -45,7 +45,6 @@ def test_names():
     assert issubclass(bnspe.RunError, RuntimeError)
 
 
-@pytest.mark.slow
 def test_a_run_and_its_outputs(tmp_path):
     config, steps = bnspe.load_config(RUN), []
     assert isinstance(config, bnspe.Config)
@@ -111,7 +110,6 @@ def test_flags(tmp_path, monkeypatch):
 
 
 @needs_generator
-@pytest.mark.slow
 def test_training_arguments_and_flags(tmp_path, monkeypatch):
     small = replace(RECIPES["TEOBResum"], training_size=64, time_terms=30, frequency_terms=31)
     monkeypatch.setitem(RECIPES, "TEOBResum", small)
@@ -148,7 +146,7 @@ def test_the_surrogate():
     )
     assert len(times) == len(plus) == len(cross) > 1000
     amplitude, phase = model.spectra(
-        frequencies=[300.0], intrinsic_samples=[[*STARS.values(), 0, 0]], reference_frequency=60
+        frequencies=[300.0], binaries=[[*STARS.values(), 0, 0]], reference_frequency=60
     )
     still = dict.fromkeys(("a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl"), 0.0)
     face_on = dict(luminosity_distance=1.0, theta_jn=0.0, phase=0.0)

@@ -39,7 +39,6 @@ def names_in(folder):
 
 
 @pytest.mark.parametrize("name", ["comparison", "rotation", "population"])
-@pytest.mark.slow
 def test_a_new_folder_has_all_that_the_released_one_has(tmp_path, name):
     config = bnspe.load_config(STORED / f"{name}.toml")
     outcome, old = bnspe.run(config, tmp_path, workers=1), STORED / name
@@ -80,7 +79,6 @@ def test_load_eos(tmp_path):
         assert bag.maximum_mass == pytest.approx(2.033, rel=3e-3)
 
 
-@pytest.mark.slow
 def test_commands_and_their_arguments(tmp_path, monkeypatch):
     shutil.copytree(STORED / "rotation", tmp_path / "run")
     monkeypatch.chdir(tmp_path)
@@ -138,7 +136,6 @@ def test_keys_of_detectors(tmp_path):
     assert planned["earth_rotation"] == 0
 
 
-@pytest.mark.slow
 def test_fields_of_real_data_and_calibration(tmp_path):
     envelope = f"data.calibration.H1={STORED / 'envelope.txt'}"
     config = real(saved(tmp_path / "a.hdf5", noise()), envelope, "injection.luminosity_distance=30")
@@ -184,7 +181,6 @@ def test_keys_of_studies(tmp_path):
         assert plan(*counted, f"injection.population.masses={masses}", name="population")["runs"]
 
 
-@pytest.mark.slow
 def test_keys_of_priors_and_models():
     models = "TaylorF2 IMRPhenomD_NRTidal IMRPhenomD_NRTidalv2 IMRPhenomPv2_NRTidal "
     models += "IMRPhenomPv2_NRTidalv2 IMRPhenomXAS_NRTidalv2 IMRPhenomXAS_NRTidalv3 "
@@ -206,9 +202,7 @@ def test_keys_of_priors_and_models():
     "masses",
     [
         "fitted",
-        dict(
-            shape="two_gaussians", mean_1=1.3, mean_2=1.8, width_1=0.1, width_2=0.2, fraction_1=0.5
-        ),
+        dict(shape="two_gaussians", mean_1=1.3, mean_2=1.8, width_1=0.1, width_2=0.2, share_1=0.5),
         dict(shape="gaussian", mean="Uniform(1, 2)", width=0.1),
         dict(shape="power_law", minimum=1, maximum="Uniform(2, 3)", slope=1),
         dict(shape="uniform"),
@@ -228,3 +222,10 @@ def test_keys_of_the_equation_of_state(tmp_path, model, masses):
     assert (planned["model"], planned["heaviest_star"]) == (model, 1.97)
     assert planned["events"] + planned["pulsars"] == list("abcd")
     assert plan("eos.redshift=0.013")["eos"]["model"] == "spectral"
+
+
+def test_two_gaussians_take_their_arguments_by_name(tmp_path):
+    named = "mean_1=1.3, width_1=0.1, mean_2=1.8, width_2=0.2, share_1=0.5, minimum=1, maximum=2"
+    assert bnspe.load_config(
+        ROOT / "configs" / "ms1b.toml", [f"priors.mass_1=TwoGaussians({named})"]
+    ).analyses

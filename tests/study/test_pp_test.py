@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bnspe.study import calibration
 from bnspe.study.pp_test import TESTED, pp_test
 
 
@@ -24,7 +23,7 @@ def test_copies_of_one_parameter_count_once():
 
 @pytest.mark.parametrize("correlation", [0.0, 0.95])
 def test_the_joint_p_value_is_uniform_for_right_posteriors(monkeypatch, correlation):
-    monkeypatch.setattr(calibration, "_RESAMPLINGS", 100)
+    monkeypatch.setattr("bnspe.study.pp_test._RESAMPLINGS", 100)
     rng, covariance = np.random.default_rng(0), correlation + (1 - correlation) * np.eye(6)
     studies = stats.norm.cdf(rng.multivariate_normal(np.zeros(6), covariance, (200, 50)))
     found = [pp_test(rows_of(levels)) for levels in studies]
