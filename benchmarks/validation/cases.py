@@ -105,8 +105,8 @@ CASES = {
                 f"waveform.source_model={_OWN}:with_third_harmonic",
             ),
             *(
-                "injection.mass_1=1.8",
-                "injection.mass_2=1.1",
+                "injection.mass_1=1.6",
+                "injection.mass_2=1.25",
                 "injection.theta_jn=0.8",
                 *_at_snr(26),
             ),
