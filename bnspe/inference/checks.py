@@ -253,6 +253,11 @@ USUAL_STEPS = 12
 MOST_STEPS = 80
 #: With less than this fraction of the wanted effective samples, the moves have not mixed.
 LEAST_MIXED = 0.1
+#: Particles drift if a quantile moves by so many standard deviations over the root of their number.
+#: That is about three times its noise.
+DRIFT = 7.0
+#: The most rounds of moves for which they may drift, in one step.
+MOST_DRIFTING_ROUNDS = 80
 
 
 class TooNarrow(RunError):
@@ -316,6 +321,22 @@ def require_mixed(effective_samples: float, wanted: int) -> None:
         raise RunError(
             f"the correction's moves left only {effective_samples:.0f} effective samples; narrow "
             'the priors, or set likelihood.name = "exact"'
+        )
+
+
+def is_drifting(before: NDArray, after: NDArray) -> bool:
+    """Tell whether (n_particles, n_coordinates) points have moved or spread as a whole."""
+    first, second = (np.quantile(each, [0.1, 0.5, 0.9], axis=0) for each in (before, after))
+    return bool(np.any(np.abs(second - first) > DRIFT * after.std(axis=0) / np.sqrt(len(after))))
+
+
+def require_stationary(rounds: int) -> None:
+    """Fail the run if the correction's particles never catch up with their distribution."""
+    if rounds > MOST_DRIFTING_ROUNDS:
+        raise RunError(
+            f"the correction's samples still drift after {MOST_DRIFTING_ROUNDS} rounds; name a "
+            "waveform.approximant that is nearer to the source model, or set likelihood.name = "
+            '"exact"'
         )
 
 

@@ -326,3 +326,12 @@ def test_the_bilby_likelihood_takes_a_correction():
     assert len(likelihood.draw_extrinsic(pd.DataFrame([truth | {"shift": 0.0}] * 8))) == 8
     with pytest.raises(bnspe.InputError, match="integrates out"):
         bnspe.MarginalizedLikelihood(ifos, priors, correction=lambda f, shift, theta_jn: shift)
+
+
+def test_points_drift_if_they_move_or_spread_and_not_by_their_noise():
+    before, after = np.random.default_rng(0).standard_normal((2, 1000, 3))
+    assert not checks.is_drifting(before, after)
+    assert checks.is_drifting(before, after + np.array([0, 0.4, 0]))
+    assert checks.is_drifting(before, after * np.array([1, 1, 1.4]))
+    with pytest.raises(bnspe.RunError, match="still drift"):
+        checks.require_stationary(checks.MOST_DRIFTING_ROUNDS + 1)

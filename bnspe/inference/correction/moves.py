@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
+from bnspe.inference import checks
 from bnspe.inference.correction import ancestry
 from bnspe.inference.correction.bridge import Bridge, Particles
 from bnspe.inference.correction.coordinates import HALF_TURNS, INTRINSIC, JointCoordinates
@@ -30,6 +31,8 @@ _MOST_ROUNDS = 6
 _MOST_FINAL_ROUNDS = 40
 #: Final rounds end early once so many of them have not raised the effective size by a tenth.
 _PATIENCE = 6
+#: A drift is measured over so many rounds.
+_DRIFT_ROUNDS = 4
 #: The fraction of a standard deviation by which a step renews the calibration's draws.
 _RENEWAL = 0.8
 
@@ -64,7 +67,7 @@ class Mover:
     ) -> Particles:
         """Move until all but the angles, whose peaks may stay apart, have forgotten their start."""
         before = self._ranks(particles)
-        for rounds, moved in enumerate(self._rounds(particles, progress, rng), start=1):
+        for rounds, moved in enumerate(self._stationary(particles, progress, rng), start=1):
             correlations = np.mean(before * self._ranks(moved), axis=0)
             if correlations.max() < _CORRELATION or rounds == _MOST_ROUNDS:
                 break
@@ -75,7 +78,7 @@ class Mover:
     ) -> tuple[Particles, float]:
         """Move under the true posterior until enough are effective; also give that number."""
         sizes: list[float] = []
-        for moved in self._rounds(particles, 1.0, rng):
+        for moved in self._stationary(particles, 1.0, rng):
             values = np.column_stack(
                 [
                     self._map.to_points(moved.intrinsic_samples, moved.extrinsic_samples)[
@@ -92,11 +95,33 @@ class Mover:
                 break
         return moved, sizes[-1]
 
+    def _stationary(
+        self, particles: Particles, progress: float, rng: np.random.Generator
+    ) -> Iterator[Particles]:
+        """Give `_rounds` from the first at which the particles have stopped drifting.
+
+        On the way to another waveform the posterior moves, and the particles can fall behind it.
+        They then mix among themselves, so neither their ranks nor their families show the lag.
+        """
+        rounds = self._rounds(particles, progress, rng)
+        if self._bridge.has_other_waveform:
+            history = [self._observed(particles)]
+            for moved in rounds:
+                history.append(self._observed(moved))
+                if len(history) > _DRIFT_ROUNDS:
+                    if not checks.is_drifting(history[-1 - _DRIFT_ROUNDS], history[-1]):
+                        yield moved
+                        break
+                    checks.require_stationary(len(history))
+        yield from rounds
+
+    def _observed(self, particles: Particles) -> NDArray:
+        """Give the (n_particles, n_coordinates) free coordinates, without the angles."""
+        points = self._map.to_points(particles.intrinsic_samples, particles.extrinsic_samples)
+        return points[:, self._others]
+
     def _ranks(self, particles: Particles) -> NDArray:
-        points = self._map.to_points(particles.intrinsic_samples, particles.extrinsic_samples)[
-            :, self._others
-        ]
-        ranks = rankdata(points, axis=0)
+        ranks = rankdata(self._observed(particles), axis=0)
         return (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + 1e-300)
 
     def _rounds(

@@ -29,6 +29,11 @@ _BISECTIONS = 7
 _APPROXIMANT_LEFT = 0.3
 #: Below this power the approximant no longer confines anything.
 _NEGLIGIBLE_POWER = 0.05
+#: Where the ridges of two waveforms cross, their product is far narrower than either, until the
+#: approximant's power is nearly gone. Only a last step that keeps this fraction shows that it is.
+_KEPT_AT_END = 0.95
+#: Until then each step leaves this fraction of that power, as weights cannot widen by more.
+_CONFINING_LEFT = 0.5
 #: The particles on the way are as many as the wanted samples, but within these limits.
 _FEWEST_PARTICLES = 800
 _MOST_PARTICLES = 1500
@@ -180,13 +185,15 @@ def _annealed(
 def _next_progress(bridge: Bridge, particles: Particles, progress: float) -> float:
     """Give the furthest t whose weights keep enough of the particles effective."""
     some, left = particles[:_PROBES], 1 - progress
-    if bridge.problem.has_unseen_parameters and left > _NEGLIGIBLE_POWER:
-        left *= 1 - _APPROXIMANT_LEFT
 
-    def keeps_enough(step: float) -> bool:
+    def keeps_enough(step: float, kept: float = _KEPT) -> bool:
         changes = bridge.at(min(progress + step, 1.0), some).log_likelihoods - some.log_likelihoods
-        return weights.efficiency(changes) >= _KEPT
+        return weights.efficiency(changes) >= kept
 
+    if bridge.has_other_waveform and not keeps_enough(left, _KEPT_AT_END):
+        left *= 1 - _CONFINING_LEFT
+    elif bridge.problem.has_unseen_parameters and left > _NEGLIGIBLE_POWER:
+        left *= 1 - _APPROXIMANT_LEFT
     if keeps_enough(left):
         return 1.0 if left == 1 - progress else progress + left
     short, long = _SHORTEST_STEP * left, left
