@@ -8,6 +8,7 @@ exact likelihood by itself. It takes ten minutes, resumes, and is reused once do
 """
 
 import argparse
+import shutil
 import sys
 from pathlib import Path
 
@@ -93,7 +94,8 @@ def run_ours(folder: Path) -> bilby.result.Result:
     priors = FIXED | {name: repr(prior) for name, prior in PRIORS.items()}
     config = {"data": data, "injection": SOURCE, "priors": priors, "sampler": {"samples": 5000}}
     (folder / "config.toml").write_text(tomli_w.dumps(config))
-    bnspe.run(bnspe.load_config(folder / "config.toml"), folder / "bnspe", overwrite=True)
+    shutil.rmtree(folder / "bnspe", ignore_errors=True)  # a finished run would be reused
+    bnspe.run(bnspe.load_config(folder / "config.toml"), folder / "bnspe")
     return bilby.read_in_result(str(folder / "bnspe" / "result.hdf5"))
 
 

@@ -9,6 +9,7 @@ samples its exact likelihood from the whole prior. That resumes, and is reused o
 
 import argparse
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -94,9 +95,8 @@ def run_ours(folder: Path) -> bilby.result.Result:
         "sampler": {"samples": 5000},
     }
     (folder / "config.toml").write_text(tomli_w.dumps(config))
-    bnspe.run(
-        bnspe.load_config(folder / "config.toml"), folder / "bnspe", overwrite=True, workers=1
-    )
+    shutil.rmtree(folder / "bnspe", ignore_errors=True)  # a finished run would be reused
+    bnspe.run(bnspe.load_config(folder / "config.toml"), folder / "bnspe", workers=1)
     return bilby.read_in_result(str(folder / "bnspe" / "result.hdf5"))
 
 
