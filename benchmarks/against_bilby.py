@@ -96,21 +96,18 @@ def run_bilby(folder: Path) -> bilby.result.Result:
         reference_frame=["H1", "L1"],
         time_reference="H1",
     )
+    conversion = bilby.gw.conversion.generate_all_bns_parameters
+    return run_dynesty(likelihood, priors, folder, naccept=15, conversion_function=conversion)
+
+
+def run_dynesty(
+    likelihood: bilby.Likelihood, priors: dict, folder: Path, **settings: object
+) -> bilby.result.Result:
+    """Sample with bilby's dynesty from the whole prior; it resumes."""
+    usual = dict(nlive=1000, sample="acceptance-walk", sampling_seed=1, label="bilby", save="hdf5")
+    usual |= dict(check_point_plot=False, check_point_delta_t=300, print_method="interval-60")
     return bilby.run_sampler(
-        likelihood,
-        priors,
-        sampler="dynesty",
-        nlive=1000,
-        sample="acceptance-walk",
-        naccept=15,
-        sampling_seed=1,
-        outdir=str(folder),
-        label="bilby",
-        save="hdf5",
-        check_point_plot=False,
-        check_point_delta_t=300,
-        print_method="interval-60",
-        conversion_function=bilby.gw.conversion.generate_all_bns_parameters,
+        likelihood, priors, sampler="dynesty", outdir=str(folder), **usual | settings
     )
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import bilby
 import numpy as np
 import tomli_w
-from against_bilby import agree
+from against_bilby import agree, run_dynesty
 from bilby.core.prior import PowerLaw, Uniform
 
 import surrogate
@@ -69,21 +69,7 @@ def run_bilby(folder: Path) -> bilby.result.Result:
     likelihood = bilby.gw.GravitationalWaveTransient(
         detectors, generator, priors=priors, phase_marginalization=True
     )
-    return bilby.run_sampler(
-        likelihood,
-        priors,
-        sampler="dynesty",
-        nlive=600,
-        sample="acceptance-walk",
-        naccept=20,
-        sampling_seed=1,
-        outdir=str(folder),
-        label="bilby",
-        save="hdf5",
-        check_point_plot=False,
-        check_point_delta_t=300,
-        print_method="interval-60",
-    )
+    return run_dynesty(likelihood, priors, folder, nlive=600, naccept=20)
 
 
 def run_ours(folder: Path) -> bilby.result.Result:

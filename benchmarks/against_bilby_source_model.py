@@ -16,7 +16,7 @@ from pathlib import Path
 import bilby
 import numpy as np
 import tomli_w
-from against_bilby import agree
+from against_bilby import agree, run_dynesty
 from bilby.core.prior import PowerLaw, Sine, Uniform
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "configs" / "own_physics.py"
@@ -60,21 +60,9 @@ def run_bilby(folder: Path) -> bilby.result.Result:
         )
     detectors.set_strain_data_from_zero_noise(1024, 4, TIME - 3.5)
     detectors.inject_signal(waveform_generator=generator, parameters=SOURCE, raise_error=False)
-    result = bilby.run_sampler(
-        bilby.gw.GravitationalWaveTransient(detectors, generator),
-        bilby.core.prior.PriorDict(FIXED | PRIORS),
-        sampler="dynesty",
-        nlive=1000,
-        sample="acceptance-walk",
-        naccept=12,
-        sampling_seed=1,
-        outdir=str(folder),
-        label="bilby",
-        save=False,
-        check_point_plot=False,
-        check_point_delta_t=300,
-        print_method="interval-60",
-    )
+    likelihood = bilby.gw.GravitationalWaveTransient(detectors, generator)
+    priors = bilby.core.prior.PriorDict(FIXED | PRIORS)
+    result = run_dynesty(likelihood, priors, folder, naccept=12, save=False)
     result.meta_data = {}  # it would name a function that cannot be imported
     result.save_to_file(extension="hdf5")
     return result

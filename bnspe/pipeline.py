@@ -13,7 +13,7 @@ from bnspe.data.observation import Observation, gaps_under, observe, residuals_u
 from bnspe.data.residuals import Residual
 from bnspe.errors import RunError
 from bnspe.files import to_json
-from bnspe.inference import batches, checks
+from bnspe.inference import batches, diagnostics
 from bnspe.inference.checkpoint import Checkpoint
 from bnspe.inference.exact import best_signals
 from bnspe.inference.posterior import Posterior, infer
@@ -52,7 +52,7 @@ def analyse(
             problem, posterior = _infer(
                 analysis, observation, scratch, Path(temporary), attempt, report
             )
-            if analysis.earth_rotation is None and checks.rotation_warnings(
+            if analysis.earth_rotation is None and diagnostics.rotation_warnings(
                 summary.rotation_snr(observation, posterior)
             ):
                 analysis = replace(analysis, earth_rotation=True)

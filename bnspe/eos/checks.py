@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from bnspe.config.consistency import listed
 from bnspe.errors import InputError, RunError
 from bnspe.inference.checks import (
-    DETECTION,
     EVIDENCE_BIAS,
     EVIDENCE_ERRORS,
     EXACTNESS_SPREAD,
     LEAST_EFFICIENCY,
 )
+from bnspe.inference.diagnostics import DETECTION
 from bnspe.physics.parameters import TIDES
 
 # One event's rebuilt likelihood.

@@ -22,14 +22,16 @@ class Band:
 
     Attributes
     ----------
-    data
-        For each detector, the conjugate strain over the noise, with times counted from the trigger.
-    weights
-        For each detector, the summand of the template's own norm.
+    frequencies : (n_frequencies,) array
+        Ascending, in Hz.
+    data : (n_detectors, n_frequencies) complex array
+        4 Δf f^(-7/6) conj(d) / S, with times counted from the trigger.
+    weights : (n_detectors, n_frequencies) array
+        4 Δf f^(-7/3) / S, the summand of the template's own norm.
     seconds
         If the data were multibanded, their duration; the frequencies are then not even.
-    shapes
-        For each detector, what the template is multiplied by besides, if anything.
+    shapes : (n_detectors, n_frequencies) complex array
+        What the template is multiplied by besides, if anything.
     temper
         The power to which these data raise the likelihood.
     """

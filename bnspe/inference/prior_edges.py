@@ -12,7 +12,7 @@ import pandas as pd
 from bilby.core.prior import Constraint, DeltaFunction, Prior
 from numpy.typing import NDArray
 
-from bnspe.inference import checks
+from bnspe.inference import diagnostics
 from bnspe.physics.cosmology import cosmology_of, redshift
 from bnspe.physics.fixed_eos import FromEos
 from bnspe.physics.parameters import BINARY, EXTRINSIC, SOURCE_MASSES, describe, swapped
@@ -56,7 +56,7 @@ def cutting_edges(
             is_equal = np.median(np.abs(np.log(values["mass_ratio"][nearest]))) < -np.log(_EQUAL)
             if is_equal and _OF_EQUAL_MASSES.get(SOURCE_MASSES.get(name, name)) == side:
                 continue
-            if checks.is_cut_off(distances, np.abs(_cumulative(prior, values[name]) - side)):
+            if diagnostics.is_cut_off(distances, np.abs(_cumulative(prior, values[name]) - side)):
                 found[name] = edge
     return found
 

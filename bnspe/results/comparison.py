@@ -16,7 +16,7 @@ from bnspe import streams
 from bnspe.config.plan import Analysis, Comparison
 from bnspe.errors import RunError
 from bnspe.files import to_json
-from bnspe.inference import checks, weights
+from bnspe.inference import diagnostics, weights
 from bnspe.physics.parameters import BINARY
 from bnspe.physics.prior import new_parameters
 from bnspe.quiet import quiet_bilby
@@ -121,7 +121,7 @@ def _summary(
         "effective_samples": weights.distinct_size(average[list(BINARY)].to_numpy()),
         "exactness": max((run.summary["exactness"] for run in runs), key=lambda x: x["spread"]),
         "warnings": _warnings({run.name: run.summary["warnings"] for run in runs})
-        + checks.comparison_warnings([run.summary["data"]["detectors"] for run in runs]),
+        + diagnostics.comparison_warnings([run.summary["data"]["detectors"] for run in runs]),
         "seconds": sum(run.summary["seconds"] for run in runs),
         "comparison": {
             "format_version": FORMAT_VERSION,

@@ -15,7 +15,7 @@ from bnspe.config.consistency import host_mismatch, injection_warnings
 from bnspe.config.plan import Analysis, Detector
 from bnspe.data.observation import Observation
 from bnspe.data.residuals import Residual
-from bnspe.inference import checks
+from bnspe.inference import diagnostics
 from bnspe.inference.exact import detector_snrs
 from bnspe.inference.posterior import Posterior
 from bnspe.inference.prior_edges import cutting_edges
@@ -68,7 +68,9 @@ def summarize(
     )
     duration = math.ceil(band.seconds or analysis.segment.duration)
     higher_modes = higher_mode_snr(observation.interferometers, samples)
-    is_detected = not found.log_bayes_factor < checks.DETECTION  # some samplers give no evidence
+    is_detected = (
+        not found.log_bayes_factor < diagnostics.DETECTION
+    )  # some samplers give no evidence
     priors, injected = analysis.stated_priors, observation.injected
     is_inside = injected is not None and not injection_warnings(injected, priors)
     edges = cutting_edges(samples, priors, is_inside) if is_detected else {}
@@ -135,9 +137,9 @@ def summarize(
         "prior_edges": edges,
         "files": [reading.as_json() for reading in analysis.readings],
         "warnings": _warnings(analysis, observation, posterior)
-        + checks.edge_warnings(edges)
-        + [line for residual in residuals for line in checks.noise_warnings(residual)]
-        + checks.higher_mode_warnings(higher_modes)
+        + diagnostics.edge_warnings(edges)
+        + [line for residual in residuals for line in diagnostics.noise_warnings(residual)]
+        + diagnostics.higher_mode_warnings(higher_modes)
         + of_reweighting,
         "versions": versions(),
         "commit": commit(),
@@ -244,19 +246,21 @@ def _warnings(analysis: Analysis, observation: Observation, posterior: Posterior
         tides = fixed_eos.tides(
             table[list(parameters.BINARY)].to_numpy(), table["luminosity_distance"].to_numpy()
         )
-        warnings += checks.moved_tide_warnings(
+        warnings += diagnostics.moved_tide_warnings(
             np.any(tides != np.clip(tides, *fixed_eos.limits), axis=1).mean()
         )
     if observation.response.has_rotation:
         unsure = (x for x in analysis.detectors if x.curve and x.curve.holds_arm_length is None)
-        warnings += checks.arm_length_warnings({each.name: each.site.length for each in unsure})
+        warnings += diagnostics.arm_length_warnings(
+            {each.name: each.site.length for each in unsure}
+        )
     else:
-        warnings += checks.rotation_warnings(rotation_snr(observation, posterior))
+        warnings += diagnostics.rotation_warnings(rotation_snr(observation, posterior))
     times = analysis.priors["geocent_time"]
     for detector, gaps in zip(analysis.detectors, observation.gaps, strict=True):
-        warnings += checks.gap_warnings(detector.name, gaps, (times.minimum, times.maximum))
+        warnings += diagnostics.gap_warnings(detector.name, gaps, (times.minimum, times.maximum))
     for detector, strain in zip(analysis.detectors, observation.strains, strict=False):
-        warnings += checks.flag_warnings(
+        warnings += diagnostics.flag_warnings(
             detector.name, strain.flags_between(*analysis.segment.span)
         )
     if (
@@ -267,6 +271,6 @@ def _warnings(analysis: Analysis, observation: Observation, posterior: Posterior
             f"The time prior lies {times.minimum - analysis.event['gps']:+.0f} s from "
             f"{analysis.event['release']}, so this run is not of that event."
         )
-    return warnings + checks.sample_warnings(
+    return warnings + diagnostics.sample_warnings(
         posterior.samples.effective_size, analysis.sampler.samples
     )

@@ -8,7 +8,7 @@ import pytest
 from bilby.core.prior import Uniform
 
 import bnspe
-from bnspe.inference import checks, exact
+from bnspe.inference import checks, diagnostics, exact
 from bnspe.inference.approximate import approximate, faint, loud, peak
 from bnspe.inference.extrinsic import annealing, convergence
 from bnspe.inference.problem import Problem
@@ -248,16 +248,16 @@ def test_a_long_signal_is_warned_of_the_earths_rotation(tmp_path):
 
 
 def test_gaps_near_the_merger_and_too_few_samples_are_warned_of():
-    assert "in L1 touches" in checks.gap_warnings("L1", ((99.6, 99.75),), (99.9, 100.1))[0]
-    assert checks.gap_warnings("L1", ((99.5, 99.65), (100.2, 100.3)), (99.9, 100.1)) == []
-    assert "gave 120 effective" in checks.sample_warnings(120, 300)[0]
-    assert checks.sample_warnings(300, 300) == []
+    assert "in L1 touches" in diagnostics.gap_warnings("L1", ((99.6, 99.75),), (99.9, 100.1))[0]
+    assert diagnostics.gap_warnings("L1", ((99.5, 99.65), (100.2, 100.3)), (99.9, 100.1)) == []
+    assert "gave 120 effective" in diagnostics.sample_warnings(120, 300)[0]
+    assert diagnostics.sample_warnings(300, 300) == []
 
 
 def test_models_with_different_gaps_are_warned_of():
     whole, gapped = ({"H1": {"inpainted": gaps}} for gaps in ([], [[1.0, 1.1]]))
-    assert "different gaps" in checks.comparison_warnings([whole, gapped])[0]
-    assert checks.comparison_warnings([gapped, gapped]) == []
+    assert "different gaps" in diagnostics.comparison_warnings([whole, gapped])[0]
+    assert diagnostics.comparison_warnings([gapped, gapped]) == []
 
 
 def test_a_stored_run_with_unmasked_templates_is_warned_of():

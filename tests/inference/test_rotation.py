@@ -94,7 +94,7 @@ def test_where_rotation_is_of_no_matter_it_changes_nothing(tmp_path, kind):
 def test_real_strain_is_analysed_again_if_its_signal_is_loud_enough_to_need_it(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("bnspe.inference.checks.ROTATION_SNR", 0.0)
+    monkeypatch.setattr("bnspe.inference.diagnostics.ROTATION_SNR", 0.0)
     config = real(
         saved(tmp_path / "a.hdf5", noise()), *QUICK, *FIXED, "injection.luminosity_distance=60"
     )

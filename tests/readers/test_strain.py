@@ -6,7 +6,7 @@ import pytest
 from gwpy.timeseries import TimeSeries, TimeSeriesDict
 
 import bnspe
-from bnspe.inference import checks
+from bnspe.inference import diagnostics
 from bnspe.readers import quality
 from bnspe.readers.strain import read_strain
 from real_strain import RATE, START, noise, saved
@@ -62,6 +62,6 @@ def test_the_flags_of_a_published_file(shared):
         ("BURST_CAT3", 1187008880, 1187008883),
         ("NO_CW_HW_INJ", 1187008870, 1187008883),
     ]
-    assert checks.flag_warnings("L1", flags) == [
+    assert diagnostics.flag_warnings("L1", flags) == [
         "L1 fails BURST_CAT2 and BURST_CAT3 from GPS 1187008880 to 1187008883."
     ]
