@@ -17,7 +17,7 @@ from bnspe.data import conditioning
 from bnspe.data.injecting import injected_strains
 from bnspe.physics.detectors import EARTH_RADIUS
 from bnspe.physics.gaps import Gaps
-from bnspe.physics.multibanded import HIGHER_MODES, Chirps, Multibanded, Piece
+from bnspe.physics.multibanded import HIGHEST_HARMONIC, Chirps, Multibanded, Piece, as_long_as
 from bnspe.physics.multibanded_gaps import MultibandedGaps
 
 
@@ -26,7 +26,7 @@ def chirps_of(analysis: Analysis) -> Chirps:
     segment, injection = analysis.segment, analysis.injection
     chirp_mass, mass_ratio = segment.longest
     if analysis.waveform.physics.source_model or (injection and injection.model.has_higher_modes):
-        chirp_mass *= HIGHER_MODES
+        chirp_mass = as_long_as(HIGHEST_HARMONIC, chirp_mass)
     lead = segment.span[1] - segment.earliest_merger + EARTH_RADIUS
     end = segment.span[1]
     spans = [] if analysis.noise == "real" else [each.glitches for each in analysis.detectors]

@@ -4,6 +4,7 @@ The steps measure and this module judges; `diagnostics` has what only warns of a
 docs/method.md has the same checks as a table.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -240,6 +241,10 @@ LEAST_EFFICIENCY = 0.05
 MOVABLE_EFFICIENCY = 0.15
 #: Another waveform may have peaks of its own, so one step to it must keep this fraction.
 OTHER_WAVEFORM_EFFICIENCY = 0.4
+#: A sample whose ln weight lies this far below the median fits three standard deviations away.
+LOST_WEIGHT = 5.0
+#: One step to another waveform may lose this fraction of the samples in that way.
+MOST_LOST = 0.01
 #: At the least efficiency, this many times the wanted samples are enough.
 MOST_SURPLUS = 16
 #: The fewest effective samples within the true prior, from which moves can spread.
@@ -265,6 +270,14 @@ def one_step_efficiency(has_one_peak: bool, has_other_waveform: bool) -> float:
     if has_other_waveform:
         return OTHER_WAVEFORM_EFFICIENCY
     return MOVABLE_EFFICIENCY if has_one_peak else LEAST_EFFICIENCY
+
+
+def may_fit_elsewhere(log_weights: NDArray) -> bool:
+    """Tell whether another waveform spoils some samples' fit, which other masses may mend.
+
+    Those are part of the posterior, and no weight shows them, so the correction anneals and warns.
+    """
+    return bool(np.mean(log_weights < np.median(log_weights) - LOST_WEIGHT) > MOST_LOST)
 
 
 def bins_suffice(differences: NDArray) -> bool:
@@ -343,5 +356,15 @@ def distant_model_warnings(steps: int) -> list[str]:
     return [
         f"The correction took {steps} steps from the approximant to your waveform. It cannot find "
         "a peak that the approximant lacks; name a nearer waveform.approximant, or compare with "
+        'likelihood.name = "exact".'
+    ]
+
+
+def unseen_parameter_warnings(names: Sequence[str]) -> list[str]:
+    """Warn of a source model's own parameters, if some of their values `may_fit_elsewhere`."""
+    return [
+        f"Part of the prior on {' and '.join(names)} spoils the fit of the approximant's samples. "
+        "If other masses or spins make up for that, the posterior may lack this part. Give a "
+        "change of phase as waveform.correction, which the first stage follows, or compare with "
         'likelihood.name = "exact".'
     ]

@@ -23,7 +23,7 @@ from bnspe.physics.added.waveform import CorrectedWaveform
 from bnspe.physics.calibration import phase_factor
 from bnspe.physics.detectors import EARTH_RADIUS
 from bnspe.physics.fixed_eos import eos_priors
-from bnspe.physics.multibanded import HIGHER_MODES, Chirps, Multibanded
+from bnspe.physics.multibanded import HIGHEST_HARMONIC, Chirps, Multibanded, as_long_as
 from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, TIME, describe, signal_duration
 from bnspe.physics.prior import IntrinsicPrior, bounds, finely_tabulated, rescale
 from bnspe.physics.response import Response
@@ -41,6 +41,8 @@ _ROOM = 1e-4
 _RARELY = 0.01
 #: It moves the merger by about a hundredth of these seconds.
 _ROOM_IN_TIME = 0.01
+#: The seconds of signal in the highest band, which then fits into the last 4 s of a usual segment.
+_SHORTEST = 0.5
 
 
 @dataclass(frozen=True)
@@ -123,18 +125,21 @@ class Problem:
     def chirps(self) -> Chirps:
         """Give the signals that the prior has, for multibanding the data."""
         ifos, ranges = self.interferometers, self.intrinsic.ranges
-        lightest = ranges["chirp_mass"][0] * (HIGHER_MODES if self.physics.source_model else 1)
+        lightest = as_long_as(
+            HIGHEST_HARMONIC if self.physics.source_model else 2, ranges["chirp_mass"][0]
+        )
         longest = lightest, min(ranges["mass_ratio"][0], 1 / ranges["mass_ratio"][1])
         band = min(x.minimum_frequency for x in ifos), max(x.maximum_frequency for x in ifos)
         lead = ifos[0].start_time + ifos[0].duration - self.priors["geocent_time"].minimum
-        return Chirps(longest, band, ifos[0].duration, lead + EARTH_RADIUS)
+        return Chirps(longest, band, ifos[0].duration, lead + EARTH_RADIUS, shortest=_SHORTEST)
 
     @property
-    def has_unseen_parameters(self) -> bool:
-        """Tell whether the source model has free parameters that the approximant lacks."""
-        model = self.physics.source_model
-        free = self.intrinsic.free.keys() & set(self.intrinsic.new_parameters)
-        return model is not None and bool(free & model.function.arguments.keys())
+    def unseen_parameters(self) -> list[str]:
+        """Name the source model's free parameters that the approximant lacks."""
+        if (model := self.physics.source_model) is None:
+            return []
+        own = self.intrinsic.free.keys() & model.function.arguments.keys()
+        return [name for name in self.intrinsic.new_parameters if name in own]
 
     def tables_of(self, samples: pd.DataFrame) -> tuple[NDArray, NDArray]:
         """Give the binaries and the extrinsic samples of samples with named columns."""

@@ -117,7 +117,7 @@ def sample_fast(
             "resumed_calls": checkpoint.reused,
             **details,
         },
-        tuple(checks.distant_model_warnings(corrected.steps) if bridge.has_other_waveform else ()),
+        corrected.warnings,
     )
     return samples.with_evidence_times(corrected.log_evidence_ratio, corrected.error)
 

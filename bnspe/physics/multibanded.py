@@ -19,9 +19,8 @@ from bnspe.physics.parameters import signal_duration
 
 #: A signal's amplitude goes as this power of the frequency, to leading order.
 NEWTONIAN_SLOPE = -7 / 6
-#: From any frequency, a mode with m = 5 lasts as long as the (2,2) mode of this fraction of the
-#: mass.
-HIGHER_MODES = (2 / 5) ** (8 / 5)
+#: The bands allow for modes up to this m, where a model does not say which it has.
+HIGHEST_HARMONIC = 5
 #: A window's flank is an error function out to this argument, where 4e-8 is left of it.
 _FLANK_REACH = 3.8
 #: The flank's width in Hz, times the seconds beyond which its ringing is below 1e-6.
@@ -31,9 +30,12 @@ _RINGING = 1.2
 #: It is at least this fraction of the range's duration, for which the shortest signal must still
 #: last.
 _RINGING_FRACTION = 1 / 200
-#: The last range holds at least so many seconds of signal.
-_SHORTEST = 1.0
 _SEARCHED_FREQUENCIES = 4000
+
+
+def as_long_as(harmonic: int, chirp_mass: float) -> float:
+    """Give the chirp mass whose (2,2) mode lasts as long, from any frequency, as a mode with m."""
+    return chirp_mass * (2 / harmonic) ** (8 / 5)
 
 
 class Flank(NamedTuple):
@@ -109,6 +111,8 @@ class Chirps:
         The seconds of the whole segment, and from the earliest merger to its end.
     gaps
         For each gap in any detector, the seconds from its end and from its start to the segment's.
+    shortest
+        The last range holds at least so many seconds of signal. Simulated noise depends on it.
     """
 
     longest: tuple[float, float]
@@ -116,6 +120,7 @@ class Chirps:
     duration: float
     lead: float
     gaps: tuple[tuple[float, float], ...] = ()
+    shortest: float = 1.0
 
     @cached_property
     def ranges(self) -> list[Range]:
@@ -127,7 +132,7 @@ class Chirps:
             ringing = max(_RINGING, _RINGING_FRACTION * self.duration / stride)
             room, width = self.duration / stride - self.lead - ringing, _FLANK_CYCLES / ringing
             start = grid[lengths <= room].min(initial=np.inf)
-            if room < _SHORTEST or start + 2 * width >= high:
+            if room < self.shortest or start + 2 * width >= high:
                 break
             if self._is_clear_of_gaps(self.duration / stride, ringing):
                 rises = {n: each for n, each in rises.items() if n == 1 or each.start < start}

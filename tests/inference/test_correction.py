@@ -240,6 +240,27 @@ def model(frequency_array, mass_1, mass_2, luminosity_distance, a_1, tilt_1, phi
 
 
 @pytest.mark.slow
+def test_a_run_warns_of_a_source_model_s_parameter_that_other_masses_may_make_up_for(tmp_path):
+    """Most samples keep their weight here, so the efficiency alone would pass one step."""
+    (tmp_path / "mine.py").write_text("""import numpy as np, surrogate
+def model(frequency_array, mass_1, mass_2, luminosity_distance, a_1, tilt_1, phi_12, a_2, tilt_2,
+          phi_jl, lambda_1, lambda_2, theta_jn, phase, size, **kwargs):
+    named = {k: x for k, x in locals().items() if k not in ("size", "kwargs")}
+    frequencies = np.maximum(kwargs.get("frequencies", frequency_array), 1)
+    turn = np.exp(20j * max(size - 0.85, 0) * (frequencies / 100) ** (-5 / 3))  # as a chirp mass
+    return {k: x * turn for k, x in surrogate.binary_neutron_star(**named, **kwargs).items()}""")
+    free = tuple(f"priors.{name}" for name in ("mass_1", "phase", "geocent_time"))
+    config = small(
+        *(each for each in FIXED if not each.startswith(free)),
+        *("priors.lambda_2=1286", "priors.size=Uniform(0, 1)", "injection.size=0"),
+        f"waveform.source_model={tmp_path / 'mine.py'}:model",
+        "sampler.samples=800",
+    )
+    (warning,) = bnspe.run(config, tmp_path / "run", workers=1).summary["warnings"]
+    assert "Part of the prior on size" in warning
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [RESONANCE, (*TWO_MODES, "data.random_hole=0.1", "data.duration=320")]
 )

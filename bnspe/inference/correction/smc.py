@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,8 +15,12 @@ from bnspe.inference.correction.moves import Mover
 
 #: The first stage draws this many times the wanted samples, which makes up for the usual loss.
 SURPLUS = 1.25
-#: Each of its binaries gets up to so many sets of extrinsic parameters, which are cheap.
+#: Another waveform loses more, and costs more than the first stage for each sample that it weights.
+_OTHER_WAVEFORM_SURPLUS = 1.5
+#: Each binary gets up to so many sets of extrinsic parameters, which are cheap.
 _RECONSTRUCTIONS = 5
+#: Each set after the first is weighted in so many portions, until there are enough.
+_PORTIONS = 2
 #: So many samples tell whether one step will do, and how long the next one may be.
 _PROBES = 400
 #: Each step keeps this fraction of the particles effective.
@@ -62,6 +66,8 @@ class Corrected:
         What is to be added to the first stage's ln Z, and the standard error of that.
     efficiency
         The effective fraction of the samples after the first step.
+    warnings
+        Of parts of the posterior that it may have missed.
     """
 
     particles: Particles
@@ -71,6 +77,7 @@ class Corrected:
     effective_size: float
     efficiency: float
     steps: int
+    warnings: tuple[str, ...] = ()
 
 
 def correct(
@@ -91,12 +98,17 @@ def correct(
         If the first stage does not cover the start of the bridge.
     """
     size = int(np.clip(wanted, _FEWEST_PARTICLES, _MOST_PARTICLES))
-    count = round(SURPLUS * wanted) if bridge.first_temper == 1 else size
+    surplus = _OTHER_WAVEFORM_SURPLUS if bridge.has_other_waveform else SURPLUS
+    count = round(surplus * wanted) if bridge.first_temper == 1 else size
     while True:
         first = sample(count)
         proposed = first.reconstruct()
         bridge = bridge.suited_to(proposed)
-        if not _is_one_step(bridge, proposed, least_efficiency):
+        _, of_likelihood, of_prior = bridge.from_first_stage(1.0, proposed[:_PROBES])
+        may_be_wider = bool(bridge.problem.unseen_parameters) and checks.may_fit_elsewhere(
+            of_likelihood[of_prior > -np.inf]
+        )
+        if may_be_wider or not _is_one_step(bridge, of_likelihood, of_prior, least_efficiency):
             break
         particles, log_weights = _gathered(first, proposed, bridge, 1.0, wanted)
         if first.is_fixed or ancestry.is_enough(particles.ancestors, log_weights, wanted):
@@ -105,7 +117,11 @@ def correct(
         checks.require_few_samples(count / wanted)
         count *= 2
     particles, log_weights = _gathered(first, proposed, bridge, 0.0, size // 3)
-    return _annealed(bridge, mover_for, particles, log_weights, size, wanted, rng)
+    done = _annealed(bridge, mover_for, particles, log_weights, size, wanted, rng)
+    warnings = checks.distant_model_warnings(done.steps) if bridge.has_other_waveform else []
+    if may_be_wider:
+        warnings += checks.unseen_parameter_warnings(bridge.problem.unseen_parameters)
+    return replace(done, warnings=tuple(warnings))
 
 
 def reweighted(
@@ -125,15 +141,13 @@ def reweighted(
     )
 
 
-def _is_one_step(bridge: Bridge, proposed: Particles, least_efficiency: float) -> bool:
-    if bridge.first_temper < 1:
-        return False
-    _, of_likelihood, of_prior = bridge.from_first_stage(1.0, proposed[:_PROBES])
+def _is_one_step(
+    bridge: Bridge, of_likelihood: NDArray, of_prior: NDArray, least_efficiency: float
+) -> bool:
     # A prior's weights are bounded, so only their cost speaks against them.
     is_affordable = weights.efficiency(of_likelihood + of_prior) > checks.LEAST_EFFICIENCY
-    return (
-        is_affordable and weights.efficiency(of_likelihood[of_prior > -np.inf]) > least_efficiency
-    )
+    is_even = weights.efficiency(of_likelihood[of_prior > -np.inf]) > least_efficiency
+    return bridge.first_temper == 1 and is_affordable and is_even
 
 
 def _gathered(
@@ -141,15 +155,25 @@ def _gathered(
 ) -> tuple[Particles, NDArray]:
     """Weight the first stage to p_t, and complete its binaries again until there are enough."""
     particles, of_likelihood, of_prior = bridge.from_first_stage(progress, proposed)
-    for _ in range(_RECONSTRUCTIONS - 1):
-        if ancestry.is_enough(particles.ancestors, of_likelihood + of_prior, wanted):
+    portions = _portions(first)
+    while not ancestry.is_enough(particles.ancestors, of_likelihood + of_prior, wanted):
+        if (portion := next(portions, None)) is None:
             break
-        more, likelihoods, priors = bridge.from_first_stage(progress, first.reconstruct())
+        more, likelihoods, priors = bridge.from_first_stage(progress, portion)
         particles += more
         of_likelihood, of_prior = np.append(of_likelihood, likelihoods), np.append(of_prior, priors)
     checks.require_within_prior(weights.effective_size(of_prior))
     checks.require_covered(weights.efficiency(of_likelihood[of_prior > -np.inf]))
     return particles, of_likelihood + of_prior
+
+
+def _portions(first: FirstStage) -> Iterator[Particles]:
+    """Give further particles a few at a time, as another waveform makes each of them costly."""
+    for _ in range(_RECONSTRUCTIONS - 1):
+        particles = first.reconstruct()
+        order = np.argsort(particles.ancestors, kind="stable")
+        for start in range(_PORTIONS):
+            yield particles[order[start::_PORTIONS]]
 
 
 def _annealed(
@@ -185,14 +209,18 @@ def _annealed(
 def _next_progress(bridge: Bridge, particles: Particles, progress: float) -> float:
     """Give the furthest t whose weights keep enough of the particles effective."""
     some, left = particles[:_PROBES], 1 - progress
+    whole = bridge.at(1.0, some).log_likelihoods - some.log_likelihoods
 
     def keeps_enough(step: float, kept: float = _KEPT) -> bool:
-        changes = bridge.at(min(progress + step, 1.0), some).log_likelihoods - some.log_likelihoods
+        # Unless the first stage is tempered, ln p_t is linear in t.
+        changes = whole * step / (1 - progress)
+        if bridge.first_temper < 1 and step < 1 - progress:
+            changes = bridge.at(progress + step, some).log_likelihoods - some.log_likelihoods
         return weights.efficiency(changes) >= kept
 
     if bridge.has_other_waveform and not keeps_enough(left, _KEPT_AT_END):
         left *= 1 - _CONFINING_LEFT
-    elif bridge.problem.has_unseen_parameters and left > _NEGLIGIBLE_POWER:
+    elif bridge.problem.unseen_parameters and left > _NEGLIGIBLE_POWER:
         left *= 1 - _APPROXIMANT_LEFT
     if keeps_enough(left):
         return 1.0 if left == 1 - progress else progress + left
