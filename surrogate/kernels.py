@@ -33,6 +33,8 @@ from surrogate.forms import (
 
 #: The largest x at which `phase` may be defined; stationary phase fails towards the merger.
 MAXIMUM_REFERENCE = 0.5
+#: Below the model's range, the series is matched at its start and at this times that frequency.
+_MATCHED = 1.1
 
 _BLOCK = 512
 _PLACE_MASK = (1 << PLACE_BITS) - 1
@@ -299,35 +301,74 @@ def polarizations(
     return OK
 
 
+@inline
+def _series(c: NDArray, x: float) -> float:
+    """Sum the series of `post_newtonian`."""
+    v = x ** (1 / 3)
+    early = (c[0] + v * v * (c[1] + v * (c[2] + v * c[3]))) / v**5
+    return early + v * (c[4] + v * (c[5] + v**3 * (c[6] + v * v * c[7]))) + c[8] * math.log(x)
+
+
+@filling_kernel
+def _continue_below(
+    table: NDArray,
+    first_cell: int,
+    per_hertz: float,
+    series: NDArray,
+    low: float,
+    frequencies: NDArray,
+    amplitude: NDArray,
+    phase: NDArray,
+) -> None:
+    """Fill the frequencies below ``low`` from the series, at the table's own time and phase."""
+    start, later = low * per_hertz, _MATCHED * low * per_hertz
+    excess = value_and_slope(table[1], first_cell, start)[0] - _series(series, start)
+    slope = value_and_slope(table[1], first_cell, later)[0] - _series(series, later) - excess
+    size = value_and_slope(table[0], first_cell, start)[0]
+    for index in range(len(frequencies)):
+        if frequencies[index] < low:
+            x = frequencies[index] * per_hertz
+            amplitude[index] = size * (start / x) ** (7 / 6)
+            phase[index] = _series(series, x) + excess + slope * (x - start) / (later - start)
+
+
 @kernel
 def spectra(
     form: NDArray,
     frequencies: NDArray,
     binaries: NDArray,
     reference: float,
+    reach: float,
     out: NDArray,
 ) -> int:
     """Fill ``out[0]`` and ``out[1]`` with amplitudes and phases, and give the first row that fails.
 
     Each row of ``binaries`` holds the masses, deformabilities and spins; -1 means that none fails.
+    The frequencies may go down to the fraction ``reach`` of the model's lowest.
     """
-    first_cell, (low, high), (fits, width) = (
-        int(form[FIRST_CELL]),
-        extent(frequencies),
-        room(form),
-    )
+    first_cell, (least, high) = int(form[FIRST_CELL]), extent(frequencies)
+    fits, width = room(form)
     end = float_of(((first_cell + int(form[CELLS])) << PLACE_BITS) - 1)
     shape, values, table = np.empty(5), np.empty(fits), np.empty((2, width))
     for row in range(len(binaries)):
-        if not (low > 0 and _fill_shape(form, binaries[row], min(low, reference), shape)):
+        if not (
+            least > 0 and _fill_shape(form, binaries[row], min(least / reach, reference), shape)
+        ):
             return row
+        total = binaries[row, 0] + binaries[row, 1]
+        low = max(least, form[LIMITS + 4] / total)
         status, per_hertz, offset, size = _prepare_spectrum(
-            form, shape, binaries[row, 0] + binaries[row, 1], low, high, reference, values, table
+            form, shape, total, low, max(high, _MATCHED * low), reference, values, table
         )
         if status != OK:
             return row
         amplitude, phase = out[0, row], out[1, row]
         _look_up(table, first_cell, per_hertz, frequencies, low, high, amplitude, phase)
+        if least < low:
+            series = values[int(form[OUTPUTS]) :]
+            _continue_below(
+                table, first_cell, per_hertz, series, low, frequencies, amplitude, phase
+            )
         if high * per_hertz > end:
             value, _ = value_and_slope(table[1], first_cell, end)
             for index in range(len(frequencies)):

@@ -14,7 +14,7 @@ from surrogate.domain import (
     Domain,
     DomainError,
 )
-from surrogate.packed import CACHED_MODELS, Packed, check_view, load_packed, reference_error
+from surrogate.packed import CACHED_MODELS, Packed, check_view, load_packed
 
 __all__ = ["Model", "load"]
 
@@ -148,15 +148,7 @@ class Model:
         DomainError
             If any binary lies outside the model.
         """
-        grid = np.ascontiguousarray(frequencies, dtype=float)
-        rows = np.ascontiguousarray(binaries, dtype=float).reshape(-1, 6)
-        out = np.empty((2, len(rows), len(grid)))
-        reference = float(reference_frequency)
-        failed = kernels.spectra(self._packed.frequency, grid, rows, reference, out)
-        if failed >= 0:
-            self._packed.order(*[*rows[failed].tolist(), float(grid.min(initial=reference))])
-            raise reference_error(reference)
-        return out[0], out[1]
+        return self._packed.spectra(frequencies, binaries, reference_frequency)
 
     def _time_table(self, binary: list[float]) -> tuple[NDArray, tuple[float, float, float]]:
         """Give the polynomials before the peak, and its amplitude, frequency and chirp."""

@@ -75,6 +75,22 @@ class Packed:
         )
         self.frequency = _pack(axes, trained.frequency, x ** (-7 / 6), pn_functions(x), self.limits)
 
+    def spectra(
+        self, frequencies: ArrayLike, binaries: ArrayLike, reference: float, reach: float = 1.0
+    ) -> tuple[NDArray, NDArray]:
+        """Give `Model.spectra`, down to the fraction ``reach`` of the lowest frequency.
+
+        A higher mode needs the (2,2) mode below the band, where the post-Newtonian series serves.
+        """
+        grid = np.ascontiguousarray(frequencies, dtype=float)
+        rows = np.ascontiguousarray(binaries, dtype=float).reshape(-1, 6)
+        out, reference = np.empty((2, len(rows), len(grid))), float(reference)
+        failed = kernels.spectra(self.frequency, grid, rows, reference, reach, out)
+        if failed >= 0:
+            self.order(*[*rows[failed].tolist(), float((grid / reach).min(initial=reference))])
+            raise reference_error(reference)
+        return out[0], out[1]
+
     def order(
         self,
         mass_1: float,

@@ -1,6 +1,7 @@
 """The bilby frequency-domain source model."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from surrogate import kernels
 from surrogate.domain import DomainError
+from surrogate.modes import DOMINANT, MODES, REACH, Coprecessing, harmonics_of, polarizations
 from surrogate.packed import MODELS, Packed, check_view, load_packed, reference_error
+from surrogate.precession import twisted
 
 __all__ = ["binary_neutron_star"]
 
@@ -31,6 +34,7 @@ _DEFAULT_ONLY: dict[str, tuple] = {
     "numerical_relativity_file": (None,),
 }
 _DEFAULTS = tuple(allowed[0] for allowed in _DEFAULT_ONLY.values())
+_ONE_MODE = frozenset([DOMINANT])
 _shipped: dict[str, Packed] = {}
 
 
@@ -57,6 +61,7 @@ def binary_neutron_star(
     catch_waveform_errors: bool = False,
     frequencies: ArrayLike | None = None,
     mode_array: Any = None,
+    precession: bool = False,
     pn_spin_order: int = -1,
     pn_tidal_order: int = -1,
     pn_phase_order: int = -1,
@@ -78,6 +83,11 @@ def binary_neutron_star(
         Default 50 Hz. As in LAL, 0 means the lowest frequency.
     minimum_frequency, maximum_frequency : float
         On ``frequency_array`` the strain is zero outside them. Default 20 Hz and no limit.
+    mode_array : list of [l, m]
+        Any of [2, 2], which is the default, [2, 1], [3, 2], [3, 3] and [4, 4]. Each brings its
+        mirror image, [l, -m].
+    precession : bool
+        Take spins in any direction, up to the model's largest. Default False.
     catch_waveform_errors : bool
         Return None in place of raising `DomainError`.
 
@@ -95,8 +105,9 @@ def binary_neutron_star(
         pn_amplitude_order,
         numerical_relativity_file,
     )
-    if choices != _DEFAULTS or mode_array is not None:
-        _check_choices(choices, mode_array)
+    if choices != _DEFAULTS:
+        _check_choices(choices)
+    modes = _ONE_MODE if mode_array is None else _modes_of(mode_array)
     model = _shipped.get(waveform_approximant) or _load(waveform_approximant)
     chosen, indices = _asked_for(frequencies, kwargs) if kwargs else (frequencies, None)
     if chosen is None:
@@ -108,8 +119,9 @@ def binary_neutron_star(
 
     try:
         # A zero spin has no direction, and bilby's conversion gives it a tilt of NaN.
-        chi_1 = (_aligned_spin(a_1, tilt_1, 1) if tilt_1 else float(a_1)) if a_1 else 0.0
-        chi_2 = (_aligned_spin(a_2, tilt_2, 2) if tilt_2 else float(a_2)) if a_2 else 0.0
+        tilt_1, tilt_2 = tilt_1 if a_1 else 0.0, tilt_2 if a_2 else 0.0
+        chi_1 = _aligned_spin(a_1, tilt_1, 1, precession) if tilt_1 else float(a_1)
+        chi_2 = _aligned_spin(a_2, tilt_2, 2, precession) if tilt_2 else float(a_2)
         # The kernel tests what it is given, and only a failure is looked into here.
         if math.isnan(phi_12 + phi_jl) or kernels.polarizations(
             model.frequency,
@@ -135,6 +147,19 @@ def binary_neutron_star(
             model.order(mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2, min(low, reference))
             check_view(luminosity_distance, theta_jn, phase)
             raise reference_error(reference)
+        is_tilted = precession and max(abs(math.sin(tilt_1)), abs(math.sin(tilt_2))) > 1e-12
+        if is_tilted or modes is not _ONE_MODE:
+            low, high = (low, high) if chosen is None else kernels.extent(grid)
+            binary = np.array([[mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2]], dtype=float)
+            spins = (
+                _in_plane(model, binary, a_1, tilt_1, a_2, tilt_2, phi_12) if is_tilted else None
+            )
+            signal_at = partial(coprecessing, model, binary, spins, reference or low)
+            inside, view = (grid >= low) & (grid <= high), (theta_jn, phi_jl, phase)
+            out[:] = 0.0
+            for m in harmonics_of(modes):
+                own = polarizations(signal_at, m, modes, grid[inside], binary, view)
+                out[:, inside] += np.array([own["plus"], own["cross"]]) / luminosity_distance
     except DomainError:
         if catch_waveform_errors:
             return None
@@ -154,13 +179,50 @@ def _load(name: str) -> Packed:
     return model
 
 
-def _aligned_spin(magnitude: float, tilt: float, star: int) -> float:
-    if not (math.isfinite(tilt) and abs(magnitude * math.sin(tilt)) <= 1e-7):
+def _aligned_spin(magnitude: float, tilt: float, star: int, precession: bool) -> float:
+    if not math.isfinite(tilt):
+        raise DomainError(f"tilt_{star} = {tilt} must be finite")
+    if not (precession or abs(magnitude * math.sin(tilt)) <= 1e-7):
         raise DomainError(
             f"a_{star} = {magnitude:.6g} with tilt_{star} = {tilt:.6g} is not an aligned spin: "
-            f"the models have no in-plane spin, so tilt_{star} must be 0 or pi"
+            f"tilt_{star} must be 0 or pi, unless the waveform argument precession is True"
         )
     return float(magnitude * math.cos(tilt))
+
+
+def _in_plane(
+    model: Packed,
+    binary: NDArray,
+    a_1: float,
+    tilt_1: float,
+    a_2: float,
+    tilt_2: float,
+    phi_12: float,
+) -> NDArray:
+    """Give a table of one binary's in-plane spins, with the heavier star first."""
+    for name, size in (("a_1", a_1), ("a_2", a_2)):
+        if not abs(size) <= model.domain.maximum_spin:
+            raise DomainError(
+                f"{name} = {size:.6g} is outside {model.name}'s range "
+                f"[0, {model.domain.maximum_spin:.6g}]"
+            )
+    first, second = a_1 * math.sin(tilt_1), a_2 * math.sin(tilt_2)
+    is_ordered = binary[0, 0] >= binary[0, 1]
+    return np.array([[first, second, phi_12] if is_ordered else [second, first, -phi_12]], float)
+
+
+def coprecessing(
+    model: Packed,
+    binaries: NDArray,
+    in_plane: NDArray | None,
+    reference_frequency: float,
+    frequencies: NDArray,
+) -> Coprecessing:
+    """Evaluate binaries at frequencies of the (2,2) mode, which may lie below the band."""
+    aligned = model.spectra(frequencies, binaries, reference_frequency, REACH)
+    if in_plane is None:
+        return Coprecessing.aligned(*aligned)
+    return twisted(aligned, frequencies, binaries, in_plane, reference_frequency)
 
 
 def _asked_for(frequencies: ArrayLike | None, kwargs: dict[str, Any]) -> tuple[Any, Any]:
@@ -180,9 +242,15 @@ def _asked_for(frequencies: ArrayLike | None, kwargs: dict[str, Any]) -> tuple[A
     return frequencies, None
 
 
-def _check_choices(choices: tuple, modes: Any) -> None:
-    if modes is not None and {(int(ell), abs(int(m))) for ell, m in modes} != {(2, 2)}:
-        raise ValueError(f"mode_array = {modes}: the surrogate has the (2,2) mode only")
+def _modes_of(mode_array: Any) -> frozenset[tuple[int, int]]:
+    modes = frozenset((int(ell), abs(int(m))) for ell, m in mode_array)
+    if not modes or not modes <= set(MODES):
+        known = ", ".join(f"[{ell}, {m}]" for ell, m in MODES)
+        raise ValueError(f"mode_array = {mode_array}: choose from {known}")
+    return _ONE_MODE if modes == _ONE_MODE else modes
+
+
+def _check_choices(choices: tuple) -> None:
     for (key, allowed), value in zip(_DEFAULT_ONLY.items(), choices, strict=True):
         if value not in allowed:
             raise ValueError(

@@ -68,9 +68,8 @@ def summarize(
     )
     duration = math.ceil(band.seconds or analysis.segment.duration)
     higher_modes = higher_mode_snr(observation.interferometers, samples)
-    is_detected = (
-        not found.log_bayes_factor < diagnostics.DETECTION
-    )  # some samplers give no evidence
+    # Some samplers give no evidence.
+    is_detected = not found.log_bayes_factor < diagnostics.DETECTION
     priors, injected = analysis.stated_priors, observation.injected
     is_inside = injected is not None and not injection_warnings(injected, priors)
     edges = cutting_edges(samples, priors, is_inside) if is_detected else {}

@@ -13,6 +13,7 @@ from bnspe.physics import parameters
 from bnspe.physics.added.physics import AddedPhysics
 from bnspe.physics.parameters import BINARY
 from bnspe.physics.waveforms.waveform import Waveform
+from surrogate.modes import Coprecessing
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,23 @@ class CorrectedWaveform(Waveform):
         added, factor = self.change(frequencies, intrinsic_samples)
         phase += added + (self.turn - 2 * np.pi * self.delay * frequencies)
         return amplitude * factor, phase, mergers + self.delay
+
+    def coprecessing(
+        self, frequencies: NDArray, intrinsic_samples: NDArray, in_plane: NDArray | None = None
+    ) -> Coprecessing:
+        stars = np.ascontiguousarray(intrinsic_samples[:, : len(BINARY)])
+        signal = self.plain.coprecessing(frequencies, stars, in_plane)
+        added, factor = self.change(frequencies, intrinsic_samples)
+        added += self.turn - 2 * np.pi * self.delay * frequencies
+        return signal._replace(amplitude=signal.amplitude * factor, phase=signal.phase + added)
+
+    @property
+    def precesses(self) -> bool:
+        return self.plain.precesses
+
+    @property
+    def highest_asked(self) -> float:
+        return self.plain.highest_asked
 
     def change(
         self, frequencies: NDArray, intrinsic_samples: NDArray

@@ -12,11 +12,19 @@ from numpy.typing import NDArray
 
 from bnspe.physics import parameters
 from bnspe.physics.waveforms import unwrapping
-from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS, LalModel, require_data_files
+from bnspe.physics.waveforms.lal_models import (
+    RECOVERY_MODELS,
+    LalModel,
+    precessing_names,
+    require_data_files,
+)
 from bnspe.physics.waveforms.lal_signals import at_chosen_frequencies
+from bnspe.physics.waveforms.untwisting import untwisted
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 from surrogate import DomainError
 from surrogate.domain import SOLAR_MASS_SECONDS
+from surrogate.modes import Coprecessing
+from surrogate.precession import reference_tilts
 
 _MEGAPARSEC = 1e6 * lal.PC_SI
 #: A signal is within a few ms of its merger once it falls to this fraction of the Newtonian
@@ -68,39 +76,96 @@ class LalWaveform(Waveform):
     def timed_spectra(
         self, frequencies: NDArray, intrinsic_samples: NDArray
     ) -> tuple[NDArray, NDArray, NDArray]:
-        grid, intrinsic_samples = self.frequencies, parameters.heavier_first(intrinsic_samples)
-        origin = grid.nyquist - grid.step * np.array(self.model.origin_bins)
-        asked = unwrapping.with_short_steps(np.concatenate([frequencies, origin]))
-        amplitude, phase = unwrapping.amplitude_and_phase(
-            asked, intrinsic_samples, self._plus(asked, intrinsic_samples)
+        intrinsic_samples, asked = (
+            parameters.heavier_first(intrinsic_samples),
+            self._asked(frequencies),
         )
+        plus = self._polarizations(asked, intrinsic_samples)[0]
+        amplitude, phase = unwrapping.amplitude_and_phase(asked, intrinsic_samples, plus)
         wanted = np.searchsorted(asked, frequencies)
         mergers = (
             _merger_times(asked, amplitude, phase) if self.model.merges else np.zeros(len(phase))
         )
         return amplitude.take(wanted, axis=1), phase.take(wanted, axis=1), mergers
 
-    def _plus(self, frequencies: NDArray, intrinsic_samples: NDArray) -> NDArray:
-        """Give the face-on plus polarization at ascending frequencies."""
-        out = np.zeros((len(intrinsic_samples), len(frequencies)), dtype=complex)
+    def coprecessing(
+        self, frequencies: NDArray, intrinsic_samples: NDArray, in_plane: NDArray | None = None
+    ) -> Coprecessing:
+        binaries, reference = (
+            parameters.heavier_first(intrinsic_samples),
+            self.frequencies.reference,
+        )
+        asked = self._asked(np.append(frequencies, reference))
+        if in_plane is None:
+            mode = self._polarizations(asked, binaries)[0]
+            tilts, references = np.zeros_like(mode), np.zeros(len(mode))
+        else:
+            references = reference_tilts(
+                *map(np.ascontiguousarray, (binaries, in_plane)), reference
+            )
+            mode, tilts = untwisted(
+                lambda rows, *view: self._polarizations(asked, binaries[rows], *view),
+                *(binaries, in_plane, references),
+            )
+        amplitude, phase = unwrapping.amplitude_and_phase(asked, binaries, mode)
+        # LAL's models have a phase near 0 or π at the reference frequency.
+        turns = np.round(phase[:, np.searchsorted(asked, reference)] / (2 * np.pi) - 0.25)
+        phase -= 2 * np.pi * turns[:, None]
+        signal = Coprecessing(amplitude, phase, tilts, references)
+        return signal.at(np.searchsorted(asked, frequencies))
+
+    @property
+    def precesses(self) -> bool:
+        return self.name in precessing_names()
+
+    @property
+    def highest_asked(self) -> float:
+        """Give the last frequency of bilby's grid, as a higher one would move the time origin."""
+        return self.frequencies.nyquist - self.frequencies.step * min(
+            self.model.origin_bins, default=0
+        )
+
+    def _asked(self, frequencies: NDArray) -> NDArray:
+        """Add the frequencies that fix the time origin, and those that the unwrapping needs."""
+        origin = self.frequencies.nyquist - self.frequencies.step * np.array(self.model.origin_bins)
+        return unwrapping.with_short_steps(np.concatenate([frequencies, origin]))
+
+    def _polarizations(
+        self,
+        frequencies: NDArray,
+        intrinsic_samples: NDArray,
+        in_plane: NDArray | None = None,
+        inclination: float = 0.0,
+    ) -> NDArray:
+        """Give (2, n_binaries, n_frequencies) plus and cross at ascending frequencies.
+
+        ``in_plane`` has each star's x + iy. Without it, the cross polarization is left out.
+        """
+        shape = 1 if in_plane is None else 2, len(intrinsic_samples), len(frequencies)
+        out = np.zeros(shape, dtype=complex)
         highest = self.model.reach / (parameters.total_mass(intrinsic_samples) * SOLAR_MASS_SECONDS)
         counts = np.searchsorted(frequencies, highest).tolist()
         sequences = {count: _sequence(frequencies[:count]) for count in set(counts)}
         approximant, reference = getattr(lalsimulation, self.name), self.frequencies.reference
+        spins = [(0j, 0j)] * len(counts) if in_plane is None else in_plane.tolist()
         for row, (binary, count) in enumerate(zip(intrinsic_samples.tolist(), counts, strict=True)):
             mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = binary
             options = lal.CreateDict()  # a new one each time, as LAL keeps the quadrupoles in it
             lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, max(lambda_1, 0.0))
             lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, max(lambda_2, 0.0))
-            stars = mass_1 * lal.MSUN_SI, mass_2 * lal.MSUN_SI, 0.0, 0.0, chi_1, 0.0, 0.0, chi_2
+            first, second = spins[row]
+            stars = mass_1 * lal.MSUN_SI, mass_2 * lal.MSUN_SI
+            stars += first.real, first.imag, chi_1, second.real, second.imag, chi_2
             try:
-                plus, _ = lalsimulation.SimInspiralChooseFDWaveformSequence(
-                    0.0, *stars, reference, _MEGAPARSEC, 0.0, options, approximant, sequences[count]
+                made = lalsimulation.SimInspiralChooseFDWaveformSequence(
+                    *(0.0, *stars, reference, _MEGAPARSEC, inclination),
+                    *(options, approximant, sequences[count]),
                 )
             except RuntimeError as error:
                 raise self._refusal(binary, frequencies[0], str(error)) from error
-            out[row, :count] = plus.data.data
-        if not (finite := np.isfinite(out).all(axis=1)).all():
+            for kind in range(len(out)):
+                out[kind, row, :count] = made[kind].data.data
+        if not (finite := np.isfinite(out).all(axis=(0, 2))).all():
             raise self._refusal(
                 intrinsic_samples[finite.argmin()].tolist(), frequencies[0], "it gives NaN"
             )

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 import surrogate
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
+from surrogate.modes import Coprecessing
+from surrogate.packed import load_packed
+from surrogate.source import coprecessing
 
 
 def is_surrogate(name: str) -> bool:
@@ -30,6 +33,20 @@ class SurrogateWaveform(Waveform):
 
     def spectra(self, frequencies: NDArray, intrinsic_samples: NDArray) -> tuple[NDArray, NDArray]:
         return self.model.spectra(frequencies, intrinsic_samples, self.frequencies.reference)
+
+    def coprecessing(
+        self, frequencies: NDArray, intrinsic_samples: NDArray, in_plane: NDArray | None = None
+    ) -> Coprecessing:
+        packed, reference = load_packed(self.approximant), self.frequencies.reference
+        return coprecessing(packed, intrinsic_samples, in_plane, reference, frequencies)
+
+    @property
+    def precesses(self) -> bool:
+        return self.domain.maximum_spin > 0
+
+    @property
+    def source_arguments(self) -> dict[str, Any]:
+        return super().source_arguments | ({"precession": True} if self.precesses else {})
 
     @property
     def source_model(self) -> Callable[..., Any]:

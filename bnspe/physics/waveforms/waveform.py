@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bnspe.physics import parameters
 from bnspe.physics.parameters import BOTH_MASSES, BOTH_SPINS, BOTH_TIDES, swapped
 from surrogate import Domain
+from surrogate.modes import Coprecessing
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Frequencies:
 
 @dataclass(frozen=True)
 class Waveform(ABC):
-    """One mode of a model, so far always the (2,2); a model with more is a list of these.
+    """The (2,2) mode of a model, from which its higher modes follow.
 
     Attributes
     ----------
@@ -65,6 +66,26 @@ class Waveform(ABC):
     ) -> tuple[NDArray, NDArray, NDArray]:
         """Give `spectra`, and roughly the seconds from each binary's time origin to its merger."""
         return *self.spectra(frequencies, intrinsic_samples), np.zeros(len(intrinsic_samples))
+
+    @abstractmethod
+    def coprecessing(
+        self, frequencies: NDArray, intrinsic_samples: NDArray, in_plane: NDArray | None = None
+    ) -> Coprecessing:
+        """Give `spectra` of binaries whose orbits precess, if they have (n, 3) in-plane spins.
+
+        The phase has no spare turns, which would flip the odd modes. The frequencies may run from
+        half the band's lowest up to `highest_asked`.
+        """
+
+    @property
+    @abstractmethod
+    def precesses(self) -> bool:
+        """Tell whether it takes in-plane spins."""
+
+    @property
+    def highest_asked(self) -> float:
+        """Give the frequency in Hz up to which `coprecessing` can be asked."""
+        return np.inf
 
     def added_phase(self, frequencies: NDArray, intrinsic_samples: NDArray) -> NDArray:
         """Give the (n_binaries, n_frequencies) part of the phase that corrections add."""
