@@ -29,7 +29,7 @@ _LARGEST_FILE_BYTES = 2**22
 _KEYS_OF_TABLES = (
     *("file", "eos", "host_redshift", "restrict_to_domain", "draw", "population", "masses"),
     *("minimum_snr", "years", "rate", "calibration_error", "earth_rotation", "ignore_columns"),
-    *("columns", "grid", "noise_realizations", *KEYS),
+    *("columns", "grid", "noise_realizations", "higher_modes", "precession", *KEYS),
 )
 
 
@@ -80,7 +80,14 @@ class Functions:
             own[key] = None if table[key] is False else self.read(table[key], f"{where}.{key}")
         if own.get("source_model"):
             own["source_model"] = SourceModel(own["source_model"])
-        physics = replace(usual, **own)
+        if not isinstance(has_modes := table.get("higher_modes", usual.higher_modes), bool):
+            raise InputError(f"{where}.higher_modes: give true or false")
+        physics = replace(usual, **own, higher_modes=has_modes)
+        if physics.source_model is not None and table.get("higher_modes"):
+            raise InputError(
+                f"{where}.higher_modes: a source model replaces the approximant and all its modes; "
+                "remove one of the two"
+            )
         for function in physics.functions.values():
             _require_free_names(function, physics.own_parameters)
         return physics
@@ -110,6 +117,14 @@ def require_values(physics: AddedPhysics, given: Collection[str], where: str, wh
                     f"{where}{name}: missing, as {function.name} takes it; give {what}, or a "
                     "default in the function"
                 )
+
+
+def require_precessing(physics: AddedPhysics) -> None:
+    """Refuse a source model that does not take the spins' angles."""
+    if (model := physics.source_model) is not None and "phi_12" not in model.function.arguments:
+        raise model.function.fault(
+            "does not take bilby's six spin parameters; add them, or set waveform.precession = false"
+        )
 
 
 def tried(
@@ -151,4 +166,6 @@ def warnings_of(analysis: Analysis) -> list[str]:
 def table_of(physics: AddedPhysics, usual: AddedPhysics) -> dict[str, Any]:
     """Write out the keys of a resolved config; one that neither has stays out of it."""
     own = physics.functions
-    return {key: key in own and own[key].text for key in KEYS if key in own | usual.functions}
+    table = {key: key in own and own[key].text for key in KEYS if key in own | usual.functions}
+    has_modes = physics.higher_modes or usual.higher_modes
+    return table | ({"higher_modes": physics.higher_modes} if has_modes else {})

@@ -13,7 +13,7 @@ from bnspe.readers import headings
 #: The key that repeats each point in other noise.
 REALIZATIONS = "noise_realizations"
 #: The keys of ``[injection]`` that are true or false, and no columns of a table.
-SWITCHES = ("calibration_error", "earth_rotation")
+SWITCHES = ("calibration_error", "earth_rotation", "higher_modes", "precession")
 #: More rows than these would take months.
 _MOST_POINTS = 100_000
 

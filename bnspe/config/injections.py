@@ -71,7 +71,7 @@ def complete(
     for name in () if model.precesses else spins.in_plane_columns(values):
         raise InputError(
             f"{at(name)}: in-plane spin is not in {model.approximant}; give aligned spins, or set "
-            f"injection.approximant to one of {', '.join(precessing_names())}"
+            f"injection.approximant to one of TEOBResumS, {', '.join(precessing_names())}"
         )
     aligned, view = spins.aligned_spins(values, at), values.get("theta_jn", values.get("iota"))
     distance = values.get("luminosity_distance", 100.0)

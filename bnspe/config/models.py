@@ -62,18 +62,6 @@ def recovery(model: Waveform, physics: AddedPhysics = NOTHING_ADDED) -> Recovery
     return Recovery(model.approximant, model.frequencies.reference, physics)
 
 
-def shared_domain(models: Sequence[Waveform]) -> surrogate.Domain:
-    """Give the binaries that all the models have."""
-    domains = [model.domain for model in models]
-    return surrogate.Domain(
-        max(domain.minimum_mass_ratio for domain in domains),
-        max(domain.minimum_lambda for domain in domains),
-        min(domain.maximum_lambda for domain in domains),
-        min(domain.maximum_spin for domain in domains),
-        max(domain.minimum_mass_frequency for domain in domains),
-    )
-
-
 def require_evaluable(model: Waveform, prior: IntrinsicPrior) -> None:
     """Refuse a band or a reference frequency that some of the prior's binaries do not reach."""
     lowest, reference = model.frequencies.minimum, model.frequencies.reference

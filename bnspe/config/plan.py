@@ -16,6 +16,7 @@ from bnspe.physics.added.physics import NOTHING_ADDED, AddedPhysics
 from bnspe.physics.calibration import Calibration
 from bnspe.physics.detectors import Site, interferometer
 from bnspe.physics.noise import DEFAULTS, Curve, named_curve
+from bnspe.physics.precessing_spins import SpinPrior
 from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.stars.equation import EquationOfState
 from bnspe.physics.waveforms.signals import SignalModel
@@ -119,6 +120,7 @@ class Analysis:
     ``event`` describes the release from which the strain was fetched. ``earth_rotation`` is None
     where a signal that is loud enough is to switch it on. ``readings`` say how its files were read,
     and ``warnings`` are those of its config. A ``host_redshift`` only enters after the sampling.
+    The ``priors`` have aligned spins, and if the run precesses, ``spins`` has those as stated.
     """
 
     label: str
@@ -141,6 +143,7 @@ class Analysis:
     readings: tuple[Reading, ...] = ()
     warnings: tuple[str, ...] = ()
     host_redshift: Prior | None = None
+    spins: SpinPrior | None = None
 
     def as_in(self, summary: Mapping[str, Any]) -> "Analysis":
         """Give it with the response and the multibanding of a stored run; an old one has none."""
@@ -181,10 +184,11 @@ class Analysis:
 
     @property
     def stated_priors(self) -> dict[str, Prior]:
-        """Give the priors with any source-frame masses, where ``priors`` are interim ones."""
-        if self.source_frame is None:
-            return self.priors
-        return {**self.source_frame.stated, "geocent_time": self.priors["geocent_time"]}
+        """Give the priors with any source-frame masses and tilts, for which ``priors`` stand in."""
+        priors = self.priors
+        if self.source_frame is not None:
+            priors = {**self.source_frame.stated, "geocent_time": priors["geocent_time"]}
+        return self.spins.stated(priors) if self.spins else priors
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from bnspe.config.detectors import envelope_warnings, is_real, read_detectors, w
 from bnspe.config.functions import Functions
 from bnspe.config.grid import SWITCHES, Point, read_grid
 from bnspe.config.plan import Analysis, Comparison, Config, Detector, Injection, Run, Segment
-from bnspe.config.priors import read_priors
+from bnspe.config.priors import read_priors, require_alike_spins
 from bnspe.config.rotation import Rotation
 from bnspe.config.sampler import require_sampler
 from bnspe.config.sites import with_sites_read
@@ -26,7 +26,7 @@ from bnspe.physics.added.function import UserFunction
 from bnspe.physics.added.physics import ECCENTRICITY_FREQUENCY, AddedPhysics
 from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.prior import IntrinsicPrior, rescale
-from bnspe.physics.waveforms.waveform import Frequencies, Waveform
+from bnspe.physics.waveforms.waveform import Frequencies, Waveform, shared_domain
 from bnspe.readers.tables import Entry
 
 #: The GPS time of a simulation that names none.
@@ -135,18 +135,22 @@ class _Planner:
         self.detectors = read_detectors(data, folder)
         self.lowest = min(detector.minimum_frequency for detector in self.detectors)
         self.models, self.limiting = self._read_models()
-        self.domain = models.shared_domain(self.limiting)
-        whose = " and ".join(model.whose_domain for model in self.limiting)
         usual = AddedPhysics(
             eccentricity_frequency=settings.waveform.eccentricity_frequency
             or ECCENTRICITY_FREQUENCY
         )
         physics = found.physics(settings.waveform.model_dump(), "waveform", usual)
-        self.priors = read_priors(settings.priors, folder, self.domain, whose, physics.parameters)
+        self.priors = read_priors(
+            settings.priors, folder, self.limiting, physics.parameters, settings.waveform.precession
+        )
         functions.require_values(physics, self.priors.by_name, "priors.", "a prior or a number")
         intrinsic = IntrinsicPrior(self.priors.by_name)
         if not intrinsic.free:
             raise InputError("priors: masses, tides and spins are all fixed; free at least one")
+        self.spins = self.priors.tilted if self.priors.precesses else None
+        if self.spins is not None:
+            require_alike_spins(self.spins, intrinsic)
+            functions.require_precessing(physics)
         for model in self.models:
             models.require_evaluable(model, intrinsic)
         self.physics = self._tried(
@@ -272,7 +276,12 @@ class _Planner:
                 "data.trigger_time"
             )
         segment = segments.choose_segment(
-            data, is_real(data), self.lowest, self.longest, times, injection
+            data,
+            is_real(data),
+            self.lowest,
+            segments.longest_of(self.longest, self.physics),
+            times,
+            injection,
         )
         if not is_real(data):
             _require_gaps_within(segment, self.detectors)
@@ -289,6 +298,7 @@ class _Planner:
             waveform=waveform,
             priors=self.priors.by_name | {"geocent_time": times},
             source_frame=self.priors.source_frame,
+            spins=self.spins,
             host_redshift=self.priors.host_redshift,
             restrictions=self.priors.restrictions,
             likelihood=settings.likelihood.name,
@@ -347,12 +357,14 @@ class _Planner:
         }
         if self.physics.eccentricity_frequency != ECCENTRICITY_FREQUENCY:
             waveform["eccentricity_frequency"] = self.physics.eccentricity_frequency
+        if self.spins is not None:
+            waveform["precession"] = True
         if len(chosen) > 1:
             waveform["approximant"] = [model.approximant for model in chosen]
         priors: dict[str, Any] = dict(self.priors.texts)
         if self.priors.restrictions:
             own = {model.approximant for model in chosen}
             others = {model.approximant for model in self.limiting} - own
-            is_own = models.shared_domain(chosen).bounds == self.domain.bounds
+            is_own = shared_domain(chosen).bounds == shared_domain(self.limiting).bounds
             priors["restrict_to_domain"] = is_own or sorted(others)
         return {"waveform": waveform, "priors": priors}

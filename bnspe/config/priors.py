@@ -1,7 +1,7 @@
 """A config's priors as bilby objects, checked against the model's domain."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 from bilby.core.prior import Constraint, Prior, Uniform
 
-from bnspe.config.restriction import align_spins, fit_to_domain, fix_eos, has_tilt
+from bnspe.config.restriction import (
+    align_spins,
+    cut_spin_sizes,
+    fit_to_domain,
+    fix_eos,
+    has_tilt,
+    tilted_spins,
+)
 from bnspe.errors import InputError, suggestion
 from bnspe.physics import changed_priors, mass_distributions
 from bnspe.physics.cosmology import cosmology_of
@@ -25,13 +32,24 @@ from bnspe.physics.parameters import (
     TIDE_PAIRS,
     TIDES,
 )
-from bnspe.physics.prior import bounds, is_free, new_parameters, rescale, sampled_pair, truncated
+from bnspe.physics.precessing_spins import SpinPrior
+from bnspe.physics.prior import (
+    IntrinsicPrior,
+    bounds,
+    is_free,
+    is_periodic,
+    new_parameters,
+    rescale,
+    sampled_pair,
+    truncated,
+)
 from bnspe.physics.source_frame import SourceFrame, source_frame
 from bnspe.physics.spins import ANGLES
+from bnspe.physics.waveforms.catalogue import PRECESSING_MODELS
+from bnspe.physics.waveforms.waveform import Waveform, shared_domain
 from bnspe.readers.equations import absolute, read_eos
 from bnspe.readers.prior_files import Entries, read_prior_file
 from bnspe.readers.prior_syntax import parse_prior
-from surrogate import Domain
 
 _NAMES = (*INTRINSIC, *EXTRINSIC, *ANGLES, *SOURCE_MASSES, *COSINES, "redshift")
 #: Names that state the same parameter as another.
@@ -77,7 +95,8 @@ PHYSICAL = {
 class Priors:
     """Priors by name, the text that each came from, and what was restricted to the domain.
 
-    If there is a ``source_frame``, ``by_name`` are its interim prior.
+    If there is a ``source_frame``, ``by_name`` are its interim prior. They always have aligned
+    spins. ``tilted`` are the stated priors on any others, which count if the run ``precesses``.
     """
 
     by_name: dict[str, Prior]
@@ -85,14 +104,21 @@ class Priors:
     restrictions: tuple[str, ...]
     source_frame: SourceFrame | None
     host_redshift: Prior | None
+    tilted: SpinPrior | None
+    precesses: bool
 
 
 def read_priors(
-    section: Mapping[str, Any], folder: Path, domain: Domain, whose: str, new: Collection[str] = ()
+    section: Mapping[str, Any],
+    folder: Path,
+    models: Sequence[Waveform],
+    new: Collection[str] = (),
+    precession: bool | None = None,
 ) -> Priors:
     """Build the priors of the ``[priors]`` table, all but a default time prior.
 
-    ``whose`` says what sets this domain, and ``new`` are the parameters of added physics.
+    All the ``models`` limit them. ``new`` are the parameters of added physics, and ``precession``
+    is the key of ``[waveform]``.
     """
     key, restrict = "priors", section.get("restrict_to_domain", False)
     if not isinstance(restrict, bool | list):
@@ -113,13 +139,20 @@ def read_priors(
         places |= dict.fromkeys(EOS_TIDES, "priors.eos")
     _require_complete(priors, places, key)
 
-    excesses = list(fit_to_domain(priors, domain))
+    domain, tilted = shared_domain(models), tilted_spins(priors)
+    precesses = _precesses(precession, tilted, bool(restrict), models)
+    excesses = list(cut_spin_sizes(priors, domain)) if precesses else []
+    tilted, dropped = tilted_spins(priors), list(align_spins(priors))
+    excesses += fit_to_domain(priors, domain)
     if excesses and not restrict:
+        whose = " and ".join(model.whose_domain for model in models)
         lines = [f"  {places.get(name, key)}: {name} {fault}" for name, fault, _ in excesses]
         raise InputError(
             f"the prior reaches beyond {whose}:\n" + "\n".join(lines) + "\n"
-            f"Narrow these, or set {key}.restrict_to_domain = true to cut the prior to the domain."
+            f"Narrow these, or set {key}.restrict_to_domain = true to cut the prior to the domain"
+            + (", and waveform.precession = true to keep the tilts." if precesses else ".")
         )
+    excesses = excesses if precesses else dropped + excesses
     if "eos" in section:
         equation = read_eos(section["eos"], folder, "priors.eos")
         excesses += fix_eos(priors, equation, domain)
@@ -140,7 +173,46 @@ def read_priors(
         tuple(f"{name} {fault}; {remedy}" for name, fault, remedy in excesses),
         frame,
         host,
+        tilted,
+        precesses,
     )
+
+
+def _precesses(
+    stated: bool | None, tilted: SpinPrior | None, is_restricted: bool, models: Sequence[Waveform]
+) -> bool:
+    """Decide what the key ``waveform.precession`` leaves open, and refuse what cannot be had."""
+    if stated and tilted is None:
+        raise InputError(
+            "waveform.precession: the priors have no in-plane spin; give a_1 and tilt_1, and a_2 "
+            "and tilt_2, in place of chi_1 and chi_2"
+        )
+    precesses = tilted is not None and not is_restricted if stated is None else stated
+    if precesses and (lacking := [model.name for model in models if not model.precesses]):
+        raise InputError(
+            f"priors: the tilts give an in-plane spin, which is not in {' or '.join(lacking)}. "
+            f"Choose from {', '.join(PRECESSING_MODELS)}, or keep only the aligned part with "
+            "waveform.precession = false or priors.restrict_to_domain = true."
+        )
+    return precesses
+
+
+def require_alike_spins(spins: SpinPrior, intrinsic: IntrinsicPrior) -> None:
+    """Refuse precessing spins that differ between stars of which either may be the heavier."""
+    own, partner = ([spins.priors.get(f"{kind}_{star}") for kind in ("a", "tilt")] for star in "12")
+    fractions = np.linspace(0, 1, 21)
+    is_alike = all(
+        first and second and np.allclose(rescale(first, fractions), rescale(second, fractions))
+        for first, second in zip(own, partner, strict=True)
+    )
+    if intrinsic.ranges["mass_ratio"][1] > 1 + 1e-9 and not (
+        is_alike and is_periodic(spins.priors["phi_12"], 2 * np.pi)
+    ):
+        raise InputError(
+            "priors: either star may be the heavier, so with precession both need the same priors "
+            "on their spins, and phi_12 a uniform one; give them those, or add "
+            'mass_ratio = "Constraint(0, 1)"'
+        )
 
 
 def read_host(given: Any, where: str) -> Prior:
@@ -168,6 +240,9 @@ def read_population(
         raise InputError(f"{key}: give a table of priors, or of one file")
     own, places = parsed(_population_entries(section, folder, new))
     replaced = {f"chi{name[1:]}" for name in own.keys() & {"a_1", "a_2"}}
+    for name in own.keys() & {"chi_1", "chi_2"}:
+        if not isinstance(own[name], Constraint):
+            replaced |= {f"a{name[3:]}", f"tilt{name[3:]}"}
     for group, pairs in (((*MASSES, *SOURCE_MASSES), _MASS_PAIRS), (TIDES, TIDE_PAIRS)):
         replaced.update(group if sampled_pair(own, pairs) else ())
     replaced.update(set(new_parameters(priors)) - set(new))

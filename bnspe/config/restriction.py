@@ -1,14 +1,15 @@
-"""Priors cut to what a recovery model has: aligned spins, within its domain."""
+"""Priors cut to what a recovery model has: its domain, and perhaps aligned spins alone."""
 
 import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from bilby.core.prior import Constraint, DeltaFunction, Prior
+from bilby.core.prior import Constraint, DeltaFunction, Prior, Uniform
 
 from bnspe.errors import InputError
 from bnspe.physics.cosmology import cosmology_of, redshift
 from bnspe.physics.fixed_eos import FixedEos, eos_priors
+from bnspe.physics.precessing_spins import SpinPrior
 from bnspe.physics.prior import bounds, is_free, rescale, truncated
 from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.spins import aligned_prior
@@ -18,7 +19,6 @@ from surrogate import Domain
 
 def fit_to_domain(priors: dict[str, Prior], domain: Domain) -> Iterator[tuple[str, str, str]]:
     """Cut ``priors`` to the domain in place, yielding each name, its fault and the remedy."""
-    yield from align_spins(priors)
     allowed = domain.bounds
     allowed["mass_ratio"] = (allowed["mass_ratio"][0], 1 / allowed["mass_ratio"][0])
     for direct in (True, False):
@@ -68,6 +68,30 @@ def fix_eos(
         yield name, fault, f"cut to [{max(low, least):.4g}, {min(high, most):.4g}]"
     typical = float(rescale(distance, np.array([0.5]))[0])
     priors |= eos_priors(FixedEos(equation, domain.bounds["lambda_1"], cosmology, typical))
+
+
+def cut_spin_sizes(priors: dict[str, Prior], domain: Domain) -> Iterator[tuple[str, str, str]]:
+    """Cut the sizes of precessing spins in place; see `fit_to_domain`."""
+    for star in "12":
+        name, most = f"a_{star}", domain.bounds[f"chi_{star}"][1]
+        if has_tilt(priors, star) and priors[name].maximum > most + 1e-9:
+            fault = f"reaches {priors[name].maximum:.6g}, beyond {most:.6g}"
+            if priors[name].minimum >= most:
+                raise InputError(f"priors: {name} {fault}, with nothing inside; move it there")
+            priors[name] = truncated(priors[name], 0.0, most)
+            yield name, fault, f"cut to [{priors[name].minimum:.6g}, {most:.6g}]"
+
+
+def tilted_spins(priors: Mapping[str, Prior]) -> SpinPrior | None:
+    """Give the priors of the stars that may have an in-plane spin, if there are any."""
+    names = [f"{kind}_{star}" for star in "12" if has_tilt(priors, star) for kind in ("a", "tilt")]
+    if not names:
+        return None
+    azimuths = {
+        name: priors.get(name) or Uniform(0, 2 * np.pi, name, boundary="periodic")
+        for name in ("phi_12", "phi_jl")
+    }
+    return SpinPrior({name: priors[name] for name in names} | azimuths)
 
 
 def align_spins(priors: dict[str, Prior]) -> Iterator[tuple[str, str, str]]:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from bnspe.errors import InputError, suggestion
 from bnspe.readers.strain import MAXIMUM_SAMPLING_FREQUENCY
 
-MAXIMUM_DURATION = 65536
+MAXIMUM_DURATION = 131072
 
 Positive = Annotated[float, Field(gt=0)]
 Redshift = Annotated[float, Field(ge=0, le=20)]
@@ -72,6 +72,8 @@ class Waveform(_Section):
 
     approximant: str | list[str] = "TEOBResum"
     reference_frequency: Positive = 50.0
+    higher_modes: bool = False
+    precession: bool | None = None
     correction: str | None = None
     source_model: str | None = None
     eccentricity_frequency: Positive | None = None

@@ -8,6 +8,8 @@ from bilby.core.prior import Prior, Uniform
 from bnspe.config import schema
 from bnspe.config.plan import Injection, Segment
 from bnspe.errors import InputError
+from bnspe.physics.added.physics import AddedPhysics
+from bnspe.physics.multibanded import as_long_as
 from bnspe.physics.parameters import describe, signal_duration, to_intrinsic
 from bnspe.readers.strain import MAXIMUM_SAMPLES
 
@@ -39,6 +41,11 @@ def frequency_that_fits(longest: tuple[float, float], seconds: float) -> int:
     return next((f for f in range(1, 4096) if signal_duration(*longest, f) <= seconds), 4096)
 
 
+def longest_of(binary: tuple[float, float], physics: AddedPhysics) -> tuple[float, float]:
+    """Give the chirp mass and mass ratio whose (2,2) mode lasts as long as any of a binary's."""
+    return as_long_as(max(m for _, m in physics.modes), binary[0]), binary[1]
+
+
 def choose_segment(
     data: schema.Data,
     real: bool,
@@ -52,6 +59,7 @@ def choose_segment(
     if injection is not None:
         values = describe(to_intrinsic(injection.parameters))
         own = float(values["chirp_mass"][0]), float(values["mass_ratio"][0])
+        own = longest_of(own, injection.model.physics)
         if signal_duration(*own, lowest) > signal_duration(*longest, lowest):
             longest, whose = own, "the injection"
     end, after = _end(data.post_trigger_duration, times)

@@ -10,7 +10,7 @@ from typing import Any
 
 from bilby.core.prior import Prior
 
-from bnspe.config import injections, models, rows
+from bnspe.config import injections, models, rows, spins
 from bnspe.config.census import Census
 from bnspe.config.draws import Population
 from bnspe.config.plan import Detector, Injection, Recovery
@@ -71,7 +71,9 @@ class Sources:
         defaults = {x: physics.parameters[x] for x in sampled}
         usual = {x: float(value) for x, value in defaults.items() if isinstance(value, int | float)}
         entry = replace(entry, values=usual | entry.values)
-        model = replace(self._models[name], physics=physics)
+        model = self._with_modes(replace(self._models[name], physics=physics))
+        if self._precession is False:
+            entry = replace(entry, values=spins.without_in_plane(entry.values))
         for name in sorted((entry.values.keys() & self._new) - physics.parameters.keys()):
             if not rows.is_drawn(self.section):
                 raise InputError(
@@ -80,6 +82,25 @@ class Sources:
                 )
         injection = injections.complete(entry, model, *known, self._equation(entry))
         return replace(injection, earth_rotation=self.rotation.in_injection(injection.parameters))
+
+    def _with_modes(self, model: SignalModel) -> SignalModel:
+        """Leave the recovery's higher modes out of a model that has its own."""
+        if not model.physics.higher_modes:
+            return model
+        if model.has_own_modes and "higher_modes" not in self.section:
+            return replace(model, physics=replace(model.physics, higher_modes=False))
+        if not model.is_recovery_model:
+            raise InputError(
+                f"injection.higher_modes: cannot be added to {model.approximant}; set it to false, "
+                "or inject a model that can also recover"
+            )
+        return model
+
+    @property
+    def _precession(self) -> bool | None:
+        if not isinstance(stated := self.section.get("precession"), bool | None):
+            raise InputError("injection.precession: give true or false")
+        return stated
 
     def record(self) -> dict[str, Any] | None:
         """Describe a draw's distances and threshold, which an inference on its events needs."""
@@ -117,6 +138,8 @@ class Sources:
     def _population(self) -> Population:
         frame = self.priors.source_frame
         priors = {**(frame.stated if frame else self.priors.by_name), "geocent_time": self.times}
+        if (tilted := self.priors.tilted) and (self.priors.precesses or self._precession):
+            priors = tilted.stated(priors)
         own = self.section.get("population", {})
         return Population(read_population(own, self.folder, priors, self._new), self._cosmology)
 

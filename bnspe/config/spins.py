@@ -24,6 +24,16 @@ def in_plane_columns(values: Mapping[str, Any]) -> list[str]:
     return [name for name, part in parts.items() if abs(part) > _ROUNDING]
 
 
+def without_in_plane(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Keep of each spin only its part along the orbit's axis."""
+    kept = {name: x for name, x in values.items() if name not in (*IN_PLANE, "phi_12", "phi_jl")}
+    for star in "12":
+        tilt, cosine = kept.pop(f"tilt_{star}", 0.0), kept.pop(f"cos_tilt_{star}", None)
+        if (size := kept.pop(f"a_{star}", None)) is not None:
+            kept[f"chi_{star}"] = size * (math.cos(tilt) if cosine is None else cosine)
+    return kept
+
+
 def aligned_spins(values: Mapping[str, Any], at: Callable[[str], str]) -> dict[str, float]:
     """Give chi_1 and chi_2."""
     aligned = {}

@@ -25,7 +25,7 @@ def chirps_of(analysis: Analysis) -> Chirps:
     """Give the signals that its data may hold, and that its prior has."""
     segment, injection = analysis.segment, analysis.injection
     chirp_mass, mass_ratio = segment.longest
-    if analysis.waveform.physics.source_model or (injection and injection.model.has_higher_modes):
+    if analysis.waveform.physics.source_model or (injection and injection.model.has_own_modes):
         chirp_mass = as_long_as(HIGHEST_HARMONIC, chirp_mass)
     lead = segment.span[1] - segment.earliest_merger + EARTH_RADIUS
     end = segment.span[1]

@@ -241,6 +241,9 @@ LEAST_EFFICIENCY = 0.05
 MOVABLE_EFFICIENCY = 0.15
 #: Another waveform may have peaks of its own, so one step to it must keep this fraction.
 OTHER_WAVEFORM_EFFICIENCY = 0.4
+#: Higher modes and sidebands only add to the first stage's signal. A large pool of weighted samples
+#: then sees more than moves do, and costs less down to this fraction.
+HARMONICS_EFFICIENCY = 0.02
 #: A sample whose ln weight lies this far below the median fits three standard deviations away.
 LOST_WEIGHT = 5.0
 #: One step to another waveform may lose this fraction of the samples in that way.
@@ -265,10 +268,12 @@ class TooNarrow(RunError):
     """The first stage does not cover the posterior; a loud signal's is then tempered further."""
 
 
-def one_step_efficiency(has_one_peak: bool, has_other_waveform: bool) -> float:
+def one_step_efficiency(has_one_peak: bool, has_other_mode: bool, has_harmonics: bool) -> float:
     """Give the efficiency below which the correction anneals, where it would else only weight."""
-    if has_other_waveform:
+    if has_other_mode:
         return OTHER_WAVEFORM_EFFICIENCY
+    if has_harmonics:
+        return HARMONICS_EFFICIENCY
     return MOVABLE_EFFICIENCY if has_one_peak else LEAST_EFFICIENCY
 
 

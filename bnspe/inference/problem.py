@@ -18,6 +18,7 @@ from bnspe.inference.band import Band
 from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.heterodyning import FiducialResponse
 from bnspe.inference.sampling.coordinates import Coordinates
+from bnspe.physics import precessing_spins
 from bnspe.physics.added.physics import NOTHING_ADDED, AddedPhysics
 from bnspe.physics.added.waveform import CorrectedWaveform
 from bnspe.physics.calibration import phase_factor
@@ -25,6 +26,7 @@ from bnspe.physics.detectors import EARTH_RADIUS
 from bnspe.physics.fixed_eos import eos_priors
 from bnspe.physics.multibanded import HIGHEST_HARMONIC, Chirps, Multibanded, as_long_as
 from bnspe.physics.parameters import EXTRINSIC, INTRINSIC, TIME, describe, signal_duration
+from bnspe.physics.precessing_spins import SpinPrior
 from bnspe.physics.prior import IntrinsicPrior, bounds, finely_tabulated, rescale
 from bnspe.physics.response import Response
 from bnspe.physics.source_frame import SourceFrame
@@ -41,6 +43,8 @@ _ROOM = 1e-4
 _RARELY = 0.01
 #: It moves the merger by about a hundredth of these seconds.
 _ROOM_IN_TIME = 0.01
+#: A template rings for about so many seconds beyond its ends.
+_RINGING = 1.5
 #: The seconds of signal in the highest band, which then fits into the last 4 s of a usual segment.
 _SHORTEST = 0.5
 
@@ -49,7 +53,9 @@ _SHORTEST = 0.5
 class Problem:
     """Data, priors and a waveform, as they were given and in the forms that the steps use.
 
-    The ``waveform`` is the ``approximant`` with the corrections of the added ``physics``.
+    The ``waveform`` is the ``approximant`` with the corrections of the added ``physics``. It,
+    the ``priors`` and the ``band`` are those of the (2,2) mode with aligned spins, as the first stage
+    takes it. If the signal precesses, ``spins`` has the rest of the prior.
     """
 
     priors: Mapping[str, Prior]
@@ -61,6 +67,7 @@ class Problem:
     source_frame: SourceFrame | None
     approximant: Waveform
     physics: AddedPhysics
+    spins: SpinPrior | None = None
 
     @classmethod
     def of(
@@ -71,6 +78,7 @@ class Problem:
         reference_frequency: float,
         source_frame: SourceFrame | None = None,
         physics: AddedPhysics = NOTHING_ADDED,
+        spins: SpinPrior | None = None,
     ) -> "Problem":
         """Take the detectors with their data, and bilby's priors; neither is changed.
 
@@ -97,10 +105,11 @@ class Problem:
         medians = {name: float(rescale(given[name], np.array([0.5]))[0]) for name in EXTRINSIC}
         waveform = CorrectedWaveform.of(plain, physics, limits, medians)
         band = _band(extrinsic.response, response.multibanded, waveform)
+        if physics.higher_modes:
+            band = _for_signals_up_to(_longest(intrinsic), extrinsic, band, waveform)
         coordinates = Coordinates(intrinsic, waveform, band)
-        return cls(
-            given, waveform, band, intrinsic, extrinsic, coordinates, source_frame, plain, physics
-        )
+        known = given, waveform, band, intrinsic, extrinsic, coordinates, source_frame, plain
+        return cls(*known, physics, spins)
 
     @classmethod
     def for_analysis(
@@ -109,7 +118,7 @@ class Problem:
         """Take a planned run's model, and its priors unless there are other ``priors``."""
         model, frame = analysis.waveform, analysis.source_frame if priors is None else None
         known = model.approximant, model.reference_frequency, frame, model.physics
-        return cls.of(response, priors or analysis.priors, *known)
+        return cls.of(response, priors or analysis.priors, *known, analysis.spins)
 
     @property
     def response(self) -> Response:
@@ -122,16 +131,42 @@ class Problem:
         return self.response.interferometers
 
     @property
+    def columns(self) -> tuple[str, ...]:
+        """Name those of the correction's tables of intrinsic samples."""
+        return (*self.intrinsic.columns, *(precessing_spins.COLUMNS if self.spins else ()))
+
+    @property
+    def has_harmonics(self) -> bool:
+        """Tell whether the approximant has higher modes or precesses."""
+        return self.physics.higher_modes or self.spins is not None
+
+    @property
+    def is_bilbys_waveform(self) -> bool:
+        """Tell whether the approximant's source model gives the true waveform."""
+        return self.waveform is self.approximant and not self.physics.higher_modes
+
+    @property
     def chirps(self) -> Chirps:
         """Give the signals that the prior has, for multibanding the data."""
-        ifos, ranges = self.interferometers, self.intrinsic.ranges
-        lightest = as_long_as(
-            HIGHEST_HARMONIC if self.physics.source_model else 2, ranges["chirp_mass"][0]
+        physics, (lightest, ratio) = self.physics, _longest(self.intrinsic)
+        harmonic = HIGHEST_HARMONIC if physics.source_model else max(m for _, m in physics.modes)
+        return _chirps((as_long_as(harmonic, lightest), ratio), self.extrinsic)
+
+    def harmonic_band(self, m: int, chirp_mass: float) -> Band:
+        """Give as much of the data as one harmonic needs, for binaries down to a chirp mass."""
+        response, waveform = self.response, self.waveform
+        longest = (
+            as_long_as(max(m, 2), chirp_mass * (1 - _CHIRP_MARGIN)),
+            _longest(self.intrinsic)[1],
         )
-        longest = lightest, min(ranges["mass_ratio"][0], 1 / ranges["mass_ratio"][1])
-        band = min(x.minimum_frequency for x in ifos), max(x.maximum_frequency for x in ifos)
-        lead = ifos[0].start_time + ifos[0].duration - self.priors["geocent_time"].minimum
-        return Chirps(longest, band, ifos[0].duration, lead + EARTH_RADIUS, shortest=_SHORTEST)
+        if response.multibanded is not None:
+            band = _band(response, response.multibanded.for_signals_up_to(longest), waveform)
+        elif response.gaps:
+            band = _band(response, None, waveform)
+        else:
+            chirps = _chirps(longest, self.extrinsic)
+            band = _band(response, Multibanded.of(self.interferometers, chirps), waveform)
+        return band.between(0, m / 2 * waveform.highest_asked)
 
     @property
     def unseen_parameters(self) -> list[str]:
@@ -249,6 +284,32 @@ class Problem:
             samples = np.round((time - ahead - start) * gaps.rate)
             weights[detector, np.isin(samples, gaps.samples)] *= _LEFT_IN_GAPS
         return replace(band, weights=weights)
+
+
+def _longest(prior: IntrinsicPrior) -> tuple[float, float]:
+    """Give the chirp mass and the mass ratio of its longest signal."""
+    low, high = prior.ranges["mass_ratio"]
+    return prior.ranges["chirp_mass"][0], min(low, 1 / high)
+
+
+def _chirps(longest: tuple[float, float], extrinsic: Extrinsic) -> Chirps:
+    ifos = extrinsic.response.interferometers
+    band = min(x.minimum_frequency for x in ifos), max(x.maximum_frequency for x in ifos)
+    lead = ifos[0].start_time + ifos[0].duration - extrinsic.priors[TIME].minimum
+    return Chirps(longest, band, ifos[0].duration, lead + EARTH_RADIUS, shortest=_SHORTEST)
+
+
+def _for_signals_up_to(
+    longest: tuple[float, float], extrinsic: Extrinsic, band: Band, waveform: Waveform
+) -> Band:
+    """Leave out of the data the early part in which only higher modes are in the band."""
+    response = extrinsic.response
+    if response.multibanded is not None:
+        return _band(response, response.multibanded.for_signals_up_to(longest), waveform)
+    if response.gaps:
+        return band
+    before = signal_duration(*longest, band.frequencies[0]) - extrinsic.times[0] + _RINGING
+    return band.shortened(before, extrinsic.times[1] + _RINGING)
 
 
 def _band(response: Response, multibanded: Multibanded | None, waveform: Waveform) -> Band:

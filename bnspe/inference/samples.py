@@ -15,17 +15,19 @@ from bnspe.inference import checks, exact, weights
 from bnspe.inference.approximate import FastLikelihood, InferencePath
 from bnspe.inference.checkpoint import Checkpoint
 from bnspe.inference.correction import ancestry, smc
-from bnspe.inference.correction.bridge import Bridge, Particles
+from bnspe.inference.correction.bridge import Bridge
 from bnspe.inference.correction.moves import Mover
+from bnspe.inference.correction.particles import Particles
 from bnspe.inference.extrinsic.reconstruction import fit_columns
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import bilby_samplers
 from bnspe.inference.sampling.proposal import LogLikelihood
+from bnspe.inference.target import signals
 from bnspe.inference.target.prior import log_prior_ratio
 from bnspe.inference.weights import Weighted
-from bnspe.physics import calibration, parameters
+from bnspe.physics import calibration, parameters, spins
 from bnspe.physics.fixed_eos import nominal_tides
-from bnspe.physics.parameters import EXTRINSIC, TIME
+from bnspe.physics.parameters import EXTRINSIC
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,9 @@ def sample_fast(
 
     if bridge.is_needed:
         mover_for = partial(Mover, path.coordinates, marginal.extrinsic, report)
-        least = checks.one_step_efficiency(path.has_one_peak, bridge.has_other_waveform)
+        least = checks.one_step_efficiency(
+            path.peak is not None, bridge.has_other_dominant_mode, path.problem.has_harmonics
+        )
         corrected = smc.correct(sample, bridge, mover_for, least, wanted, rng)
         details = {
             "reweighting_efficiency": corrected.efficiency,
@@ -134,16 +138,13 @@ def _reconstructed(
 
 
 def _table(bridge: Bridge, particles: Particles) -> pd.DataFrame:
-    problem, extrinsic_samples = bridge.problem, particles.extrinsic_samples.copy()
-    extrinsic_samples[:, TIME] += problem.extrinsic.trigger_time
-    intrinsic_samples = parameters.heavier_first(particles.intrinsic_samples)
-    columns = parameters.named(intrinsic_samples, problem.intrinsic.new_parameters)
-    columns |= dict(zip(EXTRINSIC, extrinsic_samples.T, strict=True))
+    problem = bridge.problem
+    columns = signals.named(problem, *particles.tables[:2])
+    if problem.spins is not None:
+        columns["chi_p"] = spins.chi_p(columns)
     columns |= fit_columns(particles.overlaps, particles.norms)
     if problem.response.calibrations:
-        columns |= bridge.true.calibrations(
-            particles.intrinsic_samples, particles.extrinsic_samples, particles.draws
-        )
+        columns |= bridge.true.calibrations(*particles.tables)
     return pd.DataFrame(columns)
 
 
@@ -154,8 +155,9 @@ def sample_with_bilby(
     calibrations = calibration.priors_of(problem.response.calibrations.values())
     fixed_eos, new = problem.intrinsic.fixed_eos, problem.intrinsic.new_parameters
     nominal = nominal_tides() if fixed_eos else {}
+    stated = problem.spins.stated(problem.priors) if problem.spins else problem.priors
     priors, log_fraction = bilby_samplers.narrowed(
-        {**problem.priors, **calibrations, **nominal}, path.chirp_mass_range, rng
+        {**stated, **calibrations, **nominal}, path.chirp_mass_range, rng
     )
     build = exact.exact_likelihood if method.likelihood == "exact" else exact.multiband_likelihood
     likelihood, folder = build(problem), method.scratch / path.key
@@ -170,6 +172,10 @@ def sample_with_bilby(
         )
     table = pd.DataFrame(parameters.named(parameters.heavier_first(intrinsic_samples), new))
     table = table.join(posterior[[*EXTRINSIC, *calibrations]])
+    if problem.spins is not None:
+        rows = (exact.to_source(fixed_eos, row)[0] for row in posterior.to_dict("records"))
+        table = table.join(pd.DataFrame(rows)[list(parameters.ANGLES)])
+        table["chi_p"] = spins.chi_p(table)
     lacks_gaps = method.likelihood != "exact" and problem.response.gaps
     fitted = exact.exact_likelihood(problem) if lacks_gaps else likelihood
     fit, sampled = fit_columns(*exact.inner_products(fitted, table)), posterior["log_likelihood"]

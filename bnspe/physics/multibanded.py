@@ -21,6 +21,8 @@ from bnspe.physics.parameters import signal_duration
 NEWTONIAN_SLOPE = -7 / 6
 #: The bands allow for modes up to this m, where a model does not say which it has.
 HIGHEST_HARMONIC = 5
+#: This lengthens a higher mode by 1.7%.
+_HARMONIC_MARGIN = 0.99
 #: A window's flank is an error function out to this argument, where 4e-8 is left of it.
 _FLANK_REACH = 3.8
 #: The flank's width in Hz, times the seconds beyond which its ringing is below 1e-6.
@@ -35,7 +37,9 @@ _SEARCHED_FREQUENCIES = 4000
 
 def as_long_as(harmonic: int, chirp_mass: float) -> float:
     """Give the chirp mass whose (2,2) mode lasts as long, from any frequency, as a mode with m."""
-    return chirp_mass * (2 / harmonic) ** (8 / 5)
+    # The post-Newtonian terms do not scale, for which the margin allows. m = 5 is a bound anyway.
+    margin = 1.0 if harmonic in (2, HIGHEST_HARMONIC) else _HARMONIC_MARGIN
+    return chirp_mass * (2 / harmonic) ** (8 / 5) * margin
 
 
 class Flank(NamedTuple):

@@ -97,8 +97,14 @@ def to_binary(values: Mapping[str, float], new_parameters: Sequence[str] = ()) -
 
 def _columns(values: Mapping[str, Any], new_parameters: Sequence[str]) -> tuple[Any, ...]:
     pair = masses(values)
-    spins = values.get("chi_1", 0.0), values.get("chi_2", 0.0)
+    spins = _aligned_spin(values, "1"), _aligned_spin(values, "2")
     return *pair, *tides(values, *pair), *spins, *(values[name] for name in new_parameters)
+
+
+def _aligned_spin(values: Mapping[str, Any], star: str) -> Any:
+    if (chi := f"chi_{star}") in values or f"tilt_{star}" not in values:
+        return values.get(chi, 0.0)
+    return values[f"a_{star}"] * np.cos(values[f"tilt_{star}"])
 
 
 def named(intrinsic_samples: NDArray, new_parameters: Sequence[str] = ()) -> dict[str, NDArray]:

@@ -3,10 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.physics.parameters import BOTH_SPINS, BOTH_TIDES, MASS_1, MASS_2
+from bnspe.physics.parameters import BOTH_SPINS, BOTH_TIDES, MASS_1, MASS_2, total_mass
 from surrogate.compiled import kernel
+from surrogate.domain import SOLAR_MASS_SECONDS
 from surrogate.forms import PN_POWERS, PN_TERMS
 from surrogate.kernels import post_newtonian
+from surrogate.packed import pn_functions
 
 #: The power of the total mass in each term; the last term is a logarithm.
 MASS_POWERS = np.array([*PN_POWERS, 0]) / 3
@@ -23,6 +25,18 @@ def coefficients_of(intrinsic_samples: NDArray) -> NDArray:
     return coefficients(
         ratio, *intrinsic_samples[:, BOTH_TIDES].T, *intrinsic_samples[:, BOTH_SPINS].T
     )
+
+
+def phase_coefficients(intrinsic_samples: NDArray) -> NDArray:
+    """Give the (n_binaries, n_terms) factors on the `functions` in the phase of each spectrum."""
+    return (
+        -coefficients_of(intrinsic_samples) * total_mass(intrinsic_samples)[:, None] ** MASS_POWERS
+    )
+
+
+def functions(frequencies: NDArray) -> NDArray:
+    """Give the series' (n_terms, n_frequencies) terms for one solar mass, at frequencies in Hz."""
+    return pn_functions(np.pi * SOLAR_MASS_SECONDS * frequencies)
 
 
 @kernel

@@ -49,6 +49,8 @@ _FEW_ENTRIES = 500
 _MISPLACED = 1e-4
 #: The same for a prior that is cut.
 _MISPLACED_BY_CUT = 0.01
+#: A range within this many rad of a period is one, as when 2π is typed as 6.2832.
+_PERIOD_ROUNDING = 1e-4
 #: The fraction of a survey that must agree, which allows for rounding at the edges.
 _NEARLY_ALL = 0.999
 
@@ -63,6 +65,11 @@ def bounds(prior: Prior) -> tuple[float, float]:
     if isinstance(prior, SymmetricLogUniform):
         return -prior.maximum, prior.maximum
     return prior.minimum, prior.maximum
+
+
+def is_periodic(prior: Prior, period: float) -> bool:
+    """Tell whether an angle's prior is uniform over just one period, so that it may be shifted."""
+    return type(prior) is Uniform and abs(prior.maximum - prior.minimum - period) < _PERIOD_ROUNDING
 
 
 def sampled_pair(
@@ -325,6 +332,7 @@ def constrained(priors: Mapping[str, Prior]) -> PriorDict:
 
 
 def _with_derived(fixed: Mapping[str, float], sample: Mapping[str, Any]) -> dict[str, Any]:
+    fixed = {n: x for n, x in fixed.items() if n.replace("chi", "tilt") not in sample}
     derived = describe(to_intrinsic({**fixed, **sample}))
     single = all(np.ndim(value) == 0 for value in sample.values())
     return {name: values[0] if single else values for name, values in derived.items()} | dict(

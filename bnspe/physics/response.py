@@ -24,6 +24,7 @@ from bnspe.physics.earth_rotation import (
 from bnspe.physics.gaps import Gaps
 from bnspe.physics.multibanded import Multibanded
 from bnspe.physics.parameters import DEC, EXTRINSIC, PSI, RA, THETA_JN, TIME, to_binary
+from bnspe.physics.waveforms.polarizations import parts_of
 from surrogate.compiled import cos_sin, inline, kernel
 
 #: Frequencies of a signal whose response is worked out at once.
@@ -134,12 +135,15 @@ class Response:
         intrinsic_samples: NDArray,
         extrinsic_samples: NDArray,
         origin: float,
+        harmonics: NDArray | int = 2,
     ) -> Projection:
         """Give `project` with (n_samples, n_detectors, n_frequencies) antenna factors.
 
-        The extrinsic samples' times count from the GPS time ``origin``.
+        The extrinsic samples' times count from the GPS time ``origin``. Each frequency is passed
+        at the time of its harmonic m.
         """
-        moved, ahead = extrinsic_samples.copy(), seconds_to_merger(intrinsic_samples, frequencies)
+        moved = extrinsic_samples.copy()
+        ahead = seconds_to_merger(intrinsic_samples, 2 * frequencies / harmonics)
         moved[:, RA] -= SIDEREAL_RATE * (extrinsic_samples[:, TIME] + (origin - self.time))
         antenna_factors = frequency_dependent_factors(
             self.arms, frequencies, ahead, moved, self.geometry.sidereal_time
@@ -152,6 +156,7 @@ class Response:
         intrinsic_samples: NDArray,
         extrinsic_samples: NDArray,
         origin: float,
+        harmonics: NDArray | int = 2,
     ) -> Projection:
         """Give the response that these detectors have, whether or not they turn.
 
@@ -163,12 +168,27 @@ class Response:
         """
         if self.has_rotation:
             return self.frequency_dependent(
-                frequencies, intrinsic_samples, extrinsic_samples, origin
+                frequencies, intrinsic_samples, extrinsic_samples, origin, harmonics
             )
         moved = extrinsic_samples.copy()
         moved[:, RA] -= SIDEREAL_RATE * (extrinsic_samples[:, TIME] + (origin - self.time))
         delays, antenna_factors = self.project(moved)
         return Projection(delays, antenna_factors[..., None])
+
+    def circular_patterns(
+        self,
+        frequencies: NDArray,
+        intrinsic_samples: NDArray,
+        extrinsic_samples: NDArray,
+        origin: float,
+        harmonics: NDArray | int = 2,
+    ) -> tuple[NDArray, NDArray, NDArray]:
+        """Give `patterns`' delays, and F+ - i F× and F+ + i F×, which multiply (h+ ± i h×) / 2."""
+        views = np.tile(extrinsic_samples, (2, 1))
+        views[:, THETA_JN] = np.repeat([0.0, np.pi], len(extrinsic_samples))
+        binaries = np.tile(intrinsic_samples, (2, 1))
+        delays, antenna_factors = self.patterns(frequencies, binaries, views, origin, harmonics)
+        return delays[: len(extrinsic_samples)], *np.split(antenna_factors, 2)
 
     def strains(
         self,
@@ -181,25 +201,33 @@ class Response:
         if not self.has_rotation:
             return [ifo.get_detector_response(polarizations, source, frequencies) for ifo in ifos]
         asked = ifos[0].frequency_array if frequencies is None else frequencies
-        (present,) = np.nonzero((polarizations["plus"] != 0) & (asked > 0))
         out = np.zeros((len(ifos), len(asked)), dtype=complex)
-        for block in np.split(present, range(_BLOCK, len(present), _BLOCK)):
-            waves = polarizations["plus"][block], polarizations["cross"][block]
-            out[:, block] = self._rotating_strains(*waves, source, asked[block])
+        for m, part in parts_of(polarizations).items():
+            (present,) = np.nonzero((part["plus"] != 0) & (asked > 0))
+            for block in np.split(present, range(_BLOCK, len(present), _BLOCK)):
+                waves = part["plus"][block], part["cross"][block]
+                out[:, block] += self._rotating_strains(*waves, source, asked[block], m)
         if frequencies is None:
             out *= [ifo.frequency_mask for ifo in ifos]
         return list(out)
 
     def _rotating_strains(
-        self, plus: NDArray, cross: NDArray, source: Mapping[str, float], frequencies: NDArray
+        self,
+        plus: NDArray,
+        cross: NDArray,
+        source: Mapping[str, float],
+        frequencies: NDArray,
+        m: int,
     ) -> NDArray:
-        extrinsic_samples = np.tile([source[name] for name in EXTRINSIC], (2, 1))
-        extrinsic_samples[:, TIME], extrinsic_samples[:, THETA_JN] = 0.0, (0.0, np.pi / 2)
-        time = source["geocent_time"]
-        delays, (face_on, edge_on) = self.frequency_dependent(
-            frequencies, to_binary(source), extrinsic_samples, time
+        extrinsic_sample, time = (
+            np.array([[source[name] for name in EXTRINSIC]]),
+            source["geocent_time"],
         )
-        strains = 2 * edge_on * plus + 1j * (face_on - 2 * edge_on) * cross
+        extrinsic_sample[:, TIME] = 0.0
+        delays, right, left = self.circular_patterns(
+            frequencies, to_binary(source), extrinsic_sample, time, m
+        )
+        strains = (right[0] * (plus + 1j * cross) + left[0] * (plus - 1j * cross)) / 2
         for ifo, strain, delay in zip(self.interferometers, strains, delays[0], strict=True):
             strain *= np.exp(-2j * np.pi * frequencies * ((time - ifo.start_time) + delay))
             prefix = f"recalib_{ifo.name}_"

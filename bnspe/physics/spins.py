@@ -6,6 +6,7 @@ momentum, and LAL's, ``iota``, is from the orbital one; they are equal only for 
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import lal
 import lalsimulation
@@ -13,20 +14,31 @@ import numpy as np
 from bilby.core.prior import DeltaFunction, Interped, Prior, Uniform
 from bilby.gw.conversion import bilby_to_lalsimulation_spins
 from bilby.gw.prior import AlignedSpin
+from scipy.integrate import cumulative_trapezoid
 
-from bnspe.errors import InputError
 from bnspe.physics.parameters import ANGLES
-from bnspe.physics.prior import is_free
+from bnspe.physics.prior import bounds, is_free, log_probability, rescale
 
 COMPONENTS = ("spin_1x", "spin_1y", "chi_1", "spin_2x", "spin_2y", "chi_2")
 IN_PLANE = ("spin_1x", "spin_1y", "spin_2x", "spin_2y")
 #: The order in which LAL gives the angles.
 _LAL_ANGLES = ("theta_jn", "phi_jl", "tilt_1", "tilt_2", "phi_12", "a_1", "a_2")
+#: The prior of an aligned spin is tabulated at so many values.
+_TABLE = 1001
+#: It is averaged over so many sizes.
+_SIZES = 4000
+
+
+def chi_p(values: Mapping[str, Any]) -> Any:
+    """Give the effective precession spin (arXiv:1408.1810, eq. 3.4), with the heavier star first."""
+    ratio = values["mass_2"] / values["mass_1"]
+    first, second = (values[f"a_{star}"] * np.sin(values[f"tilt_{star}"]) for star in "12")
+    return np.maximum(first, ratio * (4 * ratio + 3) / (4 + 3 * ratio) * second)
 
 
 def precesses(source: Mapping[str, float]) -> bool:
-    """Tell whether an injection has in-plane spin, as only then does it carry `ANGLES`."""
-    return "tilt_1" in source
+    """Tell whether an injection or a sample has in-plane spin, as only then does it have tilts."""
+    return "tilt_1" in source or "tilt_2" in source
 
 
 def to_components(
@@ -84,7 +96,7 @@ def heavier_first(source: Mapping[str, float]) -> dict[str, float]:
 
 
 def aligned_prior(name: str, size: Prior, tilt: Prior) -> Prior:
-    """Give the prior of a spin's aligned part, for a fixed or an isotropic tilt."""
+    """Give the prior of a spin's aligned part, from those of its size and its tilt."""
     if not is_free(tilt):
         cosine = math.cos(tilt.peak)
         if not is_free(size) or abs(cosine) < 1e-7:
@@ -92,7 +104,7 @@ def aligned_prior(name: str, size: Prior, tilt: Prior) -> Prior:
         grid = np.linspace(size.minimum, size.maximum, 2001)[:: 1 if cosine > 0 else -1]
         return Interped(grid * cosine, size.prob(grid), name=name)
     if type(tilt).__name__ != "Sine" or tilt.maximum - tilt.minimum < math.pi - 1e-6:
-        raise InputError(f"priors.tilt_{name[-1]}: in-plane spin is not modelled; give {name}")
+        return _aligned_by_quadrature(name, size, tilt)
     if not is_free(size):
         return Uniform(-size.peak, size.peak, name=name)
     if type(size) is Uniform and size.minimum == 0:
@@ -102,3 +114,14 @@ def aligned_prior(name: str, size: Prior, tilt: Prior) -> Prior:
     middles = (edges[1:] + edges[:-1]) / 2
     density = np.append(np.cumsum((size.prob(middles) / middles)[::-1])[::-1], 0)
     return Interped(np.append(-edges[:0:-1], edges), np.append(density[:0:-1], density), name=name)
+
+
+def _aligned_by_quadrature(name: str, size: Prior, tilt: Prior) -> Prior:
+    """Tabulate p(χ) from its cumulative distribution, the mean of P(a cos θ < χ) over the sizes."""
+    sizes = rescale(size, (np.arange(_SIZES) + 0.5) / _SIZES)[:, None]
+    ends = np.outer(bounds(size), np.cos(bounds(tilt)))
+    grid = np.linspace(ends.min(), ends.max(), _TABLE)
+    tilts = np.linspace(*bounds(tilt), _TABLE)
+    below = cumulative_trapezoid(np.exp(log_probability(tilt, tilts)), tilts, initial=0)
+    cumulative = 1 - np.interp(np.arccos(np.clip(grid / sizes, -1, 1)), tilts, below).mean(axis=0)
+    return Interped(grid, np.maximum(np.gradient(cumulative), 0), name=name)

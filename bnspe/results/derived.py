@@ -29,7 +29,8 @@ def with_derived(
     """
     intrinsic_samples = parameters.heavier_first(samples[list(parameters.BINARY)].to_numpy())
     values = parameters.describe(intrinsic_samples)
-    values |= parameters.source_arguments(values)
+    if "chi_p" not in samples:  # a precessing run's samples have their own angles
+        values |= parameters.source_arguments(values)
     values["redshift"] = redshift(samples["luminosity_distance"], cosmology)
     if host_redshifts is not None:
         values["redshift"] = np.full(len(samples), host_redshifts)
@@ -58,7 +59,10 @@ def truths(
     known = None if host is None or is_free(host) else float(host.peak)
     row = with_derived(pd.DataFrame([injected]), cosmology, known).iloc[0]
     values = {str(name): float(value) for name, value in row.items()}
-    return values | (spins.heavier_first(injected) if spins.precesses(injected) else {})
+    if spins.precesses(injected):
+        values |= spins.heavier_first(injected)
+        values["chi_p"] = float(spins.chi_p(values))
+    return values
 
 
 def with_reported(truths: Mapping[str, float], cosmology: str) -> dict[str, float]:

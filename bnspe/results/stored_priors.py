@@ -64,6 +64,8 @@ def stored_priors(analysis: Analysis, samples: pd.DataFrame, truths: Mapping[str
             priors[name + LABELLED] = priors.pop(name)
             priors[name + LABELLED].name = name + LABELLED
         priors |= _ranges(priors, names)
+    if analysis.spins is not None:
+        log_prior = log_prior - analysis.spins.log_aligned(intrinsic_samples)
     for name, prior in priors.items():
         if is_free(prior) and name.removesuffix(LABELLED) not in (
             *INTRINSIC,

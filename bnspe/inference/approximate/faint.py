@@ -26,7 +26,7 @@ from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import seeded
 from bnspe.inference.search.scan import scanned_band
 from bnspe.inference.search.trigger import Templates, detector_window
-from bnspe.inference.target.likelihood import SummaryData
+from bnspe.inference.target.signals import SummaryData
 from bnspe.inference.weights import Weighted
 from bnspe.physics.parameters import DISTANCE, has_chirp_mass_in
 
@@ -74,7 +74,7 @@ class FaintPath:
     templates: Templates
     seed: int
     name, key = "whole prior (no loud signal)", "whole"
-    has_one_peak = False
+    peak = None
 
     @classmethod
     def of(cls, problem: Problem, templates: Templates, seed: int) -> "FaintPath":

@@ -29,7 +29,7 @@ from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.cube import Cube
 from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
 from bnspe.inference.search.trigger import TEMPER, Peak, Templates
-from bnspe.inference.target.likelihood import SummaryData
+from bnspe.inference.target.signals import SummaryData
 from bnspe.physics.parameters import describe, has_chirp_mass_in
 
 #: The peak's templates that measure the error of the points; no set was annealed on them.
@@ -68,7 +68,6 @@ class LoudPath:
     peak: Peak
     whole_prior: FaintPath
     name, key = "one loud peak", "peak"
-    has_one_peak = True
 
     @property
     def templates(self) -> Templates:

@@ -1,7 +1,7 @@
 """What the rest of the inference asks of a path."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol
 
@@ -16,8 +16,8 @@ from bnspe.inference.extrinsic.shells import Shells
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import LogLikelihood
-from bnspe.inference.search.trigger import Templates
-from bnspe.inference.target.likelihood import SummaryData
+from bnspe.inference.search.trigger import Peak, Templates
+from bnspe.inference.target.signals import SummaryData
 from bnspe.inference.weights import Weighted
 
 
@@ -62,7 +62,9 @@ class FastLikelihood:
     def bridge(self, remember: "Remember | None" = None) -> Bridge:
         """Give the way from its posterior to the true one."""
         path, summary_data = self.path, partial(self.path.summary_data, self)
-        return Bridge(path.problem, path.first.band.temper, summary_data, self.level, remember)
+        temper = path.first.band.temper
+        peak = path.peak and replace(path.peak, temper=temper)
+        return Bridge(path.problem, temper, summary_data, self.level, remember, peak)
 
     @cached_property
     def _recalling(self) -> choices.Recalling | None:
@@ -98,8 +100,8 @@ class InferencePath(Protocol):
         """Give those in which it samples."""
 
     @property
-    def has_one_peak(self) -> bool:
-        """Tell whether small steps can lead from any sample's binary to any other's."""
+    def peak(self) -> Peak | None:
+        """Give a loud signal's, within which small steps lead from any binary to any other."""
 
     @property
     def templates(self) -> Templates:

@@ -134,7 +134,9 @@ class Revisited:
         )
         count = int(_PER_BINARY * np.sqrt(len(quadrature) / (2 * _EFFORTS[level].fewest_points)))
         marginal = Marginal(matched, extrinsic, quadrature, count, shares_quadrature=True)
-        bridge = Bridge(problem, 1.0, lambda: precise_summary_data(problem, peak, 1.0, 0))
+        bridge = Bridge(
+            problem, 1.0, lambda: precise_summary_data(problem, peak, 1.0, 0), peak=peak
+        )
         return cls(first, marginal, bridge, peak.templates.intrinsic_samples, anchor, half)
 
     @cached_property

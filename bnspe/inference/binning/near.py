@@ -47,7 +47,7 @@ class Aligned:
         amplitude, phase = waveform.spectra(grid, neighbours)
         power = amplitude[0] ** 2 * grid ** (-2 * NEWTONIAN_SLOPE)
         relative_phase = phase - phase[0]
-        shifts = relative_phase @ _time_fit(grid, band.quadrature(grid) * power)
+        shifts = relative_phase @ time_fit(grid, band.quadrature(grid) * power)
         relative_phase += 2 * np.pi * np.outer(shifts, grid)
         self.nodes = place_nodes(grid, relative_phase, amplitude, resolution)
         self.binning = Binning(
@@ -57,7 +57,7 @@ class Aligned:
         self.start, self.step = float(self.binning.times[0]), resolution.time
         self.reference = self.binning.reference(neighbours[:1])
         weights = band.quadrature(self.nodes) * np.interp(self.nodes, grid, power)
-        self._time_fit = _time_fit(self.nodes, weights)
+        self._time_fit = time_fit(self.nodes, weights)
 
     def ratios(self, intrinsic_samples: NDArray) -> Ratios:
         """Give the templates at the nodes."""
@@ -137,7 +137,7 @@ class NearFilter(Aligned):
         return (self.laplace or self.binning).overlaps(self.ratios(intrinsic_samples))
 
 
-def _time_fit(frequencies: NDArray, weights: NDArray) -> NDArray:
+def time_fit(frequencies: NDArray, weights: NDArray) -> NDArray:
     """Give the vector that turns a phase difference into its best-fitting delay."""
     centred = frequencies - np.average(frequencies, weights=weights)
     return -weights * centred / (2 * np.pi * (weights @ centred**2))

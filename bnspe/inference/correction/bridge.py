@@ -5,65 +5,48 @@ power that the first stage sampled, the distribution at a ``progress`` t from 0 
 
     p_t ∝ π [L_A^(1 - t) L^t]^β,    β = β₀^(1 - t)
 
-Unless there is a source model, or a correction that depends on extrinsic parameters, L_A is L.
+L_A has the (2,2) mode alone. If the signal precesses, it is that mode with its true phase, but
+without sidebands. Unless the true waveform has more than that, L_A is L.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bnspe.inference import checks
+from bnspe.inference.correction.coordinates import JointCoordinates, nodes_of
+from bnspe.inference.correction.particles import Particles
+from bnspe.inference.correction.precessing import PrecessingCoordinates
 from bnspe.inference.extrinsic.reconstruction import LOG_PROPOSAL
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling.proposal import LogLikelihood
-from bnspe.inference.target import signals
-from bnspe.inference.target.likelihood import SummaryData, Target, shape_of_draws
+from bnspe.inference.search.trigger import Peak
+from bnspe.inference.target.harmonic_data import HarmonicData, SharedReferences
+from bnspe.inference.target.harmonics import Harmonics, Waveforms
+from bnspe.inference.target.likelihood import Target, shape_of_draws
+from bnspe.inference.target.own_references import OwnReferences
 from bnspe.inference.target.prior import log_prior_ratio
+from bnspe.inference.target.signals import (
+    GeneralSummaryData,
+    OneMode,
+    OwnPolarizations,
+    SummaryData,
+)
 from bnspe.inference.target.unbinned import Unbinned
+from bnspe.physics.parameters import PHASE, PSI
+from bnspe.physics.prior import is_periodic
 
 #: So many samples tell whether relative binning can follow the true waveform.
 _TRIED = 12
-
-
-@dataclass(frozen=True)
-class Particles:
-    """Samples of every parameter; each array has a row for each.
-
-    Attributes
-    ----------
-    intrinsic_samples, extrinsic_samples, draws
-        As `Target` takes them. The stars keep the labels under which they were sampled.
-    ancestors
-        The number of the first stage's independent sample from which each descends.
-    log_likelihoods
-        Those under which they are distributed at present.
-    overlaps, norms
-        The network's <d|h> and <h|h>.
-    """
-
-    intrinsic_samples: NDArray
-    extrinsic_samples: NDArray
-    draws: NDArray
-    ancestors: NDArray
-    log_likelihoods: NDArray
-    overlaps: NDArray
-    norms: NDArray
-
-    def __len__(self) -> int:
-        return len(self.intrinsic_samples)
-
-    def __getitem__(self, rows: NDArray | slice) -> Particles:
-        return Particles(*(getattr(self, item.name)[rows] for item in fields(self)))
-
-    def __add__(self, other: Particles) -> Particles:
-        pairs = ([getattr(each, item.name) for each in (self, other)] for item in fields(self))
-        return Particles(*map(np.concatenate, pairs))
+#: The quarter turns of each copy of a particle; the second cancels the first one's odd harmonics.
+_COPIES = (0, 2, 1, 3)
 
 
 @dataclass(frozen=True)
@@ -78,6 +61,8 @@ class Bridge:
         Bins the true data for the approximant, or gives None if it cannot.
     level
         How often the exactness check has failed. After that, added physics goes without bins.
+    peak
+        That of a loud signal, with the ``temper`` of the data in which it was found.
     """
 
     problem: Problem
@@ -85,11 +70,18 @@ class Bridge:
     summary_data: Callable[[], SummaryData | None]
     level: int = 0
     remember: Callable[[LogLikelihood], LogLikelihood] | None = None
-    _true: Target | None = None
+    peak: Peak | None = None
+    _targets: tuple[Target, Target] | None = None
+    precessing: PrecessingCoordinates | None = None
 
     @property
     def has_other_waveform(self) -> bool:
         """Tell whether L differs from L_A."""
+        return self.has_other_dominant_mode or self.problem.has_harmonics
+
+    @property
+    def has_other_dominant_mode(self) -> bool:
+        """Tell whether L may do more than add weak parts to the signal, and so have other ridges."""
         physics = self.problem.physics
         return physics.source_model is not None or physics.needs_extrinsic
 
@@ -114,39 +106,91 @@ class Bridge:
     @cached_property
     def approximant(self) -> Target:
         """Give L_A."""
-        data = None if self._is_unbinned and not self.has_other_waveform else self.summary_data()
-        return Target(self.problem, data or self._unbinned, None, self.remember)
+        if self._targets is not None:
+            return self._targets[0]
+        return Target(self.problem, OneMode(self.problem, self._data), self.remember)
 
     @property
     def true(self) -> Target:
         """Give L."""
-        return self._true or self.approximant
+        return self._targets[1] if self._targets else self.approximant
+
+    @cached_property
+    def _data(self) -> SummaryData:
+        data = None if self._is_unbinned and not self.has_other_waveform else self.summary_data()
+        return data or self._unbinned
 
     @cached_property
     def _unbinned(self) -> Unbinned:
         return Unbinned(self.problem, is_smooth=self.level < checks.REFINEMENTS)
 
-    def suited_to(self, particles: Particles) -> Bridge:
-        """Choose how another waveform is evaluated: on the approximant's bins, if they do."""
-        if self._true is not None or not self.has_other_waveform:
+    def suited_to(self, particles: Particles, rng: np.random.Generator) -> Bridge:
+        """Bin the data for another waveform, near some of the first stage's particles."""
+        problem = self.problem
+        if self._targets is not None or not self.has_other_waveform:
             return self
-        model, data = self.problem.physics.source_model, self.approximant.data
-        true = Target(self.problem, self._unbinned, partial(signals.polarizations, self.problem))
-        if (
-            hasattr(data, "carrier_terms")
-            and not self.level
-            and (not model or model.takes_frequencies)
-        ):
-            binned, some = replace(true, data=data), particles[:_TRIED]
-            first, second = (
-                x(some.intrinsic_samples, some.extrinsic_samples, some.draws)
-                for x in (true, binned)
+        if not problem.has_harmonics:
+            return replace(self, _targets=(self.approximant, self._own_polarizations(particles)))
+        snr = float(np.sqrt(np.nanmax(particles.norms) / self.first_temper))
+        data: HarmonicData = (
+            SharedReferences(problem, self.peak, self.level)
+            if self.peak
+            else OwnReferences(problem, particles.intrinsic_samples, snr, self.level)
+        )
+        waveforms = Waveforms(problem, [*(x.dominant for x in data.harmonics), nodes_of(problem)])
+        dominant, whole = (
+            Target(problem, Harmonics(problem, data, waveforms, is_whole), self.remember)
+            for is_whole in (False, True)
+        )
+        suited = replace(self, _targets=(dominant, whole))
+        if problem.spins is not None:
+            plain = JointCoordinates(problem, problem.coordinates, *particles.best.tables[:2])
+            known = problem, plain, waveforms, particles.intrinsic_samples, snr, rng
+            suited = replace(suited, precessing=PrecessingCoordinates(*known))
+        if problem.physics.source_model is None:
+            return suited
+        own = self._own_polarizations(next(suited.completed(particles[:_TRIED], rng)))
+        return replace(suited, _targets=(dominant, own))
+
+    def _own_polarizations(self, particles: Particles) -> Target:
+        """Give L for a user's waveform: on the approximant's bins, if they do."""
+        problem, model = self.problem, self.problem.physics.source_model
+        true = Target(problem, OwnPolarizations(problem, self._unbinned))
+        may_bin = not self.level and (not model or model.takes_frequencies)
+        if may_bin and hasattr(self._data, "carrier_terms"):
+            binned = Target(
+                problem, OwnPolarizations(problem, cast(GeneralSummaryData, self._data))
             )
-            if checks.bins_suffice(first.log_likelihood() - second.log_likelihood()):
-                true = binned
-        suited = replace(self, _true=replace(true, remember=self.remember))
-        vars(suited)["approximant"] = self.approximant
-        return suited
+            first, second = (x(*particles[:_TRIED].tables).log_likelihood() for x in (true, binned))
+            true = binned if checks.bins_suffice(first - second) else true
+        return replace(true, remember=self.remember)
+
+    def completed(self, particles: Particles, rng: np.random.Generator) -> Iterator[Particles]:
+        """Give the first stage's particles what else the true waveform needs, in several copies.
+
+        The (2,2) mode stays as it is if the phase and ψ both gain a quarter turn, and whatever the
+        precession's phase is. Copies that differ in those even out the other parts' weights.
+        """
+        problem, extrinsic = self.problem, self.problem.extrinsic
+        copies = _COPIES if problem.has_harmonics else _COPIES[:1]
+        is_alike = is_periodic(extrinsic.priors[PSI], np.pi) and extrinsic.free_phase
+        twins = self.precessing and self.precessing.twins(*particles.tables[:2], copies, rng)
+        for quarter_turns in copies:
+            copy = replace(particles, extrinsic_samples=particles.extrinsic_samples.copy())
+            if twins:
+                intrinsic_samples, extrinsic_samples, log_odds = next(twins)
+                copy = replace(
+                    copy,
+                    intrinsic_samples=intrinsic_samples,
+                    extrinsic_samples=extrinsic_samples,
+                    log_likelihoods=copy.log_likelihoods - log_odds,
+                )
+            if quarter_turns and is_alike:
+                for column, period in ((PSI, np.pi), (PHASE, np.pi * extrinsic.phase_periods)):
+                    lowest = extrinsic.priors[column].minimum
+                    angles = copy.extrinsic_samples[:, column] + quarter_turns * np.pi / 2 - lowest
+                    copy.extrinsic_samples[:, column] = lowest + angles % period
+            yield copy
 
     def particles(
         self, table: pd.DataFrame, ancestors: NDArray, rng: np.random.Generator
@@ -173,16 +217,14 @@ class Bridge:
         if self.has_other_waveform:
             parts = [(1 - progress, self.approximant), (progress, self.true)]
         for exponent, target in [part for part in parts if part[0]]:
-            fit = target(
-                particles.intrinsic_samples, particles.extrinsic_samples, particles.draws, temper
-            )
+            fit = target(*particles.tables, temper)
             total = total + exponent * fit.log_likelihood(temper)
         return replace(particles, log_likelihoods=total, overlaps=fit.overlap, norms=fit.norm)
 
     def from_first_stage(
         self, progress: float, particles: Particles
     ) -> tuple[Particles, NDArray, NDArray]:
-        """Carry `particles` to p_t, and give the logs of their weights' two factors.
+        """Carry `completed` particles to p_t, and give the logs of their weights' two factors.
 
         Those are the ratios of the likelihoods and of the priors. Particles outside the prior
         stay as they are.
@@ -190,6 +232,7 @@ class Bridge:
         of_prior = log_prior_ratio(
             self.problem, particles.intrinsic_samples, particles.extrinsic_samples
         )
+        of_prior[particles.log_likelihoods == np.inf] = -np.inf  # a twin that does not exist
         moved, (inside,) = particles[np.arange(len(particles))], np.nonzero(of_prior > -np.inf)
         if self.has_true_likelihoods:
             moved.log_likelihoods[inside] = (moved.overlaps - moved.norms / 2)[inside]

@@ -9,14 +9,15 @@ parameters, so the only Jacobian is that of the distance's logarithm.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import copy
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.binning.mass_shift import MassShift
 from bnspe.inference.problem import Problem
-from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.target.prior import log_prior_ratio
 from bnspe.physics.earth_rotation import seconds_to_merger
 from bnspe.physics.multibanded import NEWTONIAN_SLOPE
@@ -29,6 +30,23 @@ _NODES = 32
 #: (2,2) mode cannot tell apart, and then the intrinsic coordinates.
 HALF_TURNS = len(EXTRINSIC)
 INTRINSIC = slice(HALF_TURNS + 1, None)
+
+
+class IntrinsicCoordinates(Protocol):
+    """What is asked of `sampling.coordinates.Coordinates`."""
+
+    names: list[str]
+
+    def chirp(self, intrinsic_samples: NDArray) -> NDArray: ...
+
+    def to_points(self, intrinsic_samples: NDArray) -> NDArray: ...
+
+    def to_intrinsic(self, points: NDArray) -> tuple[NDArray, NDArray]: ...
+
+
+def nodes_of(problem: Problem) -> NDArray:
+    """Give the frequencies in Hz at which the map needs a signal's phase."""
+    return np.geomspace(*problem.band.frequencies[[0, -1]], _NODES)
 
 
 class _Seen(NamedTuple):
@@ -49,31 +67,72 @@ class JointCoordinates:
         That signal's squared SNRs.
     free : (7,) boolean array
         Which of `EXTRINSIC` are sampled.
+    weights : (n_nodes,) array
+        The fraction of the loudest detector's squared SNR at each of `nodes_of`.
     """
 
     def __init__(
-        self, problem: Problem, intrinsic: Coordinates, binary: NDArray, extrinsic_sample: NDArray
+        self,
+        problem: Problem,
+        intrinsic: IntrinsicCoordinates,
+        binary: NDArray,
+        extrinsic_sample: NDArray,
     ) -> None:
-        self._problem, self._intrinsic, self._binary = problem, intrinsic, binary
+        self._problem, self.intrinsic, self._binary = problem, intrinsic, binary
         band, extrinsic = problem.band, problem.extrinsic
         self.free = np.array([is_free(prior) for prior in extrinsic.priors])
-        self._nodes = nodes = np.geomspace(band.frequencies[0], band.frequencies[-1], _NODES)
+        self._nodes = nodes = nodes_of(problem)
         amplitude = problem.waveform.spectra(nodes, binary)[0]
         self._power = band.by_detector(nodes) * (amplitude / nodes**NEWTONIAN_SLOPE) ** 2
         heard = self._power * np.abs(self._patterns(extrinsic_sample)[1][0]) ** 2
         self.loudness = heard.sum(axis=1)
         self.anchor = int(self.loudness.argmax())
-        self._mean = heard[self.anchor] / self.loudness[self.anchor]
-        self._pivot = self._mean @ nodes
+        self.weights = heard[self.anchor] / self.loudness[self.anchor]
+        self._pivot = self.weights @ nodes
         centred = nodes - self._pivot
-        self._delay = -self._mean * centred / (2 * np.pi * self._mean @ centred**2)
+        self._delay = -self.weights * centred / (2 * np.pi * self.weights @ centred**2)
         self._mass_shift = None
         if problem.response.has_rotation and "chirp" in intrinsic.names:
             self._mass_shift = MassShift.of(
                 nodes, seconds_to_merger(binary, nodes), self._power[None]
             )
+        self._phases: Callable[[NDArray], NDArray] | None = None
         self._centre = 0.0
         self._centre = float(self.to_points(binary, extrinsic_sample)[0, PHASE])
+
+    def for_waveform(
+        self, intrinsic: IntrinsicCoordinates, phases: Callable[[NDArray], NDArray]
+    ) -> JointCoordinates:
+        """Give the same time and phase to another waveform, which has ``phases`` at `nodes_of`."""
+        other = copy.copy(self)
+        other.intrinsic, other._phases = intrinsic, phases  # noqa: SLF001
+        return other
+
+    def centre_on(self, intrinsic_samples: NDArray, extrinsic_samples: NDArray) -> None:
+        """Put the cuts in periodic intrinsic coordinates opposite to some samples; it has none."""
+
+    def log_interim_prior(self, intrinsic_samples: NDArray, extrinsic_samples: NDArray) -> NDArray:
+        """Give what `to_samples` does at these samples' points, without `log_prior_ratio`."""
+        density = self.intrinsic.to_intrinsic(self.intrinsic.to_points(intrinsic_samples))[1]
+        return density + self._of_view(extrinsic_samples) + self._of_arrival(extrinsic_samples)
+
+    def _of_view(self, extrinsic_samples: NDArray) -> NDArray:
+        """Give the log prior of the angles and of the distance's logarithm."""
+        priors, distances = self._problem.extrinsic.priors, extrinsic_samples[:, DISTANCE]
+        total = np.log(distances) if self.free[DISTANCE] else np.zeros(len(distances))
+        for column in [n for n in np.flatnonzero(self.free) if n not in (TIME, PHASE)]:
+            total += log_probability(priors[column], extrinsic_samples[:, column])
+        return total
+
+    def _of_arrival(self, extrinsic_samples: NDArray) -> NDArray:
+        """Give the log prior of the time, and of a phase that is not uniform."""
+        extrinsic, total = self._problem.extrinsic, np.zeros(len(extrinsic_samples))
+        if self.free[TIME]:
+            times = extrinsic_samples[:, TIME] + extrinsic.trigger_time
+            total += log_probability(extrinsic.priors[TIME], times)
+        if self.free[PHASE] and not extrinsic.free_phase:
+            total += log_probability(extrinsic.priors[PHASE], extrinsic_samples[:, PHASE])
+        return total
 
     def to_points(self, intrinsic_samples: NDArray, extrinsic_samples: NDArray) -> NDArray:
         """Give the (n_samples, 8 + n_coordinates) points of samples."""
@@ -82,7 +141,7 @@ class JointCoordinates:
             [
                 extrinsic_samples,
                 np.zeros(len(extrinsic_samples)),
-                self._intrinsic.to_points(intrinsic_samples),
+                self.intrinsic.to_points(intrinsic_samples),
             ]
         )
         points[:, -1] -= seen.chirps
@@ -109,14 +168,12 @@ class JointCoordinates:
         extrinsic_samples, coordinates = points[:, :HALF_TURNS].copy(), points[:, INTRINSIC].copy()
         seen = self._seen(extrinsic_samples)
         coordinates[:, -1] += seen.chirps
-        intrinsic_samples, log_prior = self._intrinsic.to_intrinsic(coordinates)
+        intrinsic_samples, log_prior = self.intrinsic.to_intrinsic(coordinates)
         if self.free[DISTANCE]:
             extrinsic_samples[:, DISTANCE] = seen.snr_at_1_mpc * np.exp(-points[:, DISTANCE])
-            log_prior += np.log(extrinsic_samples[:, DISTANCE])
         if extrinsic.free_phase:
             log_prior[np.abs(points[:, PHASE]) > np.pi / 2] = -np.inf
-        for column in [n for n in np.flatnonzero(self.free) if n not in (TIME, PHASE)]:
-            log_prior += log_probability(extrinsic.priors[column], extrinsic_samples[:, column])
+        log_prior += self._of_view(extrinsic_samples)
         log_prior[np.isnan(log_prior)] = -np.inf
         (inside,) = np.nonzero(log_prior > -np.inf)
         if len(inside):
@@ -131,22 +188,17 @@ class JointCoordinates:
     def _place(
         self, points: NDArray, intrinsic_samples: NDArray, extrinsic_samples: NDArray, seen: _Seen
     ) -> NDArray:
-        """Give states their time and phase, and give the rest of the log prior."""
+        """Give samples their time and phase, and give the rest of the log prior."""
         extrinsic, (delays, phases) = self._problem.extrinsic, self._shifts(intrinsic_samples, seen)
         if self.free[TIME]:
             extrinsic_samples[:, TIME] -= delays
-        log_prior = log_prior_ratio(self._problem, intrinsic_samples, extrinsic_samples)
-        if self.free[TIME]:
-            times = extrinsic_samples[:, TIME] + extrinsic.trigger_time
-            log_prior += log_probability(extrinsic.priors[TIME], times)
         if extrinsic.free_phase:
             lowest = extrinsic.priors[PHASE].minimum
             phase = points[:, PHASE] + np.pi * points[:, HALF_TURNS] - lowest
             phase -= self._half_phase(phases, extrinsic_samples[:, TIME])
             extrinsic_samples[:, PHASE] = lowest + phase % (np.pi * extrinsic.phase_periods)
-        elif self.free[PHASE]:
-            log_prior += log_probability(extrinsic.priors[PHASE], extrinsic_samples[:, PHASE])
-        return log_prior
+        ratio = log_prior_ratio(self._problem, intrinsic_samples, extrinsic_samples)
+        return ratio + self._of_arrival(extrinsic_samples)
 
     def _half_phase(self, phases: NDArray, times: NDArray) -> NDArray:
         """Give what turns the orbital phase into half of the one that is observed."""
@@ -154,8 +206,11 @@ class JointCoordinates:
 
     def _shifts(self, intrinsic_samples: NDArray, seen: _Seen) -> tuple[NDArray, NDArray]:
         """Give the delay and the phase at the pivot, for a merger at time 0 and a phase of 0."""
-        phases = self._problem.waveform.spectra(self._nodes, intrinsic_samples)[1] + seen.phases
-        at_pivot = phases @ self._mean - 2 * np.pi * self._pivot * seen.delays
+        if self._phases is None:
+            phases = self._problem.waveform.spectra(self._nodes, intrinsic_samples)[1] + seen.phases
+        else:
+            phases = self._phases(intrinsic_samples) + seen.phases
+        at_pivot = phases @ self.weights - 2 * np.pi * self._pivot * seen.delays
         return phases @ self._delay + seen.delays, at_pivot
 
     def _patterns(self, extrinsic_samples: NDArray) -> tuple[NDArray, NDArray]:
@@ -170,14 +225,14 @@ class JointCoordinates:
         delays, antenna_factors = self._patterns(extrinsic_samples)
         snrs = np.sqrt(np.sum(self._power * np.abs(antenna_factors) ** 2, axis=(1, 2)))
         own = antenna_factors[:, self.anchor]
-        mean = np.sum(own * self._mean, axis=1, keepdims=True)
+        mean = np.sum(own * self.weights, axis=1, keepdims=True)
         phases = np.angle(mean) + np.angle(own * mean.conj())
         chirps = np.zeros(len(extrinsic_samples))
         if self._mass_shift is not None:  # the chirp coordinate goes as the mass to the power -5/3
             chirps = (
                 -5
                 / 3
-                * self._intrinsic.chirp(self._binary)
+                * self.intrinsic.chirp(self._binary)
                 * self._mass_shift.mass_changes(antenna_factors)
             )
         return _Seen(snrs, delays[:, self.anchor], phases, chirps)

@@ -12,10 +12,12 @@ from scipy.stats import rankdata
 
 from bnspe.inference import checks
 from bnspe.inference.correction import ancestry
-from bnspe.inference.correction.bridge import Bridge, Particles
+from bnspe.inference.correction.bridge import Bridge
 from bnspe.inference.correction.coordinates import HALF_TURNS, INTRINSIC, JointCoordinates
 from bnspe.inference.correction.mixture import GaussianMixture
 from bnspe.inference.correction.normalizing import NormalizingMap
+from bnspe.inference.correction.particles import Particles
+from bnspe.inference.correction.precessing import PrecessingCoordinates
 from bnspe.inference.extrinsic.moves import ARRIVAL, EVERYTHING, Moves, Proposer
 from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.sampling.coordinates import Coordinates
@@ -51,21 +53,24 @@ class Mover:
         bridge: Bridge,
         first: Particles,
     ) -> None:
-        best = first[np.array([first.log_likelihoods.argmax()])]
         self._bridge, self._extrinsic, self._report = bridge, extrinsic, report
-        self._map = JointCoordinates(
-            bridge.problem, intrinsic, best.intrinsic_samples, best.extrinsic_samples
+        self._map = bridge.precessing or JointCoordinates(
+            bridge.problem, intrinsic, *first.best.tables[:2]
         )
         self._moves = Moves.of(extrinsic, self._map.loudness, self._map.anchor)
         self._angles = [column for column in _ANGLES if self._map.free[column]]
         observed = [column for column in (DISTANCE, TIME, PHASE) if self._map.free[column]]
-        self._others = [*range(INTRINSIC.start, INTRINSIC.start + len(intrinsic.names)), *observed]
+        self._others = [
+            *range(INTRINSIC.start, INTRINSIC.start + len(self._map.intrinsic.names)),
+            *observed,
+        ]
         self._sizes = {0: 0.3, len(self._angles): 0.5}
 
     def decorrelated(
         self, particles: Particles, progress: float, rng: np.random.Generator
     ) -> Particles:
         """Move until all but the angles, whose peaks may stay apart, have forgotten their start."""
+        self._map.centre_on(*particles.tables[:2])
         before = self._ranks(particles)
         for rounds, moved in enumerate(self._stationary(particles, progress, rng), start=1):
             correlations = np.mean(before * self._ranks(moved), axis=0)
@@ -77,6 +82,7 @@ class Mover:
         self, particles: Particles, wanted: int, rng: np.random.Generator
     ) -> tuple[Particles, float]:
         """Move under the true posterior until enough are effective; also give that number."""
+        self._map.centre_on(*particles.tables[:2])
         sizes: list[float] = []
         for moved in self._stationary(particles, 1.0, rng):
             values = np.column_stack(
@@ -104,7 +110,7 @@ class Mover:
         They then mix among themselves, so neither their ranks nor their families show the lag.
         """
         rounds = self._rounds(particles, progress, rng)
-        if self._bridge.has_other_waveform:
+        if self._bridge.has_other_dominant_mode:
             history = [self._observed(particles)]
             for moved in rounds:
                 history.append(self._observed(moved))
@@ -221,7 +227,11 @@ class _Chains:
     """Particles with their points, under the bridge's distribution at some progress."""
 
     def __init__(
-        self, bridge: Bridge, coordinates: JointCoordinates, progress: float, particles: Particles
+        self,
+        bridge: Bridge,
+        coordinates: JointCoordinates | PrecessingCoordinates,
+        progress: float,
+        particles: Particles,
     ) -> None:
         self._bridge, self._map, self._progress = bridge, coordinates, progress
         self.particles = particles[np.arange(len(particles))]

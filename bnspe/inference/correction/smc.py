@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference import checks, weights
 from bnspe.inference.correction import ancestry
-from bnspe.inference.correction.bridge import Bridge, Particles
+from bnspe.inference.correction.bridge import Bridge
 from bnspe.inference.correction.moves import Mover
+from bnspe.inference.correction.particles import Particles
 
 #: The first stage draws this many times the wanted samples, which makes up for the usual loss.
 SURPLUS = 1.25
@@ -103,22 +106,26 @@ def correct(
     while True:
         first = sample(count)
         proposed = first.reconstruct()
-        bridge = bridge.suited_to(proposed)
-        _, of_likelihood, of_prior = bridge.from_first_stage(1.0, proposed[:_PROBES])
+        bridge = bridge.suited_to(proposed, rng)
+        probes = next(bridge.completed(proposed[:_PROBES], rng))
+        _, of_likelihood, of_prior = bridge.from_first_stage(1.0, probes)
         may_be_wider = bool(bridge.problem.unseen_parameters) and checks.may_fit_elsewhere(
             of_likelihood[of_prior > -np.inf]
         )
         if may_be_wider or not _is_one_step(bridge, of_likelihood, of_prior, least_efficiency):
             break
-        particles, log_weights = _gathered(first, proposed, bridge, 1.0, wanted)
-        if first.is_fixed or ancestry.is_enough(particles.ancestors, log_weights, wanted):
+        particles, log_weights = _gathered(first, proposed, bridge, 1.0, wanted, rng)
+        is_enough = ancestry.is_enough(particles.ancestors, log_weights, wanted)
+        if is_enough or (first.is_fixed and weights.efficiency(log_weights) > least_efficiency):
             rows = first.rows if first.is_fixed else weights.rows_for(wanted)
             return reweighted(bridge, particles, log_weights, rows, rng)
+        if first.is_fixed or bridge.problem.has_harmonics:
+            break
         checks.require_few_samples(count / wanted)
         count *= 2
-    particles, log_weights = _gathered(first, proposed, bridge, 0.0, size // 3)
+    particles, log_weights = _gathered(first, proposed, bridge, 0.0, size // 3, rng)
     done = _annealed(bridge, mover_for, particles, log_weights, size, wanted, rng)
-    warnings = checks.distant_model_warnings(done.steps) if bridge.has_other_waveform else []
+    warnings = checks.distant_model_warnings(done.steps) if bridge.has_other_dominant_mode else []
     if may_be_wider:
         warnings += checks.unseen_parameter_warnings(bridge.problem.unseen_parameters)
     return replace(done, warnings=tuple(warnings))
@@ -145,35 +152,47 @@ def _is_one_step(
     bridge: Bridge, of_likelihood: NDArray, of_prior: NDArray, least_efficiency: float
 ) -> bool:
     # A prior's weights are bounded, so only their cost speaks against them.
-    is_affordable = weights.efficiency(of_likelihood + of_prior) > checks.LEAST_EFFICIENCY
+    least = min(least_efficiency, checks.LEAST_EFFICIENCY)
+    is_affordable = weights.efficiency(of_likelihood + of_prior) > least
     is_even = weights.efficiency(of_likelihood[of_prior > -np.inf]) > least_efficiency
     return bridge.first_temper == 1 and is_affordable and is_even
 
 
 def _gathered(
-    first: FirstStage, proposed: Particles, bridge: Bridge, progress: float, wanted: int
+    first: FirstStage,
+    proposed: Particles,
+    bridge: Bridge,
+    progress: float,
+    wanted: int,
+    rng: np.random.Generator,
 ) -> tuple[Particles, NDArray]:
     """Weight the first stage to p_t, and complete its binaries again until there are enough."""
-    particles, of_likelihood, of_prior = bridge.from_first_stage(progress, proposed)
-    portions = _portions(first)
-    while not ancestry.is_enough(particles.ancestors, of_likelihood + of_prior, wanted):
-        if (portion := next(portions, None)) is None:
+    parts, may_anneal = [], progress == 1 and bridge.problem.has_harmonics
+    for portion in _portions(first, proposed, bridge, rng):
+        parts.append(bridge.from_first_stage(progress, portion))
+        ancestors = np.concatenate([each.ancestors for each, _, _ in parts])
+        of_likelihood, of_prior = (np.concatenate([each[n] for each in parts]) for n in (1, 2))
+        efficiency = weights.efficiency(of_likelihood[of_prior > -np.inf])
+        if ancestry.is_enough(ancestors, of_likelihood + of_prior, wanted):
             break
-        more, likelihoods, priors = bridge.from_first_stage(progress, portion)
-        particles += more
-        of_likelihood, of_prior = np.append(of_likelihood, likelihoods), np.append(of_prior, priors)
+        if may_anneal and efficiency < checks.HARMONICS_EFFICIENCY:
+            break
     checks.require_within_prior(weights.effective_size(of_prior))
-    checks.require_covered(weights.efficiency(of_likelihood[of_prior > -np.inf]))
-    return particles, of_likelihood + of_prior
+    if not may_anneal:
+        checks.require_covered(efficiency)
+    return reduce(add, (each for each, _, _ in parts)), of_likelihood + of_prior
 
 
-def _portions(first: FirstStage) -> Iterator[Particles]:
-    """Give further particles a few at a time, as another waveform makes each of them costly."""
-    for _ in range(_RECONSTRUCTIONS - 1):
-        particles = first.reconstruct()
+def _portions(
+    first: FirstStage, proposed: Particles, bridge: Bridge, rng: np.random.Generator
+) -> Iterator[Particles]:
+    """Give completed particles a few at a time, as another waveform makes each of them costly."""
+    for turn in range(_RECONSTRUCTIONS):
+        particles = first.reconstruct() if turn else proposed
         order = np.argsort(particles.ancestors, kind="stable")
-        for start in range(_PORTIONS):
-            yield particles[order[start::_PORTIONS]]
+        count = _PORTIONS if turn or bridge.problem.has_harmonics else 1
+        for start in range(count):
+            yield from bridge.completed(particles[order[start::count]], rng)
 
 
 def _annealed(
@@ -218,7 +237,7 @@ def _next_progress(bridge: Bridge, particles: Particles, progress: float) -> flo
             changes = bridge.at(progress + step, some).log_likelihoods - some.log_likelihoods
         return weights.efficiency(changes) >= kept
 
-    if bridge.has_other_waveform and not keeps_enough(left, _KEPT_AT_END):
+    if bridge.has_other_dominant_mode and not keeps_enough(left, _KEPT_AT_END):
         left *= 1 - _CONFINING_LEFT
     elif bridge.problem.unseen_parameters and left > _NEGLIGIBLE_POWER:
         left *= 1 - _APPROXIMANT_LEFT

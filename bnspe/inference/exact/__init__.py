@@ -3,7 +3,7 @@
 They call bilby's source models and LAL's response, and sum over every coefficient of the data.
 """
 
-from bnspe.inference.exact.likelihoods import exact_likelihood, multiband_likelihood
+from bnspe.inference.exact.likelihoods import exact_likelihood, multiband_likelihood, to_source
 from bnspe.inference.exact.measures import (
     best_of,
     best_signals,
@@ -26,4 +26,5 @@ __all__ = [
     "multiband_likelihood",
     "sampled_columns",
     "strains_at",
+    "to_source",
 ]

@@ -13,6 +13,7 @@ from scipy.interpolate import CubicSpline
 
 from bnspe.physics.detectors import Site
 from bnspe.physics.parameters import to_binary
+from bnspe.physics.waveforms.polarizations import parts_of
 
 #: A spline through the response at so many frequencies, even in their log, errs by 1e-7 from 5 Hz.
 _FREQUENCIES = 400
@@ -47,7 +48,7 @@ class RotatingInterferometer(Interferometer):
 
     @classmethod
     def like(cls, ifo: Any) -> "RotatingInterferometer":
-        """Give one that fractions another's site and data."""
+        """Give one that shares another's site and data."""
         turning = copy.copy(ifo)
         turning.__class__ = cls
         return turning
@@ -62,15 +63,15 @@ class RotatingInterferometer(Interferometer):
         asked = self.frequency_array if frequencies is None else frequencies
         mask = (asked >= self.minimum_frequency) & (asked <= self.maximum_frequency)
         nodes = np.geomspace(self.minimum_frequency, self.maximum_frequency, _FREQUENCIES)
-        delay, patterns = self._patterns(nodes, parameters)
-        plus, cross = CubicSpline(np.log(nodes), patterns)(np.log(inside := asked[mask])).T
+        inside, seen = asked[mask], np.zeros(mask.sum(), dtype=complex)
+        for m, part in parts_of(waveform_polarizations).items():
+            delay, patterns = self._patterns(nodes, parameters, m)
+            plus, cross = CubicSpline(np.log(nodes), patterns)(np.log(inside)).T
+            seen += plus * part["plus"][mask] + cross * part["cross"][mask]
         seconds = (parameters["geocent_time"] - self.strain_data.start_time) + delay
         strain = np.zeros(len(asked), dtype=complex)
         strain[mask] = (
-            (
-                plus * waveform_polarizations["plus"][mask]
-                + cross * waveform_polarizations["cross"][mask]
-            )
+            seen
             * np.exp(-2j * np.pi * seconds * inside)
             * self.calibration_model.get_calibration_factor(
                 inside, prefix=f"recalib_{self.name}_", **parameters
@@ -78,12 +79,14 @@ class RotatingInterferometer(Interferometer):
         )
         return strain
 
-    def _patterns(self, nodes: NDArray, source: Mapping[str, float]) -> tuple[float, NDArray]:
-        """Give the delay at the merger, and F+ and Fx with the change in it by frequency."""
+    def _patterns(
+        self, nodes: NDArray, source: Mapping[str, float], m: int
+    ) -> tuple[float, NDArray]:
+        """Give the delay at the merger, and F+ and Fx of the harmonic m with the change in it."""
         ra, dec, psi, merger = (source[name] for name in ("ra", "dec", "psi", "geocent_time"))
         detector, patterns = lal_detector(self.geometry), []
         delay = lal.TimeDelayFromEarthCenter(self.vertex, ra, dec, lal.LIGOTimeGPS(merger))
-        for frequency, ahead in zip(nodes, _seconds_to_merger(source, nodes), strict=True):
+        for frequency, ahead in zip(nodes, _seconds_to_merger(source, 2 / m * nodes), strict=True):
             time = lal.LIGOTimeGPS(merger - ahead)
             length, x_cos, y_cos, x_plus, y_plus, x_cross, y_cross = lal.ComputeDetAMResponseParts(
                 detector, ra, dec, psi, lal.GreenwichMeanSiderealTime(time)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bnspe.inference.exact.lal_response import RotatingInterferometer
 from bnspe.inference.problem import Problem
-from bnspe.physics import parameters
+from bnspe.physics import parameters, spins
 from bnspe.physics.fixed_eos import FixedEos
 from bnspe.physics.gaps import Gaps
 from bnspe.physics.multibanded import Multibanded
@@ -84,7 +84,7 @@ def strains_of(
         waves = model.polarizations_at(frequencies, source, plain.frequencies)
     else:
         waves = plain.polarizations_at(frequencies, source)
-        waves = problem.physics.corrected(waves, frequencies, source, plain.frequencies)
+        waves = model.completed(waves, frequencies, source, plain.frequencies)
     return np.array(
         [ifo.get_detector_response(waves, source, frequencies) for ifo in interferometers]
     )
@@ -110,7 +110,7 @@ def multiband_likelihood(problem: Problem) -> Any:
     if (multibanded := problem.response.multibanded) is not None:
         return OnMultibanded(problem, multibanded)
     # bilby's has the response at the merger, and takes nothing but a source model.
-    if problem.response.has_rotation or problem.waveform is not problem.approximant:
+    if problem.response.has_rotation or not problem.is_bilbys_waveform:
         return OnMultibanded(problem, Multibanded.of(problem.interferometers, problem.chirps))
     first, times = problem.interferometers[0], problem.priors["geocent_time"]
     end = first.start_time + first.duration
@@ -138,19 +138,18 @@ class _WithAddedPhysics:
         physics, plain = self._problem.physics, self._problem.approximant
         source = to_source(self._problem.intrinsic.fixed_eos, parameters)[0]
         frequencies = self.frequency_array
+        model = SignalModel(plain.approximant, physics=physics)
         if physics.source_model is not None:
             band = plain.frequencies.minimum, plain.frequencies.reference
-            return SignalModel(plain.approximant, physics=physics).polarizations(
-                frequencies, source, *band
-            )
+            return model.polarizations(frequencies, source, *band)
         waves = self._plain.frequency_domain_strain(parameters)
-        return physics.corrected(waves, frequencies, source, plain.frequencies)
+        return model.completed(waves, frequencies, source, plain.frequencies)
 
 
 def waveform_generator(problem: Problem) -> Any:
     """Give that of the true waveform on the whole grid."""
     plain = _plain_generator(problem, problem.approximant.source_model)
-    return plain if problem.waveform is problem.approximant else _WithAddedPhysics(problem, plain)
+    return plain if problem.is_bilbys_waveform else _WithAddedPhysics(problem, plain)
 
 
 def _plain_generator(problem: Problem, source_model: Callable[..., Any]) -> Any:
@@ -174,5 +173,11 @@ def to_source(
     # bilby's own conversion is wrong for Λ̃ when the second star is the heavier.
     (row,) = parameters.heavier_first(intrinsic_samples)
     binary = dict(zip(parameters.BINARY, row.tolist(), strict=True))
-    converted = {**sample, **binary, **parameters.source_arguments(binary)}
+    angles = parameters.source_arguments(binary)
+    if spins.precesses(sample):
+        labelled = parameters.named(intrinsic_samples[0])
+        angles = spins.heavier_first(
+            {**parameters.source_arguments(labelled), **sample, **labelled}
+        )
+    converted = {**sample, **binary, **angles}
     return converted, [key for key in converted if key not in sample]

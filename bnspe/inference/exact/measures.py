@@ -51,7 +51,9 @@ def sampled_columns(samples: pd.DataFrame) -> list[str]:
     """Name the columns that a likelihood depends on."""
     # The calibration and a user's new parameters are those that we have no name for.
     others = (x for x in samples.columns if x not in QUANTITIES or x in BUILT_IN_PARAMETERS)
-    return [*parameters.BINARY, *parameters.EXTRINSIC, *others]
+    # A stored posterior of aligned spins has their angles too, but only one that precesses has χp.
+    angles = parameters.ANGLES if "chi_p" in samples else ()
+    return [*parameters.BINARY, *angles, *parameters.EXTRINSIC, *others]
 
 
 def best_of(samples: pd.DataFrame) -> dict[str, float]:

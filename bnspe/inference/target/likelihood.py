@@ -5,40 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.batches import map_batches
-from bnspe.inference.binning.summary_data import Terms
 from bnspe.inference.problem import Problem
 from bnspe.inference.target.calibration import Splines, calibrated
+from bnspe.inference.target.signals import Signal
 from bnspe.physics import calibration
-from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, THETA_JN, TIME
+from bnspe.physics.parameters import EXTRINSIC, TIME
 
 #: Samples are evaluated in blocks of so many complex numbers, which stay in the cache.
 _BLOCK = 2**16
-
-#: Gives (n_samples, n_frequencies) plus and cross, from frequencies, binaries and extrinsic
-#: samples.
-Polarizations = Callable[[NDArray, NDArray, NDArray], tuple[NDArray, NDArray]]
-
-
-class SummaryData(Protocol):
-    """The data as a sum over some frequencies, the ``nodes``."""
-
-    nodes: NDArray
-
-    def terms(self, intrinsic_samples: NDArray, arrivals: NDArray) -> Terms:
-        """Give those of binaries that merge so many seconds after the trigger in each detector."""
-
-
-class GeneralSummaryData(SummaryData, Protocol):
-    """Summary data that serve other waveforms than the approximant."""
-
-    def carrier_terms(self, intrinsic_samples: NDArray, arrivals: NDArray) -> Terms:
-        """Give `terms` whose templates, times a strain at the nodes, stand for that strain."""
 
 
 class Fit(NamedTuple):
@@ -71,15 +51,13 @@ def shape_of_draws(problem: Problem) -> tuple[int, int, int]:
 
 @dataclass(frozen=True)
 class Target:
-    """The likelihood of a problem's detectors as they are.
+    """The likelihood of a ``signal`` in a problem's detectors as they are.
 
-    The signal is the approximant of ``data``, unless there are other ``polarizations``.
     ``remember`` gives a function of a table a checkpoint.
     """
 
     problem: Problem
-    data: SummaryData
-    polarizations: Polarizations | None = None
+    signal: Signal
     remember: Callable[[Callable[[NDArray], NDArray]], Callable[[NDArray], NDArray]] | None = None
 
     def __call__(
@@ -93,7 +71,8 @@ class Target:
 
         Parameters
         ----------
-        intrinsic_samples : (n_samples, n_intrinsic) array
+        intrinsic_samples : (n_samples, n_columns) array
+            With `Problem.columns`.
         extrinsic_samples : (n_samples, 7) array
             With times in seconds from the trigger.
         draws : (n_samples, n_calibrated_detectors, 2, 10) array
@@ -138,12 +117,12 @@ class Target:
     @cached_property
     def _splines(self) -> dict[int, Splines]:
         envelopes = self.problem.response.calibrations
-        return {index: Splines.of(each, self.data.nodes) for index, each in envelopes.items()}
+        return {index: Splines.of(each, self.signal.nodes) for index, each in envelopes.items()}
 
     def _evaluate(self, table: NDArray) -> NDArray:
         """Give the columns of a `Fit` for the rows of a `_table`."""
-        size = max(_BLOCK // len(self.data.nodes), 1)
-        width, blocks = len(self.problem.intrinsic.columns), []
+        size = max(_BLOCK // len(self.signal.nodes), 1)
+        width, blocks = len(self.problem.columns), []
         for rows in np.split(table, range(size, len(table), size)):
             intrinsic_samples, extrinsic_samples, draws, _ = np.hsplit(
                 rows, [width, width + len(EXTRINSIC), -1]
@@ -159,7 +138,7 @@ class Target:
         self, intrinsic_samples: NDArray, extrinsic_samples: NDArray, draws: NDArray, temper: float
     ) -> Fit:
         extrinsic_samples[:, TIME] = self.problem.extrinsic.rounded(extrinsic_samples[:, TIME])
-        terms, strains = self._strains(intrinsic_samples, extrinsic_samples)
+        terms, strains = self.signal(intrinsic_samples, extrinsic_samples)
         overlap, norm, log_odds = np.zeros((3, len(extrinsic_samples)))
         errors, places = np.empty(draws.shape), list(self._splines)
         for detector, weights in enumerate(terms.weights):
@@ -177,32 +156,3 @@ class Target:
             if lost_slopes is not None:
                 norm -= np.einsum("rn,rn->r", strain, lost_slopes(strain)).real
         return Fit(overlap, norm, log_odds, errors)
-
-    def _strains(
-        self, intrinsic_samples: NDArray, extrinsic_samples: NDArray
-    ) -> tuple[Terms, NDArray]:
-        """Give the terms, and the (n_samples, n_detectors, n_nodes) factors on their templates."""
-        response, origin = self.problem.response, self.problem.extrinsic.trigger_time
-        data, nodes = self.data, self.data.nodes
-        if self.polarizations is None:
-            delays, antenna_factors = response.patterns(
-                nodes, intrinsic_samples, extrinsic_samples, origin
-            )
-            sizes = np.exp(2j * extrinsic_samples[:, PHASE]) / extrinsic_samples[:, DISTANCE]
-            return data.terms(
-                intrinsic_samples, extrinsic_samples[:, [TIME]] + delays
-            ), antenna_factors * sizes[:, None, None]
-        # The (2,2) mode's factor is F+ - i Fx face on, and F+ / 2 edge on.
-        views = np.tile(extrinsic_samples, (2, 1))
-        views[:, THETA_JN] = np.repeat([0.0, np.pi / 2], len(extrinsic_samples))
-        delays, antenna_factors = response.patterns(
-            nodes, np.tile(intrinsic_samples, (2, 1)), views, origin
-        )
-        face_on, edge_on = np.split(antenna_factors, 2)
-        plus, cross = (
-            each[:, None]
-            for each in self.polarizations(nodes, intrinsic_samples, extrinsic_samples)
-        )
-        arrivals = extrinsic_samples[:, [TIME]] + delays[: len(extrinsic_samples)]
-        terms = data.carrier_terms(intrinsic_samples, arrivals)  # type: ignore[attr-defined]
-        return terms, 2 * edge_on * plus + 1j * (face_on - 2 * edge_on) * cross

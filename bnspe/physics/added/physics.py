@@ -19,6 +19,7 @@ from bnspe.physics.added.source_model import KEYWORDS, SourceModel
 from bnspe.physics.cosmology import DEFAULT, redshift
 from bnspe.physics.parameters import ANGLES, EXTRINSIC, INTRINSIC, SOURCE_MASSES
 from bnspe.physics.waveforms.waveform import Frequencies
+from surrogate.modes import DOMINANT, MODES
 
 #: In Hz.
 ECCENTRICITY_FREQUENCY = 10.0
@@ -42,7 +43,7 @@ BUILT_IN_PARAMETERS = tuple(name for each in _BUILT_IN for name in _new_argument
 
 @dataclass(frozen=True)
 class AddedPhysics:
-    """What the keys ``correction`` and ``source_model`` name; either may be absent.
+    """What the keys ``correction``, ``source_model`` and ``higher_modes`` add to an approximant.
 
     The ``cosmology`` gives the redshift to a function that asks for it or for a source-frame mass.
     """
@@ -51,6 +52,12 @@ class AddedPhysics:
     source_model: SourceModel | None = None
     eccentricity_frequency: float = ECCENTRICITY_FREQUENCY
     cosmology: str = DEFAULT
+    higher_modes: bool = False
+
+    @property
+    def modes(self) -> tuple[tuple[int, int], ...]:
+        """Give the (l, m) of the approximant."""
+        return MODES if self.higher_modes else (DOMINANT,)
 
     @property
     def functions(self) -> dict[str, UserFunction]:
@@ -127,16 +134,17 @@ class AddedPhysics:
         frequencies: NDArray,
         source: Mapping[str, float],
         grid: Frequencies,
+        m: int = 2,
     ) -> dict[str, NDArray]:
-        """Apply `change` to the (n_frequencies,) polarizations of one source."""
+        """Apply `change` to the (n_frequencies,) polarizations of one harmonic of one source."""
         if not self.corrections(source):
             return dict(polarizations)
         present = (frequencies >= grid.minimum) & (polarizations["plus"] != 0)
         turn = np.ones(len(frequencies), dtype=complex)
         if present.any():
             row = {name: np.array([value]) for name, value in source.items()}
-            phase, factor = self.change(frequencies[present], row, grid)
-            turn[present] = (factor * np.exp(1j * phase))[0]
+            phase, factor = self.change(2 / m * frequencies[present], row, grid)
+            turn[present] = (factor * np.exp(0.5j * m * phase))[0]
         return {name: strain * turn for name, strain in polarizations.items()}
 
     def with_derived(self, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,10 +8,21 @@ from bilby.gw.source import lal_binary_neutron_star
 
 import surrogate
 from bnspe.errors import InputError, suggestion
-from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS, UNUSABLE, tidal_names
+from bnspe.physics.waveforms.lal_models import (
+    RECOVERY_MODELS,
+    UNUSABLE,
+    precessing_names,
+    tidal_names,
+)
 from bnspe.physics.waveforms.lal_waveform import LalWaveform
 from bnspe.physics.waveforms.surrogates import SurrogateWaveform, is_surrogate
 from bnspe.physics.waveforms.waveform import Frequencies, Waveform
+
+#: The recovery models that take in-plane spins.
+PRECESSING_MODELS = (
+    "TEOBResumS",
+    *(name for name in precessing_names() if name in RECOVERY_MODELS),
+)
 
 
 def load_waveform(approximant: str, frequencies: Frequencies) -> Waveform:

@@ -108,7 +108,7 @@ class LalWaveform(Waveform):
                 *(binaries, in_plane, references),
             )
         amplitude, phase = unwrapping.amplitude_and_phase(asked, binaries, mode)
-        # LAL's models have a phase near 0 or π at the reference frequency.
+        # Most of LAL's models have a fixed phase there, which this keeps clear of a jump.
         turns = np.round(phase[:, np.searchsorted(asked, reference)] / (2 * np.pi) - 0.25)
         phase -= 2 * np.pi * turns[:, None]
         signal = Coprecessing(amplitude, phase, tilts, references)

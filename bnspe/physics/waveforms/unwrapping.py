@@ -9,10 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bnspe.physics import parameters, post_newtonian
+from bnspe.physics import post_newtonian
 from surrogate.compiled import kernel
-from surrogate.domain import SOLAR_MASS_SECONDS
-from surrogate.packed import pn_functions
 
 #: The longest step as a fraction of the frequency, set by the spin terms that the series lacks.
 _RELATIVE_STEP = 0.05
@@ -44,9 +42,8 @@ def amplitude_and_phase(
     frequencies: NDArray, intrinsic_samples: NDArray, spectra: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Split spectra on frequencies from `with_short_steps`; past its end a phase runs straight."""
-    masses = parameters.total_mass(intrinsic_samples)[:, None]
-    series = post_newtonian.coefficients_of(intrinsic_samples) * masses**post_newtonian.MASS_POWERS
-    phase = -series @ pn_functions(np.pi * SOLAR_MASS_SECONDS * frequencies)
+    series = post_newtonian.phase_coefficients(intrinsic_samples)
+    phase = series @ post_newtonian.functions(frequencies)
     amplitude = np.abs(spectra)
     _unwrap(frequencies, amplitude, np.angle(spectra), phase)
     return amplitude, phase

@@ -1,7 +1,7 @@
 """What the inference knows of a recovery model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from inspect import signature
 from typing import Any
@@ -144,6 +144,18 @@ class Waveform(ABC):
     def with_chirp_mass(self, intrinsic_samples: NDArray, chirp_mass: float | NDArray) -> NDArray:
         """Scale the masses of binaries to a chirp mass, or as near as the domain allows."""
         return self.nearest(parameters.with_chirp_mass(intrinsic_samples, chirp_mass))
+
+
+def shared_domain(models: Sequence[Waveform]) -> Domain:
+    """Give the binaries that all the models have."""
+    domains = [model.domain for model in models]
+    return Domain(
+        max(domain.minimum_mass_ratio for domain in domains),
+        max(domain.minimum_lambda for domain in domains),
+        min(domain.maximum_lambda for domain in domains),
+        min(domain.maximum_spin for domain in domains),
+        max(domain.minimum_mass_frequency for domain in domains),
+    )
 
 
 def inclined(face_on: NDArray, theta_jn: NDArray | float) -> dict[str, NDArray]:
