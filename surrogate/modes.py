@@ -89,7 +89,7 @@ def circular_polarizations(
     -------
     (2, n_binaries, n_frequencies) complex array
     """
-    out = np.empty((2, *signal.phase.shape), dtype=complex)
+    out = np.zeros((2, *signal.phase.shape), dtype=complex)
     has_ell = np.array([(ell, m) in modes for ell in range(5)])
     arrays = np.cbrt(frequencies), binaries, *signal, views
     _fill(m, has_ell, *map(np.ascontiguousarray, arrays), out)
@@ -150,21 +150,60 @@ def _amplitude(ell: int, m: int, v: float, stars: tuple[float, float, float, flo
 
 
 @inline
-def _spherical(ell: int, m: int, c: complex, s: complex) -> complex:
-    """Give Y_lm, where c and s are the cosine and the sine of half the inclination.
+def _spherical(ell: int, m: int, c: complex, s: complex, inverse: float) -> complex:
+    """Give Y_lm, where c and s are in proportion to the cosine and sine of half the inclination.
 
-    Their phases turn the orbit and the polarization. Exchanged, they give (-1)^l Y_l-m.
+    ``inverse`` is 1 / (|c|² + |s|²). Their phases turn the orbit and the polarization. Exchanged,
+    they give (-1)^l Y_l-m.
     """
-    square = c * c
+    square = _scaled(c * c, inverse)
     if m == 1:
-        return 2 * square * c * s.conjugate()
+        return _scaled(square * c * s.conjugate(), 2 * inverse)
     if m == 3:
-        return -math.sqrt(42 / 5) * square * square * c * s
+        return _scaled(square * square * c * s, -math.sqrt(42 / 5) * inverse)
     if m == 4:
-        return 6 * math.sqrt(7 / 5) * square * square * square * s * s
+        return _scaled(square * square * square * s * s, 6 * math.sqrt(7 / 5) * inverse)
     if ell == 3:
-        return math.sqrt(7 / 5) * square * square * (6 * (c.real**2 + c.imag**2) - 5)
+        return _scaled(square * square, math.sqrt(7 / 5) * (6 * inverse * _power(c) - 5))
     return square * square
+
+
+@inline
+def _scaled(value: complex, factor: float) -> complex:
+    return complex(value.real * factor, value.imag * factor)
+
+
+@inline
+def _power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@inline
+def _add_mode(
+    ell: int,
+    m: int,
+    stars: tuple[float, float, float, float],
+    view: tuple[complex, complex, complex, complex],
+    speed_at_1_hz: float,
+    cube_roots: NDArray,
+    tilts: NDArray,
+    right: NDArray,
+    left: NDArray,
+) -> None:
+    """Add conj(H_lm / H_22) Y_l±m; the ``view`` makes c and s linear functions of the tilt."""
+    for node in range(len(cube_roots)):
+        tilt = tilts[node]
+        c, s, inverse = view[0] + view[1] * tilt, view[2] + view[3] * tilt, 1 / (1 + _power(tilt))
+        own, mirrored = _spherical(ell, m, c, s, inverse), _spherical(ell, m, s, c, inverse)
+        if ell != 2 or m != 2:
+            v = speed_at_1_hz * cube_roots[node]
+            excess = v * v / _HIGHEST_SPEED**2
+            v /= math.sqrt(math.sqrt(math.sqrt(1 + (excess * excess) * (excess * excess))))
+            ratio = _amplitude(ell, m, v, stars).conjugate()
+            ratio = _scaled(ratio, 1 / _amplitude(2, 2, v, stars).real)
+            own, mirrored = ratio * own, ratio * mirrored
+        right[node] += own
+        left[node] += mirrored
 
 
 @inline
@@ -200,23 +239,23 @@ def _fill(
         turn_c = _undoing_phase_of(cosine + sine * reference_tilts[row] * azimuth)
         turn_s = _undoing_phase_of(sine - cosine * reference_tilts[row] * azimuth)
         offset = m * (views[row, 2] - (_STATIONARY_PHASE + math.pi) / 2) + math.pi / 4
+        view = cosine * turn_c, sine * azimuth * turn_c, sine * turn_s, -cosine * azimuth * turn_s
 
+        right, left, own = out[0, row], out[1, row], tilts[row]
+        # With constant l and m, each of these compiles to a loop without branches.
+        if m == 1:
+            _add_mode(2, 1, stars, view, speed_at_1_hz, cube_roots, own, right, left)
+        if m == 2 and has_ell[2]:
+            _add_mode(2, 2, stars, view, speed_at_1_hz, cube_roots, own, right, left)
+        if m == 2 and has_ell[3]:
+            _add_mode(3, 2, stars, view, speed_at_1_hz, cube_roots, own, right, left)
+        if m == 3:
+            _add_mode(3, 3, stars, view, speed_at_1_hz, cube_roots, own, right, left)
+        if m == 4:
+            _add_mode(4, 4, stars, view, speed_at_1_hz, cube_roots, own, right, left)
+        half, size, phases, amplitudes = m / 2, math.sqrt(2 / m), phase[row], amplitude[row]
         for node in range(len(cube_roots)):
-            tilt = tilts[row, node] * azimuth
-            scale = 1 / math.sqrt(1 + tilt.real**2 + tilt.imag**2)
-            c, s = (cosine + sine * tilt) * turn_c * scale, (sine - cosine * tilt) * turn_s * scale
-            right = left = 0j
-            for ell in range(max(m, 2), 5):
-                if has_ell[ell]:
-                    ratio = 1 + 0j
-                    if ell != 2 or m != 2:
-                        v = speed_at_1_hz * cube_roots[node]
-                        v /= math.sqrt(math.sqrt(math.sqrt(1 + (v / _HIGHEST_SPEED) ** 8)))
-                        ratio = _amplitude(ell, m, v, stars).conjugate()
-                        ratio *= 1 / _amplitude(2, 2, v, stars).real
-                    right += ratio * _spherical(ell, m, c, s)
-                    left += ratio * _spherical(ell, m, s, c)
-            real, imaginary = cos_sin(m / 2 * phase[row, node] + offset)
-            size = amplitude[row, node] * math.sqrt(2 / m)
-            out[0, row, node] = right * complex(size * real, size * imaginary)
-            out[1, row, node] = left * complex(size * real, size * imaginary)
+            real, imaginary = cos_sin(half * phases[node] + offset)
+            carrier = _scaled(complex(real, imaginary), size * amplitudes[node])
+            right[node] *= carrier
+            left[node] *= carrier

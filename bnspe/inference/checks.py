@@ -243,7 +243,11 @@ MOVABLE_EFFICIENCY = 0.15
 OTHER_WAVEFORM_EFFICIENCY = 0.4
 #: Higher modes and sidebands only add to the first stage's signal. A large pool of weighted samples
 #: then sees more than moves do, and costs less down to this fraction.
-HARMONICS_EFFICIENCY = 0.02
+HARMONICS_EFFICIENCY = 0.05
+#: Noise leaves a sideband of this SNR in about one run of fifty. Beyond it, one step is not trusted.
+SUSPECT_SIDEBAND = 5.1
+#: It leaves one of this SNR in one run of a thousand.
+MISSED_SIDEBAND = 5.7
 #: A sample whose ln weight lies this far below the median fits three standard deviations away.
 LOST_WEIGHT = 5.0
 #: One step to another waveform may lose this fraction of the samples in that way.
@@ -283,6 +287,11 @@ def may_fit_elsewhere(log_weights: NDArray) -> bool:
     Those are part of the posterior, and no weight shows them, so the correction anneals and warns.
     """
     return bool(np.mean(log_weights < np.median(log_weights) - LOST_WEIGHT) > MOST_LOST)
+
+
+def may_have_missed(sideband_snr: float) -> bool:
+    """Tell whether one step has left so loud a sideband in the data that the correction anneals."""
+    return sideband_snr > SUSPECT_SIDEBAND
 
 
 def bins_suffice(differences: NDArray) -> bool:
@@ -372,4 +381,15 @@ def unseen_parameter_warnings(names: Sequence[str]) -> list[str]:
         "If other masses or spins make up for that, the posterior may lack this part. Give a "
         "change of phase as waveform.correction, which the first stage follows, or compare with "
         'likelihood.name = "exact".'
+    ]
+
+
+def sideband_warnings(snr: float) -> list[str]:
+    """Warn if the best sample leaves a sideband of the precession in the data."""
+    if snr <= MISSED_SIDEBAND:
+        return []
+    return [
+        f"The best sample leaves a sideband of SNR {snr:.1f} in the data, as precession makes them. "
+        "The posterior may lack its main peak. Widen the priors on the spins if they are narrow; "
+        'if not, raise sampler.samples, or compare with likelihood.name = "exact".'
     ]

@@ -106,6 +106,8 @@ ROTATION_SNR = 0.5
 LONG_ARMS = 8.0
 #: Most of the higher modes' SNR is orthogonal to every template, so they bias less than that.
 HIGHER_MODE_SNR = 2.0
+#: So is that of precession, and below this noise alone often has as much.
+PRECESSION_SNR = 2.0
 #: The fraction of the samples whose tides from a fixed equation of state may have been moved into
 #: the model's range.
 MOVED_TIDES = 0.05
@@ -144,7 +146,18 @@ def higher_mode_warnings(snr: float) -> list[str]:
         return [
             f"The higher modes are neglected. By this posterior they have an SNR of {snr:.1f}, so "
             "the mass ratio, the inclination and the distance could be measured better, or be "
-            "biased."
+            "biased; set waveform.higher_modes = true."
+        ]
+    return []
+
+
+def precession_warnings(snr: float) -> list[str]:
+    """Warn if spins of the sizes that the prior allows would precess audibly."""
+    if snr > PRECESSION_SNR:
+        return [
+            "Precession is neglected. If the spins may point anywhere, it has an SNR of about "
+            f"{snr:.1f} by this posterior, so the spins and the masses could be biased. Give priors "
+            "on a_1, a_2, tilt_1 and tilt_2, and set waveform.precession = true."
         ]
     return []
 

@@ -1,4 +1,4 @@
-"""The signal-to-noise ratio of what the recovery models leave out."""
+"""Estimates of the signal-to-noise ratio of what a recovery may leave out."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -11,6 +11,7 @@ from bnspe.physics import parameters
 from bnspe.physics.detectors import EARTH_RADIUS, length_of
 from bnspe.physics.earth_rotation import SIDEREAL_RATE
 from bnspe.physics.parameters import EXTRINSIC
+from bnspe.physics.precessing_spins import view_phases
 from bnspe.physics.response import Response
 from bnspe.physics.waveforms.harmonics import angular_weights
 from surrogate.domain import MEGAPARSEC_SECONDS, SOLAR_MASS_SECONDS
@@ -91,6 +92,67 @@ def higher_mode_snr(interferometers: Sequence[Any], samples: pd.DataFrame) -> fl
     dominant, *higher = powers
     fraction = np.sum(higher, axis=0) / np.maximum(dominant, np.finfo(float).tiny)
     return float(np.median(samples["network_optimal_snr"] * np.sqrt(fraction)))
+
+
+def precession_snrs(
+    interferometers: Sequence[Any], samples: pd.DataFrame, reference_frequency: float
+) -> NDArray:
+    """Give the (n_samples,) SNR of the first sideband (Fairhurst et al., arXiv:1908.05707).
+
+    The ``samples`` have bilby's spin angles. To leading order, the sideband is the (2,2) mode
+    times 4 tan(β/2) tan(θ_JN/2) in one circular polarization, and the like in the other.
+    """
+    frequencies, weights = _newtonian_weights(interferometers)
+    values = {str(name): column.to_numpy()[:, None] for name, column in samples.items()}
+    total = values["mass_1"] + values["mass_2"]
+    first, second = values["mass_1"] / total, values["mass_2"] / total
+    speeds = np.cbrt(
+        np.pi * SOLAR_MASS_SECONDS * total * np.append(frequencies, reference_frequency)
+    )
+    # The lighter star's spin goes round faster, by this angle since the reference frequency.
+    ahead = 5 / 64 * (first - second) / (first * second) * (speeds[:, -1:] ** -3 - speeds**-3)
+    across = np.abs(
+        first**2 * values["a_1"] * np.sin(values["tilt_1"])
+        + second**2
+        * values["a_2"]
+        * np.sin(values["tilt_2"])
+        * np.exp(1j * (values["phi_12"] + ahead))
+    )
+    along = first * second * (1 / speeds + 1.5 * speeds)
+    along += first**2 * values["chi_1"] + second**2 * values["chi_2"]
+    tilts = np.tan(np.arctan2(across, along) / 2)
+
+    overhead = samples[list(EXTRINSIC)].assign(theta_jn=0.0).to_numpy()
+    patterns = Response(interferometers, samples["geocent_time"].iloc[0]).project(overhead)[1]
+    of_right, of_left = view_phases(values["theta_jn"], values["phi_jl"], tilts[:, -1:])
+    right, left = patterns * np.exp(-4j * of_right), patterns.conj() * np.exp(-4j * of_left)
+    cosine, sine = np.cos(values["theta_jn"] / 2), np.sin(values["theta_jn"] / 2)
+    inspiral = (speeds < _MERGER_SPEED)[:, :-1]
+    dominant = np.abs(right * cosine**4 + left * sine**4) ** 2 * (inspiral @ weights.T)
+    sideband = np.abs(4 * (right * cosine**3 * sine - left * sine**3 * cosine)) ** 2
+    sideband = np.sum(sideband * ((inspiral * tilts[:, :-1] ** 2) @ weights.T), axis=1)
+    fractions = sideband / np.maximum(dominant.sum(axis=1) + sideband, np.finfo(float).tiny)
+    return samples["network_optimal_snr"].to_numpy() * np.sqrt(fractions)
+
+
+def neglected_precession_snr(
+    interferometers: Sequence[Any], samples: pd.DataFrame, largest: Sequence[float]
+) -> float:
+    """Give the median of `precession_snrs`, if aligned samples' spins were isotropic.
+
+    Their sizes are taken to be uniform up to each star's ``largest``.
+    """
+    samples, rng = samples.iloc[:_SAMPLES].copy(), np.random.default_rng(0)
+    for star, most in zip("12", largest, strict=True):
+        # Given its aligned part, the size is then uniform in its logarithm.
+        chi = samples[f"chi_{star}"].to_numpy()
+        least = np.minimum(np.abs(chi), most)
+        sizes = least ** (fractions := rng.random(len(chi))) * most ** (1 - fractions)
+        samples[f"a_{star}"] = sizes
+        samples[f"tilt_{star}"] = np.arctan2(np.sqrt(np.maximum(sizes**2 - chi**2, 0)), chi)
+    samples["phi_12"], samples["phi_jl"] = rng.uniform(0, 2 * np.pi, (2, len(samples)))
+    reference = min(ifo.minimum_frequency for ifo in interferometers)
+    return float(np.median(precession_snrs(interferometers, samples, reference)))
 
 
 def _newtonian_weights(interferometers: Sequence[Any]) -> tuple[NDArray, NDArray]:

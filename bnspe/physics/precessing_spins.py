@@ -25,8 +25,9 @@ PRECESSION, IN_PLANE_SPINS, PHI_JL = slice(-4, None), slice(-4, -1), -1
 _AZIMUTHS = ("phi_12", "phi_jl")
 #: An in-plane spin is drawn from a histogram of its prior with so many bins.
 _BINS = 48
-#: This fraction is drawn evenly, so that the draws also cover slightly other aligned spins.
-_EVEN_FRACTION = 0.04
+#: This fraction is drawn evenly over the bins, which crowd towards 0 as the prior of a small spin
+#: does. The draws then also cover slightly other aligned spins.
+_EVEN_FRACTION = 0.1
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,13 @@ class _Spin:
         (least, most), tilts = bounds(self.size), np.array(bounds(self.tilt))
         sines = np.sin([*tilts, np.clip(np.pi / 2, *tilts)])
         low, high = least * sines.min(), most * sines.max()
-        edges = low + (high - low) * np.linspace(0, 1, _BINS + 1) ** 2
+        edges = low + (high - low) * np.linspace(0, 1, _BINS + 1) ** 3
         widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
         chances = widths * (
             np.exp(self.log_joint(*np.broadcast_arrays(chi[:, None], middles))) + 1e-300
         )
         chances *= (1 - _EVEN_FRACTION) / chances.sum(axis=1, keepdims=True)
-        chances += _EVEN_FRACTION * widths / (high - low)
+        chances += _EVEN_FRACTION / _BINS
         bins = np.sum(np.cumsum(chances[:, :-1], axis=1) < rng.random((len(chi), 1)), axis=1)
         drawn = edges[bins] + widths[bins] * rng.random(len(chi))
         return drawn, np.log(chances[np.arange(len(chi)), bins] / widths[bins])
@@ -172,3 +173,16 @@ def columns_of(values: Mapping[str, Any]) -> NDArray:
     values = source_arguments(values) | dict(values)
     in_plane = (values[f"a_{star}"] * np.sin(values[f"tilt_{star}"]) for star in "12")
     return np.column_stack(np.broadcast_arrays(*in_plane, *(values[name] for name in _AZIMUTHS)))
+
+
+def view_phases(theta_jn: NDArray, phi_jl: NDArray, tilts: NDArray) -> tuple[NDArray, NDArray]:
+    """Give a quarter of the phase that bilby's convention takes from each circular polarization.
+
+    It counts from the orbit at the reference frequency, whose tan(β/2) is ``tilts``, not from J.
+    """
+    cosine, sine, tilts = (
+        np.cos(theta_jn / 2),
+        np.sin(theta_jn / 2),
+        1j * tilts * np.exp(-1j * phi_jl),
+    )
+    return np.angle(cosine + sine * tilts), np.angle(sine - cosine * tilts)

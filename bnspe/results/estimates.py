@@ -28,6 +28,8 @@ FIRST = (
 FLAT_TIDE, HUBBLE = "lambda_tilde_flat_prior", "hubble_constant"
 #: All of a summary's ``parameters``; the last three only where they apply.
 REPORTED = (*FIRST, *parameters.SOURCE_MASSES, "viewing_angle", FLAT_TIDE, "chi_p", HUBBLE)
+#: Samples with a larger χp than this rounding also have their spins' sizes and angles reported.
+_ALIGNED = 1e-9
 #: A reweighted quantity is worth a warning below so many effective samples.
 _FEWEST_EFFECTIVE = 100
 
@@ -80,7 +82,9 @@ class Estimates:
     @property
     def names(self) -> list[str]:
         """Give the parameters that are reported."""
-        return [*(name for name in REPORTED if name in self.samples), *self.new_parameters]
+        is_tilted = "chi_p" in self.samples and self.samples["chi_p"].max() > _ALIGNED
+        known = (*REPORTED, *(parameters.ANGLES if is_tilted else ()))
+        return [*(name for name in known if name in self.samples), *self.new_parameters]
 
     def weights_for(self, names: Iterable[str]) -> NDArray:
         """Give the (n_samples,) weights of the joint posterior of these parameters."""

@@ -19,18 +19,19 @@ from bnspe.inference import diagnostics
 from bnspe.inference.exact import detector_snrs
 from bnspe.inference.posterior import Posterior
 from bnspe.inference.prior_edges import cutting_edges
-from bnspe.physics import parameters
+from bnspe.physics import parameters, spins
 from bnspe.physics.added.physics import AddedPhysics
 from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.fixed_eos import fixed_eos_of
 from bnspe.physics.multibanded import noise_log_likelihood
-from bnspe.physics.neglected import higher_mode_snr, rotation_fraction
+from bnspe.physics.neglected import rotation_fraction
 from bnspe.physics.prior import new_parameters, rescale
 from bnspe.provenance import commit
 from bnspe.readers.strain import Spans
 from bnspe.results.derived import with_reported
 from bnspe.results.estimates import Estimates
 from bnspe.results.fisher import fisher_errors
+from bnspe.results.signal_parts import neglect_warnings, parts_of_signal
 from bnspe.results.sky.area import sky_area
 from bnspe.results.stored_priors import Stored
 
@@ -66,8 +67,10 @@ def summarize(
         if multibanded
         else noise_log_likelihood(observation.interferometers)
     )
-    duration = math.ceil(band.seconds or analysis.segment.duration)
-    higher_modes = higher_mode_snr(observation.interferometers, samples)
+    # The first stage's band leaves out the time in which only higher modes are heard.
+    seconds = None if analysis.waveform.physics.higher_modes else band.seconds
+    duration = math.ceil(seconds or analysis.segment.duration)
+    parts = parts_of_signal(analysis, observation, stored)
     # Some samplers give no evidence.
     is_detected = not found.log_bayes_factor < diagnostics.DETECTION
     priors, injected = analysis.stated_priors, observation.injected
@@ -85,8 +88,10 @@ def summarize(
             "eos": injection.eos and injection.eos.name,
             "earth_rotation": injection.earth_rotation,
             **_functions(injection.model.physics),
+            "precession": spins.precesses(injection.parameters),
         },
         **_functions(analysis.waveform.physics),
+        "precession": analysis.spins is not None,
         "new_parameters": list(new_parameters(analysis.priors)),
         "parameters": reported,
         "sky_area": sky_area(samples["ra"].to_numpy(), samples["dec"].to_numpy()),
@@ -98,7 +103,7 @@ def summarize(
             else None,
             "matched_filter": float(best["network_matched_filter_snr"]),
             "detectors": detector_snrs(found.path.problem, found.table),
-            "higher_modes": higher_modes,
+            **parts,
         },
         "evidence": {
             "log_bayes_factor": found.log_bayes_factor,
@@ -138,16 +143,16 @@ def summarize(
         "warnings": _warnings(analysis, observation, posterior)
         + diagnostics.edge_warnings(edges)
         + [line for residual in residuals for line in diagnostics.noise_warnings(residual)]
-        + diagnostics.higher_mode_warnings(higher_modes)
+        + neglect_warnings(analysis, parts)
         + of_reweighting,
         "versions": versions(),
         "commit": commit(),
     }
 
 
-def _functions(physics: AddedPhysics) -> dict[str, str | None]:
+def _functions(physics: AddedPhysics) -> dict[str, str | bool | None]:
     named = {key: function.text for key, function in physics.functions.items()}
-    return dict.fromkeys(functions.KEYS) | named
+    return {**dict.fromkeys(functions.KEYS), **named, "higher_modes": physics.higher_modes}
 
 
 def parameters_of(analysis: Analysis, stored: Stored) -> tuple[dict[str, Any], list[str]]:

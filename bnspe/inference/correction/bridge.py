@@ -11,9 +11,10 @@ without sidebands. Unless the true waveform has more than that, L_A is L.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import cast
 
 import numpy as np
@@ -29,10 +30,12 @@ from bnspe.inference.problem import Problem
 from bnspe.inference.sampling.proposal import LogLikelihood
 from bnspe.inference.search.trigger import Peak
 from bnspe.inference.target.harmonic_data import HarmonicData, SharedReferences
+from bnspe.inference.target.harmonic_nodes import Snrs
 from bnspe.inference.target.harmonics import Harmonics, Waveforms
 from bnspe.inference.target.likelihood import Target, shape_of_draws
 from bnspe.inference.target.own_references import OwnReferences
 from bnspe.inference.target.prior import log_prior_ratio
+from bnspe.inference.target.sidebands import loudest_sideband
 from bnspe.inference.target.signals import (
     GeneralSummaryData,
     OneMode,
@@ -41,12 +44,17 @@ from bnspe.inference.target.signals import (
 )
 from bnspe.inference.target.unbinned import Unbinned
 from bnspe.physics.parameters import PHASE, PSI
+from bnspe.physics.precessing_spins import COLUMNS
 from bnspe.physics.prior import is_periodic
 
 #: So many samples tell whether relative binning can follow the true waveform.
 _TRIED = 12
-#: The quarter turns of each copy of a particle; the second cancels the first one's odd harmonics.
-_COPIES = (0, 2, 1, 3)
+#: The nodes serve sidebands up to this SNR, a little over the loudest that noise has.
+_USUAL_SIDEBAND = 6.0
+#: They also serve this times the SNR of the loudest that the data have.
+_SIDEBAND_MARGIN = 1.3
+#: A particle with harmonics has a copy for each quarter turn.
+_COPIES = 4
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,9 @@ class Bridge:
         How often the exactness check has failed. After that, added physics goes without bins.
     peak
         That of a loud signal, with the ``temper`` of the data in which it was found.
+    precessing, copies
+        The coordinates of a precessing signal, and the copies that `completed` makes of a particle.
+        `suited_to` sets both.
     """
 
     problem: Problem
@@ -73,6 +84,7 @@ class Bridge:
     peak: Peak | None = None
     _targets: tuple[Target, Target] | None = None
     precessing: PrecessingCoordinates | None = None
+    copies: int = 1
 
     @property
     def has_other_waveform(self) -> bool:
@@ -132,25 +144,42 @@ class Bridge:
         if not problem.has_harmonics:
             return replace(self, _targets=(self.approximant, self._own_polarizations(particles)))
         snr = float(np.sqrt(np.nanmax(particles.norms) / self.first_temper))
-        data: HarmonicData = (
-            SharedReferences(problem, self.peak, self.level)
-            if self.peak
-            else OwnReferences(problem, particles.intrinsic_samples, snr, self.level)
-        )
-        waveforms = Waveforms(problem, [*(x.dominant for x in data.harmonics), nodes_of(problem)])
-        dominant, whole = (
-            Target(problem, Harmonics(problem, data, waveforms, is_whole), self.remember)
-            for is_whole in (False, True)
-        )
-        suited = replace(self, _targets=(dominant, whole))
+        signal = self._harmonics(particles, Snrs(snr, _USUAL_SIDEBAND))
+        if problem.spins is not None:
+            best = particles.best
+            aligned = np.pad(best.intrinsic_samples, ((0, 0), (0, len(COLUMNS))))
+            found = loudest_sideband(
+                signal, aligned, best.extrinsic_samples, particles.intrinsic_samples
+            )
+            if (most := _SIDEBAND_MARGIN * found) > _USUAL_SIDEBAND:
+                signal = self._harmonics(particles, Snrs(snr, most))
+        dominant = Target(problem, replace(signal, is_whole=False), self.remember)
+        whole, waveforms = Target(problem, signal, self.remember), signal.waveforms
+        suited = replace(self, _targets=(dominant, whole), copies=_COPIES)
         if problem.spins is not None:
             plain = JointCoordinates(problem, problem.coordinates, *particles.best.tables[:2])
             known = problem, plain, waveforms, particles.intrinsic_samples, snr, rng
             suited = replace(suited, precessing=PrecessingCoordinates(*known))
         if problem.physics.source_model is None:
             return suited
-        own = self._own_polarizations(next(suited.completed(particles[:_TRIED], rng)))
+        own = self._own_polarizations(suited.completed(particles[:_TRIED], rng))
         return replace(suited, _targets=(dominant, own))
+
+    def _harmonics(self, particles: Particles, snrs: Snrs) -> Harmonics:
+        problem = self.problem
+        data: HarmonicData = (
+            SharedReferences(problem, self.peak, snrs, self.level)
+            if self.peak
+            else OwnReferences(problem, particles.intrinsic_samples, snrs, self.level)
+        )
+        waveforms = Waveforms(problem, [*(x.dominant for x in data.harmonics), nodes_of(problem)])
+        return Harmonics(problem, data, waveforms, is_whole=True)
+
+    def unexplained_sideband(self, particles: Particles) -> float:
+        """Give the SNR of the loudest sideband that the likeliest true particle leaves, or else 0."""
+        if self.precessing is None or not isinstance(signal := self.true.signal, Harmonics):
+            return 0.0
+        return loudest_sideband(signal, *particles.best.tables[:2], particles.intrinsic_samples)
 
     def _own_polarizations(self, particles: Particles) -> Target:
         """Give L for a user's waveform: on the approximant's bins, if they do."""
@@ -165,17 +194,16 @@ class Bridge:
             true = binned if checks.bins_suffice(first - second) else true
         return replace(true, remember=self.remember)
 
-    def completed(self, particles: Particles, rng: np.random.Generator) -> Iterator[Particles]:
-        """Give the first stage's particles what else the true waveform needs, in several copies.
+    def completed(self, particles: Particles, rng: np.random.Generator) -> Particles:
+        """Give the first stage's particles what else the true waveform needs, as ``copies`` in turn.
 
         The (2,2) mode stays as it is if the phase and ψ both gain a quarter turn, and whatever the
         precession's phase is. Copies that differ in those even out the other parts' weights.
         """
-        problem, extrinsic = self.problem, self.problem.extrinsic
-        copies = _COPIES if problem.has_harmonics else _COPIES[:1]
+        extrinsic, turns, made = self.problem.extrinsic, range(self.copies), []
         is_alike = is_periodic(extrinsic.priors[PSI], np.pi) and extrinsic.free_phase
-        twins = self.precessing and self.precessing.twins(*particles.tables[:2], copies, rng)
-        for quarter_turns in copies:
+        twins = self.precessing and self.precessing.twins(*particles.tables[:2], turns, rng)
+        for quarter_turns in turns:
             copy = replace(particles, extrinsic_samples=particles.extrinsic_samples.copy())
             if twins:
                 intrinsic_samples, extrinsic_samples, log_odds = next(twins)
@@ -190,7 +218,12 @@ class Bridge:
                     lowest = extrinsic.priors[column].minimum
                     angles = copy.extrinsic_samples[:, column] + quarter_turns * np.pi / 2 - lowest
                     copy.extrinsic_samples[:, column] = lowest + angles % period
-            yield copy
+            made.append(copy)
+        return reduce(add, made)
+
+    def of_copies(self, log_weights: NDArray) -> NDArray:
+        """Give the log of the mean weight of each particle's copies, from those of one `completed`."""
+        return np.logaddexp.reduce(log_weights.reshape(self.copies, -1)) - np.log(self.copies)
 
     def particles(
         self, table: pd.DataFrame, ancestors: NDArray, rng: np.random.Generator

@@ -33,7 +33,12 @@ class InPlaneCoordinates:
     """The free ones of `precessing_spins.COLUMNS`, and then the problem's own coordinates.
 
     ``phases`` gives the true (n_samples, n_nodes) phase at the ``nodes`` for a table with all the
-    columns. The fit is to some ``aligned_samples`` of the first stage, with their SNRs.
+    columns. The fit is to some ``aligned_samples`` of the first stage, of a signal with this SNR.
+
+    Attributes
+    ----------
+    chirp_slope : (n_nodes,) array
+        The derivative of the phase by the last coordinate.
     """
 
     def __init__(
@@ -50,8 +55,8 @@ class InPlaneCoordinates:
         self.aligned, self._problem = problem.coordinates, problem
         own, names = [COLUMNS[place] for place in self.spins.free], self.aligned.names
         self.names, self._count = own + names, len(own)
-        #: By the place of each azimuth that is uniform on the circle: its prior's start.
-        self.periodic = {
+        # By the place of each azimuth that is uniform on the circle: its prior's start.
+        self._periodic = {
             own.index(name): prior.minimum
             for name, prior in self.spins.priors.items()
             if name in own and is_periodic(prior, 2 * np.pi)
@@ -107,6 +112,7 @@ class InPlaneCoordinates:
             (spectra(aligned + step * np.eye(aligned.shape[1])[column])[1] - plain) / step
             for column, step in zip(self._shifted, steps, strict=True)
         ]
+        self.chirp_slope = np.median(slopes[-1], axis=0)
         slopes += [np.ones_like(plain), np.ones_like(plain) * nodes / nodes.mean()]
         power = problem.band.quadrature(nodes) * (amplitude / nodes**NEWTONIAN_SLOPE) ** 2
         power *= snr**2 / power.sum(axis=1, keepdims=True)
@@ -128,18 +134,26 @@ class InPlaneCoordinates:
 
     def centre_on(self, points: NDArray) -> None:
         """Put the cut in each azimuth opposite to most of some points."""
-        for column, start in self.periodic.items():
+        for column, start in self._periodic.items():
             self._turns[column] += np.angle(np.exp(1j * (points[:, column] - start - np.pi)).mean())
 
     def _turned(self, free: NDArray, way: int) -> NDArray:
         turned = free.copy()
-        for column, start in self.periodic.items():
+        for column, start in self._periodic.items():
             angles = free[:, column] - start
             # One that lies beyond the cut stays outside the prior.
             turned[:, column] += (angles + way * self._turns[column]) % (2 * np.pi) - angles % (
                 2 * np.pi
             )
         return turned
+
+    def with_later_precession(self, points: NDArray, angle: float) -> NDArray:
+        """Add an angle to phi_jl, if its prior is uniform."""
+        moved = points.copy()
+        if "phi_jl" in self.names and (column := self.names.index("phi_jl")) in self._periodic:
+            start = self._periodic[column]
+            moved[:, column] = start + (points[:, column] + angle - start) % (2 * np.pi)
+        return moved
 
     def to_points(self, intrinsic_samples: NDArray) -> NDArray:
         """Give the coordinates of binaries."""

@@ -20,9 +20,12 @@ from bnspe.inference.problem import Problem
 from bnspe.inference.target.harmonics import Waveforms
 from bnspe.inference.target.prior import log_prior_ratio
 from bnspe.physics.parameters import PHASE, PSI, THETA_JN
-from bnspe.physics.precessing_spins import COLUMNS, PHI_JL
+from bnspe.physics.precessing_spins import COLUMNS, PHI_JL, view_phases
 from bnspe.physics.prior import is_periodic
 from surrogate.modes import Coprecessing
+
+#: A twin whose chirp misses by so many standard deviations is made again.
+_MISSED = 0.7
 
 
 class Twins(NamedTuple):
@@ -49,6 +52,7 @@ class PrecessingCoordinates:
         rng: np.random.Generator,
     ) -> None:
         self._problem, self._plain, self._waveforms = problem, plain, waveforms
+        self._snr = snr
         self.free, self.loudness, self.anchor = plain.free, plain.loudness, plain.anchor
         nodes = waveforms.frequencies[-1]
         self.intrinsic = InPlaneCoordinates(problem, nodes, self._phases, aligned_samples, snr, rng)
@@ -96,13 +100,14 @@ class PrecessingCoordinates:
     def _turn_view(
         self, signal: Coprecessing, intrinsic_samples: NDArray, extrinsic_samples: NDArray, way: int
     ) -> None:
-        """Shift ψ and the phase in place, by what `circular_polarizations` takes out of them."""
+        """Shift ψ and the phase in place, by the `view_phases`."""
         if not self._turns_view:
             return
-        half_view, extrinsic = extrinsic_samples[:, THETA_JN] / 2, self._problem.extrinsic
-        tilts = 1j * signal.reference_tilts * np.exp(-1j * intrinsic_samples[:, PHI_JL])
-        of_right = np.angle(np.cos(half_view) + np.sin(half_view) * tilts)
-        of_left = np.angle(np.sin(half_view) - np.cos(half_view) * tilts)
+        view = extrinsic_samples[:, THETA_JN], intrinsic_samples[:, PHI_JL]
+        (of_right, of_left), extrinsic = (
+            view_phases(*view, signal.reference_tilts),
+            self._problem.extrinsic,
+        )
         periods = {PSI: np.pi, PHASE: np.pi * extrinsic.phase_periods}
         for column, shift in ((PSI, of_right - of_left), (PHASE, of_right + of_left)):
             lowest = extrinsic.priors[column].minimum
@@ -125,14 +130,15 @@ class PrecessingCoordinates:
         points = plain.to_points(aligned_samples, extrinsic_samples)
         free, log_density = own.drawn_for(plain.intrinsic.to_points(aligned_samples), rng)
         log_density += plain.log_interim_prior(aligned_samples, extrinsic_samples)
+        points = np.hstack([points[:, : INTRINSIC.start], free, points[:, INTRINSIC]])
+        self._mend_chirps(points, aligned_samples)
         for quarter_turns in copies:
-            turned = free.copy()
-            if "phi_jl" in own.names and (column := own.names.index("phi_jl")) in own.periodic:
-                angles = free[:, column] + quarter_turns * np.pi / 2 - own.periodic[column]
-                turned[:, column] = own.periodic[column] + angles % (2 * np.pi)
+            turned = points.copy()
+            turned[:, INTRINSIC] = own.with_later_precession(
+                points[:, INTRINSIC], quarter_turns * np.pi / 2
+            )
             with np.errstate(all="ignore"):
-                whole = np.hstack([points[:, : INTRINSIC.start], turned, points[:, INTRINSIC]])
-                intrinsic_samples, moved, log_odds = self.to_samples(whole)
+                intrinsic_samples, moved, log_odds = self.to_samples(turned)
                 log_odds -= log_density
             is_outside = ~np.isfinite(log_odds)
             intrinsic_samples[is_outside] = np.pad(
@@ -142,3 +148,24 @@ class PrecessingCoordinates:
             inside = intrinsic_samples[~is_outside], moved[~is_outside]
             log_odds[~is_outside] -= log_prior_ratio(self._problem, *inside)
             yield Twins(intrinsic_samples, moved, log_odds)
+
+    def _mend_chirps(self, points: NDArray, aligned_samples: NDArray) -> None:
+        """Shift the chirps in place, where the fit has missed by much, as for unstable spins.
+
+        The Jacobian differs from 1 by the miss over the whole chirp, which is under 1e-3.
+        """
+        if "chirp" not in self.intrinsic.names:
+            return
+        with np.errstate(all="ignore"):
+            intrinsic_samples, _, log_prior = self.to_samples(points)
+        (inside,) = np.nonzero(log_prior > -np.inf)
+        if not len(inside):
+            return
+        nodes, weights = self._waveforms.frequencies[-1], self._plain.weights
+        plain = self._problem.waveform.spectra(nodes, aligned_samples[inside])[1]
+        slope = self.intrinsic.chirp_slope
+        slope = slope - np.polyval(np.polyfit(nodes, slope, 1, w=np.sqrt(weights)), nodes)
+        misses = (self._phases(intrinsic_samples[inside]) - plain) @ (weights * slope)
+        misses /= weights @ slope**2
+        is_far = np.abs(misses) * np.sqrt(weights @ slope**2) * self._snr > _MISSED
+        points[inside, -1] -= is_far * misses

@@ -22,10 +22,14 @@ SURPLUS = 1.25
 _OTHER_WAVEFORM_SURPLUS = 1.5
 #: Each binary gets up to so many sets of extrinsic parameters, which are cheap.
 _RECONSTRUCTIONS = 5
+#: With harmonics it gets up to so many, as each has in-plane spins of its own too.
+_HARMONICS_RECONSTRUCTIONS = 20
 #: Each set after the first is weighted in so many portions, until there are enough.
 _PORTIONS = 2
 #: So many samples tell whether one step will do, and how long the next one may be.
 _PROBES = 400
+#: Above this efficiency, copies of a particle cost more than they bring.
+_EVEN_WITHOUT_COPIES = 0.6
 #: Each step keeps this fraction of the particles effective.
 _KEPT = 0.55
 #: A step is sought between this and all of what is left, by so many bisections of its log.
@@ -107,8 +111,7 @@ def correct(
         first = sample(count)
         proposed = first.reconstruct()
         bridge = bridge.suited_to(proposed, rng)
-        probes = next(bridge.completed(proposed[:_PROBES], rng))
-        _, of_likelihood, of_prior = bridge.from_first_stage(1.0, probes)
+        bridge, of_likelihood, of_prior = _probed(bridge, proposed[:_PROBES], rng)
         may_be_wider = bool(bridge.problem.unseen_parameters) and checks.may_fit_elsewhere(
             of_likelihood[of_prior > -np.inf]
         )
@@ -118,14 +121,19 @@ def correct(
         is_enough = ancestry.is_enough(particles.ancestors, log_weights, wanted)
         if is_enough or (first.is_fixed and weights.efficiency(log_weights) > least_efficiency):
             rows = first.rows if first.is_fixed else weights.rows_for(wanted)
-            return reweighted(bridge, particles, log_weights, rows, rng)
+            done = reweighted(bridge, particles, log_weights, rows, rng)
+            if not checks.may_have_missed(bridge.unexplained_sideband(done.particles)):
+                return done
         if first.is_fixed or bridge.problem.has_harmonics:
             break
         checks.require_few_samples(count / wanted)
         count *= 2
-    particles, log_weights = _gathered(first, proposed, bridge, 0.0, size // 3, rng)
+    particles, log_weights = _gathered(
+        first, proposed, replace(bridge, copies=1), 0.0, size // 3, rng
+    )
     done = _annealed(bridge, mover_for, particles, log_weights, size, wanted, rng)
     warnings = checks.distant_model_warnings(done.steps) if bridge.has_other_dominant_mode else []
+    warnings += checks.sideband_warnings(bridge.unexplained_sideband(done.particles))
     if may_be_wider:
         warnings += checks.unseen_parameter_warnings(bridge.problem.unseen_parameters)
     return replace(done, warnings=tuple(warnings))
@@ -148,6 +156,17 @@ def reweighted(
     )
 
 
+def _probed(
+    bridge: Bridge, probes: Particles, rng: np.random.Generator
+) -> tuple[Bridge, NDArray, NDArray]:
+    """Give a bridge without copies if those hardly help, and the logs of some weights' factors."""
+    _, of_likelihood, of_prior = bridge.from_first_stage(1.0, bridge.completed(probes, rng))
+    first = slice(len(probes))
+    if weights.efficiency(of_likelihood[first]) > _EVEN_WITHOUT_COPIES:
+        return replace(bridge, copies=1), of_likelihood[first], of_prior[first]
+    return bridge, bridge.of_copies(of_likelihood), of_prior[first]
+
+
 def _is_one_step(
     bridge: Bridge, of_likelihood: NDArray, of_prior: NDArray, least_efficiency: float
 ) -> bool:
@@ -168,31 +187,35 @@ def _gathered(
 ) -> tuple[Particles, NDArray]:
     """Weight the first stage to p_t, and complete its binaries again until there are enough."""
     parts, may_anneal = [], progress == 1 and bridge.problem.has_harmonics
-    for portion in _portions(first, proposed, bridge, rng):
-        parts.append(bridge.from_first_stage(progress, portion))
-        ancestors = np.concatenate([each.ancestors for each, _, _ in parts])
-        of_likelihood, of_prior = (np.concatenate([each[n] for each in parts]) for n in (1, 2))
-        efficiency = weights.efficiency(of_likelihood[of_prior > -np.inf])
+    ancestors, (of_likelihood, of_prior, of_copies) = np.empty(0, int), np.empty((3, 0))
+    for portion in _portions(first, proposed, bridge.problem.has_harmonics):
+        moved, likelihoods, priors = bridge.from_first_stage(
+            progress, bridge.completed(portion, rng)
+        )
+        parts.append(moved)
+        ancestors = np.append(ancestors, moved.ancestors)
+        of_likelihood, of_prior = np.append(of_likelihood, likelihoods), np.append(of_prior, priors)
+        of_copies = np.append(
+            of_copies, bridge.of_copies(likelihoods)[priors[: len(portion)] > -np.inf]
+        )
         if ancestry.is_enough(ancestors, of_likelihood + of_prior, wanted):
             break
-        if may_anneal and efficiency < checks.HARMONICS_EFFICIENCY:
+        if may_anneal and weights.efficiency(of_copies) < checks.HARMONICS_EFFICIENCY:
             break
     checks.require_within_prior(weights.effective_size(of_prior))
     if not may_anneal:
-        checks.require_covered(efficiency)
-    return reduce(add, (each for each, _, _ in parts)), of_likelihood + of_prior
+        checks.require_covered(weights.efficiency(of_copies))
+    return reduce(add, parts), of_likelihood + of_prior
 
 
-def _portions(
-    first: FirstStage, proposed: Particles, bridge: Bridge, rng: np.random.Generator
-) -> Iterator[Particles]:
-    """Give completed particles a few at a time, as another waveform makes each of them costly."""
-    for turn in range(_RECONSTRUCTIONS):
+def _portions(first: FirstStage, proposed: Particles, has_harmonics: bool) -> Iterator[Particles]:
+    """Give particles a few at a time, as another waveform makes each of them costly."""
+    for turn in range(_HARMONICS_RECONSTRUCTIONS if has_harmonics else _RECONSTRUCTIONS):
         particles = first.reconstruct() if turn else proposed
         order = np.argsort(particles.ancestors, kind="stable")
-        count = _PORTIONS if turn or bridge.problem.has_harmonics else 1
+        count = _PORTIONS if turn or has_harmonics else 1
         for start in range(count):
-            yield from bridge.completed(particles[order[start::count]], rng)
+            yield particles[order[start::count]]
 
 
 def _annealed(

@@ -24,7 +24,7 @@ from bnspe.inference.binning.quintic import summary_data_at
 from bnspe.inference.binning.summary_data import Terms
 from bnspe.inference.problem import Problem
 from bnspe.inference.search.trigger import Peak
-from bnspe.inference.target.harmonic_nodes import HIGHER_MODE_FRACTION, Harmonic, placed
+from bnspe.inference.target.harmonic_nodes import Harmonic, Snrs, placed
 from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 from bnspe.physics.parameters import describe
 from surrogate.modes import harmonics_of
@@ -58,11 +58,8 @@ def spans_of(harmonics: Sequence[Harmonic]) -> list[slice]:
 class SharedReferences:
     """`HarmonicData` around the ``peak`` of a loud signal, in data at their full power."""
 
-    def __init__(self, problem: Problem, peak: Peak, level: int) -> None:
-        binaries, snr = (
-            peak.templates.intrinsic_samples[:_SURVEYED],
-            np.sqrt(peak.snr_squared / peak.temper),
-        )
+    def __init__(self, problem: Problem, peak: Peak, snrs: Snrs, level: int) -> None:
+        binaries = peak.templates.intrinsic_samples[:_SURVEYED]
         self._waveform, self._binary = problem.waveform, binaries[:1]
         lightest, window = describe(binaries)["chirp_mass"].min(), peak.window(problem.response)
         self.harmonics: list[Harmonic] = []
@@ -71,11 +68,12 @@ class SharedReferences:
         in_gaps: dict[int, list[NDArray]] = {index: [] for index in problem.response.gaps}
         for m in harmonics_of(problem.physics.modes):
             band = problem.harmonic_band(m, lightest)
-            own_snr = snr if m == 2 else HIGHER_MODE_FRACTION * snr
-            resolution = fine_resolution(problem.band, problem.waveform, self._binary, own_snr)
+            resolution = fine_resolution(
+                problem.band, problem.waveform, self._binary, snrs.of(m).signal
+            )
             resolution = resolution.refined(level)
             left_over = partial(self._left_over, problem.band)
-            harmonic = placed(problem, m, band, binaries, snr, resolution, left_over)
+            harmonic = placed(problem, m, band, binaries, snrs, resolution, left_over)
             count = int(np.ceil(np.ptp(window) / resolution.time)) + 2 * _SPARE_SAMPLES
             times = window[0] + resolution.time * (np.arange(count) - _SPARE_SAMPLES)
             cells = Cells(band.frequencies, harmonic.nodes, times - times.mean(), precise=True)

@@ -13,17 +13,31 @@ from bnspe.inference.band import Band
 from bnspe.inference.binning.nodes import Resolution, place_nodes, survey_grid
 from bnspe.inference.problem import Problem
 from bnspe.physics.multibanded import NEWTONIAN_SLOPE
-from bnspe.physics.parameters import BOTH_MASSES, BOTH_SPINS, heavier_first
+from bnspe.physics.parameters import BOTH_MASSES, BOTH_SPINS, heavier_first, total_mass
 from surrogate.domain import SOLAR_MASS_SECONDS
 
 #: No higher mode of two neutron stars has more than this fraction of the SNR at a usual view.
-HIGHER_MODE_FRACTION = 0.05
-#: What a spline may take from ln L, for each sideband of the precession.
-_SIDEBAND_ERROR = 0.01
+_HIGHER_MODE_FRACTION = 0.05
+#: What a spline may take from ln L, for the strongest sideband that the prior has.
+_SIDEBAND_ERROR = 0.05
 #: The sidebands that count; the fourth is always weaker than the others.
 _SIDEBANDS = 3
 #: The first has about this times tan(β/2) of the SNR when the orbit is seen nearly edge on.
 _SIDEBAND_FRACTION = 3.0
+#: In rad. A tilt β speeds the precession up by 1 / cos β, which is counted up to twice this.
+_STEEPEST = 0.5
+
+
+class Snrs(NamedTuple):
+    """That of the signal, and the most that a sideband of its precession may have."""
+
+    signal: float
+    sideband: float
+
+    def of(self, m: int) -> Snrs:
+        """Give those of one harmonic."""
+        fraction = 1.0 if m == 2 else _HIGHER_MODE_FRACTION
+        return Snrs(fraction * self.signal, fraction * self.sideband)
 
 
 class Harmonic(NamedTuple):
@@ -44,11 +58,11 @@ def placed(
     m: int,
     band: Band,
     binaries: NDArray,
-    snr: float,
+    snrs: Snrs,
     resolution: Resolution,
     left_over: Callable[[NDArray, NDArray], NDArray],
 ) -> Harmonic:
-    """Space a harmonic's nodes for signals like some binaries, up to an SNR.
+    """Space a harmonic's nodes for signals like some binaries, up to some SNRs.
 
     ``left_over`` takes frequencies of the (2,2) mode and the binaries' phases there, and gives
     what their references leave of those.
@@ -58,11 +72,28 @@ def placed(
     turning = m / 2 * np.abs(np.diff(left_over(2 / m * grid, signal.phase)))
     if problem.spins is not None:
         power = band.quadrature(grid) * (signal.amplitude[0] / grid**NEWTONIAN_SLOPE) ** 2
-        own_snr = snr if m == 2 else HIGHER_MODE_FRACTION * snr
-        steps = _precession_steps(problem.spins.largest, 2 / m * grid, power, binaries, own_snr)
+        steps = _precession_steps(problem.spins.largest, 2 / m * grid, power, binaries, snrs.of(m))
         turning += resolution.phase * steps
     phase = np.pad(np.cumsum(turning, axis=1), ((0, 0), (1, 0)))
     return Harmonic(m, band, place_nodes(grid, phase, signal.amplitude, resolution))
+
+
+def precession_rates(binaries: NDArray, speeds: NDArray | float) -> NDArray:
+    """Give each spin's dα/du, for u = 1/v³, to leading order; the shape is (2, n_binaries, n_speeds).
+
+    That is 5 (2η + 3 m_other² / 2) J / (96 η L), here with the aligned spins alone in J.
+    """
+    masses, along = _masses_and_momentum(binaries, speeds)
+    eta = masses.prod(axis=0)
+    return 5 / 96 * (2 + 1.5 * masses[::-1] ** 2 / eta) * np.abs(along) * speeds / eta
+
+
+def _masses_and_momentum(binaries: NDArray, speeds: NDArray | float) -> tuple[NDArray, NDArray]:
+    """Give (2, n_binaries, 1) masses, heavier first, and J along the orbit's axis, in units of M."""
+    binaries = heavier_first(binaries)
+    masses = (binaries[:, BOTH_MASSES] / total_mass(binaries)[:, None]).T[..., None]
+    spins = np.sum(masses**2 * binaries[:, BOTH_SPINS].T[..., None], axis=0)
+    return masses, masses.prod(axis=0) / speeds + spins
 
 
 def _precession_steps(
@@ -70,42 +101,23 @@ def _precession_steps(
     frequencies: NDArray,
     power: NDArray,
     binaries: NDArray,
-    snr: float,
+    snrs: Snrs,
 ) -> NDArray:
     """Give the (n_binaries, n_frequencies - 1) nodes that the precession needs in each step.
 
     A quintic spline loses the fraction (x / (2π - x))⁶ of a wave that turns by x between nodes.
-    Each spin goes round at the rate dα/du = 5 (2η + 3 m_other² / 2) J / (96 η L), with u = 1/v³.
     """
-    binaries = heavier_first(binaries)
-    total = binaries[:, BOTH_MASSES].sum(axis=1, keepdims=True)
-    masses = binaries[:, BOTH_MASSES] / total
-    eta, v = (
-        masses.prod(axis=1, keepdims=True),
-        np.cbrt(np.pi * SOLAR_MASS_SECONDS * total * frequencies),
-    )
-    along = eta / v + np.sum(masses**2 * binaries[:, BOTH_SPINS], axis=1, keepdims=True)
-    across = masses**2 * in_plane
-    speedup = np.hypot(along, across.sum(axis=1, keepdims=True)) * v / eta
-    steps = np.zeros((len(binaries), len(frequencies) - 1))
-    for star in range(2):
-        rate = 5 / 96 * (2 + 1.5 * masses[:, [1 - star]] ** 2 / eta) * speedup
-        # The other spin adds to this one's sidebands as far as they go round together.
-        tilt = (
-            np.arctan2(
-                across[:, [star]]
-                + across[:, [1 - star]] * 4 * eta * masses[:, [1]] / masses[:, [0]],
-                along,
-            )
-            / 2
-        )
-        size = _SIDEBAND_FRACTION * np.sqrt(tilt**2 @ power / power.sum())
-        per_radian = np.zeros(len(binaries))
-        for k in range(1, _SIDEBANDS + 1):
-            own = snr * size**k / math.factorial(k)
-            excess = (own**2 + own) / _SIDEBAND_ERROR
-            per_radian = np.maximum(
-                per_radian, (excess > 1) * k * (1 + excess ** (1 / 6)) / math.tau
-            )
-        steps = np.maximum(steps, per_radian[:, None] * rate[:, 1:] * -np.diff(v**-3))
-    return steps
+    speeds = np.cbrt(np.pi * SOLAR_MASS_SECONDS * np.outer(total_mass(binaries), frequencies))
+    masses, along = _masses_and_momentum(binaries, speeds)
+    across = masses**2 * np.reshape(in_plane, (2, 1, 1))
+    # Spins of nearly equal stars go round together, and then make one sideband.
+    tilts = np.arctan2(across + across[::-1] * (masses[1] / masses[0]) ** 2, along) / 2
+    fractions = _SIDEBAND_FRACTION * np.sqrt(tilts**2 @ power / power.sum())
+    fractions = np.minimum(fractions, snrs.sideband / snrs.signal)
+    per_radian = np.zeros(fractions.shape)
+    for k in range(1, _SIDEBANDS + 1):
+        snr = snrs.signal * fractions**k / math.factorial(k)
+        excess = (snr**2 + snr) / _SIDEBAND_ERROR
+        per_radian = np.maximum(per_radian, (excess > 1) * k * (1 + excess ** (1 / 6)) / math.tau)
+    rates = precession_rates(binaries, speeds) / np.cos(2 * np.minimum(tilts, _STEEPEST))
+    return np.max(per_radian[..., None] * rates[..., 1:], axis=0) * -np.diff(speeds**-3)

@@ -22,6 +22,8 @@ from surrogate.modes import DOMINANT, Coprecessing, circular_polarizations
 
 #: The waveforms of the latest binaries are kept until they fill once or twice so many bytes.
 _KEPT_BYTES = 2**27
+#: So many are made at once.
+_BATCH = 128
 
 
 class Waveforms:
@@ -34,30 +36,42 @@ class Waveforms:
         self._problem, self.frequencies = problem, frequencies
         self._all = np.minimum(np.concatenate(frequencies), problem.waveform.highest_asked)
         self._spans = [slice(*x) for x in pairwise(np.cumsum([0, *map(len, frequencies)]))]
-        self._newer: dict[bytes, tuple] = {}
-        self._older: dict[bytes, tuple] = {}
+        self._newer: dict[bytes, NDArray] = {}
+        self._older: dict[bytes, NDArray] = {}
 
     def __call__(self, intrinsic_samples: NDArray, sets: Sequence[int]) -> list[Coprecessing]:
         """Evaluate a table of the correction's, at the sets of these indices."""
-        precesses, width = self._problem.spins is not None, len(self._problem.intrinsic.columns)
+        precesses = self._problem.spins is not None
         keys = [row.tobytes() for row in intrinsic_samples[:, : PHI_JL if precesses else None]]
-        known = {key: self._newer.get(key) or self._older.get(key) for key in keys}
-        if missing := {key: row for row, key in enumerate(keys) if known[key] is None}:
-            new = intrinsic_samples[list(missing.values())]
-            in_plane = new[:, IN_PLANE_SPINS].copy() if precesses else None
-            made = self._problem.waveform.coprecessing(self._all, new[:, :width].copy(), in_plane)
-            known |= zip(missing, zip(*made, strict=True), strict=True)
-        if len(self._newer) * len(self._all) * 32 > _KEPT_BYTES:
-            self._older, self._newer = self._newer, {}
-        self._newer |= known  # type: ignore[arg-type]
-        rows = [known[key] or () for key in keys]
-        references = np.array([row[3] for row in rows])
-        return [
-            Coprecessing(
-                *(np.array([row[k][self._spans[n]] for row in rows]) for k in range(3)), references
+        newer, older = self._newer, self._older
+        known = {key: x for key in keys if (x := newer.get(key, older.get(key))) is not None}
+        missing = list({key: row for row, key in enumerate(keys) if key not in known}.values())
+        for first in range(0, len(missing), _BATCH):
+            rows = missing[first : first + _BATCH]
+            known |= zip(
+                (keys[row] for row in rows), self._made(intrinsic_samples[rows]), strict=True
             )
-            for n in sets
-        ]
+        if len(newer) * len(self._all) * 32 > _KEPT_BYTES:
+            self._older, self._newer = newer, {}
+        self._newer.update(known)
+        made = []
+        for span in (self._spans[n] for n in sets):
+            table = np.array([known[key][:, span] for key in keys]).swapaxes(0, 1)
+            references = np.array([known[key][0, -1].real for key in keys])
+            made.append(Coprecessing(table[0].real, table[0].imag, table[1], references))
+        return made
+
+    def _made(self, intrinsic_samples: NDArray) -> list[NDArray]:
+        """Give each binary's amplitude + i phase and its tilts as two rows, then its first tilt."""
+        problem, width = self._problem, len(self._problem.intrinsic.columns)
+        in_plane = intrinsic_samples[:, IN_PLANE_SPINS].copy() if problem.spins else None
+        made = problem.waveform.coprecessing(
+            self._all, intrinsic_samples[:, :width].copy(), in_plane
+        )
+        table = np.empty((len(intrinsic_samples), 2, len(self._all) + 1), dtype=complex)
+        table[:, 0, :-1].real, table[:, 0, :-1].imag = made.amplitude, made.phase
+        table[:, 1, :-1], table[:, 0, -1] = made.tilts, made.reference_tilts
+        return [row.copy() for row in table]
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.binning.summary_data import Terms
 from bnspe.inference.problem import Problem
 from bnspe.inference.target.harmonic_data import spans_of
-from bnspe.inference.target.harmonic_nodes import Harmonic, placed
+from bnspe.inference.target.harmonic_nodes import Harmonic, Snrs, placed
 from bnspe.physics import post_newtonian
 from bnspe.physics.multibanded import NEWTONIAN_SLOPE
 from bnspe.physics.parameters import describe
@@ -62,16 +62,16 @@ class _Spline:
 
 
 class OwnReferences:
-    """For binaries like some ``intrinsic_samples``, and signals up to an SNR."""
+    """For binaries like some ``intrinsic_samples``, and signals up to some SNRs."""
 
     def __init__(
-        self, problem: Problem, intrinsic_samples: NDArray, snr: float, level: int
+        self, problem: Problem, intrinsic_samples: NDArray, snrs: Snrs, level: int
     ) -> None:
         binaries, resolution = intrinsic_samples[:_SURVEYED], _RESOLUTION.refined(level)
         lightest = describe(problem.intrinsic.extremes)["chirp_mass"][0]
         self.harmonics = [
             placed(
-                *(problem, m, problem.harmonic_band(m, lightest), binaries, snr, resolution),
+                *(problem, m, problem.harmonic_band(m, lightest), binaries, snrs, resolution),
                 lambda _, phase: np.zeros_like(phase),
             )
             for m in harmonics_of(problem.physics.modes)

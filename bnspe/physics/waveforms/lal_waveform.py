@@ -103,10 +103,7 @@ class LalWaveform(Waveform):
             references = reference_tilts(
                 *map(np.ascontiguousarray, (binaries, in_plane)), reference
             )
-            mode, tilts = untwisted(
-                lambda rows, *view: self._polarizations(asked, binaries[rows], *view),
-                *(binaries, in_plane, references),
-            )
+            mode, tilts = untwisted(self._polarizations, asked, binaries, in_plane, references)
         amplitude, phase = unwrapping.amplitude_and_phase(asked, binaries, mode)
         # Most of LAL's models have a fixed phase there, which this keeps clear of a jump.
         turns = np.round(phase[:, np.searchsorted(asked, reference)] / (2 * np.pi) - 0.25)

@@ -1,0 +1,79 @@
+"""A matched filter for a sideband of the precession, in what a sample leaves of the data.
+
+It knows nothing of the spins, so it also finds a peak that no sample has come near. A sideband is
+the (2,2) mode times v exp(∓iα), with α a sum of two powers of v, in any polarization. The lower one
+shows where the first stage took a sideband for the signal.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnspe.inference.target.harmonic_nodes import precession_rates
+from bnspe.inference.target.harmonics import Harmonics
+from bnspe.physics.parameters import BOTH_MASSES, TIME
+from surrogate.domain import SOLAR_MASS_SECONDS
+
+#: Neighbouring templates differ by so many rad, as a root mean square; that loses 2% of the SNR.
+_SPACING = 0.4
+#: The rates reach this factor beyond those of the binaries.
+_MARGIN = 1.3
+#: The second power's term is up to this times v of the first.
+_SECOND_TERM = 4.0
+#: A sideband with less of its SNR apart from the (2,2) mode is no sideband.
+_LEAST_DISTINCT = 0.5
+
+
+def loudest_sideband(
+    signal: Harmonics, intrinsic_sample: NDArray, extrinsic_sample: NDArray, binaries: NDArray
+) -> float:
+    """Give the SNR of the loudest, for tables of one sample and the rates of some ``binaries``.
+
+    In noise alone the square of each template's SNR has four degrees of freedom.
+    """
+    problem, nodes = signal.problem, signal.data.harmonics[0].nodes
+    terms, factors = signal(intrinsic_sample, extrinsic_sample)
+    strain, own = (terms.templates[:, None] * factors)[0], slice(len(nodes))
+    left = terms.summary_data[0] - terms.weights * strain.conj()
+    for detector, lost_slopes in terms.lost_slopes.items():
+        left[detector] += lost_slopes(strain[[detector]])[0]
+
+    (mode,) = signal.waveforms(intrinsic_sample, [0])
+    total = intrinsic_sample[0, BOTH_MASSES].sum()
+    speeds = np.cbrt(np.pi * SOLAR_MASS_SECONDS * total * nodes)
+    carrier = terms.templates[0, own] * mode.amplitude[0] * np.exp(1j * mode.phase[0]) * speeds
+    views = extrinsic_sample.copy()
+    views[:, TIME] = problem.extrinsic.rounded(views[:, TIME])
+    _, *patterns = problem.response.circular_patterns(
+        nodes, intrinsic_sample, views, problem.extrinsic.trigger_time
+    )
+    bases, weights = np.concatenate(patterns) * carrier, terms.weights[:, own]
+    overlaps = np.sum(bases * left[:, own], axis=1)
+    gram = np.einsum("adn,dn,bdn->ab", bases, weights, bases.conj())
+    power = np.maximum(np.sum(weights * np.abs(bases[0]) ** 2, axis=0), 0)
+
+    angles = _angles(
+        speeds, power / power.sum(), precession_rates(binaries, speeds @ power / power.sum())
+    )
+    turns = np.exp(1j * np.vstack([angles, -angles]))
+    turns = turns[np.abs(turns @ power) ** 2 < (1 - _LEAST_DISTINCT) * power.sum() ** 2]
+    found = turns @ overlaps.T
+    # One site may see a single polarization, and the matrix is then singular.
+    inverse = np.linalg.pinv(gram, rcond=1e-6, hermitian=True)
+    return float(
+        np.sqrt(np.einsum("ta,ab,tb->t", found.conj(), inverse, found).real.max(initial=0))
+    )
+
+
+def _angles(speeds: NDArray, fractions: NDArray, rates: NDArray) -> NDArray:
+    """Give (n_templates, n_nodes) angles α, evenly spaced under the ``fractions`` of the power."""
+    first = speeds**-3 - fractions @ speeds**-3
+    second = speeds**-2 - fractions @ speeds**-2
+    second -= first * (fractions @ (first * second)) / (fractions @ first**2)
+    steps = _SPACING / np.sqrt(np.array([first, second]) ** 2 @ fractions)
+    fastest = _MARGIN * rates.max()
+    along = np.arange(rates.min() / _MARGIN, fastest + steps[0], steps[0])
+    count = int(_SECOND_TERM * fastest / steps[1])
+    across = steps[1] * np.arange(-count, count + 1)
+    return (along[:, None, None] * first + across[:, None] * second).reshape(-1, len(speeds))
