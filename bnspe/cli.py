@@ -168,7 +168,7 @@ def plot(
 ) -> None:
     """Draw a figure.
 
-    Of posteriors, which overlay: corner, tides, masses, lambdas. Of one run: sky, strain,
+    Of posteriors, which overlay: corner, tides, masses, lambdas. Of one run: spins, sky, strain,
     spectrograms, residuals. Of studies: pp, recovery, forecast, grid, compare. Of an equation of
     state: mass_radius, lambda_mass, pressure_density, radius_error.
     """

@@ -15,6 +15,7 @@ SHOWN = (
     "mass_2_source",
     "total_mass_source",
     "chi_eff",
+    "chi_p",
     "lambda_tilde",
     "lambda_tilde_flat_prior",
     "delta_lambda_tilde",

@@ -75,6 +75,9 @@ def show_run(summary: Mapping[str, Any], outdir: Path) -> None:
     if by_detector := snr.get("detectors"):
         listed = (f"{name} {own['matched_filter']:.2f}" for name, own in by_detector.items())
         print(printable(f"By detector: {', '.join(listed)}"))
+    for key, part in (("higher_modes", "the higher modes"), ("precession", "the precession")):
+        if summary.get(key):
+            print(f"SNR of {part}: {snr[key]:.1f}")
     if area := summary.get("sky_area"):
         print(f"90% of the sky's probability lies in {area:{'.3g' if area < 1000 else '.0f'}} deg2")
     bayes = (number_text(evidence[key], ".2f") for key in ("log_bayes_factor", "error"))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ from bnspe.results.figures import Look, StyledFigure
 from bnspe.results.fit import fit_plot
 from bnspe.results.opened import Opened
 from bnspe.results.sky.picture import sky_plot
+from bnspe.results.spin_disks import SPINS, spins_plot
 from bnspe.results.summary import gaps_in
 from bnspe.study import forecast
 from bnspe.study import plots as study_plots
@@ -128,6 +129,12 @@ def _lambdas(order: Order) -> StyledFigure:
     return components.lambdas_plot(posteriors, truths, equations, order.look)
 
 
+def _spins(order: Order) -> StyledFigure:
+    only = replace(order, paths=[order.path])
+    ((_, samples),), truths = _posteriors(only, only.read(()), SPINS)
+    return spins_plot(samples, truths, order.look)
+
+
 def _sky(order: Order) -> StyledFigure:
     result, sky, truth = read_sky(order.path)
     (label,) = labels_for(order.paths, order.labels, [str(result.label)])
@@ -209,6 +216,7 @@ KINDS: dict[str, Callable[[Order], StyledFigure]] = {
     "tides": _tides,
     "masses": _masses,
     "lambdas": _lambdas,
+    "spins": _spins,
     "sky": _sky,
     **dict.fromkeys(("strain", "spectrograms", "residuals"), _of_data),
     **dict.fromkeys(("pp", "recovery", "forecast", "grid"), _of_study),

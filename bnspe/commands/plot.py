@@ -26,7 +26,9 @@ _ONLY_FOR = {
     "--label": (*_OF_POSTERIORS, "sky", "compare"),
     "--levels": ("corner", "masses", "lambdas", "sky"),
     "--eos": ("lambdas",),
-    **dict.fromkeys(("--host-redshift", "--analysis", "--column", "--prior"), _OF_POSTERIORS),
+    "--host-redshift": _OF_POSTERIORS,
+    **dict.fromkeys(("--analysis", "--column"), (*_OF_POSTERIORS, "spins")),
+    "--prior": _OF_POSTERIORS,
 }
 
 
@@ -57,9 +59,9 @@ def figure(
     results
         Folders, or files of samples. Posteriors overlay.
     kind
-        Of posteriors: "corner", "tides", "masses" or "lambdas". Of one run: "sky", "strain",
-        "spectrograms" or "residuals". Of a study: "pp", "recovery", "forecast" or "grid", and of
-        several: "compare". Of an equation of state: "mass_radius", "lambda_mass",
+        Of posteriors: "corner", "tides", "masses" or "lambdas", and of one: "spins". Of one run:
+        "sky", "strain", "spectrograms" or "residuals". Of a study: "pp", "recovery", "forecast" or
+        "grid", and of several: "compare". Of an equation of state: "mass_radius", "lambda_mass",
         "pressure_density" or "radius_error".
     parameters
         Those of a corner plot, or the one of "grid" and "compare".

@@ -17,7 +17,7 @@ from bnspe.physics import cosmology, parameters
 from bnspe.physics.fixed_eos import FromEos
 from bnspe.physics.prior import bounds, rescale
 
-PERIODS = {"ra": 2 * np.pi, "psi": np.pi, "phase": 2 * np.pi}
+PERIODS = {"ra": 2 * np.pi, "psi": np.pi, **dict.fromkeys(("phase", "phi_12", "phi_jl"), 2 * np.pi)}
 #: A host's own motion, of up to 600 km/s, changes its redshift by this.
 _PECULIAR_REDSHIFT = 0.002
 #: Other values of the Hubble constant change the distance at a redshift by up to this factor.
@@ -35,7 +35,7 @@ _CHANCE = 0.01
 def wrapped(name: str, truths: Mapping[str, float], priors: Mapping[str, Prior]) -> float | None:
     """Give a true value; an angle is moved by whole periods to where its prior starts."""
     truth = truths.get(name)
-    if truth is None or name not in PERIODS:
+    if truth is None or name not in PERIODS or name not in priors:
         return truth
     low, high = bounds(priors[name])
     return truth if low <= truth <= high else low + (truth - low) % PERIODS[name]
@@ -53,7 +53,7 @@ def injection_warnings(injected: Mapping[str, float], priors: Mapping[str, Prior
     for labelled in (binary, parameters.swapped(binary)):
         values = {**injected, **{k: v[0] for k, v in parameters.describe(labelled).items()}}
         values |= {own: values[name] / stretch for own, name in parameters.SOURCE_MASSES.items()}
-        values |= {name: wrapped(name, injected, priors) for name in PERIODS}
+        values |= {name: wrapped(name, injected, priors) for name in PERIODS if name in injected}
         known = {name: ends for name, ends in ranges.items() if name in values}
         options.append([n for n, (a, b) in known.items() if not a - 1e-6 <= values[n] <= b + 1e-6])
     if outside := min(options, key=len):

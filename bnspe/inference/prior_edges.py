@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from bnspe.inference import diagnostics
 from bnspe.physics.cosmology import cosmology_of, redshift
 from bnspe.physics.fixed_eos import FromEos
-from bnspe.physics.parameters import BINARY, EXTRINSIC, SOURCE_MASSES, describe, swapped
+from bnspe.physics.parameters import ANGLES, BINARY, EXTRINSIC, SOURCE_MASSES, describe, swapped
 from bnspe.physics.prior import bounds, new_parameters
 
 #: Nothing lies beyond these, or nothing that a wider prior should have. A Λ of 50 is where the
@@ -26,11 +26,12 @@ _NATURAL = {
     **dict.fromkeys(("lambda_1", "lambda_2", "lambda_tilde"), (50.0, np.inf)),
     "eccentricity": (0.0, 1.0),
     **dict.fromkeys(("chi_1", "chi_2", "chi_eff"), (-0.99, 0.99)),
-    "theta_jn": (0.01, np.pi - 0.01),
+    **dict.fromkeys(("a_1", "a_2"), (0.0, 0.99)),
+    **dict.fromkeys(("theta_jn", "tilt_1", "tilt_2"), (0.01, np.pi - 0.01)),
     "dec": (-np.pi / 2 + 0.01, np.pi / 2 - 0.01),
 }
 #: These only turn the waveform's phase, and have several equal peaks.
-_PHASES = ("psi", "phase")
+_PHASES = ("psi", "phase", "phi_12", "phi_jl")
 #: At a fixed chirp mass, equal masses lie at these edges: 0 is the lower one, and 1 the upper.
 _OF_EQUAL_MASSES = {"mass_1": 0, "mass_2": 1, "total_mass": 0}
 #: Masses of this ratio count as equal.
@@ -48,7 +49,7 @@ def cutting_edges(
     varied = {n: x for n, x in priors.items() if not isinstance(x, DeltaFunction | FromEos)}
     values, found = _as_labelled(samples, varied, cosmology_of(priors)), {}
     for name, prior in varied.items():
-        if is_injected_inside and name.startswith("chi_"):
+        if is_injected_inside and name.startswith(("chi_", "a_", "tilt_")):
             continue
         for side, edge in _edges(name, prior):
             distances = np.abs(values[name] - edge)
@@ -85,7 +86,8 @@ def _as_labelled(
     samples: pd.DataFrame, priors: Mapping[str, Prior], cosmology: str
 ) -> dict[str, NDArray]:
     """Describe the samples, with the lighter star first where only that order is in the prior."""
-    extrinsic = {name: samples[name].to_numpy() for name in (*EXTRINSIC, *new_parameters(priors))}
+    others = *EXTRINSIC, *new_parameters(priors), *(name for name in ANGLES if name in priors)
+    extrinsic = {name: samples[name].to_numpy() for name in others}
     stretches = 1 + redshift(extrinsic["luminosity_distance"], cosmology)
 
     def described(intrinsic_samples: NDArray) -> dict[str, NDArray]:

@@ -30,10 +30,12 @@ _SIZES = 4000
 
 
 def chi_p(values: Mapping[str, Any]) -> Any:
-    """Give the effective precession spin (arXiv:1408.1810, eq. 3.4), with the heavier star first."""
-    ratio = values["mass_2"] / values["mass_1"]
-    first, second = (values[f"a_{star}"] * np.sin(values[f"tilt_{star}"]) for star in "12")
-    return np.maximum(first, ratio * (4 * ratio + 3) / (4 + 3 * ratio) * second)
+    """Give the effective precession spin (arXiv:1408.1810, eq. 3.4), for either order of masses."""
+    masses = np.array([values["mass_1"], values["mass_2"]])
+    in_plane = np.array([values[f"a_{star}"] * np.sin(values[f"tilt_{star}"]) for star in "12"])
+    factors = (2 + 1.5 * masses[::-1] / masses) * masses**2
+    # The sine of a tilt of π is not quite 0.
+    return np.round(np.max(factors * in_plane, axis=0) / np.max(factors, axis=0), 14)
 
 
 def precesses(source: Mapping[str, float]) -> bool:

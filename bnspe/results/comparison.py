@@ -20,7 +20,7 @@ from bnspe.inference import diagnostics, weights
 from bnspe.physics.parameters import BINARY
 from bnspe.physics.prior import new_parameters
 from bnspe.quiet import quiet_bilby
-from bnspe.results import folder, plots, result_file, tides
+from bnspe.results import folder, plots, result_file, run_plots, tides
 from bnspe.results.figures import rendered
 from bnspe.results.sky.area import sky_area
 from bnspe.results.stored_priors import Stored, stored_priors
@@ -69,8 +69,7 @@ def combine(outdir: Path, comparison: Comparison) -> dict[str, bytes]:
         summary = _summary(comparison, runs, fractions, stored)
         spectra = result_file.spectra_in((outdir / best.place / "result.hdf5").read_bytes())
         labelled = [(run.name, run.samples) for run in runs]
-        shown = *plots.CORNER, *new_parameters(best.analysis.priors)
-        names = [name for name in shown if plots.varies(average[name])]
+        names = plots.corner_names(average, new_parameters(best.analysis.priors))
         files = {
             "config.toml": folder.config_text(comparison),
             "result.hdf5": result_file.encode(
@@ -78,6 +77,7 @@ def combine(outdir: Path, comparison: Comparison) -> dict[str, bytes]:
             ),
             "corner.png": rendered(plots.corner_plot(labelled, names, best.truths)),
             "tides.png": rendered(tides.overlay_plot(labelled, average, best.truths)),
+            **run_plots.of_spins(best.analysis, average, best.truths),
             "summary.json": to_json(summary),
         }
     of_noise = (outdir / best.place / name for name in folder.NOISE_PLOTS)

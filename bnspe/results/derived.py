@@ -88,4 +88,11 @@ def prior_draws(analysis: Analysis) -> dict[str, NDArray]:
     values = parameters.describe(
         parameters.heavier_first(intrinsic_samples), intrinsic.new_parameters
     )
+    if analysis.spins is not None:
+        values |= parameters.source_arguments(values)
+        for name, prior in analysis.spins.priors.items():
+            values[name] = rescale(prior, rng.random(_PRIOR_DRAWS))
+        values |= {f"chi_{n}": values[f"a_{n}"] * np.cos(values[f"tilt_{n}"]) for n in "12"}
+        values |= parameters.describe(parameters.to_intrinsic(values))
+        values["chi_p"] = spins.chi_p(values)
     return values | {"luminosity_distance": distances}

@@ -28,8 +28,6 @@ FIRST = (
 FLAT_TIDE, HUBBLE = "lambda_tilde_flat_prior", "hubble_constant"
 #: All of a summary's ``parameters``; the last three only where they apply.
 REPORTED = (*FIRST, *parameters.SOURCE_MASSES, "viewing_angle", FLAT_TIDE, "chi_p", HUBBLE)
-#: Samples with a larger χp than this rounding also have their spins' sizes and angles reported.
-_ALIGNED = 1e-9
 #: A reweighted quantity is worth a warning below so many effective samples.
 _FEWEST_EFFECTIVE = 100
 
@@ -82,7 +80,7 @@ class Estimates:
     @property
     def names(self) -> list[str]:
         """Give the parameters that are reported."""
-        is_tilted = "chi_p" in self.samples and self.samples["chi_p"].max() > _ALIGNED
+        is_tilted = "chi_p" in self.samples and self.samples["chi_p"].max() > 0
         known = (*REPORTED, *(parameters.ANGLES if is_tilted else ()))
         return [*(name for name in known if name in self.samples), *self.new_parameters]
 

@@ -27,6 +27,8 @@ FILES = ("config.toml", "result.hdf5", "corner.png", "tides.png", "summary.json"
 PLOTS = FILES[2:4]
 #: Only real strain has these.
 NOISE_PLOTS = SPECTROGRAMS, RESIDUALS = "spectrograms.png", "residuals.png"
+#: Only a run that precesses has this, which can also be drawn later.
+SPINS = "spins.png"
 #: Only a single run has these, the second for each detector.
 REPORT, SPECTRUM = "report.html", "used_psd_{}.txt"
 #: `bnspe skymap` puts these beside a result.
@@ -158,14 +160,17 @@ def finished(folder: Path, run: Run) -> dict[str, Any] | None:
     return summary if all(damage.is_whole(folder / name) for name in needed) else None
 
 
-def missing_plots(folder: Path) -> list[str]:
-    """Name the `PLOTS` that are not there, or not whole."""
-    return [name for name in PLOTS if not damage.is_whole(folder / name)]
+def missing_plots(folder: Path, precesses: bool = False) -> list[str]:
+    """Name the plots of the posterior that are not there, or not whole."""
+    names = (*PLOTS, SPINS) if precesses else PLOTS
+    return [name for name in names if not damage.is_whole(folder / name)]
 
 
 def damaged(folder: Path) -> list[str]:
     """Name the files of a run's folder that are there, and not whole."""
-    names = [name for name in (*FILES[:-1], *NOISE_PLOTS) if damage.is_damaged(folder / name)]
+    names = [
+        name for name in (*FILES[:-1], *NOISE_PLOTS, SPINS) if damage.is_damaged(folder / name)
+    ]
     has_summary = (folder / FILES[-1]).exists()
     return [*names, FILES[-1]] if has_summary and stored_summary(folder) is None else names
 
@@ -195,7 +200,7 @@ def store(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
     """Write a run's files and give its summary; the folder never mixes two runs and looks whole."""
     folder.mkdir(parents=True, exist_ok=True)
     foreign = {name for name in _MARKS if is_foreign(folder / name)}
-    outdated = [*FILES[:0:-1], *NOISE_PLOTS, *(_MARKS.keys() - foreign)]
+    outdated = [*FILES[:0:-1], *NOISE_PLOTS, SPINS, *(_MARKS.keys() - foreign)]
     outdated += [path.name for path in folder.glob(SPECTRUM.format("*"))]
     if (folder / SKY_MAP).exists() and SKY_MAP not in foreign:
         outdated.append(SKY_PICTURE)

@@ -16,7 +16,7 @@ from bnspe.config.consistency import host_mismatch
 from bnspe.config.priors import parsed
 from bnspe.config.sampled_events import OUTSIDE, masses_of
 from bnspe.errors import InputError
-from bnspe.physics import cosmology, parameters
+from bnspe.physics import cosmology, parameters, spins
 from bnspe.physics.parameters import BINARY, COSINES, SOURCE_MASSES, TIDE_PAIRS, TIDES
 from bnspe.physics.prior import bounds
 from bnspe.readers.prior_files import Entries
@@ -199,19 +199,12 @@ def _of_stars(
             known[f"chi_{star}"] = columns[f"a_{star}"] * np.cos(columns[f"tilt_{star}"])
     values = parameters.describe(parameters.to_intrinsic(dict.fromkeys(BINARY, np.nan) | known))
     if columns.keys() >= {"a_1", "tilt_1", "a_2", "tilt_2"}:
-        in_plane = [columns[f"a_{star}"] * np.sin(columns[f"tilt_{star}"]) for star in "12"]
-        values["chi_p"] = _chi_p(masses, np.array(in_plane))
+        values["chi_p"] = spins.chi_p({**columns, **known})
     return {
         name + (suffix if name in SOURCE_MASSES.values() else ""): column
         for name, column in values.items()
         if np.isfinite(column).all()
     }
-
-
-def _chi_p(masses: NDArray, in_plane: NDArray) -> NDArray:
-    """Return equation 3.4 of Schmidt et al., arXiv:1408.1810, from (2, n) masses and spins."""
-    factors = (2 + 1.5 * masses[::-1] / masses) * masses**2
-    return np.max(factors * in_plane, axis=0) / np.max(factors, axis=0)
 
 
 def _heavier_first(samples: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

@@ -21,6 +21,7 @@ CORNER = (
     "chirp_mass",
     "mass_ratio",
     "chi_eff",
+    "chi_p",
     "lambda_tilde",
     "delta_lambda_tilde",
     "luminosity_distance",
@@ -43,6 +44,12 @@ _LINE = 0.23
 def varies(values: pd.Series) -> bool:
     """Tell whether samples differ by more than rounding."""
     return bool(np.ptp(values) > 16 * np.spacing(np.abs(values).max()))
+
+
+def corner_names(samples: pd.DataFrame, new_parameters: Sequence[str]) -> list[str]:
+    """Name the parameters of a run's corner plot."""
+    names = (name for name in (*CORNER, *new_parameters) if name in samples)
+    return [name for name in names if varies(samples[name])]
 
 
 def interval_text(values: pd.Series, name: str) -> str:

@@ -19,6 +19,7 @@ from bnspe.results import folder, pages, result_file
 _CAPTIONS = {
     "tides.png": "The posteriors of the tidal parameters",
     "corner.png": "Corner plot",
+    folder.SPINS: "The sizes and tilts of the spins",
     folder.SPECTROGRAMS: "Spectrograms before and after cleaning",
     folder.RESIDUALS: "The whitened residual",
 }
@@ -44,7 +45,7 @@ def with_report(files: Mapping[str, bytes]) -> dict[str, bytes]:
 def repair(place: Path, run: Run) -> None:
     """Make again, from a finished run's summary and result, the text that was cut short."""
     damage.complete(place / folder.FILES[0], folder.config_text(run))
-    sources = (place / name for name in (*folder.FILES, *folder.NOISE_PLOTS))
+    sources = (place / name for name in (*folder.FILES, *folder.NOISE_PLOTS, folder.SPINS))
     files = with_report({path.name: path.read_bytes() for path in sources if path.exists()})
     for path in place.glob(folder.SPECTRUM.format("*")):
         damage.complete(path, files.get(path.name, b""))

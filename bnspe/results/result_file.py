@@ -19,6 +19,7 @@ from bnspe.files import safe_name
 from bnspe.physics.noise import Curve
 from bnspe.physics.prior import is_free
 from bnspe.physics.waveforms.catalogue import source_model_of
+from bnspe.physics.waveforms.surrogates import is_surrogate
 from bnspe.quantities import axis_label
 from bnspe.results.stored_priors import LABELLED, Stored
 from bnspe.results.summary import FORMAT_VERSION
@@ -67,11 +68,7 @@ def encode(
             },
             "command_line_args": _as_arguments(analysis, resolved or analysis.resolved),
             "likelihood": {
-                "waveform_arguments": {
-                    "waveform_approximant": analysis.waveform.approximant,
-                    "reference_frequency": analysis.waveform.reference_frequency,
-                    "minimum_frequency": analysis.band[0],
-                },
+                "waveform_arguments": _waveform_arguments(analysis),
                 "frequency_domain_source_model": source_model_of(analysis.waveform.approximant),
                 "time_domain_source_model": None,
                 "waveform_generator_class": bilby.gw.WaveformGenerator,
@@ -92,6 +89,22 @@ def encode(
     )
     # bilby needs this, but does not save an empty dictionary.
     return content_of(result, "meta_data/likelihood/waveform_generator_meta_data")
+
+
+def _waveform_arguments(analysis: Analysis) -> dict[str, Any]:
+    """Give those of the source model; LAL's cannot be asked for our higher modes."""
+    waveform = analysis.waveform
+    arguments: dict[str, Any] = {
+        "waveform_approximant": waveform.approximant,
+        "reference_frequency": waveform.reference_frequency,
+        "minimum_frequency": analysis.band[0],
+    }
+    if is_surrogate(waveform.approximant):
+        if waveform.physics.higher_modes:
+            arguments["mode_array"] = np.array(waveform.physics.modes)
+        if analysis.spins is not None:
+            arguments["precession"] = True
+    return arguments
 
 
 def spectra_of(analysis: Analysis, curves: Sequence[Curve]) -> dict[str, NDArray]:

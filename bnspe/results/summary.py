@@ -161,7 +161,9 @@ def parameters_of(analysis: Analysis, stored: Stored) -> tuple[dict[str, Any], l
     host_cosmology = cosmology if analysis.host_redshift else None
     estimates = Estimates.of(stored.samples, stored.priors, host_cosmology)
     truths = with_reported(stored.truths, cosmology)
-    return estimates.parameters(truths, analysis.priors), estimates.warnings()
+    if analysis.spins is not None and truths:
+        truths["chi_p"] = float(spins.chi_p(truths))
+    return estimates.parameters(truths, analysis.stated_priors), estimates.warnings()
 
 
 def host_record(host: Prior) -> dict[str, float]:

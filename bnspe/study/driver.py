@@ -179,7 +179,9 @@ def _complete_plots(config: Config, folders: list[Path], progress: Callable[[str
     """Draw the plots of finished runs that were made without."""
     for folder, run in zip(folders, config.runs, strict=True):
         for place, analysis in run_folder.analyses_in(folder, run):
-            if run_folder.missing_plots(place) and run_folder.finished(place, analysis):
+            if run_folder.missing_plots(place, analysis.spins is not None) and run_folder.finished(
+                place, analysis
+            ):
                 progress(f"Drawing the plots: {folder.name}")
                 run_plots.complete(place, analysis)
 

@@ -105,9 +105,9 @@ def pp_test_of_truths(rows: Sequence[Mapping[str, Any]], analysis: Analysis) -> 
 
 
 def _tested(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Give `TESTED`, and the new parameters of any added physics."""
+    """Give `TESTED`, any spins' angles with χp, and the new parameters of any added physics."""
     names = parameters_in(rows[0], "credible_level") if rows else []
-    return [*TESTED, *(name for name in names if name not in REPORTED)]
+    return [*TESTED, *(name for name in names if name == "chi_p" or name not in REPORTED)]
 
 
 def _inflation(levels: NDArray) -> float:

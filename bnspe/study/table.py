@@ -101,6 +101,9 @@ def finished_row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "redshift": float(redshift(distance, summary.get("cosmology", DEFAULT))),
         # The first release lacks the rest.
         "higher_mode_snr": snr.get("higher_modes"),
+        "precession_snr": snr.get("precession"),
+        "injected_precession_snr": snr.get("injected_precession"),
+        "injected_higher_mode_snr": snr.get("injected_higher_modes"),
         "earth_rotation": summary["data"].get("earth_rotation", False),
         "sky_area": summary.get("sky_area"),
         **{f"fisher_{name}": summary.get("fisher_errors", {}).get(name) for name in _FORECAST},

@@ -215,8 +215,27 @@ class Revisited:
             self.marginal, intrinsic_samples, rng, self.problem.intrinsic.columns, steps=_STEPS
         )
         proposed = self.bridge.particles(drawn, np.arange(len(drawn)), rng)
-        particles, log_weights, _ = self.bridge.suited_to(proposed).from_first_stage(1.0, proposed)
+        bridge = self._suited_bridge
+        particles, log_weights, of_prior = bridge.from_first_stage(
+            1.0, bridge.completed(proposed, rng)
+        )
+        if bridge.precessing is not None:
+            log_weights[of_prior == -np.inf] = -np.inf
+        # One copy of each is chosen by its weight, and carries the mean weight of all.
+        if bridge.copies > 1:
+            chances = (log_weights + rng.gumbel(size=len(log_weights))).reshape(bridge.copies, -1)
+            particles = particles[chances.argmax(axis=0) * len(proposed) + np.arange(len(proposed))]
+            log_weights = bridge.of_copies(log_weights)
         return particles.extrinsic_samples, np.sqrt(np.maximum(particles.norms, 0)), log_weights
+
+    @cached_property
+    def _suited_bridge(self) -> Bridge:
+        """Bin the data for the true waveform once, near the templates."""
+        if not self.bridge.has_other_waveform:
+            return self.bridge
+        rng, columns = np.random.default_rng(0), self.problem.intrinsic.columns
+        drawn = draw_extrinsic(self.marginal, self.templates, rng, columns, steps=_STEPS)
+        return self.bridge.suited_to(self.bridge.particles(drawn, np.arange(len(drawn)), rng), rng)
 
     def stored_likelihood_error(self, samples: pd.DataFrame, enough: float) -> float:
         """Give by how much samples miss their stored ln L; bins will do if that is ``enough``."""
