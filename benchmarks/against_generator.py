@@ -2,8 +2,9 @@
 
     python benchmarks/against_generator.py [BINARIES]
 
-The stars have 1 to 2 solar masses and any Λ up to 5,000, with isotropic spins and views, in Advanced
-LIGO's design noise. The generator's modes and precessing waveforms are made in time, and transformed.
+The stars have 1 to 2 solar masses and any Λ up to 5,000, with isotropic spins and views, in
+Advanced LIGO's design noise. The generator's modes and precessing waveforms are made in time, and
+transformed.
 """
 
 import sys

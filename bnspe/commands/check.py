@@ -111,6 +111,8 @@ def _runs(config: Config, strains: Mapping[str, Strain]) -> dict[str, Any]:
         "sampling_frequency": first.segment.sampling_frequency,
         "waveform": config.runs[0].resolved["waveform"]["approximant"],
         **{key: first.resolved["waveform"].get(key) for key in functions.KEYS},
+        "higher_modes": first.waveform.physics.higher_modes,
+        "precession": first.spins is not None,
         "priors": {k: v for k, v in first.resolved["priors"].items() if isinstance(v, str)}
         | ({"eos": fixed_eos.equation.name} if (fixed_eos := fixed_eos_of(first.priors)) else {}),
         "prior_restrictions": list(first.restrictions),

@@ -130,6 +130,11 @@ def _family(analysis: Analysis) -> Family:
             f"waveform.approximant: bases are built for the surrogates, not for {recovery.name}; "
             "give TEOBResum, TEOBResumS or a model file"
         )
+    if recovery.physics.higher_modes or analysis.spins is not None:
+        raise InputError(
+            "waveform: bases are built for the (2,2) mode with aligned spins; set higher_modes and "
+            "precession to false"
+        )
     if prior.fixed_eos is not None:
         raise InputError(
             "priors.eos: bilby samples the tides; give priors on lambda_1 and lambda_2"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,13 @@ def plan_eos(settings: schema.Settings, folder: Path, own_runs: int) -> EosPlan:
         raise InputError("eos.redshift: is that of the config's single run; give it under an event")
     sources = dict(_candidates(section.candidates, folder))
     masses = _masses(section.masses, "eos.masses")
+    if section.black_holes:
+        if section.masses is None:
+            raise InputError(
+                "eos.black_holes: needs eos.masses, the distribution of stars and black holes "
+                'together, such as "Uniform(1, 3)"'
+            )
+        masses = replace(masses, has_black_holes=True)
     pulsar_masses = _masses(section.pulsar_masses, "eos.pulsar_masses")
     if pulsar_masses.shape:
         raise InputError(
@@ -51,9 +59,9 @@ def plan_eos(settings: schema.Settings, folder: Path, own_runs: int) -> EosPlan:
                 "table with them, or leave one of the two out"
             )
     model = None if sources else section.model or "spectral"
-    said = section.model_dump(exclude={"events", "pulsars", "candidates", "truth", "functions"}) | {
-        "model": model
-    }
+    unsaid = {"events", "pulsars", "candidates", "truth", "functions"}
+    unsaid |= set() if section.black_holes else {"black_holes"}  # so that stored digests hold
+    said = section.model_dump(exclude=unsaid) | {"model": model}
     return EosPlan(
         label=settings.label,
         seed=settings.seed,

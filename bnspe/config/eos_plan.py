@@ -26,6 +26,8 @@ class Masses:
     given: Prior | None = None
     shape: str | None = None
     parameters: tuple[Prior, ...] = ()
+    #: Whether it goes on beyond the maximum mass, with bodies that have no tides.
+    has_black_holes: bool = False
 
 
 @dataclass(frozen=True)

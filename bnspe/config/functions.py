@@ -29,7 +29,7 @@ _LARGEST_FILE_BYTES = 2**22
 _KEYS_OF_TABLES = (
     *("file", "eos", "host_redshift", "restrict_to_domain", "draw", "population", "masses"),
     *("minimum_snr", "years", "rate", "calibration_error", "earth_rotation", "ignore_columns"),
-    *("columns", "grid", "noise_realizations", "higher_modes", "precession", *KEYS),
+    *("columns", "grid", "noise_realizations", "higher_modes", "precession", "black_holes", *KEYS),
 )
 
 
@@ -123,7 +123,7 @@ def require_precessing(physics: AddedPhysics) -> None:
     """Refuse a source model that does not take the spins' angles."""
     if (model := physics.source_model) is not None and "phi_12" not in model.function.arguments:
         raise model.function.fault(
-            "does not take bilby's six spin parameters; add them, or set waveform.precession = false"
+            "lacks bilby's six spin parameters; add them, or set waveform.precession = false"
         )
 
 

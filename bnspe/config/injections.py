@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import surrogate
 from bnspe.config import functions, spins
@@ -29,7 +30,7 @@ from bnspe.physics.parameters import (
 )
 from bnspe.physics.snr import snr_squared_at_1_mpc
 from bnspe.physics.stars.equation import EquationOfState
-from bnspe.physics.waveforms.lal_models import precessing_names
+from bnspe.physics.waveforms.lal_models import black_holes_of, precessing_names
 from bnspe.physics.waveforms.signals import SignalModel
 from bnspe.physics.waveforms.surrogates import is_surrogate
 from bnspe.physics.waveforms.waveform import Frequencies
@@ -57,10 +58,12 @@ def complete(
     reference_frequency: float,
     cosmology: str,
     equation: EquationOfState | None,
+    has_black_holes: bool,
 ) -> Injection:
     """Turn a row into an injection, naming the row and the column of any fault.
 
-    ``equation`` is the one that the row's eos names.
+    ``equation`` is the one that the row's eos names. If it ``has_black_holes``, a body that is too
+    heavy for a star is one.
     """
     values = dict(entry.values)
 
@@ -77,7 +80,8 @@ def complete(
     distance = values.get("luminosity_distance", 100.0)
     for left in reversed(range(_ITERATIONS if "snr" in values else 1)):
         stretch = 1 + float(redshift(distance, cosmology))
-        stars = _stars(values, stretch, model, equation, at, is_final=not left) | aligned
+        stars = _stars(values, stretch, model, equation, has_black_holes, at, is_final=not left)
+        stars |= aligned
         if "snr" in values:
             source = values | stars | {"theta_jn": view}
             distance = _snr_at_1_mpc(source, detectors, at("snr")) / values["snr"]
@@ -99,6 +103,7 @@ def complete(
         model,
         values.get("snr"),
         equation,
+        has_black_holes=has_black_holes,
     )
     lowest = min(detector.minimum_frequency for detector in detectors)
     if model.physics.source_model is not None:
@@ -199,6 +204,7 @@ def _stars(
     stretch: float,
     model: SignalModel,
     equation: EquationOfState | None,
+    has_black_holes: bool,
     at: Callable[[str], str],
     is_final: bool,
 ) -> dict[str, float]:
@@ -215,35 +221,61 @@ def _stars(
             raise InputError(
                 f"{at(own)}: disagrees with the other masses, which give {implied:.6g}; remove one"
             )
+    in_source = np.divide(masses, stretch)
+    heaviest = equation.maximum_mass if equation else _HEAVIEST_STAR
+    is_black_hole = has_black_holes & (in_source > heaviest)
+    is_black_hole[np.argsort(-in_source, kind="stable")[: black_holes_of(model.approximant)]] = True
     # LAL's models are run to mass ratios of 1/8, where the heavier star passes any such limit.
     is_limited = "snr" not in values and not (model.lal_name and min(masses) <= _HEAVIEST_STAR)
-    for name, mass in zip(("mass_1", "mass_2"), masses, strict=True):
-        if is_limited and mass > _HEAVIEST_STAR and mass / stretch > _HEAVIEST_STAR:
-            raise (NoSuchStar if equation else InputError)(
-                f"{at(name)}: {mass:.4g} solar masses is a black hole, and bnspe models two "
-                f"neutron stars; give source-frame masses below {_HEAVIEST_STAR}"
-            )
-    if equation is not None:
-        heaviest = math.inf if is_final else equation.maximum_mass
-        in_source = [min(mass / stretch, heaviest) for mass in masses]
-        try:
-            tides = [equation.tidal_deformability(mass) for mass in in_source]
-        except InputError as error:
-            fault = NoSuchStar if max(in_source) > equation.maximum_mass else InputError
-            raise fault(f"{at('eos')}: {error}") from error
-    elif any(values.keys() >= set(pair) for pair in TIDE_PAIRS):
-        tides = list(parameters.tides(values, *masses))
-    else:
-        name = "lambda_2" if "lambda_1" in values else "lambda_1"
-        raise InputError(
-            f'{at(name)}: missing; give lambda_1 and lambda_2, or eos = "SLY", in the table or '
-            "under [injection]"
+    for star in np.flatnonzero(is_limited & ~is_black_hole & (in_source > _HEAVIEST_STAR)):
+        raise (NoSuchStar if equation else InputError)(
+            f"{at(f'mass_{star + 1}')}: {masses[star]:.4g} solar masses is a black hole; give "
+            f"source-frame masses below {_HEAVIEST_STAR}, choose a model with black holes, or set "
+            "injection.black_holes = true"
         )
+    if equation is not None:
+        stars = np.minimum(in_source, math.inf if is_final else heaviest)
+        try:
+            tides = [
+                0.0 if is_black_hole[star] else equation.tidal_deformability(mass)
+                for star, mass in enumerate(stars.tolist())
+            ]
+        except InputError as error:
+            if stars[~is_black_hole].max() <= heaviest:
+                raise InputError(f"{at('eos')}: {error}") from error
+            hint = "with injection.black_holes = true, a heavier body is a black hole"
+            raise NoSuchStar(f"{at('eos')}: {error}; {hint}") from error
+    else:
+        tides = _stated_tides(values, masses, is_black_hole, at)
     for name, value in zip(("lambda_1", "lambda_2"), tides, strict=True):
         if value < -1e-9:
             raise InputError(f"{at(name)}: {value:.6g} is negative")
     stars = (*masses, *np.maximum(tides, 0))
     return {name: float(value) for name, value in zip(BINARY, stars, strict=False)}
+
+
+def _stated_tides(
+    values: Mapping[str, Any],
+    masses: Sequence[float],
+    is_black_hole: NDArray,
+    at: Callable[[str], str],
+) -> list[float]:
+    """Give both Λ; a black hole's may be left out."""
+    names = TIDE_PAIRS[0]
+    if not values.keys() >= set(TIDE_PAIRS[1]):
+        values = {names[star]: 0.0 for star in np.flatnonzero(is_black_hole)} | dict(values)
+    if not any(values.keys() >= set(pair) for pair in TIDE_PAIRS):
+        raise InputError(
+            f"{at(names['lambda_1' in values])}: missing; give lambda_1 and lambda_2, or eos = "
+            '"SLY", in the table or under [injection]'
+        )
+    tides = list(parameters.tides(values, *masses))
+    for star in np.flatnonzero(is_black_hole & (np.abs(tides) > 1e-9)):
+        raise InputError(
+            f"{at(names[star])}: is {tides[star]:.6g}, but that body is a black hole; remove it, "
+            "or give the stars by their eos"
+        )
+    return tides
 
 
 def _snr_at_1_mpc(

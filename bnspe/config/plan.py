@@ -96,6 +96,8 @@ class Injection:
     eos: EquationOfState | None = None
     has_calibration_error: bool = False
     earth_rotation: bool = False
+    #: Whether a body that is too heavy for a star is a black hole.
+    has_black_holes: bool = False
 
 
 @dataclass(frozen=True)

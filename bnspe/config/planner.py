@@ -1,7 +1,7 @@
 """From a config's settings to validated analyses."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -26,7 +26,7 @@ from bnspe.physics.added.function import UserFunction
 from bnspe.physics.added.physics import ECCENTRICITY_FREQUENCY, AddedPhysics
 from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.prior import IntrinsicPrior, rescale
-from bnspe.physics.waveforms.waveform import Frequencies, Waveform, shared_domain
+from bnspe.physics.waveforms.waveform import Frequencies, Waveform, shared_bounds
 from bnspe.readers.tables import Entry
 
 #: The GPS time of a simulation that names none.
@@ -124,6 +124,14 @@ def _require_gaps_within(segment: Segment, detectors: tuple[Detector, ...]) -> N
                 )
 
 
+def _with_the_others(
+    chosen: Sequence[Waveform], limiting: Sequence[Waveform]
+) -> Iterator[tuple[Waveform, list[Waveform]]]:
+    """Give the first model with each number of black holes, and all the others that limit it."""
+    for model in {each.black_holes: each for each in reversed(chosen)}.values():
+        yield model, [each for each in limiting if each is not model]
+
+
 class _Planner:
     """What all the analyses of a config share."""
 
@@ -140,9 +148,13 @@ class _Planner:
             or ECCENTRICITY_FREQUENCY
         )
         physics = found.physics(settings.waveform.model_dump(), "waveform", usual)
-        self.priors = read_priors(
-            settings.priors, folder, self.limiting, physics.parameters, settings.waveform.precession
-        )
+        # Models differ in their priors only by which bodies are black holes.
+        known = physics.parameters, settings.waveform.precession
+        by_kind = {
+            model.black_holes: read_priors(settings.priors, folder, [model, *others], *known)
+            for model, others in _with_the_others(self.models, self.limiting)
+        }
+        self.priors_by_kind, self.priors = by_kind, by_kind[self.models[0].black_holes]
         functions.require_values(physics, self.priors.by_name, "priors.", "a prior or a number")
         intrinsic = IntrinsicPrior(self.priors.by_name)
         if not intrinsic.free:
@@ -152,7 +164,16 @@ class _Planner:
             require_alike_spins(self.spins, intrinsic)
             functions.require_precessing(physics)
         for model in self.models:
-            models.require_evaluable(model, intrinsic)
+            own = (
+                intrinsic
+                if model is self.models[0]
+                else IntrinsicPrior(by_kind[model.black_holes].by_name)
+            )
+            if not own.free:
+                raise InputError(
+                    f"priors: {model.name} has no free mass or spin; free at least one"
+                )
+            models.require_evaluable(model, own)
         self.physics = self._tried(
             replace(physics, cosmology=cosmology_of(self.priors.by_name)), intrinsic
         )
@@ -239,10 +260,16 @@ class _Planner:
         analyses = []
         for model in self.models:
             own = first.resolved | self._model_tables([model])
-            identity = digest.identity(own, self.detectors)
+            identity, priors = (
+                digest.identity(own, self.detectors),
+                self.priors_by_kind[model.black_holes],
+            )
             analyses.append(
                 replace(
                     first,
+                    priors=priors.by_name | {"geocent_time": first.priors["geocent_time"]},
+                    source_frame=priors.source_frame,
+                    restrictions=priors.restrictions,
                     waveform=models.recovery(model, self.physics),
                     resolved=own,
                     identity=identity,
@@ -335,6 +362,8 @@ class _Planner:
                 "approximant": injection.model.approximant
             }
             resolved["injection"] |= functions.table_of(injection.model.physics, self.physics)
+            if injection.has_black_holes:
+                resolved["injection"]["black_holes"] = True
             if injection.snr is not None:
                 del resolved["injection"]["luminosity_distance"]
                 resolved["injection"]["snr"] = injection.snr
@@ -362,9 +391,9 @@ class _Planner:
         if len(chosen) > 1:
             waveform["approximant"] = [model.approximant for model in chosen]
         priors: dict[str, Any] = dict(self.priors.texts)
-        if self.priors.restrictions:
+        if any(each.is_cut for each in self.priors_by_kind.values()):
             own = {model.approximant for model in chosen}
             others = {model.approximant for model in self.limiting} - own
-            is_own = shared_domain(chosen).bounds == shared_domain(self.limiting).bounds
+            is_own = shared_bounds(chosen) == shared_bounds(self.limiting)
             priors["restrict_to_domain"] = is_own or sorted(others)
         return {"waveform": waveform, "priors": priors}

@@ -13,6 +13,7 @@ from bilby.core.prior import Constraint, Prior, Uniform
 from bnspe.config.restriction import (
     align_spins,
     cut_spin_sizes,
+    drop_tides,
     fit_to_domain,
     fix_eos,
     has_tilt,
@@ -46,7 +47,7 @@ from bnspe.physics.prior import (
 from bnspe.physics.source_frame import SourceFrame, source_frame
 from bnspe.physics.spins import ANGLES
 from bnspe.physics.waveforms.catalogue import PRECESSING_MODELS
-from bnspe.physics.waveforms.waveform import Waveform, shared_domain
+from bnspe.physics.waveforms.waveform import Waveform, shared_bounds
 from bnspe.readers.equations import absolute, read_eos
 from bnspe.readers.prior_files import Entries, read_prior_file
 from bnspe.readers.prior_syntax import parse_prior
@@ -70,7 +71,7 @@ _MASS_PAIRS = (
     *((_IN_SOURCE_FRAME[a], _IN_SOURCE_FRAME.get(b, b)) for a, b in MASS_PAIRS),
 )
 #: The keys of ``[priors]`` that are no parameters of the signal.
-_OWN_KEYS = ("eos", "host_redshift")
+_OWN_KEYS = ("eos", "host_redshift", "black_holes")
 _POPULATION = "injection.population"
 #: The largest redshift of a host.
 _FURTHEST_HOST = 20
@@ -95,6 +96,7 @@ PHYSICAL = {
 class Priors:
     """Priors by name, the text that each came from, and what was restricted to the domain.
 
+    Unless it ``is_cut``, the only restrictions are that black holes have no tides.
     If there is a ``source_frame``, ``by_name`` are its interim prior. They always have aligned
     spins. ``tilted`` are the stated priors on any others, which count if the run ``precesses``.
     """
@@ -102,6 +104,7 @@ class Priors:
     by_name: dict[str, Prior]
     texts: dict[str, Any]
     restrictions: tuple[str, ...]
+    is_cut: bool
     source_frame: SourceFrame | None
     host_redshift: Prior | None
     tilted: SpinPrior | None
@@ -117,8 +120,8 @@ def read_priors(
 ) -> Priors:
     """Build the priors of the ``[priors]`` table, all but a default time prior.
 
-    All the ``models`` limit them. ``new`` are the parameters of added physics, and ``precession``
-    is the key of ``[waveform]``.
+    They are for the first of the ``models``, and all of those limit them. ``new`` are the
+    parameters of added physics, and ``precession`` is the key of ``[waveform]``.
     """
     key, restrict = "priors", section.get("restrict_to_domain", False)
     if not isinstance(restrict, bool | list):
@@ -134,12 +137,19 @@ def read_priors(
     entries = _overridden(defaults, given)
     priors, places = parsed(entries)
     texts: dict[str, Any] = {name: text for name, (text, _) in entries.items()}
-    if "eos" in section:
-        priors |= nominal_tides()
-        places |= dict.fromkeys(EOS_TIDES, "priors.eos")
+    has_eos, has_black_holes = (
+        "eos" in section and models[0].black_holes < 2,
+        _has_black_holes(section),
+    )
+    texts |= {"black_holes": True} if has_black_holes else {}
+    without_tides = list(drop_tides(priors, models[0]))
+    priors |= nominal_tides() if has_eos else {}
+    places = dict.fromkeys(EOS_TIDES, "priors.eos") | places
     _require_complete(priors, places, key)
 
-    domain, tilted = shared_domain(models), tilted_spins(priors)
+    domain, tilted = shared_bounds(models), tilted_spins(priors)
+    for name in EOS_TIDES[: models[0].black_holes]:
+        domain.pop(name, None)
     precesses = _precesses(precession, tilted, bool(restrict), models)
     excesses = list(cut_spin_sizes(priors, domain)) if precesses else []
     tilted, dropped = tilted_spins(priors), list(align_spins(priors))
@@ -155,7 +165,10 @@ def read_priors(
     excesses = excesses if precesses else dropped + excesses
     if "eos" in section:
         equation = read_eos(section["eos"], folder, "priors.eos")
-        excesses += fix_eos(priors, equation, domain)
+        if has_eos:
+            excesses += fix_eos(
+                priors, equation, domain, has_black_holes, models[0].black_holes == 1
+            )
         texts["eos"] = absolute(section["eos"], folder)
     frame, host = source_frame(priors, cosmology_of(priors)), None
     if "host_redshift" in section:
@@ -170,12 +183,24 @@ def read_priors(
     return Priors(
         frame.interim_prior() if frame else priors,
         texts,
-        tuple(f"{name} {fault}; {remedy}" for name, fault, remedy in excesses),
+        tuple(f"{name} {fault}; {remedy}" for name, fault, remedy in without_tides + excesses),
+        bool(excesses),
         frame,
         host,
         tilted,
         precesses,
     )
+
+
+def _has_black_holes(section: Mapping[str, Any]) -> bool:
+    if not isinstance(stated := section.get("black_holes", False), bool):
+        raise InputError("priors.black_holes: give true or false")
+    if stated and "eos" not in section:
+        raise InputError(
+            "priors.black_holes: needs priors.eos, above whose maximum mass a body is a black "
+            "hole; with free tides, start the prior on Λ at 0, or choose a model with black holes"
+        )
+    return stated
 
 
 def _precesses(

@@ -9,18 +9,20 @@ from bilby.core.prior import Constraint, DeltaFunction, Prior, Uniform
 from bnspe.errors import InputError
 from bnspe.physics.cosmology import cosmology_of, redshift
 from bnspe.physics.fixed_eos import FixedEos, eos_priors
+from bnspe.physics.parameters import TIDES
 from bnspe.physics.precessing_spins import SpinPrior
 from bnspe.physics.prior import bounds, is_free, rescale, truncated
 from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.spins import aligned_prior
 from bnspe.physics.stars.equation import EquationOfState
-from surrogate import Domain
+from bnspe.physics.waveforms.waveform import Waveform
+
+#: `Waveform.bounds`.
+Bounds = Mapping[str, tuple[float, float]]
 
 
-def fit_to_domain(priors: dict[str, Prior], domain: Domain) -> Iterator[tuple[str, str, str]]:
+def fit_to_domain(priors: dict[str, Prior], allowed: Bounds) -> Iterator[tuple[str, str, str]]:
     """Cut ``priors`` to the domain in place, yielding each name, its fault and the remedy."""
-    allowed = domain.bounds
-    allowed["mass_ratio"] = (allowed["mass_ratio"][0], 1 / allowed["mass_ratio"][0])
     for direct in (True, False):
         reached = {} if direct else SourceFrame(priors, cosmology_of(priors)).intrinsic.ranges
         for name, (low, high) in allowed.items():
@@ -45,16 +47,20 @@ def fit_to_domain(priors: dict[str, Prior], domain: Domain) -> Iterator[tuple[st
 
 
 def fix_eos(
-    priors: dict[str, Prior], equation: EquationOfState, domain: Domain
+    priors: dict[str, Prior],
+    equation: EquationOfState,
+    allowed: Bounds,
+    has_black_holes: bool,
+    is_nsbh: bool,
 ) -> Iterator[tuple[str, str, str]]:
     """Tie the tides in place, and cut the masses to those of the stars; see `fit_to_domain`."""
     cosmology, distance = cosmology_of(priors), priors["luminosity_distance"]
     frame, stretches = SourceFrame(dict(priors), cosmology), np.ones(2)
     if not frame.is_sampled:
         stretches += redshift(bounds(distance)[::-1], cosmology)
-    for star in ("mass_1", "mass_2"):
+    for star in ("mass_1", "mass_2")[is_nsbh:]:
         name, (least, most) = f"{star}_source", frame.intrinsic.ranges[star] / stretches
-        low, high = equation.minimum_mass, equation.maximum_mass
+        low, high = equation.minimum_mass, math.inf if has_black_holes else equation.maximum_mass
         if (prior := priors.get(name)) is not None:
             least, most = max(least, prior.minimum), min(most, prior.maximum)
             low, high = max(low, prior.minimum), min(high, prior.maximum)
@@ -67,13 +73,30 @@ def fix_eos(
         priors[name] = truncated(prior, low, high) if is_sampled else Constraint(low, high, name)
         yield name, fault, f"cut to [{max(low, least):.4g}, {min(high, most):.4g}]"
     typical = float(rescale(distance, np.array([0.5]))[0])
-    priors |= eos_priors(FixedEos(equation, domain.bounds["lambda_1"], cosmology, typical))
+    known = equation, allowed["lambda_2"], cosmology, typical
+    priors |= eos_priors(FixedEos(*known, has_black_holes, is_nsbh))
 
 
-def cut_spin_sizes(priors: dict[str, Prior], domain: Domain) -> Iterator[tuple[str, str, str]]:
+def drop_tides(priors: dict[str, Prior], model: Waveform) -> Iterator[tuple[str, str, str]]:
+    """Fix the Λ of a model's black holes at 0, in place; see `fit_to_domain`."""
+    sampled = {name for name in priors.keys() & TIDES if not isinstance(priors[name], Constraint)}
+    if model.black_holes == 1 and sampled - {"lambda_1", "lambda_2"}:
+        raise InputError(
+            f"priors.{min(sampled - {'lambda_1', 'lambda_2'})}: only the lighter body of "
+            f"{model.name} has tides; give lambda_2 in its place"
+        )
+    for name in TIDES if model.black_holes == 2 else ("lambda_1",) * model.black_holes:
+        if name in sampled and priors[name].maximum > 0:
+            yield name, f"is that of a black hole in {model.name}", "fixed at 0"
+        priors.pop(name, None)
+    for name in ("lambda_1", "lambda_2")[: model.black_holes]:
+        priors[name] = DeltaFunction(0.0, name=name)
+
+
+def cut_spin_sizes(priors: dict[str, Prior], allowed: Bounds) -> Iterator[tuple[str, str, str]]:
     """Cut the sizes of precessing spins in place; see `fit_to_domain`."""
     for star in "12":
-        name, most = f"a_{star}", domain.bounds[f"chi_{star}"][1]
+        name, most = f"a_{star}", allowed[f"chi_{star}"][1]
         if has_tilt(priors, star) and priors[name].maximum > most + 1e-9:
             fault = f"reaches {priors[name].maximum:.6g}, beyond {most:.6g}"
             if priors[name].minimum >= most:

@@ -20,7 +20,7 @@ from bnspe.readers.tables import Entry
 _SOURCES = (
     *("file", "draw", "population", "minimum_snr", "years", "rate"),
     *("calibration_error", "earth_rotation", "ignore_columns", "columns", "grid"),
-    *("correction", "source_model", "higher_modes", "precession"),
+    *("correction", "source_model", "higher_modes", "precession", "black_holes"),
 )
 #: The columns that decide whether a binary is detected.
 _DECISIVE = (*MASSES, *SOURCE_MASSES, *EXTRINSIC[1:], *COSINES, "iota", "redshift", "snr")

@@ -131,6 +131,7 @@ class Eos(_Section):
     candidates: list[str | dict[str, Any]] | str | dict[str, Any] | None = None
     heaviest_star: float = Field(default=0.0, ge=0, le=4)
     masses: str | dict[str, Any] | None = None
+    black_holes: bool = False
     pulsar_masses: str | None = None
     selection: SelectionName | None = None
     redshift: Redshift | None = None

@@ -80,7 +80,9 @@ class Sources:
                     f"{injections.place_of(entry, name)}: is for the source model, which a row "
                     "with its own approximant lacks; remove one, or name injection.source_model"
                 )
-        injection = injections.complete(entry, model, *known, self._equation(entry))
+        injection = injections.complete(
+            entry, model, *known, self._equation(entry), self._has_black_holes
+        )
         return replace(injection, earth_rotation=self.rotation.in_injection(injection.parameters))
 
     def _with_modes(self, model: SignalModel) -> SignalModel:
@@ -95,6 +97,13 @@ class Sources:
                 "or inject a model that can also recover"
             )
         return model
+
+    @property
+    def _has_black_holes(self) -> bool:
+        usual = self.priors.texts.get("black_holes", False)
+        if not isinstance(stated := self.section.get("black_holes", usual), bool):
+            raise InputError("injection.black_holes: give true or false")
+        return stated
 
     @property
     def _precession(self) -> bool | None:
@@ -122,7 +131,7 @@ class Sources:
     @cached_property
     def _census(self) -> Census:
         equation = self._equation(Entry("injection", self._drawn))
-        heaviest = equation.maximum_mass if equation else math.inf
+        heaviest = equation.maximum_mass if equation and not self._has_black_holes else math.inf
         least = rows.minimum_snr(self.section)
         return Census(self.section, self._population, self._network, least, heaviest)
 

@@ -74,13 +74,14 @@ class Likelihood:
     def surrogate(self) -> "Likelihood":
         """Give one that is quicker, and close enough to guide a sampler."""
         count = max(_SURROGATE_GRIDS // max(len(self.stack.parts), 1), _FEWEST_LIKELIHOOD_GRIDS)
-        parts = [x.multibanded(count) if len(x.masses) > count else x for x in self.stack.parts]
+        parts = [x.subsampled(count) if len(x.masses) > count else x for x in self.stack.parts]
         return replace(self, stack=Stack(parts))
 
     def curves(self, hypothesis: Hypothesis) -> Curves:
         """Give what the events are evaluated with."""
         density = self.population.density(hypothesis.population, hypothesis.stars)
-        return Curves(hypothesis.stars.deformabilities(MASSES), density)
+        has_black_holes = self.population.masses.has_black_holes
+        return Curves(hypothesis.stars.deformabilities(MASSES, has_black_holes), density)
 
     def of_events(self, curves: Curves, falls: bool = True) -> NDArray:
         """Give each event's ln L, given that it was detected; see `Stack.terms`."""

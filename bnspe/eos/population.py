@@ -25,7 +25,7 @@ _RANK = 12
 
 @dataclass(frozen=True)
 class Population:
-    """Each star's mass follows ``masses``, cut to the stars that exist and normalized again."""
+    """Each star's mass follows ``masses``, cut to the bodies that exist and normalized again."""
 
     masses: Masses
 
@@ -45,7 +45,8 @@ class Population:
             below = np.clip(
                 below, *SHAPES[self.masses.shape].cumulative(np.array([low, max(low, high)]), named)
             )
-        least, most = np.interp([stars.mass[0], stars.mass[-1]], EDGES, below)
+        heaviest = EDGES[-1] if self.masses.has_black_holes else stars.mass[-1]
+        least, most = np.interp([stars.mass[0], heaviest], EDGES, below)
         if not most > least:
             return np.zeros(len(MASSES))
         return np.diff(np.clip(below, least, most)) / ((most - least) * MASS_STEP)

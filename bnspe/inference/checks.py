@@ -244,7 +244,7 @@ OTHER_WAVEFORM_EFFICIENCY = 0.4
 #: Higher modes and sidebands only add to the first stage's signal. A large pool of weighted samples
 #: then sees more than moves do, and costs less down to this fraction.
 HARMONICS_EFFICIENCY = 0.05
-#: Noise leaves a sideband of this SNR in about one run of fifty. Beyond it, one step is not trusted.
+#: Noise leaves a sideband of this SNR in one run of fifty. Beyond it, one step is not trusted.
 SUSPECT_SIDEBAND = 5.1
 #: It leaves one of this SNR in one run of a thousand.
 MISSED_SIDEBAND = 5.7
@@ -389,7 +389,7 @@ def sideband_warnings(snr: float) -> list[str]:
     if snr <= MISSED_SIDEBAND:
         return []
     return [
-        f"The best sample leaves a sideband of SNR {snr:.1f} in the data, as precession makes them. "
-        "The posterior may lack its main peak. Widen the priors on the spins if they are narrow; "
-        'if not, raise sampler.samples, or compare with likelihood.name = "exact".'
+        f"The best sample leaves a sideband of SNR {snr:.1f} in the data, as precession makes "
+        "them. The posterior may lack its main peak. Widen the priors on the spins if they are "
+        'narrow; if not, raise sampler.samples, or compare with likelihood.name = "exact".'
     ]

@@ -156,8 +156,8 @@ def precession_warnings(snr: float) -> list[str]:
     if snr > PRECESSION_SNR:
         return [
             "Precession is neglected. If the spins may point anywhere, it has an SNR of about "
-            f"{snr:.1f} by this posterior, so the spins and the masses could be biased. Give priors "
-            "on a_1, a_2, tilt_1 and tilt_2, and set waveform.precession = true."
+            f"{snr:.1f} by this posterior, so the spins and the masses could be biased. Give "
+            "priors on a_1, a_2, tilt_1 and tilt_2, and set waveform.precession = true."
         ]
     return []
 
@@ -168,6 +168,17 @@ def moved_tide_warnings(fraction: float) -> list[str]:
         return [
             f"In {fraction:.0%} of the samples the equation of state gives a Λ beyond the "
             "waveform's range. Those have the nearest Λ with the same Λ̃, or else the nearest Λ̃."
+        ]
+    return []
+
+
+def large_tide_warnings(model: str, highest: float, tides: NDArray) -> list[str]:
+    """Warn if samples have a larger Λ̃ than a model's merger is sound for."""
+    if np.mean(tides > highest) > MOVED_TIDES:
+        return [
+            f"{np.mean(tides > highest):.0%} of the samples have a Λ̃ above {highest:,.0f}, where "
+            f"the signal of {model} goes on long after the stars have merged. Choose a model with "
+            "NRTidalv3, or end the band before the merger with data.maximum_frequency."
         ]
     return []
 

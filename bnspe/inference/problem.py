@@ -54,8 +54,8 @@ class Problem:
     """Data, priors and a waveform, as they were given and in the forms that the steps use.
 
     The ``waveform`` is the ``approximant`` with the corrections of the added ``physics``. It,
-    the ``priors`` and the ``band`` are those of the (2,2) mode with aligned spins, as the first stage
-    takes it. If the signal precesses, ``spins`` has the rest of the prior.
+    the ``priors`` and the ``band`` are those of the (2,2) mode with aligned spins, as the first
+    stage takes it. If the signal precesses, ``spins`` has the rest of the prior.
     """
 
     priors: Mapping[str, Prior]

@@ -37,18 +37,26 @@ def within(intrinsic_samples: NDArray, limits: tuple[float, float]) -> NDArray:
 
 @dataclass(frozen=True)
 class FixedEos:
-    """An equation of state, the recovery's limits on Λ, and the typical distance in Mpc."""
+    """An equation of state, the recovery's limits on Λ, and the typical distance in Mpc.
+
+    If it ``has_black_holes``, a body above the maximum mass is one. If it ``is_nsbh``, the first
+    body always is.
+    """
 
     equation: EquationOfState
     limits: tuple[float, float]
     cosmology: str
     distance: float
+    has_black_holes: bool = False
+    is_nsbh: bool = False
 
     def tides(self, intrinsic_samples: NDArray, distances: NDArray | float) -> NDArray:
         """Give the two Λ of detector-frame binaries, whether or not the model has them."""
         stretch = np.reshape(1 + redshift(distances, self.cosmology), (-1, 1))
         with np.errstate(invalid="ignore", divide="ignore"):
-            return self.equation.stars.deformabilities(intrinsic_samples[:, BOTH_MASSES] / stretch)
+            masses = intrinsic_samples[:, BOTH_MASSES] / stretch
+            tides = self.equation.stars.deformabilities(masses, self.has_black_holes)
+        return tides * [not self.is_nsbh, 1]
 
     def applied(
         self, intrinsic_samples: NDArray, distances: NDArray | float | None = None
@@ -58,6 +66,11 @@ class FixedEos:
         with_eos_tides[:, BOTH_TIDES] = self.tides(
             intrinsic_samples, self.distance if distances is None else distances
         )
+        if self.is_nsbh:  # the black hole cannot make up for the star's Λ
+            with_eos_tides[:, BOTH_TIDES] = np.minimum(
+                with_eos_tides[:, BOTH_TIDES], self.limits[1]
+            )
+            return with_eos_tides
         return within(with_eos_tides, self.limits)
 
 

@@ -26,6 +26,7 @@ from bnspe.physics.fixed_eos import fixed_eos_of
 from bnspe.physics.multibanded import noise_log_likelihood
 from bnspe.physics.neglected import rotation_fraction
 from bnspe.physics.prior import new_parameters, rescale
+from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS
 from bnspe.provenance import commit
 from bnspe.readers.strain import Spans
 from bnspe.results.derived import with_reported
@@ -242,6 +243,9 @@ def _warnings(analysis: Analysis, observation: Observation, posterior: Posterior
     warnings = [*analysis.warnings, *posterior.samples.warnings]
     some = {str(name): x.to_numpy()[:_RANGE_SAMPLES] for name, x in posterior.samples.table.items()}
     warnings += analysis.waveform.physics.range_warnings(analysis.band, some, analysis.frequencies)
+    if (model := RECOVERY_MODELS.get(name := analysis.waveform.approximant)) is not None:
+        tides = parameters.describe(parameters.to_intrinsic(some))["lambda_tilde"]
+        warnings += diagnostics.large_tide_warnings(name, model.highest_tide, tides)
     if observation.injected is not None:
         warnings += injection_warnings(observation.injected, analysis.stated_priors)
     if analysis.host_redshift is not None:

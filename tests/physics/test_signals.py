@@ -10,7 +10,7 @@ import bnspe
 from bnspe.data.observation import observe
 from bnspe.physics.neglected import higher_mode_snr
 from bnspe.physics.waveforms.hybrid import SampledMode
-from bnspe.physics.waveforms.lal_models import is_frequency_domain, tidal_names
+from bnspe.physics.waveforms.lal_models import is_frequency_domain, lal_names
 from bnspe.physics.waveforms.signals import SignalModel
 from helpers import PAPER, needs_generator, small
 
@@ -211,7 +211,7 @@ def test_a_file_in_other_units_or_of_no_merger_is_refused(simulation, tmp_path, 
         small(*stars, f"injection.approximant=NR:{tmp_path / 'h22.txt'}")
 
 
-QUICK_IN_TIME = [x for x in tidal_names() if not is_frequency_domain(x) and "SEOBNR" not in x]
+QUICK_IN_TIME = [x for x in lal_names() if not is_frequency_domain(x) and "SEOBNR" not in x]
 
 
 @pytest.mark.parametrize("name", QUICK_IN_TIME)

@@ -14,7 +14,11 @@ from bnspe.config.bilby_pipe.strain import convert_strain, is_simulated, trigger
 from bnspe.config.bilby_pipe.waveform import convert_waveform
 from bnspe.config.plan import Config
 from bnspe.config.planner import plan_without_event
+from bnspe.config.priors import parsed
+from bnspe.config.restriction import tilted_spins
 from bnspe.errors import InputError
+from bnspe.physics.parameters import ANGLES
+from bnspe.physics.waveforms.catalogue import PRECESSING_MODELS
 
 #: So many characters of a setting are quoted.
 _SHOWN = 60
@@ -60,6 +64,8 @@ def _note_the_rest(settings: Settings, draft: Draft) -> None:
 def _try(draft: Draft) -> None:
     """Plan the config, to learn what is cut from the prior and whether the duration holds."""
     draft.put("priors.restrict_to_domain", True, "cuts the prior to what the waveform has")
+    if draft.values.get("waveform.approximant") in PRECESSING_MODELS and _has_tilts(draft):
+        draft.put("waveform.precession", True, "false keeps only the aligned spins")
     planned = _planned(draft)
     if isinstance(planned, str) and (duration := draft.values.pop("data.duration", None)):
         if isinstance(planned := _planned(draft), str):
@@ -80,6 +86,19 @@ def _try(draft: Draft) -> None:
             "the detectors' response",
             "has the Earth's rotation, which matters here; data.earth_rotation = false is bilby's",
         )
+
+
+def _has_tilts(draft: Draft) -> bool:
+    """Tell whether the priors, as far as they can be read, have an in-plane spin."""
+    entries = {
+        name: (str(text), name)
+        for key, text in draft.values.items()
+        if (name := key.removeprefix("priors.")) in (*ANGLES, "cos_tilt_1", "cos_tilt_2")
+    }
+    try:
+        return tilted_spins(parsed(entries)[0]) is not None
+    except InputError:  # the trial reports it
+        return False
 
 
 def _planned(draft: Draft) -> Config | str:

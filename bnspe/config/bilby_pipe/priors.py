@@ -16,6 +16,7 @@ from bnspe.physics.cosmology import DEFAULT
 from bnspe.physics.detectors import EARTH_RADIUS
 from bnspe.physics.parameters import TIDES
 from bnspe.physics.prior import bounds
+from bnspe.physics.waveforms.lal_models import black_holes_of
 from bnspe.readers.ini import Value, with_equals_signs
 from bnspe.readers.prior_files import Entries, read_prior_file
 from bnspe.readers.prior_syntax import parse_prior
@@ -105,7 +106,9 @@ def convert_priors(settings: Settings, draft: Draft, triggers: list[float]) -> N
             draft.dropped(f"the prior on {name}", "the likelihood here has no such parameter")
     if derives_tides(entries):
         draft.dropped("the prior on the tides", "give one on lambda_1 and lambda_2, or priors.eos")
-    elif not entries.keys() & TIDES:
+    elif (
+        not entries.keys() & TIDES and black_holes_of(str(draft.values["waveform.approximant"])) < 2
+    ):
         draft.put("priors.lambda_1", 0)
         draft.put("priors.lambda_2", 0)
         draft.changed("the tides", "have no prior, so they are 0, as in bilby; give them one")

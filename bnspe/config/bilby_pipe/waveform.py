@@ -3,7 +3,7 @@
 import surrogate
 from bnspe.config.bilby_pipe.draft import Draft
 from bnspe.config.bilby_pipe.settings import Settings
-from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS
+from bnspe.physics.waveforms.lal_models import RECOVERY_MODELS, black_holes_of
 from bnspe.readers.ini import Value
 
 #: It takes the place of a model that cannot recover a signal here.
@@ -13,11 +13,11 @@ _STAND_IN = "TEOBResumS"
 def convert_waveform(settings: Settings, draft: Draft) -> None:
     """Fill ``[waveform]``."""
     source, given = map(settings.take, ("frequency-domain-source-model", "waveform-approximant"))
-    if "binary_neutron_star" not in source.text:
+    name = _named(settings, source, given)
+    if "binary_neutron_star" not in source.text and not black_holes_of(str(name)):
         draft.changed(
             "frequency-domain-source-model", f"{source.text} gives way to one of two neutron stars"
         )
-    name = _named(settings, source, given)
     if isinstance(name, str) and name not in (*RECOVERY_MODELS, *surrogate.MODELS):
         name = _STAND_IN
         draft.changed(

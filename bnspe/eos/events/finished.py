@@ -27,6 +27,8 @@ from bnspe.readers.strain import Spans, Strain
 _LEAST_RATIO = 0.25
 #: The run's chirp masses are widened by this fraction.
 _CHIRP_MARGIN = 0.003
+#: No star of a solar mass has a larger Λ.
+_STIFFEST = 10_000.0
 #: Templates follow this power of each Λ, which gives every Λ̃ about the same weight.
 _TIDE_POWER = -0.5
 
@@ -83,8 +85,9 @@ def wide_problem(run: FinishedRun) -> Problem:
     priors["mass_ratio"] = (
         Uniform(least, 1 / least) if keeps_labels else UniformInComponentsMassRatio(least, 1)
     )
+    least_tide, most_tide = tide_limits(analysis)
     for name in ("lambda_1", "lambda_2"):
-        priors[name] = PowerLaw(_TIDE_POWER, max(domain.minimum_lambda, 1), domain.maximum_lambda)
+        priors[name] = PowerLaw(_TIDE_POWER, max(least_tide, 1), most_tide)
     # With either fixed, the likelihood is a ridge too thin for any likelihood grid.
     if not is_free(time := priors["geocent_time"]):
         priors["geocent_time"] = time_prior({}, time.peak)
@@ -94,6 +97,15 @@ def wide_problem(run: FinishedRun) -> Problem:
         priors["luminosity_distance"] = run.distances
     response = observe(analysis, run.strains, run.gaps).response
     return Problem.for_analysis(analysis, response, priors)
+
+
+def tide_limits(analysis: Analysis) -> tuple[float, float]:
+    """Give the waveform's range of each Λ, as far as a star of a solar mass or the prior needs."""
+    low, high = load_waveform(analysis.waveform.approximant, analysis.frequencies).bounds[
+        "lambda_2"
+    ]
+    ranges = IntrinsicPrior(analysis.priors).ranges
+    return low, min(high, max(_STIFFEST, ranges["lambda_1"][1], ranges["lambda_2"][1]))
 
 
 def _have_one_spin_prior(priors: Mapping[str, Prior]) -> bool:

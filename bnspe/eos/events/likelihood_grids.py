@@ -133,7 +133,7 @@ class LikelihoodGrids:
         """Give the log likelihood at each node, for a flat population."""
         return np.logaddexp.reduce(self.table[:, :, 1], axis=0)
 
-    def multibanded(self, count: int) -> "LikelihoodGrids":
+    def subsampled(self, count: int) -> "LikelihoodGrids":
         """Give a rough likeness of so many, spread over the mass ratios by their weight."""
         profile = self.profile
         needs = np.exp(self.table[:, :, 1] - (profile + profile.max()) / 2).sum(axis=1)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.eos import checks
-from bnspe.eos.events.finished import FinishedRun, samples_inside, wide_problem
+from bnspe.eos.events.finished import FinishedRun, samples_inside, tide_limits, wide_problem
 from bnspe.inference import weights
 from bnspe.inference.approximate import Anchor, Revisited
 from bnspe.physics.parameters import DISTANCE
@@ -46,10 +47,10 @@ class Rerun:
         """Give binaries at which the likelihood is high."""
         return self.likelihood.templates
 
-    @property
+    @cached_property
     def tide_limits(self) -> tuple[float, float]:
-        """Give the waveform's range of each Λ."""
-        return self.likelihood.problem.waveform.domain.bounds["lambda_1"]
+        """Give the range of each Λ."""
+        return tide_limits(self.run.analysis)
 
     def stored_likelihood_error(self) -> float:
         """Give by how much the run's samples miss the ln L that they had."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bnspe.eos.likelihood import DERIVED, Hypothesis, Likelihood
 from bnspe.eos.posterior import Posterior
 from bnspe.inference import weights
+from bnspe.physics.stars.units import SOLAR_MASS
 
 #: What is drawn of each event's stars.
 OF_STARS = ("mass_1_source", "mass_2_source", "radius_1", "radius_2", "lambda_1", "lambda_2")
@@ -79,9 +80,12 @@ def _stars_of_events(
         1e-9, 1 - 1e-9, (len(likelihood.parts), count)
     )
     masses = stack.masses[np.searchsorted(below, marks)]
-    # The population's edge is as wide as a step of the grid.
-    masses = np.minimum(masses, hypothesis.stars.maximum_mass)
-    drawn = [masses, hypothesis.stars.radii(masses), hypothesis.stars.deformabilities(masses)]
+    stars, has_black_holes = hypothesis.stars, likelihood.population.masses.has_black_holes
+    if not has_black_holes:  # the population's edge is as wide as a step of the grid
+        masses = np.minimum(masses, stars.maximum_mass)
+    horizons = 2 * SOLAR_MASS * masses
+    radii = np.where(masses > stars.maximum_mass, horizons, stars.radii(masses))
+    drawn = [masses, radii, stars.deformabilities(masses, has_black_holes)]
     return np.concatenate(drawn, axis=-1), np.add.reduceat(
         of_parts * stack.fractions_beyond(terms), firsts[:-1]
     )

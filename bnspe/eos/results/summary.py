@@ -58,6 +58,7 @@ def summarize(
         "evidence": {"log_evidence": posterior.weighted.log_evidence, "error": errors.of_evidence},
         "heaviest_star": plan.heaviest_star or None,
         "masses": plan.masses.text,
+        "black_holes": plan.masses.has_black_holes,
         "events": _events(catalogue, posterior, samples, errors),
         "pulsars": [pulsar.label for pulsar in plan.pulsars],
         "likelihood_error": {

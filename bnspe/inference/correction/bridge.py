@@ -93,7 +93,7 @@ class Bridge:
 
     @property
     def has_other_dominant_mode(self) -> bool:
-        """Tell whether L may do more than add weak parts to the signal, and so have other ridges."""
+        """Tell whether L may do more than add weak parts to the signal, and so have new ridges."""
         physics = self.problem.physics
         return physics.source_model is not None or physics.needs_extrinsic
 
@@ -176,7 +176,7 @@ class Bridge:
         return Harmonics(problem, data, waveforms, is_whole=True)
 
     def unexplained_sideband(self, particles: Particles) -> float:
-        """Give the SNR of the loudest sideband that the likeliest true particle leaves, or else 0."""
+        """Give the SNR of the loudest sideband that the likeliest particle leaves, or else 0."""
         if self.precessing is None or not isinstance(signal := self.true.signal, Harmonics):
             return 0.0
         return loudest_sideband(signal, *particles.best.tables[:2], particles.intrinsic_samples)
@@ -195,7 +195,7 @@ class Bridge:
         return replace(true, remember=self.remember)
 
     def completed(self, particles: Particles, rng: np.random.Generator) -> Particles:
-        """Give the first stage's particles what else the true waveform needs, as ``copies`` in turn.
+        """Give the first stage's particles what the true waveform needs, as ``copies`` in turn.
 
         The (2,2) mode stays as it is if the phase and ψ both gain a quarter turn, and whatever the
         precession's phase is. Copies that differ in those even out the other parts' weights.
@@ -222,7 +222,7 @@ class Bridge:
         return reduce(add, made)
 
     def of_copies(self, log_weights: NDArray) -> NDArray:
-        """Give the log of the mean weight of each particle's copies, from those of one `completed`."""
+        """Give the log of the mean weight of each particle's copies, in one `completed` set."""
         return np.logaddexp.reduce(log_weights.reshape(self.copies, -1)) - np.log(self.copies)
 
     def particles(

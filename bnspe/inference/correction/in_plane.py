@@ -77,7 +77,7 @@ class InPlaneCoordinates:
         self._fit = self._fitted(np.hstack([free, points]), nodes, phases(samples), snr)
 
     def _terms(self, points: NDArray) -> NDArray:
-        """Give the (n_points, n_terms) terms of the polynomial, which vanish without in-plane spin."""
+        """Give the (n_points, n_terms) terms of the polynomial, which vanish for aligned spins."""
         columns = np.tile(self._typical, (len(points), 1))
         columns[:, self.spins.free] = points[:, : self._count]
         first, second, phi_12, _ = columns.T

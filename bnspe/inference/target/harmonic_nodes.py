@@ -79,7 +79,7 @@ def placed(
 
 
 def precession_rates(binaries: NDArray, speeds: NDArray | float) -> NDArray:
-    """Give each spin's dα/du, for u = 1/v³, to leading order; the shape is (2, n_binaries, n_speeds).
+    """Give each spin's dα/du to leading order, for u = 1/v³, as (2, n_binaries, n_speeds).
 
     That is 5 (2η + 3 m_other² / 2) J / (96 η L), here with the aligned spins alone in J.
     """
@@ -89,7 +89,7 @@ def precession_rates(binaries: NDArray, speeds: NDArray | float) -> NDArray:
 
 
 def _masses_and_momentum(binaries: NDArray, speeds: NDArray | float) -> tuple[NDArray, NDArray]:
-    """Give (2, n_binaries, 1) masses, heavier first, and J along the orbit's axis, in units of M."""
+    """Give (2, n_binaries, 1) masses, heavier first, and J along the orbit's axis, for M = 1."""
     binaries = heavier_first(binaries)
     masses = (binaries[:, BOTH_MASSES] / total_mass(binaries)[:, None]).T[..., None]
     spins = np.sum(masses**2 * binaries[:, BOTH_SPINS].T[..., None], axis=0)

@@ -75,6 +75,14 @@ class CorrectedWaveform(Waveform):
         return signal._replace(amplitude=signal.amplitude * factor, phase=signal.phase + added)
 
     @property
+    def black_holes(self) -> int:
+        return self.plain.black_holes
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return self.plain.bounds
+
+    @property
     def precesses(self) -> bool:
         return self.plain.precesses
 

@@ -72,9 +72,10 @@ class Stars:
         """Interpolate; beyond the ends the last star's value holds."""
         return np.interp(masses, self.mass, self.radius)
 
-    def deformabilities(self, masses: NDArray | float) -> NDArray:
-        """Interpolate; beyond the ends the last star's value holds."""
-        return np.exp(np.interp(np.log(masses), np.log(self.mass), np.log(self.deformability)))
+    def deformabilities(self, masses: NDArray | float, has_black_holes: bool = False) -> NDArray:
+        """Interpolate; beyond the ends the last star's value holds, or else a black hole's 0."""
+        logs = np.interp(np.log(masses), np.log(self.mass), np.log(self.deformability))
+        return np.exp(logs) * (masses <= self.mass[-1]) if has_black_holes else np.exp(logs)
 
     def has(self, masses: NDArray | float) -> NDArray:
         """Tell which masses lie on the sequence."""

@@ -11,8 +11,8 @@ from bnspe.errors import InputError, suggestion
 from bnspe.physics.waveforms.lal_models import (
     RECOVERY_MODELS,
     UNUSABLE,
+    lal_names,
     precessing_names,
-    tidal_names,
 )
 from bnspe.physics.waveforms.lal_waveform import LalWaveform
 from bnspe.physics.waveforms.surrogates import SurrogateWaveform, is_surrogate
@@ -33,7 +33,7 @@ def load_waveform(approximant: str, frequencies: Frequencies) -> Waveform:
     InputError
         If there is no such model, it can only be injected, or its data file is missing.
     """
-    name, installed = approximant.removeprefix("LAL:"), tidal_names()
+    name, installed = approximant.removeprefix("LAL:"), lal_names()
     try:
         if name in RECOVERY_MODELS and name in installed:
             return LalWaveform.load(name, frequencies)
@@ -47,7 +47,7 @@ def load_waveform(approximant: str, frequencies: Frequencies) -> Waveform:
     if name in installed or approximant.startswith(("EOB:", "NR:")):
         raise InputError(
             f"{approximant} can only be injected, as recovery needs a frequency-domain model of "
-            f"two neutron stars; choose from {', '.join(known)}"
+            f"the (2,2) mode; choose from {', '.join(known)}"
         )
     raise InputError(
         f"{approximant!r} is neither a tidal model that bnspe has nor a model file; "

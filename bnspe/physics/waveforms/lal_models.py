@@ -1,4 +1,4 @@
-"""LAL's tidal models by name, and what each can do."""
+"""LAL's tidal models and those that they are built on, by name, and what each can do."""
 
 import math
 import re
@@ -19,7 +19,7 @@ UNUSABLE = {
     "SpinTaylorT2": "LAL has no generator for it",
     "SpinTaylorT3": "LAL has no generator for it",
 }
-_PRECESSING = re.compile(r"IMRPhenom(Pv2|XP)_NRTidal.*|SpinTaylorT[145]")
+_PRECESSING = re.compile(r"IMRPhenom(Pv2|XP)(_NRTidal.*)?|SpinTaylorT[145]")
 
 
 @dataclass(frozen=True)
@@ -35,19 +35,29 @@ class LalModel:
     origin_bins
         Some models take their time origin from the highest frequencies that they are asked for.
         These bins, counted down from the Nyquist frequency, give the origin of bilby's grid.
+    black_holes
+        How many of the bodies, from the heavier, have no tides.
+    limits
+        The range of each parameter of one body that is narrower than the domain's.
+    highest_tide
+        The Λ̃ up to which its merger is sound. Beyond it only the inspiral is.
     """
 
     domain: Domain
     reach: float
     merges: bool
     origin_bins: tuple[int, ...]
+    black_holes: int = 0
+    limits: tuple[tuple[str, tuple[float, float]], ...] = ()
+    highest_tide: float = math.inf
 
 
-#: LAL itself sets no limits. These hold bilby's default priors, and are as far as the tests go.
+#: LAL itself sets no limits. These hold bilby's default priors, and stars down to half a solar
+#: mass. A little further on, NRTidalv3 gives NaN.
 _WIDE = Domain(
     minimum_mass_ratio=1 / 8,
     minimum_lambda=0.0,
-    maximum_lambda=10000.0,
+    maximum_lambda=100_000.0,
     maximum_spin=0.99,
     minimum_mass_frequency=0.0,
 )
@@ -56,21 +66,46 @@ _PHENOM = LalModel(_WIDE, reach=0.15, merges=True, origin_bins=(0,))
 #: These take the slope of a spline at the last bin, which the eight bins before Nyquist fix.
 _SEOBNR = LalModel(_WIDE, reach=math.inf, merges=True, origin_bins=tuple(range(1, 9)))
 
+#: Beyond this Λ̃, the merger of NRTidal and of its v2 no longer comes earlier for larger stars, and
+#: the amplitude of v2 grows again after it has fallen to 0.
+_OLD_FITS = 10_000.0
+_OLD_PHENOM = replace(_PHENOM, highest_tide=_OLD_FITS)
+_OLD_SEOBNR = replace(_SEOBNR, highest_tide=_OLD_FITS)
+#: Black holes ring down, until these models are cut off at 0.2, and IMRPhenomX at 0.3.
+_PHENOM_BBH = replace(_PHENOM, reach=0.2, black_holes=2)
+_PHENOM_X_BBH = replace(_PHENOM_BBH, reach=0.3)
+#: LAL refuses a heavier or a softer star. The model was tuned to stars that do not spin, and to
+#: mass ratios down to 1/15 (arXiv:2002.08383).
+_NSBH = replace(
+    _PHENOM,
+    domain=replace(_WIDE, minimum_mass_ratio=1 / 15),
+    reach=0.2,
+    black_holes=1,
+    limits=(("mass_2", (0.0, 3.0)), ("lambda_2", (0.0, 5000.0)), ("chi_2", (-0.5, 0.5))),
+)
+
 #: The models that can recover a signal.
 RECOVERY_MODELS = {
     "TaylorF2": LalModel(_WIDE, reach=math.inf, merges=False, origin_bins=()),
-    "IMRPhenomD_NRTidal": _PHENOM,
-    "IMRPhenomD_NRTidalv2": _PHENOM,
-    "IMRPhenomPv2_NRTidal": _PHENOM,
-    "IMRPhenomPv2_NRTidalv2": _PHENOM,
-    "IMRPhenomXAS_NRTidalv2": _PHENOM,
+    "IMRPhenomD_NRTidal": _OLD_PHENOM,
+    "IMRPhenomD_NRTidalv2": _OLD_PHENOM,
+    "IMRPhenomPv2_NRTidal": _OLD_PHENOM,
+    "IMRPhenomPv2_NRTidalv2": _OLD_PHENOM,
+    "IMRPhenomXAS_NRTidalv2": _OLD_PHENOM,
     "IMRPhenomXAS_NRTidalv3": _PHENOM,
-    "IMRPhenomXP_NRTidalv2": _PHENOM,
+    "IMRPhenomXP_NRTidalv2": _OLD_PHENOM,
     "IMRPhenomXP_NRTidalv3": _PHENOM,
-    "SEOBNRv4_ROM_NRTidal": _SEOBNR,
-    "SEOBNRv4_ROM_NRTidalv2": _SEOBNR,
+    "SEOBNRv4_ROM_NRTidal": _OLD_SEOBNR,
+    "SEOBNRv4_ROM_NRTidalv2": _OLD_SEOBNR,
     "SEOBNRv5_ROM_NRTidalv3": _SEOBNR,
     "SEOBNRv4T_surrogate": replace(_SEOBNR, domain=Domain(1 / 3, 0.0, 5000.0, 0.5, 0.0)),
+    "IMRPhenomNSBH": _NSBH,
+    "IMRPhenomD": _PHENOM_BBH,
+    "IMRPhenomPv2": _PHENOM_BBH,
+    "IMRPhenomXAS": _PHENOM_X_BBH,
+    "IMRPhenomXP": _PHENOM_X_BBH,
+    "SEOBNRv4_ROM": replace(_SEOBNR, black_holes=2),
+    "SEOBNRv5_ROM": replace(_SEOBNR, black_holes=2),
 }
 
 _PROBE = """
@@ -83,12 +118,12 @@ lalsimulation.SimInspiralChooseFDWaveform(*stars, *view, 4, 200, 1024, 200, None
 
 
 @cache
-def tidal_names() -> tuple[str, ...]:
-    """Give every tidal model of the installed LAL."""
+def lal_names() -> tuple[str, ...]:
+    """Give every tidal model of the installed LAL, and the `RECOVERY_MODELS` with black holes."""
     return tuple(
         name
         for name in dir(lalsimulation)
-        if _TIDAL.fullmatch(name)
+        if (_TIDAL.fullmatch(name) or name in RECOVERY_MODELS)
         and isinstance(getattr(lalsimulation, name), int)
         and not name.endswith("_V")
         and name not in UNUSABLE
@@ -96,14 +131,14 @@ def tidal_names() -> tuple[str, ...]:
 
 
 def is_frequency_domain(name: str) -> bool:
-    """Tell whether LAL makes one of `tidal_names` in frequency."""
+    """Tell whether LAL makes one of `lal_names` in frequency."""
     return bool(lalsimulation.SimInspiralImplementedFDApproximants(getattr(lalsimulation, name)))
 
 
 @cache
 def precessing_names() -> tuple[str, ...]:
-    """Give those of `tidal_names` that take in-plane spins at the reference frequency."""
-    return tuple(name for name in tidal_names() if _PRECESSING.fullmatch(name))
+    """Give those of `lal_names` that take in-plane spins at the reference frequency."""
+    return tuple(name for name in lal_names() if _PRECESSING.fullmatch(name))
 
 
 def require_data_files(name: str) -> None:
@@ -121,3 +156,9 @@ def _missing_file(name: str) -> str | None:
     done = subprocess.run([sys.executable, "-c", _PROBE, name], capture_output=True, text=True)
     found = re.search(r"Unable to resolve data file '?([^\s']+)", done.stderr)
     return found[1] if found else None
+
+
+def black_holes_of(approximant: str) -> int:
+    """Give `LalModel.black_holes` for any model's name."""
+    model = RECOVERY_MODELS.get(approximant.removeprefix("LAL:"))
+    return model.black_holes if model else 0

@@ -1,4 +1,4 @@
-"""LAL's frequency-domain tidal models as recovery models."""
+"""LAL's frequency-domain models as recovery models."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -52,6 +52,14 @@ class LalWaveform(Waveform):
     def whose_domain(self) -> str:
         """LAL states no limits for these models, so the limits are ours."""
         return f"bnspe's own limits for {self.name}"
+
+    @property
+    def black_holes(self) -> int:
+        return self.model.black_holes
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return super().bounds | dict(self.model.limits)
 
     @property
     def maximum_frequency(self) -> float:
@@ -147,6 +155,10 @@ class LalWaveform(Waveform):
         spins = [(0j, 0j)] * len(counts) if in_plane is None else in_plane.tolist()
         for row, (binary, count) in enumerate(zip(intrinsic_samples.tolist(), counts, strict=True)):
             mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = binary
+            lambda_1, lambda_2 = (
+                lambda_1 * (self.black_holes < 1),
+                lambda_2 * (self.black_holes < 2),
+            )
             options = lal.CreateDict()  # a new one each time, as LAL keeps the quadrupoles in it
             lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, max(lambda_1, 0.0))
             lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, max(lambda_2, 0.0))

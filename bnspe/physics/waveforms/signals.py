@@ -52,9 +52,7 @@ class SignalModel:
         """Give LAL's name for it, if it is one of LAL's tidal models."""
         name = self.approximant.removeprefix("LAL:")
         return (
-            name
-            if name in lal_models.tidal_names() and not is_surrogate(self.approximant)
-            else None
+            name if name in lal_models.lal_names() and not is_surrogate(self.approximant) else None
         )
 
     @property
@@ -184,7 +182,7 @@ class SignalModel:
             physics = name.removeprefix(_GENERATOR)
             return eob_polarizations(physics, frequencies, source, lowest, reference)
         if not is_surrogate(name):
-            known = [*surrogate.MODELS, *lal_models.tidal_names()]
+            known = [*surrogate.MODELS, *lal_models.lal_names()]
             name = name.removeprefix("LAL:")
             cause = lal_models.UNUSABLE.get(name, "bnspe knows no tidal model of that name")
             raise ValueError(f"{cause}; {suggestion(name, known)}")

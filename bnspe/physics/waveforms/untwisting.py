@@ -1,7 +1,7 @@
 """The precessing frame of one of LAL's models, from the polarizations that it gives.
 
-Those are the (2,2) mode H seen from a turning orbit (Fairhurst et al., arXiv:1908.05707). With c and
-s for the cosine and the sine of θ_JN / 2, and w for `Coprecessing.tilts`::
+Those are the (2,2) mode H seen from a turning orbit (Fairhurst et al., arXiv:1908.05707). With c
+and s for the cosine and the sine of θ_JN / 2, and w for `Coprecessing.tilts`::
 
     (h+ + i h×) / 2 = H (c + s w)⁴ / (1 + |w|²)²,    (h+ - i h×) / 2 = H (s - c w)⁴ / (1 + |w|²)²
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.physics import parameters
-from bnspe.physics.parameters import BOTH_MASSES, BOTH_SPINS, BOTH_TIDES, swapped
+from bnspe.physics.parameters import BINARY, BOTH_MASSES, swapped
 from surrogate import Domain
 from surrogate.modes import Coprecessing
 
@@ -46,6 +46,19 @@ class Waveform(ABC):
     def whose_domain(self) -> str:
         """Say what sets the domain, for a message."""
         return f"the domain of {self.name}"
+
+    @property
+    def black_holes(self) -> int:
+        """Give how many of the bodies, from the heavier, have no tides, whatever their Λ is."""
+        return 0
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """Give the range of each body's parameters, and that of mass_2 / mass_1 in either order."""
+        bounds, least = self.domain.bounds, self.domain.minimum_mass_ratio
+        for name in ("lambda_1", "lambda_2")[: self.black_holes]:
+            del bounds[name]
+        return bounds | {"mass_ratio": (least, 1.0 if self.black_holes == 1 else 1 / least)}
 
     @abstractmethod
     def spectra(self, frequencies: NDArray, intrinsic_samples: NDArray) -> tuple[NDArray, NDArray]:
@@ -137,8 +150,11 @@ class Waveform(ABC):
         lowest = min(self.frequencies.minimum, self.frequencies.reference)
         shortfall = domain.minimum_mass_frequency / (lowest * parameters.total_mass(moved))
         moved[:, BOTH_MASSES] *= np.maximum(shortfall, 1)[:, None]
-        moved[:, BOTH_TIDES] = np.clip(moved[:, BOTH_TIDES], *domain.bounds["lambda_1"])
-        moved[:, BOTH_SPINS] = np.clip(moved[:, BOTH_SPINS], *domain.bounds["chi_1"])
+        if self.black_holes == 1:
+            moved = parameters.heavier_first(moved)
+        for name, limits in self.bounds.items():
+            if name in BINARY:
+                moved[:, BINARY.index(name)] = np.clip(moved[:, BINARY.index(name)], *limits)
         return moved
 
     def with_chirp_mass(self, intrinsic_samples: NDArray, chirp_mass: float | NDArray) -> NDArray:
@@ -146,16 +162,13 @@ class Waveform(ABC):
         return self.nearest(parameters.with_chirp_mass(intrinsic_samples, chirp_mass))
 
 
-def shared_domain(models: Sequence[Waveform]) -> Domain:
-    """Give the binaries that all the models have."""
-    domains = [model.domain for model in models]
-    return Domain(
-        max(domain.minimum_mass_ratio for domain in domains),
-        max(domain.minimum_lambda for domain in domains),
-        min(domain.maximum_lambda for domain in domains),
-        min(domain.maximum_spin for domain in domains),
-        max(domain.minimum_mass_frequency for domain in domains),
-    )
+def shared_bounds(models: Sequence[Waveform]) -> dict[str, tuple[float, float]]:
+    """Give the `Waveform.bounds` that hold for all the models."""
+    shared: dict[str, tuple[float, float]] = {}
+    for name, (low, high) in (item for model in models for item in model.bounds.items()):
+        least, most = shared.get(name, (low, high))
+        shared[name] = max(low, least), min(high, most)
+    return shared
 
 
 def inclined(face_on: NDArray, theta_jn: NDArray | float) -> dict[str, NDArray]:
