@@ -58,7 +58,8 @@ class Coprecessing(NamedTuple):
 
     def at(self, columns: NDArray | slice) -> "Coprecessing":
         """Keep some of the frequencies."""
-        return Coprecessing(*(each[:, columns] for each in self[:3]), self.reference_tilts)
+        amplitude, phase, tilts = (each[:, columns] for each in self[:3])
+        return Coprecessing(amplitude, phase, tilts, self.reference_tilts)
 
 
 def harmonics_of(modes: Collection[tuple[int, int]]) -> list[int]:

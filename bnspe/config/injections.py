@@ -227,7 +227,8 @@ def _stars(
     is_black_hole[np.argsort(-in_source, kind="stable")[: black_holes_of(model.approximant)]] = True
     # LAL's models are run to mass ratios of 1/8, where the heavier star passes any such limit.
     is_limited = "snr" not in values and not (model.lal_name and min(masses) <= _HEAVIEST_STAR)
-    for star in np.flatnonzero(is_limited & ~is_black_hole & (in_source > _HEAVIEST_STAR)):
+    if is_limited and (is_heavy := ~is_black_hole & (in_source > _HEAVIEST_STAR)).any():
+        star = int(is_heavy.argmax())
         raise (NoSuchStar if equation else InputError)(
             f"{at(f'mass_{star + 1}')}: {masses[star]:.4g} solar masses is a black hole; give "
             f"source-frame masses below {_HEAVIEST_STAR}, choose a model with black holes, or set "
@@ -270,7 +271,8 @@ def _stated_tides(
             '"SLY", in the table or under [injection]'
         )
     tides = list(parameters.tides(values, *masses))
-    for star in np.flatnonzero(is_black_hole & (np.abs(tides) > 1e-9)):
+    if (is_amiss := is_black_hole & (np.abs(tides) > 1e-9)).any():
+        star = int(is_amiss.argmax())
         raise InputError(
             f"{at(names[star])}: is {tides[star]:.6g}, but that body is a black hole; remove it, "
             "or give the stars by their eos"

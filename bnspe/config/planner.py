@@ -164,15 +164,9 @@ class _Planner:
             require_alike_spins(self.spins, intrinsic)
             functions.require_precessing(physics)
         for model in self.models:
-            own = (
-                intrinsic
-                if model is self.models[0]
-                else IntrinsicPrior(by_kind[model.black_holes].by_name)
-            )
+            own = IntrinsicPrior(by_kind[model.black_holes].by_name)
             if not own.free:
-                raise InputError(
-                    f"priors: {model.name} has no free mass or spin; free at least one"
-                )
+                raise InputError(f"priors: all that {model.name} has is fixed; free a mass or spin")
             models.require_evaluable(model, own)
         self.physics = self._tried(
             replace(physics, cosmology=cosmology_of(self.priors.by_name)), intrinsic
@@ -260,10 +254,8 @@ class _Planner:
         analyses = []
         for model in self.models:
             own = first.resolved | self._model_tables([model])
-            identity, priors = (
-                digest.identity(own, self.detectors),
-                self.priors_by_kind[model.black_holes],
-            )
+            identity = digest.identity(own, self.detectors)
+            priors = self.priors_by_kind[model.black_holes]
             analyses.append(
                 replace(
                     first,

@@ -137,10 +137,8 @@ def read_priors(
     entries = _overridden(defaults, given)
     priors, places = parsed(entries)
     texts: dict[str, Any] = {name: text for name, (text, _) in entries.items()}
-    has_eos, has_black_holes = (
-        "eos" in section and models[0].black_holes < 2,
-        _has_black_holes(section),
-    )
+    has_eos = "eos" in section and models[0].black_holes < 2
+    has_black_holes = _has_black_holes(section)
     texts |= {"black_holes": True} if has_black_holes else {}
     without_tides = list(drop_tides(priors, models[0]))
     priors |= nominal_tides() if has_eos else {}

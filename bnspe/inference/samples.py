@@ -173,8 +173,8 @@ def sample_with_bilby(
     table = pd.DataFrame(parameters.named(parameters.heavier_first(intrinsic_samples), new))
     table = table.join(posterior[[*EXTRINSIC, *calibrations]])
     if problem.spins is not None:
-        rows = (exact.to_source(fixed_eos, row)[0] for row in posterior.to_dict("records"))
-        table = table.join(pd.DataFrame(rows)[list(parameters.ANGLES)])
+        sources = [exact.to_source(fixed_eos, row)[0] for row in posterior.to_dict("records")]
+        table = table.join(pd.DataFrame(sources)[list(parameters.ANGLES)])
         table["chi_p"] = spins.chi_p(table)
     lacks_gaps = method.likelihood != "exact" and problem.response.gaps
     fitted = exact.exact_likelihood(problem) if lacks_gaps else likelihood

@@ -188,7 +188,8 @@ class Response:
         views[:, THETA_JN] = np.repeat([0.0, np.pi], len(extrinsic_samples))
         binaries = np.tile(intrinsic_samples, (2, 1))
         delays, antenna_factors = self.patterns(frequencies, binaries, views, origin, harmonics)
-        return delays[: len(extrinsic_samples)], *np.split(antenna_factors, 2)
+        right, left = np.split(antenna_factors, 2)
+        return delays[: len(extrinsic_samples)], right, left
 
     def strains(
         self,

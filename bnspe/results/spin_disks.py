@@ -41,8 +41,13 @@ def spins_plot(
         for star, side, own in zip("12", (-1, 1), chances, strict=True):
             across = side * (_GAP + np.outer(sizes / rim, np.sin(tilts)))
             mesh = axes.pcolormesh(
-                *(across, np.outer(sizes / rim, np.cos(tilts)), np.repeat(own, _PIECES, axis=1)),
-                **{"cmap": shades, "vmin": 0, "vmax": np.max(chances), "rasterized": True},
+                across,
+                np.outer(sizes / rim, np.cos(tilts)),
+                np.repeat(own, _PIECES, axis=1),
+                cmap=shades,
+                vmin=0,
+                vmax=np.max(chances),
+                rasterized=True,
             )
             _frame(axes, side, canvas.label(f"a_{star}"))
             if f"a_{star}" in truths and f"tilt_{star}" in truths:

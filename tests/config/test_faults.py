@@ -115,7 +115,9 @@ def test_gwfast_catalogue(shared):
 
 
 def test_an_injection_outside_the_prior(shared):
-    assert "lambda_2" in checked(shared, "injections/subsolar.toml")["warnings"][0]
+    assert not checked(shared, "injections/subsolar.toml")["warnings"]
+    narrow = checked(shared, "injections/subsolar.toml", "priors.lambda_2=Uniform(0, 10000)")
+    assert "lambda_2" in narrow["warnings"][0]
 
 
 @pytest.mark.slow

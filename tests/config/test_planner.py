@@ -24,7 +24,8 @@ def test_windows_configs(tmp_path, encoding):
         (["data.trigger_time=1126259643"], "outside the time prior"),
         (["data.maximum_frequency=1500"], "Nyquist"),
         (["injection.a_1=0.1", "injection.tilt_1=1"], "injection.tilt_1: in-plane spin"),
-        (["injection.approximant=IMRPhenomD"], "no tidal model"),
+        (["injection.approximant=IMRPhenomC"], "no tidal model"),
+        (["injection.approximant=IMRPhenomD"], "lambda_1: is 1286, but that body is a black hole"),
         (["injection.eos=SLY"], "keep one"),
         (["sampler.name=dynasty"], "did you mean 'dynesty'"),
         (

@@ -24,7 +24,8 @@ def test_priors_beyond_the_model_are_listed_or_restricted(shared, name, listed):
     path = shared / "user_files" / f"{name}.prior"
     with pytest.raises(bnspe.InputError, match="restrict_to_domain") as caught:
         prior_file(path)
-    assert all(f": {entry} " in str(caught.value) for entry in listed)
+    assert all(f": {entry} " in str(caught.value) for entry in listed if "tilt" not in entry)
+    assert ("waveform.precession = true" in str(caught.value)) == ("tilt_1" in listed)
     analysis = prior_file(path, "priors.restrict_to_domain=true")
     assert [line.split()[0] for line in analysis.restrictions] == listed
     assert analysis.priors["mass_ratio"].minimum == pytest.approx(1 / 3)

@@ -54,7 +54,8 @@ def test_angles_are_bilbys_and_the_stored_config_repeats_them(tmp_path):
         **STARS | ANGLES | dict(luminosity_distance=60, minimum_frequency=80),
         waveform_approximant="IMRPhenomXP_NRTidalv3",
     )
-    np.testing.assert_array_equal(strain_of(analysis)["cross"], expected["cross"])
+    # We put the heavier star first ourselves, which rounds otherwise than LAL's own swap.
+    np.testing.assert_allclose(strain_of(analysis)["cross"], expected["cross"], rtol=1e-11)
     (components,) = small(XP, *keys(STARS | COMPONENTS)).analyses
     for each in (analysis, components):
         (tmp_path / "again.toml").write_bytes(folder.config_text(each))
@@ -86,6 +87,8 @@ def test_every_precessing_model_takes_spins_at_the_reference_frequency_and_prece
     convention = lalsimulation.SimInspiralGetSpinFreqFromApproximant(approximant)
     assert convention == lalsimulation.SIM_INSPIRAL_SPINS_F_REF
     model = f"injection.approximant={name}", "injection.theta_jn=1.3", "injection.a_1=0.5"
+    if lal_models.black_holes_of(name):
+        model += "injection.lambda_1=", "injection.lambda_2="
     flat, tilted = (
         np.abs(strain_of(small(*model, f"injection.tilt_1={tilt}").analyses[0])["cross"][200:800])
         for tilt in (0, 1.5)

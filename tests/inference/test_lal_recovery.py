@@ -8,6 +8,7 @@ import bnspe
 from bnspe.data.observation import observe
 from bnspe.physics import parameters
 from bnspe.physics.waveforms import lal_waveform
+from bnspe.physics.waveforms.lal_models import black_holes_of
 from helpers import FIXED, LAL_MODELS, LOW_SPINS, samples_of, small
 
 COLUMNS = [*parameters.BINARY, *parameters.EXTRINSIC]
@@ -38,7 +39,9 @@ def differences(config, outcome):
 @pytest.mark.parametrize("name", LAL_MODELS)
 @pytest.mark.slow
 def test_posterior_rows_have_bilbys_likelihood(tmp_path, name, band):
-    config = small(f"waveform.approximant={name}", *LOW_SPINS, *band, "sampler.samples=100")
+    black_holes = [f"injection.lambda_{star}=0" for star in "12"[: black_holes_of(name)]]
+    model = f"waveform.approximant={name}", *black_holes
+    config = small(*model, *LOW_SPINS, *band, "sampler.samples=100")
     assert np.abs(differences(config, bnspe.run(config, tmp_path))).max() < 0.1
 
 

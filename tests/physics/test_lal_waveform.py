@@ -23,6 +23,7 @@ def bilbys(name, grid, binary, theta_jn=0.0, phase=0.0):
     source = dict(zip(parameters.BINARY, parameters.heavier_first(binary)[0], strict=True))
     arguments = parameters.source_arguments(source) | dict(theta_jn=theta_jn, phase=phase)
     arguments |= {key: source[key] for key in parameters.BINARY[:4]}
+    arguments |= dict.fromkeys(("lambda_1", "lambda_2")[: lal_models.black_holes_of(name)], 0.0)
     return bilby.gw.source.lal_binary_neutron_star(
         grid, **arguments, luminosity_distance=1, waveform_approximant=name, minimum_frequency=40
     )
@@ -51,6 +52,8 @@ def test_a_few_frequencies_give_bilbys_waveform(name, binary, nyquist, top, thet
         binary[:, parameters.BOTH_SPINS] = np.maximum(binary[:, parameters.BOTH_SPINS], -0.3)
     grid = np.arange(0, nyquist + 0.1, 0.5)
     waveform = load_waveform(name, Frequencies(50, 40, nyquist, 0.5))
+    if waveform.black_holes == 1:
+        binary = waveform.nearest(binary)
     # On the grid, rounding in the masses decides whether the X models fill the last bin but one.
     bins = np.geomspace(80, 2 * min(top, nyquist - 1), 30).astype(int)
     (amplitude,), (angle,) = waveform.spectra(grid[bins], binary)

@@ -190,7 +190,7 @@ def test_nothing_is_extrapolated(change, named):
 
 
 @pytest.mark.parametrize(
-    "keyword", [{"mode_array": [[3, 3]]}, {"pn_tidal_order": 10}, {"f_ref": 9}]
+    "keyword", [{"mode_array": [[5, 5]]}, {"pn_tidal_order": 10}, {"f_ref": 9}]
 )
 def test_no_keyword_is_ignored(keyword):
     with pytest.raises(ValueError, match=next(iter(keyword))):

@@ -101,9 +101,8 @@ def wide_problem(run: FinishedRun) -> Problem:
 
 def tide_limits(analysis: Analysis) -> tuple[float, float]:
     """Give the waveform's range of each Λ, as far as a star of a solar mass or the prior needs."""
-    low, high = load_waveform(analysis.waveform.approximant, analysis.frequencies).bounds[
-        "lambda_2"
-    ]
+    waveform = load_waveform(analysis.waveform.approximant, analysis.frequencies)
+    low, high = waveform.bounds["lambda_2"]
     ranges = IntrinsicPrior(analysis.priors).ranges
     return low, min(high, max(_STIFFEST, ranges["lambda_1"][1], ranges["lambda_2"][1]))
 

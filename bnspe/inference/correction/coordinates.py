@@ -46,7 +46,7 @@ class IntrinsicCoordinates(Protocol):
 
 def nodes_of(problem: Problem) -> NDArray:
     """Give the frequencies in Hz at which the map needs a signal's phase."""
-    return np.geomspace(*problem.band.frequencies[[0, -1]], _NODES)
+    return np.geomspace(problem.band.frequencies[0], problem.band.frequencies[-1], _NODES)
 
 
 class _Seen(NamedTuple):

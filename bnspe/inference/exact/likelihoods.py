@@ -175,7 +175,7 @@ def to_source(
     binary = dict(zip(parameters.BINARY, row.tolist(), strict=True))
     angles = parameters.source_arguments(binary)
     if spins.precesses(sample):
-        labelled = parameters.named(intrinsic_samples[0])
+        labelled = dict(zip(parameters.BINARY, intrinsic_samples[0].tolist(), strict=True))
         angles = spins.heavier_first(
             {**parameters.source_arguments(labelled), **sample, **labelled}
         )

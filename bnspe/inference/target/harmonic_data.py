@@ -38,7 +38,7 @@ _SURVEYED = 200
 class HarmonicData(Protocol):
     """Summary data of some ``harmonics``, of which the first has m = 2."""
 
-    harmonics: Sequence[Harmonic]
+    harmonics: list[Harmonic]
 
     def terms(
         self, intrinsic_samples: NDArray, phases: Sequence[NDArray], arrivals: NDArray

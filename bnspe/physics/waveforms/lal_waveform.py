@@ -155,19 +155,17 @@ class LalWaveform(Waveform):
         spins = [(0j, 0j)] * len(counts) if in_plane is None else in_plane.tolist()
         for row, (binary, count) in enumerate(zip(intrinsic_samples.tolist(), counts, strict=True)):
             mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2 = binary
-            lambda_1, lambda_2 = (
-                lambda_1 * (self.black_holes < 1),
-                lambda_2 * (self.black_holes < 2),
-            )
+            lambda_1 *= self.black_holes < 1
+            lambda_2 *= self.black_holes < 2
             options = lal.CreateDict()  # a new one each time, as LAL keeps the quadrupoles in it
             lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, max(lambda_1, 0.0))
             lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, max(lambda_2, 0.0))
             first, second = spins[row]
-            stars = mass_1 * lal.MSUN_SI, mass_2 * lal.MSUN_SI
-            stars += first.real, first.imag, chi_1, second.real, second.imag, chi_2
+            masses = mass_1 * lal.MSUN_SI, mass_2 * lal.MSUN_SI
+            components = first.real, first.imag, chi_1, second.real, second.imag, chi_2
             try:
                 made = lalsimulation.SimInspiralChooseFDWaveformSequence(
-                    *(0.0, *stars, reference, _MEGAPARSEC, inclination),
+                    *(0.0, *masses, *components, reference, _MEGAPARSEC, inclination),
                     *(options, approximant, sequences[count]),
                 )
             except RuntimeError as error:
