@@ -71,9 +71,8 @@ def residual_of_modes(largest_spin: float, seed: int) -> float:
     source |= {f"chi_{n}": source[f"a_{n}"] * np.sign(np.cos(source[f"tilt_{n}"])) for n in "12"}
     source |= source_arguments(source)
     generator.HIGHER_MODES = tuple(map(tuple, HIGHER))  # without (3,1), which the surrogate lacks
-    # The (4,4) mode enters the band when the (2,2) mode is at half its lowest frequency.
     whole, dominant = (
-        np.array([*eob_polarizations(name, FREQUENCIES, source, 0.47 * LOWEST, 50.0).values()])
+        np.array([*eob_polarizations(name, FREQUENCIES, source, LOWEST, 50.0, True).values()])
         for name in ("TEOBResumS_HM", "TEOBResumS")
     )
     whole, dominant = (each[:, FREQUENCIES >= LOWEST] for each in (whole, dominant))

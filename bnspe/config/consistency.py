@@ -156,6 +156,16 @@ def mass_warnings(
     return []
 
 
+def lone_star_warnings(label: str, masses: NDArray, limits: tuple[float, float]) -> list[str]:
+    """Compare (n_samples,) source-frame masses of a black hole's partner with ``eos.masses``."""
+    if np.mean((masses >= limits[0]) & (masses <= limits[1])) > _LEAST_LIKELIHOOD:
+        return []
+    return [
+        f"{label} has a star of about {masses.mean():.2f} solar masses, and eos.masses only those "
+        f"from {limits[0]:g} to {limits[1]:g}. That may bias the radius; widen eos.masses."
+    ]
+
+
 def injected_mass_warnings(
     label: str, injected: Mapping[str, float], own_cosmology: str, limits: tuple[float, float]
 ) -> list[str]:

@@ -86,12 +86,12 @@ class Sources:
         return replace(injection, earth_rotation=self.rotation.in_injection(injection.parameters))
 
     def _with_modes(self, model: SignalModel) -> SignalModel:
-        """Leave the recovery's higher modes out of a model that has its own."""
+        """Leave the recovery's higher modes out of a source model, which has its own."""
         if not model.physics.higher_modes:
             return model
-        if model.has_own_modes and "higher_modes" not in self.section:
+        if model.physics.source_model is not None:
             return replace(model, physics=replace(model.physics, higher_modes=False))
-        if not model.is_recovery_model:
+        if not (model.is_recovery_model or model.has_own_modes):
             raise InputError(
                 f"injection.higher_modes: cannot be added to {model.approximant}; set it to false, "
                 "or inject a model that can also recover"

@@ -188,7 +188,7 @@ def require_some_likely(tried: int, found: int) -> None:
 def _next_to_none(which: str) -> RunError:
     return RunError(
         f"the model has next to no equation of state {which}; lower eos.heaviest_star, widen "
-        "eos.masses, or leave out an event that holds a black hole"
+        "eos.masses, or set eos.black_holes = true if an event may hold one"
     )
 
 

@@ -63,11 +63,15 @@ class Population:
 
 @dataclass(frozen=True)
 class Selection:
-    """The detected fraction of binaries by source-frame chirp mass, joined by power laws."""
+    """The detected fraction of binaries by source-frame chirp mass, joined by power laws.
+
+    With the mass of a ``black_hole``, it is that of binaries of this one and any star.
+    """
 
     name: str
     chirp_masses: tuple[float, ...]
     fractions: tuple[float, ...]
+    black_hole: float | None = None
 
     @classmethod
     def named(cls, name: str | None) -> "Selection | None":
@@ -85,9 +89,18 @@ class Selection:
         return cls(f"an SNR of {population['minimum_snr']:g} or more", *table)
 
     def log_fraction(self, density: NDArray) -> float:
-        """Give the log of the fraction that is detected if both stars have this density."""
+        """Give the log of the fraction that is detected if each star has this density."""
+        if self.black_hole is not None:
+            fraction = density @ self.of_pairs(MASSES, self.black_hole) * MASS_STEP
+            return float(np.log(max(fraction, 1e-300)))
         values, vectors = _products(self)
         return float(np.log(max(values @ (density @ vectors * MASS_STEP) ** 2, 1e-300)))
+
+    def of_pairs(self, first: NDArray, second: NDArray | float) -> NDArray:
+        """Give the fraction at source-frame masses that broadcast together."""
+        chirp_masses = (first * second) ** 0.6 / (first + second) ** 0.2
+        logs = np.log(self.chirp_masses), np.log(np.maximum(self.fractions, 1e-30))
+        return np.exp(np.interp(np.log(chirp_masses), *logs))
 
 
 @lru_cache(maxsize=64)
@@ -95,8 +108,6 @@ def _products(selection: Selection) -> tuple[NDArray, NDArray]:
     """Decompose the fraction at each pair of masses."""
     if len(set(selection.fractions)) == 1:
         return np.array(selection.fractions[:1]), np.ones((len(MASSES), 1))
-    chirp_masses = np.outer(MASSES, MASSES) ** 0.6 / np.add.outer(MASSES, MASSES) ** 0.2
-    logs = np.log(selection.chirp_masses), np.log(np.maximum(selection.fractions, 1e-30))
-    values, vectors = np.linalg.eigh(np.exp(np.interp(np.log(chirp_masses), *logs)))
+    values, vectors = np.linalg.eigh(selection.of_pairs(MASSES[:, None], MASSES))
     largest = np.argsort(np.abs(values))[-_RANK:]
     return values[largest], np.ascontiguousarray(vectors[:, largest])

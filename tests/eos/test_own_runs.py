@@ -13,6 +13,9 @@ import bnspe
 from bnspe.data.observation import observe
 from bnspe.eos import checks
 from bnspe.eos.events import tasks
+from bnspe.inference import posterior
+from bnspe.inference.checkpoint import Checkpoint
+from bnspe.inference.problem import Method
 from bnspe.study import engine
 from eos_helpers import NAMES, factors, infer, load
 from helpers import FAR, FIXED, ROOT, SMALL, at_snr, envelope, problem_of, result_of, small
@@ -33,6 +36,19 @@ def tied_evidence(folder, name, *settings):
         small(*settings, *EOS_TIDES, f"priors.eos={name}"), folder / name, workers=1
     )
     return outcome.summary["evidence"]["log_bayes_factor"]
+
+
+def mean_tied_evidence(folder, name, *settings):
+    """Average over seeds of the inference alone, as one run's ln B errs by 0.06."""
+    (analysis,) = small(
+        *settings, *EOS_TIDES, f"priors.eos={name}", "sampler.name=importance"
+    ).analyses
+    problem, methods = (
+        problem_of(analysis),
+        [Method("binned", analysis.sampler, n, folder) for n in range(4)],
+    )
+    runs = [posterior.infer(problem, x, Checkpoint(None, ""), lambda _: None) for x in methods]
+    return np.mean([run.samples.log_bayes_factor for run in runs])
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +74,7 @@ def test_evidences_are_those_of_runs_with_each_eos_whatever_the_first_run_s_prio
 ):
     (settings, folder), names = distant, ["WFF1", "MPA1", "ALF2"]
     summary = ranked(tmp_path, folder, names)
-    direct = [tied_evidence(tmp_path, name, *settings) for name in names]
+    direct = [mean_tied_evidence(tmp_path, name, *settings) for name in names]
     ours = [summary["candidates"][name]["log_evidence"] for name in names]
     assert np.ptp(direct) > 2
     assert ours == pytest.approx(direct, abs=0.25)

@@ -40,7 +40,8 @@ def differences(config, outcome):
 @pytest.mark.slow
 def test_posterior_rows_have_bilbys_likelihood(tmp_path, name, band):
     black_holes = [f"injection.lambda_{star}=0" for star in "12"[: black_holes_of(name)]]
-    model = f"waveform.approximant={name}", *black_holes
+    model = [f"waveform.approximant={name}", *black_holes]
+    model += ["priors.mass_ratio=Constraint(0, 1)"] * (black_holes_of(name) == 1)
     config = small(*model, *LOW_SPINS, *band, "sampler.samples=100")
     assert np.abs(differences(config, bnspe.run(config, tmp_path))).max() < 0.1
 

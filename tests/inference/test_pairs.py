@@ -53,7 +53,20 @@ EFFECTS = {
         "injection.harmonic_scale=4",
         "priors.harmonic_scale=4",
     ],
+    "higher_modes": ["waveform.higher_modes=true"],
+    "precession": [
+        *(f"{table}.{x}" for table in ("injection", "priors") for x in ("tilt_1=1.2", "phi_12=0")),
+        *("injection.a_1=0.05", "priors.a_1=Uniform(0, 0.1)"),
+        *("injection.phi_jl=2", "priors.phi_jl=Uniform(1, 3)"),
+    ],
 }
+#: A source model brings its own modes and spins.
+PAIRS = [
+    pair
+    for pair in combinations(EFFECTS, 2)
+    if pair not in (("source_model", "higher_modes"), ("source_model", "precession"))
+]
+NEW_RANGES = {"shift": (-2, 2), "a_1": (0, 0.1), "phi_jl": (1, 3)}
 
 
 def config_of(folder, effects, *others):
@@ -76,11 +89,13 @@ def config_of(folder, effects, *others):
     np.savetxt(folder / "psd.txt", [[f, 4e-52] for f in np.geomspace(10, 2000, 400)])
     envelope(folder / "e.txt", 0.05, 0.05)
     settings = [line for effect in effects for line in EFFECTS[effect]]
+    if {"lal_model", "precession"} <= set(effects):
+        settings.append("waveform.approximant=IMRPhenomPv2_NRTidalv2")
     return bnspe.load_config(folder / "config.toml", [*settings, *others])
 
 
 def log_prior(effects, values):
-    ranges, total = RANGES | {"shift": (-2, 2)}, 0.0
+    ranges, total = RANGES | NEW_RANGES, 0.0
     for name, column in values.items():
         if name == "chirp_mass" and "source_frame" in effects:
             distances = Planck15.luminosity_distance(REDSHIFTS).value
@@ -93,12 +108,17 @@ def log_prior(effects, values):
     return total
 
 
-@pytest.mark.parametrize("effects", list(combinations(EFFECTS, 2)), ids="+".join)
+@pytest.mark.parametrize("effects", PAIRS, ids="+".join)
 def test_a_pair_of_effects_has_the_exact_posterior_and_evidence(tmp_path, effects):
     config = config_of(tmp_path, effects)
     outcome = bnspe.run(config, tmp_path / "run", workers=1)
-    samples, summary = samples_of(outcome), outcome.summary
-    names = [*RANGES, *(x for x in samples if x == "shift" or "_amplitude_" in x or "_phase_" in x)]
+    samples, summary, stated = (
+        samples_of(outcome),
+        outcome.summary,
+        config.analyses[0].stated_priors,
+    )
+    names = [*RANGES, *(x for x in samples if "_amplitude_" in x or "_phase_" in x)]
+    names += [x for x in NEW_RANGES if x in stated]
     names = [x for x in names if not (x == "lambda_1" and "equation_of_state" in effects)]
     middle, spread = samples[names].mean().to_numpy(), samples[names].std().to_numpy()
     # Wider than the run's posterior, so that it would show what that lacks.

@@ -96,3 +96,13 @@ def tool(*arguments, cwd):
 def rows_of(outdir):
     with (outdir / "table.csv").open(newline="", encoding="utf-8") as file:
         return [row | {"seconds": None} for row in csv.DictReader(file)]
+
+
+def tilted(largest):
+    """Give the settings of isotropic spins."""
+    priors = dict(a=f"Uniform(0, {largest})", tilt="Sine()")
+    return [f"priors.{kind}_{star}={prior}" for kind, prior in priors.items() for star in "12"]
+
+
+def injected(**values):
+    return [f"injection.{name}={value}" for name, value in values.items()]

@@ -11,10 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.eos.curves import Curves
-from bnspe.eos.events.likelihood_grids import mean_tides
 from bnspe.eos.events.nuisance import Integration, Nuisance, enough
 from bnspe.inference import weights
-from bnspe.physics.fixed_eos import within
 from bnspe.physics.parameters import BOTH_TIDES
 
 #: By level, the fewest points.
@@ -62,8 +60,11 @@ def _terms(
     moved = replace(points, stretches=stretches)
     if np.abs(stretches / points.stretches - 1).max() > _SAME_STRETCH:
         intrinsic_samples, values = _evaluated(integration, moved, uniforms, curves)
-    density = curves.densities(moved.masses).prod(axis=1) * (points.stretches / stretches) ** 2
-    log_weights = integration.log_weights_at(points, mean_tides(intrinsic_samples)[:, None])[:, 0]
+    rerun = integration.rerun
+    density = curves.densities(moved.masses[:, rerun.run.black_holes :]).prod(axis=1)
+    density *= (points.stretches / stretches) ** 2
+    tides = rerun.mean_tides(intrinsic_samples)
+    log_weights = integration.log_weights_at(points, tides[:, None])[:, 0]
     with np.errstate(divide="ignore"):
         return intrinsic_samples, values + log_weights + np.log(density / points.tried)
 
@@ -73,6 +74,6 @@ def _evaluated(
 ) -> tuple[NDArray, NDArray]:
     rerun, intrinsic_samples = integration.rerun, points.intrinsic_samples
     intrinsic_samples[:, BOTH_TIDES] = curves.tides(points.masses)
-    tides = within(intrinsic_samples, rerun.tide_limits)[:, BOTH_TIDES]
+    tides = rerun.within_limits(intrinsic_samples)
     intrinsic_samples = integration.ridge.with_tides(points.intrinsic_samples, tides)
     return intrinsic_samples, rerun.likelihood.log_likelihoods(intrinsic_samples, uniforms)

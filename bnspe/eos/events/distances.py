@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logsumexp
 
-from bnspe.eos.events.likelihood_grids import TIDE_OFFSET, USUAL_POWER, mean_tides, scaled
+from bnspe.eos.events.likelihood_grids import TIDE_OFFSET, USUAL_POWER, scaled
 from bnspe.eos.events.rerun import Rerun
 from bnspe.eos.events.ridge import Ridge
 from bnspe.errors import RunError
@@ -117,7 +117,7 @@ class Distances:
         """Weigh the points again with the templates at other tides, beyond what `moved` does."""
         rerun = self.rerun
         distances = rerun.likelihood.own_quadrature.extrinsic_samples[:, DISTANCE]
-        places = scaled(mean_tides(rerun.templates))
+        places = scaled(rerun.mean_tides(rerun.templates))
         places = places.mean() + places.std() * _KNOT_DEVIATIONS
         places = np.unique(np.clip(places, *scaled(rerun.tide_limits)))
         knots = np.unique(np.log(np.interp(_KNOT_FRACTIONS, self.below, self.distances)))
@@ -160,7 +160,7 @@ class Distances:
 
 def _is_possible(rerun: Rerun, distances: NDArray) -> NDArray | bool:
     """Tell where the source's chirp mass is one that the population has."""
-    if rerun.run.redshift is not None:
+    if rerun.run.redshift is not None or rerun.run.black_holes:
         return True
     stretches = rerun.run.stretches(distances)
     equal_masses = 2**0.2 * describe(rerun.templates)["chirp_mass"]
@@ -172,7 +172,7 @@ def _is_possible(rerun: Rerun, distances: NDArray) -> NDArray | bool:
 
 def _leverage(rerun: Rerun, distances: NDArray) -> float:
     """Give the fraction of the error of the tides that is owed to the redshift, from 0 to 1."""
-    stretches, tides = rerun.run.stretches(distances), mean_tides(rerun.templates)
+    stretches, tides = rerun.run.stretches(distances), rerun.mean_tides(rerun.templates)
     usual = np.median(tides)
     owed = USUAL_POWER * np.log(stretches).std() * usual / (usual + TIDE_OFFSET)
     return float(owed / np.hypot(owed, scaled(tides).std() * np.sqrt(TEMPER)))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from bilby.core.prior import DeltaFunction, PowerLaw, Prior, Uniform
+from bilby.core.prior import Constraint, DeltaFunction, PowerLaw, Prior, Uniform
 from bilby.gw.prior import UniformInComponentsChirpMass, UniformInComponentsMassRatio
 from numpy.typing import NDArray
 
@@ -21,9 +21,10 @@ from bnspe.physics.cosmology import cosmology_of, redshift
 from bnspe.physics.parameters import MASSES, TIDES
 from bnspe.physics.prior import IntrinsicPrior, is_free, rescale
 from bnspe.physics.waveforms.catalogue import load_waveform
+from bnspe.physics.waveforms.lal_models import black_holes_of
 from bnspe.readers.strain import Spans, Strain
 
-#: No two neutron stars have a smaller mass ratio.
+#: The mass ratios reach at least this low, as far as the waveform does.
 _LEAST_RATIO = 0.25
 #: The run's chirp masses are widened by this fraction.
 _CHIRP_MARGIN = 0.003
@@ -64,6 +65,11 @@ class FinishedRun:
     redshift: float | None
     masses: tuple[float, float]
 
+    @property
+    def black_holes(self) -> int:
+        """Give 1 if its waveform takes the heavier body for a black hole, and else 0."""
+        return black_holes_of(self.analysis.waveform.approximant)
+
     def stretches(self, distances: NDArray) -> NDArray:
         """Give one plus the redshift at distances in Mpc, or its host's at all of them."""
         if self.redshift is not None:
@@ -73,11 +79,12 @@ class FinishedRun:
 
 def wide_problem(run: FinishedRun) -> Problem:
     """Give the run's data with priors that are flat in the masses, over the waveform's domain."""
-    analysis, waveform = run.analysis, run.analysis.waveform
-    domain = load_waveform(waveform.approximant, analysis.frequencies).domain
+    analysis = run.analysis
+    bounds = load_waveform(analysis.waveform.approximant, analysis.frequencies).bounds
     ranges = IntrinsicPrior(analysis.priors).ranges
     priors = {n: prior for n, prior in analysis.priors.items() if n not in (*MASSES, *TIDES)}
-    least = max(domain.minimum_mass_ratio, _LEAST_RATIO)
+    of_population = 0.0 if run.black_holes else min(_LEAST_RATIO, run.masses[0] / run.masses[1])
+    least = max(bounds["mass_ratio"][0], of_population)
     # Stars with different priors on their spins keep their labels, if either may be the heavier.
     keeps_labels = ranges["mass_ratio"][1] > 1 and not _have_one_spin_prior(priors)
     lightest, heaviest = np.multiply(ranges["chirp_mass"], [1 - _CHIRP_MARGIN, 1 + _CHIRP_MARGIN])
@@ -88,6 +95,9 @@ def wide_problem(run: FinishedRun) -> Problem:
     least_tide, most_tide = tide_limits(analysis)
     for name in ("lambda_1", "lambda_2"):
         priors[name] = PowerLaw(_TIDE_POWER, max(least_tide, 1), most_tide)
+    if run.black_holes:
+        priors["lambda_1"] = DeltaFunction(0.0)
+        priors["mass_2"] = Constraint(*bounds["mass_2"])
     # With either fixed, the likelihood is a ridge too thin for any likelihood grid.
     if not is_free(time := priors["geocent_time"]):
         priors["geocent_time"] = time_prior({}, time.peak)
@@ -115,6 +125,10 @@ def _have_one_spin_prior(priors: Mapping[str, Prior]) -> bool:
 
 def samples_inside(problem: Problem, samples: pd.DataFrame) -> pd.DataFrame:
     """Move tides, such as those fixed at 0, just into the wide prior."""
-    low, high = problem.intrinsic.ranges["lambda_1"]
-    tides = samples[["lambda_1", "lambda_2"]].clip(low * 1.01, high * 0.99)
-    return samples.assign(**tides)
+    ranges = {name: problem.intrinsic.ranges[name] for name in ("lambda_1", "lambda_2")}
+    return samples.assign(
+        **{
+            name: samples[name].clip(low * 1.01, high * 0.99)
+            for name, (low, high) in ranges.items()
+        }
+    )

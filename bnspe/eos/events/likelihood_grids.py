@@ -8,6 +8,9 @@ A likelihood grid's axes are the mean tide, which is Λ̃ over the sum of its we
 *contrast*. That is 0 for equal tides, and 1 where the heavier star's is as small as the waveform's
 limits allow. A likelihood grid is evaluated at the contrast that most equations of state give, and
 on either side of it.
+
+Where the waveform takes the heavier body for a black hole, the mean tide is the star's own Λ, and
+the contrast has no effect.
 """
 
 import math
@@ -42,7 +45,8 @@ _BEND_RATIO = 3.0
 class Axis(NamedTuple):
     """The nodes in the mean tide, and the waveform's limits on each Λ.
 
-    Beyond the first and the last node, ln L falls by so much for each further step.
+    Beyond the first and the last node, ln L falls by so much for each further step. With
+    ``black_holes`` at 1, the heavier body is one whatever the equation of state.
     """
 
     start: float
@@ -52,11 +56,15 @@ class Axis(NamedTuple):
     highest: float
     fall_below: float = 0.0
     fall_above: float = 0.0
+    black_holes: float = 0.0
 
     @classmethod
-    def between(cls, ends: Sequence[float], size: int, limits: tuple[float, float]) -> "Axis":
+    def between(
+        cls, ends: Sequence[float], size: int, limits: tuple[float, float], black_holes: int = 0
+    ) -> "Axis":
         """Space nodes between two values of `scaled`."""
-        return cls(ends[0], (ends[1] - ends[0]) / (size - 1), size, *limits)
+        step = (ends[1] - ends[0]) / (size - 1)
+        return cls(ends[0], step, size, *limits, black_holes=black_holes)
 
     @property
     def tides(self) -> NDArray:
@@ -66,6 +74,8 @@ class Axis(NamedTuple):
 
     def pair(self, masses: NDArray, means: NDArray, side: int) -> NDArray:
         """Give both Λ, by pair of masses and by mean tide, on one of `SIDES`."""
+        if self.black_holes:
+            return np.broadcast_to(np.outer(means, [0, 1]), (len(masses), len(means), 2))
         fraction, usual = (each(masses)[:, None] for each in (heavier_fraction, _usual_deficit))
         room = np.minimum(means - self.lowest, (1 / fraction - 1) * (self.highest - means))
         heavier = means - np.minimum(usual * means, (1 - _REACH) * room) - side * _REACH * room
@@ -100,8 +110,10 @@ def _usual_deficit(masses: NDArray) -> NDArray:
     return 1 - 1 / (fraction + (1 - fraction) * (masses[:, 0] / masses[:, 1]) ** USUAL_POWER)
 
 
-def mean_tides(intrinsic_samples: NDArray) -> NDArray:
+def mean_tides(intrinsic_samples: NDArray, black_holes: int = 0) -> NDArray:
     """Give each binary's, in either order of its stars."""
+    if black_holes:
+        return intrinsic_samples[:, LAMBDA_2]
     first, second, _, _ = tidal_weights(*intrinsic_samples[:, BOTH_MASSES].T)
     return (first * intrinsic_samples[:, LAMBDA_1] + second * intrinsic_samples[:, LAMBDA_2]) / (
         first + second
@@ -117,8 +129,8 @@ class LikelihoodGrids:
     masses
         In the source's frame, with the heavier star first.
     table
-        By likelihood grid, node and contrast: the log of what multiplies the population's two
-        densities.
+        By likelihood grid, node and contrast: the log of what multiplies the population's density
+        of each star. A black hole's density is 1 for each solar mass.
     blocks
         The one of `BLOCKS` to which each belongs.
     """
@@ -169,17 +181,24 @@ class Stack:
         return np.concatenate([part.masses for part in self.parts])
 
     @cached_property
+    def has_black_hole(self) -> NDArray:
+        """Tell for each likelihood grid whether its waveform takes the heavier body for one."""
+        return np.repeat([part.axis.black_holes > 0 for part in self.parts], np.diff(self.starts))
+
+    @cached_property
     def _arrays(self) -> tuple[NDArray, ...]:
         tops = np.array([part.table.max() for part in self.parts])
         tables = [
             (part.table - top).swapaxes(0, 1).ravel()
             for part, top in zip(self.parts, tops, strict=True)
         ]
+        # The star stands in for a black hole too, so that the mean tide is the star's own.
+        stars = np.where(self.has_black_hole[:, None], self.masses[:, 1:], self.masses)
         return (
             self.starts,
             np.array([part.axis for part in self.parts], dtype=float),
-            np.clip((self.masses - LIGHTEST) / MASS_STEP, 0, len(MASSES) - 1.001),
-            np.array([heavier_fraction(self.masses), _usual_deficit(self.masses)]),
+            np.clip((stars - LIGHTEST) / MASS_STEP, 0, len(MASSES) - 1.001),
+            np.array([heavier_fraction(stars), _usual_deficit(stars)]),
             np.concatenate(tables, dtype=np.float32),
             tops,
         )
@@ -254,13 +273,14 @@ def _sum_part(
     is_beyond: NDArray,
 ) -> float:
     """Fill the last two arrays, and give the log evidence. Short loops keep the processor busy."""
-    start, step, size, lowest, highest, fall_below, fall_above = axis
+    start, step, size, lowest, highest, fall_below, fall_above, black_holes = axis
     nodes, sides, values = np.empty(len(places)), np.empty(len(places)), np.empty(len(places))
     for likelihood_grid in range(len(places)):
         heavy = places[likelihood_grid, 0]
         light = places[likelihood_grid, 1]
         fraction = heavier_fractions[likelihood_grid]
-        fractions[likelihood_grid] = _linear(density, heavy) * _linear(density, light)
+        of_heavier = 1.0 if black_holes else _linear(density, heavy)
+        fractions[likelihood_grid] = of_heavier * _linear(density, light)
         values[likelihood_grid] = _linear(deformability, heavy)
         nodes[likelihood_grid] = fraction * values[likelihood_grid] + (1 - fraction) * _linear(
             deformability, light

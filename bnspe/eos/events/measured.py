@@ -15,7 +15,7 @@ from bnspe.config import consistency
 from bnspe.config.eos_plan import SampledEvent
 from bnspe.errors import InputError
 from bnspe.physics import cosmology
-from bnspe.physics.parameters import BINARY, BOTH_MASSES, describe, heavier_first
+from bnspe.physics.parameters import BINARY, BOTH_MASSES, MASS_2, describe, heavier_first
 
 #: Simulations share these GPS times: 0, and that of bilby's examples, which is our default.
 _USUAL_TIMES = 0.0, 1126259642.413
@@ -55,6 +55,8 @@ class Measured:
         The GPS time of the merger, if known.
     summary
         That of its run, if bnspe made it.
+    black_holes
+        1 if its waveform takes the heavier body for one.
     """
 
     label: str
@@ -65,6 +67,7 @@ class Measured:
     is_redshifted: bool
     time: float | None
     summary: Mapping[str, Any] | None
+    black_holes: int = 0
 
     @classmethod
     def of_samples(cls, event: SampledEvent, entry: int) -> "Measured":
@@ -102,6 +105,9 @@ class Measured:
 
     def mass_warnings(self, limits: tuple[float, float]) -> list[str]:
         """Refuse, or warn of, masses that the population does not have."""
+        if self.black_holes:
+            masses = self.intrinsic_samples[:, MASS_2]
+            return consistency.lone_star_warnings(self.label, masses, limits)
         injected = []
         if truths := self.truths:
             assert self.summary is not None

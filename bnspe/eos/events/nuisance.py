@@ -47,8 +47,8 @@ class Nuisance:
     distances, stretches
         In Mpc, and one plus each redshift.
     log_weights
-        Their sum with the likelihood and the population's densities of the two source-frame
-        masses, over ``tried``, is the integral.
+        Their sum with the likelihood and the population's density of each star's source-frame
+        mass, over ``tried``, is the integral.
     numbers
         The place of each among those that were tried.
     """
@@ -171,7 +171,7 @@ class Integration:
         run, prior = self.rerun.run, self.ridge.coordinates.prior
         distances, log_fractions = self._distances(intrinsic_samples, fractions, rng)
         stretches = run.stretches(distances)
-        masses = intrinsic_samples[:, BOTH_MASSES] / stretches[:, None]
+        masses = intrinsic_samples[:, BOTH_MASSES][:, run.black_holes :] / stretches[:, None]
         lightest, heaviest = run.masses
         is_possible = np.all((masses >= lightest) & (masses <= heaviest), axis=1)
         (kept,) = np.nonzero(is_possible & np.isfinite(log_base + log_fractions))
@@ -180,7 +180,7 @@ class Integration:
             log_probability(prior.free[name], values[name]) for name in prior.mass_names
         )
         # Stars without labels stand for both of their orders.
-        orders = 2 if prior.ranges["mass_ratio"][1] <= 1 else 1
+        orders = 2 if prior.ranges["mass_ratio"][1] <= 1 and not run.black_holes else 1
         area = orders * values["mass_1"] ** 2 / values["chirp_mass"] / stretches[kept] ** 2
         log_weights = (log_base + log_fractions)[kept] - log_prior + np.log(area)
         return Nuisance(

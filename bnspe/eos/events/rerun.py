@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from bnspe.eos import checks
 from bnspe.eos.events.finished import FinishedRun, samples_inside, tide_limits, wide_problem
+from bnspe.eos.events.likelihood_grids import mean_tides
 from bnspe.inference import weights
 from bnspe.inference.approximate import Anchor, Revisited
-from bnspe.physics.parameters import DISTANCE
+from bnspe.physics.fixed_eos import within
+from bnspe.physics.parameters import BOTH_TIDES, DISTANCE
 
 #: The run's samples that are evaluated again.
 _COMPARED = 5
@@ -51,6 +53,16 @@ class Rerun:
     def tide_limits(self) -> tuple[float, float]:
         """Give the range of each Λ."""
         return tide_limits(self.run.analysis)
+
+    def mean_tides(self, intrinsic_samples: NDArray) -> NDArray:
+        """Give the variable along which its likelihood grids run."""
+        return mean_tides(intrinsic_samples, self.run.black_holes)
+
+    def within_limits(self, intrinsic_samples: NDArray) -> NDArray:
+        """Give the (n_binaries, 2) tides that stand for those of some binaries in the waveform."""
+        if self.run.black_holes:
+            return np.outer(np.clip(self.mean_tides(intrinsic_samples), *self.tide_limits), [0, 1])
+        return within(intrinsic_samples, self.tide_limits)[:, BOTH_TIDES]
 
     def stored_likelihood_error(self) -> float:
         """Give by how much the run's samples miss the ln L that they had."""

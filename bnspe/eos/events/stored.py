@@ -25,6 +25,7 @@ from bnspe.errors import InputError
 from bnspe.inference.approximate import LoudPath
 from bnspe.inference.exact import sampled_columns
 from bnspe.physics.prior import is_free
+from bnspe.physics.waveforms.lal_models import black_holes_of
 from bnspe.results import folder as run_folder
 from bnspe.results.summary import gaps_in, has_unmasked_gaps
 from bnspe.study import driver
@@ -91,6 +92,10 @@ class _Reader:
         selection = Selection.named(self.source.selection) or Selection.recorded(self.population)
         if selection is None and summary["injection"]:
             selection = Selection.named("none")
+        if selection is not None and _black_holes(folder, summary):
+            selection = replace(
+                selection, black_hole=summary["parameters"]["mass_1_source"]["median"]
+            )
         return Event(label, parts, selection, summary)
 
     def _run(self, folder: Path) -> FinishedRun:
@@ -167,7 +172,7 @@ def input_warnings(plan: EosPlan, own: Sequence[StoredEvents] = ()) -> list[str]
         for folder, label in _folders(source, study):
             summary = _summary(folder)
             event, of_host = Measured.of_run(folder, label, entry, summary, _host(source, summary))
-            measured.append(event)
+            measured.append(replace(event, black_holes=_black_holes(folder, summary)))
             warnings += _host_warnings(label, source, summary)
             # A drawn population has faint mergers, and some near the edges of its prior.
             warnings += of_host + ([] if study.get("population") else _run_warnings(label, summary))
@@ -175,6 +180,23 @@ def input_warnings(plan: EosPlan, own: Sequence[StoredEvents] = ()) -> list[str]
             warnings.append(f"{failed} of the runs in {source.folder} failed, and are left out.")
     warnings += repeat_warnings(measured)
     return warnings + [line for x in measured for line in x.mass_warnings(plan.masses.bounds)]
+
+
+def _black_holes(folder: Path, summary: Mapping[str, Any]) -> int:
+    """Give how many bodies a run's models take for black holes, which must leave a star."""
+    names = summary["waveform"] if "comparison" in summary else [summary["waveform"]]
+    counts = {black_holes_of(name) for name in names}
+    if len(counts) > 1:
+        raise InputError(
+            f"{folder}: its models disagree on which bodies are black holes; list the folder of "
+            f"one of them under eos.events, from {folder / 'models'}"
+        )
+    if counts == {2}:
+        raise InputError(
+            f"{folder}: {names[0]} is a model of two black holes, which tell nothing of matter; "
+            "leave the event out, or recover it with tides"
+        )
+    return counts.pop()
 
 
 def _host(source: StoredEvents, summary: Mapping[str, Any]) -> float | None:

@@ -13,7 +13,6 @@ from bnspe.eos.events.likelihood_grids import (
     USUAL_POWER,
     Axis,
     LikelihoodGrids,
-    mean_tides,
     scaled,
 )
 from bnspe.eos.events.nuisance import Integration, Nuisance, enough
@@ -132,7 +131,7 @@ def tabulate(
 def _first_ends(rerun: Rerun) -> NDArray:
     if rerun.anchor is None:
         return np.array([-np.inf, np.inf])
-    places = scaled(mean_tides(rerun.templates))
+    places = scaled(rerun.mean_tides(rerun.templates))
     return places.mean() + _SPAN * places.std() * np.array([-1, 1])
 
 
@@ -143,7 +142,8 @@ def _deep_enough(
     while True:
         ends = np.clip(ends, *scaled(limits))
         steps = max(_STEPS, np.ptp(ends) / _LONGEST_STEP) * _MORE_STEPS**level
-        axis = Axis.between(ends.tolist(), stride * int(np.ceil(steps / stride)) + 1, limits)
+        size = stride * int(np.ceil(steps / stride)) + 1
+        axis = Axis.between(ends.tolist(), size, limits, integration.rerun.run.black_holes)
         found = _evaluate(integration, points, axis, level, rng)
         profile = found.likelihood_grids.profile
         if not (is_high := (profile[[0, -1]] > profile.max() - DEPTH) & axis.is_open).any():
@@ -173,6 +173,8 @@ def _evaluate(
         return values.reshape(-1, len(means))
 
     def beside(side: int) -> NDArray:
+        if axis.black_holes:
+            return middle
         known = along(axis.tides[::stride], side)
         changes = CubicSpline(nodes[::stride], _finite(known - middle[:, ::stride]), axis=1)(nodes)
         # A spline swings beside a cliff, but ln L passes no value that the likelihood grid has

@@ -26,7 +26,9 @@ from bnspe.physics.parameters import describe
 from bnspe.physics.prior import IntrinsicPrior
 
 #: Of a file in ``eos/events``.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+#: The one before has an axis without `Axis.black_holes`.
+_READABLE = 2, FORMAT_VERSION
 _TABLE, _CHECK = range(2)
 
 
@@ -73,7 +75,7 @@ class Tabulated:
                 arrays = {name: file[name][()] for name in file}
         except OSError:
             return None
-        if numbers.get("format_version") != FORMAT_VERSION:
+        if numbers.get("format_version") not in _READABLE:
             return None
         start, step, size, *rest = arrays["axis"].tolist()
         first, *others = (

@@ -79,13 +79,15 @@ def _stars_of_events(
     marks = np.arange(len(likelihood.parts))[:, None] + rng.uniform(
         1e-9, 1 - 1e-9, (len(likelihood.parts), count)
     )
-    masses = stack.masses[np.searchsorted(below, marks)]
-    stars, has_black_holes = hypothesis.stars, likelihood.population.masses.has_black_holes
-    if not has_black_holes:  # the population's edge is as wide as a step of the grid
-        masses = np.minimum(masses, stars.maximum_mass)
-    horizons = 2 * SOLAR_MASS * masses
-    radii = np.where(masses > stars.maximum_mass, horizons, stars.radii(masses))
-    drawn = [masses, radii, stars.deformabilities(masses, has_black_holes)]
+    chosen, stars = np.searchsorted(below, marks), hypothesis.stars
+    masses = stack.masses[chosen]
+    is_black_hole = stack.has_black_hole[chosen][..., None] & [True, False]
+    if likelihood.population.masses.has_black_holes:
+        is_black_hole |= masses > stars.maximum_mass
+    # The population's edge is as wide as a step of the grid.
+    masses = np.where(is_black_hole, masses, np.minimum(masses, stars.maximum_mass))
+    radii = np.where(is_black_hole, 2 * SOLAR_MASS * masses, stars.radii(masses))
+    drawn = [masses, radii, np.where(is_black_hole, 0.0, stars.deformabilities(masses))]
     return np.concatenate(drawn, axis=-1), np.add.reduceat(
         of_parts * stack.fractions_beyond(terms), firsts[:-1]
     )

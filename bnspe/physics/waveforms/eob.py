@@ -14,6 +14,7 @@ from bnspe.physics.waveforms.waveform import inclined
 from surrogate import ending
 from surrogate.domain import MEGAPARSEC_SECONDS, SOLAR_MASS_SECONDS
 from surrogate.kernels import FACE_ON
+from surrogate.modes import REACH
 from surrogate.training import generator
 from surrogate.training.precondition import Waveform
 from surrogate.training.recipes import RECIPES
@@ -35,15 +36,21 @@ def eob_polarizations(
     source: Mapping[str, float],
     minimum_frequency: float,
     reference_frequency: float,
+    has_whole_modes: bool = False,
 ) -> dict[str, NDArray]:
-    """Make a signal whose heavier star is the first; ``name`` tells the physics."""
+    """Make a signal whose heavier star is the first; ``name`` tells the physics.
+
+    If it ``has_whole_modes``, each fills the band. Otherwise they begin when the (2,2) mode enters
+    the band, so that they lie within its segment.
+    """
     known = [f"{recipe}{suffix}" for recipe in RECIPES for suffix in ("", HIGHER_MODES)]
     if name not in known:
         raise ValueError(f"unknown physics; {suggestion(name, known)}")
     physics = RECIPES[name.removesuffix(HIGHER_MODES)].physics
     mass_1, mass_2, *tides_and_spins = (source[key] for key in BINARY)
     total, shape = mass_1 + mass_2, np.array([mass_2 / mass_1, *tides_and_spins])
-    start = min(_EARLY * total * min(minimum_frequency, reference_frequency), _LATEST_START)
+    lowest = minimum_frequency * (REACH / _RISE if has_whole_modes else 1)
+    start = min(_EARLY * total * min(lowest, reference_frequency), _LATEST_START)
     factors: dict[tuple[int, int], NDArray] = {}
     if name in RECIPES:
         mode = generator.generate(shape, physics, start)
@@ -51,7 +58,7 @@ def eob_polarizations(
         mode, factors = generator.generate_with_higher_modes(shape, physics, start)
     waveform, seconds = Waveform(mode, mass_2 / mass_1), total * SOLAR_MASS_SECONDS
     reference, first = waveform.times_at(
-        2 * np.pi * seconds * np.array([reference_frequency, minimum_frequency])
+        2 * np.pi * seconds * np.array([reference_frequency, lowest])
     )
     offset = 2 * source["phase"] - waveform.in_time(np.array([reference]))[1][0]
     size = waveform.eta * seconds / (source["luminosity_distance"] * MEGAPARSEC_SECONDS)
@@ -68,7 +75,6 @@ def eob_polarizations(
     if not factors:
         return strain
 
-    # They begin when the (2,2) mode enters the band, so that they too lie within the segment.
     step = 1 / (time_series.sampling_rate(frequencies) * seconds)
     peak = int(-first / step)
     times = step * np.arange(-peak, ending.LENGTH / waveform.peak_frequency / step)

@@ -41,6 +41,8 @@ class LalModel:
         The range of each parameter of one body that is narrower than the domain's.
     highest_tide
         The Λ̃ up to which its merger is sound. Beyond it only the inspiral is.
+    fills_nyquist
+        Whether bilby's grid has its signal at the Nyquist frequency too.
     """
 
     domain: Domain
@@ -50,6 +52,7 @@ class LalModel:
     black_holes: int = 0
     limits: tuple[tuple[str, tuple[float, float]], ...] = ()
     highest_tide: float = math.inf
+    fills_nyquist: bool = False
 
 
 #: LAL itself sets no limits. These hold bilby's default priors, and stars down to half a solar
@@ -73,20 +76,23 @@ _OLD_PHENOM = replace(_PHENOM, highest_tide=_OLD_FITS)
 _OLD_SEOBNR = replace(_SEOBNR, highest_tide=_OLD_FITS)
 #: Black holes ring down, until these models are cut off at 0.2, and IMRPhenomX at 0.3.
 _PHENOM_BBH = replace(_PHENOM, reach=0.2, black_holes=2)
-_PHENOM_X_BBH = replace(_PHENOM_BBH, reach=0.3)
-#: LAL refuses a heavier or a softer star. The model was tuned to stars that do not spin, and to
-#: mass ratios down to 1/15 (arXiv:2002.08383).
+_PHENOM_X_BBH = replace(_PHENOM_BBH, reach=0.3, fills_nyquist=True)
+#: LAL refuses a heavier or a softer star, and a more negative χ1 can give no signal. The model
+#: was tuned to stars that do not spin, and to mass ratios down to 1/15 (arXiv:2002.08383).
 _NSBH = replace(
     _PHENOM,
     domain=replace(_WIDE, minimum_mass_ratio=1 / 15),
-    reach=0.2,
+    reach=math.inf,
     black_holes=1,
-    limits=(("mass_2", (0.0, 3.0)), ("lambda_2", (0.0, 5000.0)), ("chi_2", (-0.5, 0.5))),
+    limits=(
+        *(("mass_2", (0.0, 3.0)), ("lambda_2", (0.0, 5000.0))),
+        *(("chi_1", (-0.9, 0.9)), ("chi_2", (-0.5, 0.5))),
+    ),
 )
 
 #: The models that can recover a signal.
 RECOVERY_MODELS = {
-    "TaylorF2": LalModel(_WIDE, reach=math.inf, merges=False, origin_bins=()),
+    "TaylorF2": LalModel(_WIDE, reach=math.inf, merges=False, origin_bins=(), fills_nyquist=True),
     "IMRPhenomD_NRTidal": _OLD_PHENOM,
     "IMRPhenomD_NRTidalv2": _OLD_PHENOM,
     "IMRPhenomPv2_NRTidal": _OLD_PHENOM,

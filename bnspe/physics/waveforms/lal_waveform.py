@@ -64,7 +64,7 @@ class LalWaveform(Waveform):
     @property
     def maximum_frequency(self) -> float:
         grid = self.frequencies
-        return grid.nyquist - grid.step / 2 if self.model.merges else grid.nyquist
+        return grid.nyquist if self.model.fills_nyquist else grid.nyquist - grid.step / 2
 
     @property
     def longest_time_step(self) -> float:

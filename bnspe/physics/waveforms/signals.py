@@ -143,7 +143,7 @@ class SignalModel:
         The ``source`` has the heavier star first, and its spins both as `BINARY` and as angles.
         """
         physics, parts = self.physics, {}
-        if not physics.higher_modes:
+        if not physics.higher_modes or self.has_own_modes:
             return physics.corrected(dominant, frequencies, source, grid)
         waveform, binary = load_waveform(self.approximant, grid), parameters.to_binary(source)
         in_plane = columns_of(source)[:, IN_PLANE_SPINS]
@@ -179,8 +179,8 @@ class SignalModel:
         if name.startswith(_GENERATOR):
             from bnspe.physics.waveforms.eob import eob_polarizations  # the training code is slow
 
-            physics = name.removeprefix(_GENERATOR)
-            return eob_polarizations(physics, frequencies, source, lowest, reference)
+            physics, is_whole = name.removeprefix(_GENERATOR), self.physics.higher_modes
+            return eob_polarizations(physics, frequencies, source, lowest, reference, is_whole)
         if not is_surrogate(name):
             known = [*surrogate.MODELS, *lal_models.lal_names()]
             name = name.removeprefix("LAL:")
