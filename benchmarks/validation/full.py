@@ -18,6 +18,7 @@ from validation.cases import CASES, RELEASE
 STUDIES = (
     *("pp", "pp_spin", "pp_faint", "pp_phenom", "pp_imperfect"),
     *("pp_et", "pp_et_ce", "pp_et_imperfect", "pp_own_physics"),
+    *("pp_precession", "pp_higher_modes"),
 )
 #: A study passes if its joint p-value, and each parameter's, is above these.
 _JOINT_P, _SINGLE_P = 0.01, 0.001
@@ -214,6 +215,7 @@ CHECKS: dict[str, Callable[[Path], dict]] = {
         name: partial(script, name, argument=_reused)
         for name in ("against_bilby", "against_bilby_calibration", "against_bilby_source_model")
     },
+    "against_generator": partial(script, "against_generator", argument=None),
     "loudest_with_calibration": _loudest_with_calibration,
     "evidence_scatter": _evidence_scatter,
     **{name: partial(script, name) for name in ("evidence_pp", "eos_evidences", "eos_pp")},

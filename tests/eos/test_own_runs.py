@@ -40,13 +40,9 @@ def tied_evidence(folder, name, *settings):
 
 def mean_tied_evidence(folder, name, *settings):
     """Average over seeds of the inference alone, as one run's ln B errs by 0.06."""
-    (analysis,) = small(
-        *settings, *EOS_TIDES, f"priors.eos={name}", "sampler.name=importance"
-    ).analyses
-    problem, methods = (
-        problem_of(analysis),
-        [Method("binned", analysis.sampler, n, folder) for n in range(4)],
-    )
+    (analysis,) = small(*settings, *EOS_TIDES, f"priors.eos={name}").analyses
+    methods = [Method("binned", analysis.sampler, seed, folder) for seed in range(3)]
+    problem = problem_of(analysis)
     runs = [posterior.infer(problem, x, Checkpoint(None, ""), lambda _: None) for x in methods]
     return np.mean([run.samples.log_bayes_factor for run in runs])
 
@@ -70,15 +66,20 @@ def distant(tmp_path_factory):
 
 @pytest.mark.slow
 def test_evidences_are_those_of_runs_with_each_eos_whatever_the_first_run_s_prior(
-    distant, tmp_path
+    distant, tmp_path, monkeypatch
 ):
     (settings, folder), names = distant, ["WFF1", "MPA1", "ALF2"]
-    summary = ranked(tmp_path, folder, names)
+    ours, build = [], tasks.build
+    for seed in range(3):  # a table's key is its seed
+        monkeypatch.setattr(
+            tasks, "build", lambda run, key, *x, n=seed: build(run, key + "1" * n, *x)
+        )
+        candidates = ranked(tmp_path, folder, names, str(seed))["candidates"]
+        ours.append([candidates[name]["log_evidence"] for name in names])
     direct = [mean_tied_evidence(tmp_path, name, *settings) for name in names]
-    ours = [summary["candidates"][name]["log_evidence"] for name in names]
     assert np.ptp(direct) > 2
-    assert ours == pytest.approx(direct, abs=0.25)
-    assert np.ptp(np.subtract(ours, direct)) < 0.2
+    assert np.abs(np.subtract(ours, direct)).max() < 0.25
+    assert np.ptp(np.mean(ours, axis=0) - direct) < 0.2
 
 
 @pytest.mark.slow

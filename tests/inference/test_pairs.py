@@ -134,6 +134,7 @@ def test_a_pair_of_effects_has_the_exact_posterior_and_evidence(tmp_path, effect
     fixed = {name: x for name, x in fixed.items() if not name.startswith("mass_")}
     for row in np.flatnonzero(np.isfinite(log_weights)):
         own = fixed | {"mass_ratio": 0.7} | {name: values[name][row] for name in names}
+        own |= {"chi_1": own["a_1"] * np.cos(own["tilt_1"])} if "a_1" in names else {}
         log_weights[row] += likelihood.log_likelihood_ratio(own)
     weights = special.softmax(log_weights)
     effective = 1 / np.sum(weights**2)
@@ -151,7 +152,8 @@ def test_a_pair_of_effects_has_the_exact_posterior_and_evidence(tmp_path, effect
 def test_each_effect_matters_there(tmp_path, effect):
     """Leaving it out moves ln L at the truth by more than 1, or else the prior or the tides."""
     analysis, plain = (
-        config_of(tmp_path, x, "data.noise=zero").analyses[0] for x in ([effect], [])
+        config_of(tmp_path, x, "data.noise=zero", "data.duration=64").analyses[0]
+        for x in ([effect], [])
     )
     truth = analysis.injection.parameters
     if effect == "source_frame":

@@ -123,9 +123,8 @@ class Distances:
         knots = np.unique(np.log(np.interp(_KNOT_FRACTIONS, self.below, self.distances)))
         usual, rows = fractions @ _hats(np.log(distances), knots) / fractions.sum(), []
         for tide in np.clip(np.exp(places) - TIDE_OFFSET, *rerun.tide_limits):
-            own = ridge.with_tides(
-                ridge.without_tides(templates), np.full((len(templates), 2), tide)
-            )
+            pair = np.array([0.0 if rerun.run.black_holes else tide, tide])
+            own = ridge.with_tides(ridge.without_tides(templates), pair)
             found = np.zeros(len(knots))
             for log_weights, value in zip(
                 rerun.likelihood.quadrature_weights(own)[0],

@@ -143,7 +143,7 @@ class Bridge:
             return self
         if not problem.has_harmonics:
             return replace(self, _targets=(self.approximant, self._own_polarizations(particles)))
-        snr = float(np.sqrt(np.nanmax(particles.norms) / self.first_temper))
+        snr = float(np.sqrt(2 * max(particles.log_likelihoods.max(), 1) / self.first_temper))
         signal = self._harmonics(particles, Snrs(snr, _USUAL_SIDEBAND))
         if problem.spins is not None:
             best = particles.best
