@@ -248,6 +248,8 @@ HARMONICS_EFFICIENCY = 0.05
 SUSPECT_SIDEBAND = 5.1
 #: It leaves one of this SNR in one run of a thousand.
 MISSED_SIDEBAND = 5.7
+#: With harmonics, an error of the correction's ln Z above this means about ten families or fewer.
+FEW_FAMILIES_ERROR = 0.3
 #: A sample whose ln weight lies this far below the median fits three standard deviations away.
 LOST_WEIGHT = 5.0
 #: One step to another waveform may lose this fraction of the samples in that way.
@@ -381,6 +383,17 @@ def unseen_parameter_warnings(names: Sequence[str]) -> list[str]:
         "If other masses or spins make up for that, the posterior may lack this part. Give a "
         "change of phase as waveform.correction, which the first stage follows, or compare with "
         'likelihood.name = "exact".'
+    ]
+
+
+def lost_family_warnings(evidence_error: float) -> list[str]:
+    """Warn if few of the first samples have descendants, which the error of ln Z shows."""
+    if evidence_error <= FEW_FAMILIES_ERROR:
+        return []
+    return [
+        f"The samples descend from about {evidence_error**-2:.0f} of the first stage's, so ln B "
+        f"errs by {evidence_error:.1f} or more, and separate peaks may have the wrong weights or "
+        'be missing. Raise sampler.samples, or compare with likelihood.name = "exact".'
     ]
 
 

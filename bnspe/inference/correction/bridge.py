@@ -98,6 +98,12 @@ class Bridge:
         return physics.source_model is not None or physics.needs_extrinsic
 
     @property
+    def only_adds_harmonics(self) -> bool:
+        """Tell whether L is L_A with weak parts added, and ln p_t is linear in t."""
+        is_linear = self.first_temper == 1
+        return self.problem.has_harmonics and is_linear and not self.has_other_dominant_mode
+
+    @property
     def _is_unbinned(self) -> bool:
         physics, names = self.problem.physics, self.problem.intrinsic.new_parameters
         return self.level > 0 and bool(physics.functions or physics.corrections(names))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +49,10 @@ _CONFINING_LEFT = 0.5
 #: The particles on the way are as many as the wanted samples, but within these limits.
 _FEWEST_PARTICLES = 800
 _MOST_PARTICLES = 1500
+#: With harmonics they come from a pool that is up to so many times as large.
+_POOL = 60
+#: If one step has left a sideband in the data, the moves start no further than this.
+_SUSPECT_START = 0.3
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,14 @@ class Corrected:
     warnings: tuple[str, ...] = ()
 
 
+class _Start(NamedTuple):
+    """Particles, with the logs of their weights to p_t at some ``progress`` t."""
+
+    particles: Particles
+    log_weights: NDArray
+    progress: float
+
+
 def correct(
     sample: Callable[[int], FirstStage],
     bridge: Bridge,
@@ -104,7 +117,7 @@ def correct(
     checks.TooNarrow
         If the first stage does not cover the start of the bridge.
     """
-    size = int(np.clip(wanted, _FEWEST_PARTICLES, _MOST_PARTICLES))
+    size = _size_for(wanted)
     surplus = _OTHER_WAVEFORM_SURPLUS if bridge.has_other_waveform else SURPLUS
     count = round(surplus * wanted) if bridge.first_temper == 1 else size
     while True:
@@ -115,25 +128,34 @@ def correct(
         may_be_wider = bool(bridge.problem.unseen_parameters) and checks.may_fit_elsewhere(
             of_likelihood[of_prior > -np.inf]
         )
-        if may_be_wider or not _is_one_step(bridge, of_likelihood, of_prior, least_efficiency):
+        is_one_step = not may_be_wider and _is_one_step(
+            bridge, of_likelihood, of_prior, least_efficiency
+        )
+        if not (is_one_step or bridge.only_adds_harmonics):
             break
         particles, log_weights = _gathered(first, proposed, bridge, 1.0, wanted, rng)
-        is_enough = ancestry.is_enough(particles.ancestors, log_weights, wanted)
-        if is_enough or (first.is_fixed and weights.efficiency(log_weights) > least_efficiency):
+        is_enough, furthest = ancestry.is_enough(particles.ancestors, log_weights, wanted), 1.0
+        is_whole = first.is_fixed and weights.efficiency(log_weights) > least_efficiency
+        if is_one_step and (is_enough or is_whole):
             rows = first.rows if first.is_fixed else weights.rows_for(wanted)
             done = reweighted(bridge, particles, log_weights, rows, rng)
             if not checks.may_have_missed(bridge.unexplained_sideband(done.particles)):
                 return done
+            furthest = _SUSPECT_START
         if first.is_fixed or bridge.problem.has_harmonics:
             break
         checks.require_few_samples(count / wanted)
         count *= 2
-    particles, log_weights = _gathered(
-        first, proposed, replace(bridge, copies=1), 0.0, size // 3, rng
-    )
-    done = _annealed(bridge, mover_for, particles, log_weights, size, wanted, rng)
+    if bridge.only_adds_harmonics:
+        start = _stepped_back(bridge, particles, log_weights, furthest, size)
+    else:
+        one_copy = replace(bridge, copies=1)
+        start = _Start(*_gathered(first, proposed, one_copy, 0.0, size // 3, rng), progress=0.0)
+    done = _annealed(bridge, mover_for, start, size, wanted, rng)
     warnings = checks.distant_model_warnings(done.steps) if bridge.has_other_dominant_mode else []
     warnings += checks.sideband_warnings(bridge.unexplained_sideband(done.particles))
+    if bridge.problem.has_harmonics:
+        warnings += checks.lost_family_warnings(done.error)
     if may_be_wider:
         warnings += checks.unseen_parameter_warnings(bridge.problem.unseen_parameters)
     return replace(done, warnings=tuple(warnings))
@@ -154,6 +176,11 @@ def reweighted(
         weights.efficiency(log_weights),
         steps=1,
     )
+
+
+def _size_for(wanted: int) -> int:
+    """Give the number of particles on the way."""
+    return int(np.clip(wanted, _FEWEST_PARTICLES, _MOST_PARTICLES))
 
 
 def _probed(
@@ -201,7 +228,10 @@ def _gathered(
         if ancestry.is_enough(ancestors, of_likelihood + of_prior, wanted):
             break
         if may_anneal and weights.efficiency(of_copies) < checks.HARMONICS_EFFICIENCY:
-            break
+            size = _size_for(wanted)
+            is_start = weights.effective_size(of_likelihood + of_prior) >= _KEPT * size
+            if is_start or len(ancestors) >= _POOL * size:
+                break
     checks.require_within_prior(weights.effective_size(of_prior))
     if not may_anneal:
         checks.require_covered(weights.efficiency(of_copies))
@@ -218,19 +248,40 @@ def _portions(first: FirstStage, proposed: Particles, has_harmonics: bool) -> It
             yield particles[order[start::count]]
 
 
+def _stepped_back(
+    bridge: Bridge, particles: Particles, log_weights: NDArray, furthest: float, size: int
+) -> _Start:
+    """Take a large pool from p_1 back to the ``furthest`` p_t at which enough of it is effective.
+
+    The pool costs about as much as one step with its moves, and replaces the first four or five.
+    """
+    if furthest == 1 and weights.effective_size(log_weights) >= _KEPT * size:
+        return _Start(particles, log_weights, 1.0)
+    gains, is_inside = np.zeros(len(particles)), log_weights > -np.inf
+    gains[is_inside] = particles.log_likelihoods[is_inside]
+    gains[is_inside] -= bridge.at(0.0, particles[is_inside]).log_likelihoods
+    checks.require_covered(weights.efficiency((log_weights - gains)[is_inside]))
+    progress = _longest_step(
+        lambda t: weights.effective_size(log_weights - (1 - t) * gains) >= _KEPT * size, furthest
+    )
+    losses = (1 - progress) * gains
+    particles = replace(particles, log_likelihoods=particles.log_likelihoods - losses)
+    return _Start(particles, log_weights - losses, progress)
+
+
 def _annealed(
     bridge: Bridge,
     mover_for: Callable[[Bridge, Particles], Mover],
-    particles: Particles,
-    log_weights: NDArray,
+    start: _Start,
     size: int,
     wanted: int,
     rng: np.random.Generator,
 ) -> Corrected:
-    """Take weighted particles of p_0 along the bridge."""
+    """Take weighted particles along the rest of the bridge."""
+    particles, log_weights, progress = start
     origins, efficiency = particles.ancestors, weights.efficiency(log_weights)
     mover = mover_for(bridge, particles[log_weights > -np.inf])
-    log_ratio, progress, steps = weights.log_mean(log_weights), 0.0, 1
+    log_ratio, steps = weights.log_mean(log_weights), 1
     is_flat = bridge.first_temper == 1 and not bridge.has_other_waveform
     while progress < 1 and not is_flat:
         particles = particles[ancestry.resample(particles.ancestors, log_weights, size, rng)]
@@ -264,10 +315,15 @@ def _next_progress(bridge: Bridge, particles: Particles, progress: float) -> flo
         left *= 1 - _CONFINING_LEFT
     elif bridge.problem.unseen_parameters and left > _NEGLIGIBLE_POWER:
         left *= 1 - _APPROXIMANT_LEFT
-    if keeps_enough(left):
-        return 1.0 if left == 1 - progress else progress + left
-    short, long = _SHORTEST_STEP * left, left
+    step = _longest_step(keeps_enough, left)
+    return 1.0 if step == 1 - progress else progress + step
+
+
+def _longest_step(keeps_enough: Callable[[float], bool], most: float) -> float:
+    if keeps_enough(most):
+        return most
+    short, long = _SHORTEST_STEP * most, most
     for _ in range(_BISECTIONS):
         middle = (short * long) ** 0.5
         short, long = (middle, long) if keeps_enough(middle) else (short, middle)
-    return progress + short
+    return short

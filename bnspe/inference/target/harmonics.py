@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from bnspe.inference.binning.quintic import quintic
 from bnspe.inference.binning.summary_data import Terms
 from bnspe.inference.problem import Problem
 from bnspe.inference.target import signals
@@ -18,12 +19,17 @@ from bnspe.inference.target.harmonic_nodes import Harmonic
 from bnspe.physics.added.waveform import CorrectedWaveform
 from bnspe.physics.parameters import BINARY, DISTANCE, PHASE, THETA_JN, TIME
 from bnspe.physics.precessing_spins import IN_PLANE_SPINS, PHI_JL
+from surrogate.compiled import kernel
 from surrogate.modes import DOMINANT, Coprecessing, circular_polarizations
 
 #: The waveforms of the latest binaries are kept until they fill once or twice so many bytes.
 _KEPT_BYTES = 2**27
 #: So many are made at once.
 _BATCH = 128
+#: The response is interpolated between frequencies so far apart in their log, to about 1e-6.
+_RESPONSE_STEP = 0.08
+#: So many of those lie beyond each end of a harmonic's nodes.
+_BEYOND = 2
 
 
 class Waveforms:
@@ -98,18 +104,32 @@ class Harmonics:
     def __call__(
         self, intrinsic_samples: NDArray, extrinsic_samples: NDArray
     ) -> tuple[Terms, NDArray]:
-        problem, harmonics = self.problem, self._harmonics
         phases, (right, left) = self.polarizations(intrinsic_samples, extrinsic_samples)
-        of_nodes = np.concatenate([np.full(len(each.nodes), each.m) for each in harmonics])
-        delays, of_right, of_left = problem.response.circular_patterns(
-            self.nodes,
-            intrinsic_samples,
-            extrinsic_samples,
-            problem.extrinsic.trigger_time,
-            of_nodes,
-        )
-        terms = self.data.terms(intrinsic_samples, phases, extrinsic_samples[:, [TIME]] + delays)
-        return terms, of_right * right[:, None] + of_left * left[:, None]
+        response = self.problem.response
+        samples = intrinsic_samples, extrinsic_samples, self.problem.extrinsic.trigger_time
+        if response.has_rotation:
+            frequencies, of_frequencies, places = self._for_response
+            delays, *patterns = response.circular_patterns(frequencies, *samples, of_frequencies)
+            strains = _interpolated_strains(*patterns, places, right, left)
+        else:
+            delays, of_right, of_left = response.circular_patterns(self.nodes, *samples)
+            strains = of_right * right[:, None] + of_left * left[:, None]
+        arrivals = extrinsic_samples[:, [TIME]] + delays
+        return self.data.terms(intrinsic_samples, phases, arrivals), strains
+
+    @cached_property
+    def _for_response(self) -> tuple[NDArray, NDArray, NDArray]:
+        """Give the response's few frequencies, their m, and the nodes' indices among them."""
+        frequencies, of_frequencies, places = np.empty((3, 0))
+        for harmonic in self._harmonics:
+            logs = np.log(harmonic.nodes)
+            steps = (logs - logs[0]) / _RESPONSE_STEP + _BEYOND
+            count = int(steps[-1]) + _BEYOND + 2
+            places = np.append(places, len(frequencies) + steps)
+            own = np.exp(logs[0] + _RESPONSE_STEP * (np.arange(count) - _BEYOND))
+            frequencies = np.append(frequencies, own)
+            of_frequencies = np.append(of_frequencies, np.full(count, harmonic.m))
+        return frequencies, of_frequencies, places
 
     def polarizations(
         self, intrinsic_samples: NDArray, extrinsic_samples: NDArray
@@ -152,3 +172,31 @@ class Harmonics:
         fiducial_phase, fiducial_factor = waveform.change(frequencies, intrinsic_samples)
         signal.phase[:] += phase - fiducial_phase
         signal.amplitude[:] *= factor / np.maximum(fiducial_factor, 1e-300)
+
+
+@kernel
+def _interpolated_strains(
+    of_right: NDArray, of_left: NDArray, places: NDArray, right: NDArray, left: NDArray
+) -> NDArray:
+    """Give (n_samples, n_detectors, n_nodes) strains, from each circular polarization's pattern.
+
+    The patterns are (n_samples, n_detectors, n_frequencies) arrays, and the nodes lie at ``places``
+    of their last axis.
+    """
+    out = np.empty((len(right), of_right.shape[1], len(places)), dtype=np.complex128)
+    firsts, weights = np.empty(len(places), dtype=np.uint64), np.empty((len(places), 6))
+    for node, place in enumerate(places):
+        firsts[node], own = quintic(place, of_right.shape[2])
+        for step in range(6):
+            weights[node, step] = own[step]
+    for row in range(len(out)):
+        for detector in range(out.shape[1]):
+            patterns = of_right[row, detector], of_left[row, detector]
+            for node in range(len(places)):
+                first = second = 0j
+                for step in range(6):
+                    at, weight = firsts[node] + np.uint64(step), weights[node, step]
+                    first += complex(weight * patterns[0][at].real, weight * patterns[0][at].imag)
+                    second += complex(weight * patterns[1][at].real, weight * patterns[1][at].imag)
+                out[row, detector, node] = first * right[row, node] + second * left[row, node]
+    return out
