@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import ROOT, release, run_into, whole_run
+from timing import PAPER, ROOT, release, run_into, whole_run
 
 from validation import quick
 from validation.cases import CASES, RELEASE
@@ -37,6 +37,24 @@ _ADDED = {
     ),
     "A source model of two modes": (CASES["source_model"].settings, 5.0, 1.5),
 }
+#: By title: a config and its settings, the key that adds a part, and the most times as long.
+_WHOLE_SIGNAL = {
+    "Higher modes, in the paper's study": (PAPER, (), "higher_modes", 2.0),
+    "Higher modes, with unequal masses in ET and CE": (
+        ROOT / "configs" / "et.toml",
+        CASES["higher_modes"].settings,
+        "higher_modes",
+        2.0,
+    ),
+    "Precession, for a source like GW170817": (
+        ROOT / "benchmarks" / "precessing.toml",
+        (),
+        "precession",
+        3.0,
+    ),
+}
+#: In GB.
+_WHOLE_SIGNAL_MEMORY = 2.0
 #: The seeds of the inference under which one very loud row is analysed.
 _SEEDS = range(8)
 
@@ -134,6 +152,21 @@ def _added_physics_times(_folder: Path) -> dict:
     }
 
 
+def _whole_signal_times(_folder: Path) -> dict:
+    """Time runs with higher modes or precession, each after the same run without."""
+    rows, passed = [], True
+    whole_run("waveform.higher_modes=true", "sampler.samples=100")  # fills the compiler's cache
+    for title, (config, settings, key, most_times) in _WHOLE_SIGNAL.items():
+        (without, _, _), (seconds, memory, _) = (
+            whole_run(*settings, f"waveform.{key}={x}", config=config) for x in ("false", "true")
+        )
+        cells = f"{seconds:.1f} s, {memory:.2f} GB", f"{without:.1f} s", f"{seconds / without:.2f}"
+        rows.append((title, *cells))
+        passed &= seconds <= most_times * without and memory < _WHOLE_SIGNAL_MEMORY
+    headings = "Added", "Time and memory", "Without it", "Ratio"
+    return {"passed": passed, "output": _table(headings, rows)}
+
+
 def _loudest_with_calibration(folder: Path) -> dict:
     """Analyse GW170817's twin in ET and two Cosmic Explorers, with drawn calibration errors."""
     envelope = ROOT / "injections" / "envelope_et.csv"
@@ -221,6 +254,7 @@ CHECKS: dict[str, Callable[[Path], dict]] = {
     **{name: partial(script, name) for name in ("evidence_pp", "eos_evidences", "eos_pp")},
     "quick_times": partial(_on_one_core, _quick_times),
     "added_physics_times": partial(_on_one_core, _added_physics_times),
+    "whole_signal_times": partial(_on_one_core, _whole_signal_times),
     **{
         name: partial(script, name, argument=None)
         for name in ("release", "speed", "next_detectors")

@@ -85,8 +85,8 @@ class Selection:
         """Give that of a study with a threshold."""
         if not population.get("minimum_snr"):
             return None
-        table = (tuple(population[name]) for name in ("chirp_mass_source", "detected_share"))
-        return cls(f"an SNR of {population['minimum_snr']:g} or more", *table)
+        masses, fractions = (tuple(population[x]) for x in ("chirp_mass_source", "detected_share"))
+        return cls(f"an SNR of {population['minimum_snr']:g} or more", masses, fractions)
 
     def log_fraction(self, density: NDArray) -> float:
         """Give the log of the fraction that is detected if each star has this density."""

@@ -235,3 +235,14 @@ def test_virgo_s_envelope_keeps_bilby_pipe_s_convention(tmp_path):
     means = [each.calibration.means[:, 0] for each in config.analyses[0].detectors]
     np.testing.assert_allclose(means, [[1 / 1.02 - 1, -0.01], [0.02, 0.01]])
     assert bnspe.check(config)["warnings"] == []
+
+
+@pytest.mark.parametrize("name", ["IMRPhenomPv2_NRTidal", "IMRPhenomD_NRTidalv2"])
+def test_tilts_precess_if_the_model_can(tmp_path, name):
+    spins = "".join(f"a_{n} = Uniform(0, 0.89)\ntilt_{n} = Sine()\n" for n in "12")
+    others = [line for line in inis.PRIOR_FILE.splitlines() if not line.startswith("chi_")]
+    (tmp_path / "tilted.prior").write_text(spins + "\n".join(others))
+    changes = ("IMRPhenomD_NRTidalv2", name), ("low_spin.prior", "tilted.prior")
+    path, _ = converted(tmp_path, *changes, ("generation-seed = 7", ""))
+    analysis = bnspe.load_config(path).analyses[0]
+    assert (analysis.spins is not None) is ("Pv2" in name)

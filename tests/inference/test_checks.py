@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from bilby.core.prior import Uniform
 
@@ -14,8 +15,14 @@ from bnspe.inference.extrinsic import annealing, convergence
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling import importance, nested
 from bnspe.inference.sampling.proposal import seeded
+from bnspe.inference.target.harmonic_nodes import Snrs
+from bnspe.inference.target.harmonics import Harmonics, Waveforms
+from bnspe.inference.target.own_references import OwnReferences
+from bnspe.inference.target.sidebands import loudest_sideband
+from bnspe.physics import neglected
+from bnspe.physics.precessing_spins import columns_of
 from bnspe.results.summary import with_errata
-from helpers import FAR, FIXED, problem_of, small
+from helpers import FAR, FIXED, at_snr, injected, problem_of, small, tilted
 
 FAINT = ("injection.luminosity_distance=300", FAR)
 #: Loud, yet quiet enough for the whole-prior path.
@@ -270,3 +277,37 @@ def test_a_stored_run_with_unmasked_templates_is_warned_of():
         == warnings({"inpainted": []})
         == []
     )
+
+
+def test_a_sideband_that_a_sample_lacks_is_found_and_warned_of():
+    source = injected(mass_1=1.9, mass_2=1.05, lambda_1=100, a_1=0.45, tilt_1=1.57, theta_jn=1.3)
+    settings = ["waveform.approximant=TEOBResumS", "data.noise=zero", *source, *at_snr(80)]
+    settings += [
+        "priors.mass_1=Uniform(1.7, 2.1)",
+        "priors.mass_2=Uniform(0.95, 1.2)",
+        *tilted(0.5),
+    ]
+    (analysis,) = small(*settings, "priors.luminosity_distance=PowerLaw(2, 1, 100)").analyses
+    problem, truth = problem_of(analysis), analysis.injection.parameters
+    binary, extrinsic_sample = problem.tables_of(pd.DataFrame([truth]))
+    sample = np.hstack([binary, columns_of(truth)]), extrinsic_sample
+    data = OwnReferences(problem, binary, Snrs(80, 12), 0)
+    waveforms = Waveforms(problem, [data.harmonics[0].dominant])
+    whole, without = (
+        loudest_sideband(Harmonics(problem, data, waveforms, is_whole), *sample, binary)
+        for is_whole in (True, False)
+    )
+    expected = neglected.precession_snrs(
+        problem.interferometers, pd.DataFrame([truth]).assign(network_optimal_snr=80), 50
+    )[0]
+    assert whole < 0.5 and without == pytest.approx(expected, rel=0.25)
+    assert checks.may_have_missed(without) and not checks.may_have_missed(whole)
+    assert "leaves a sideband" in checks.sideband_warnings(without)[0]
+
+
+def test_few_families_and_tides_beyond_a_models_merger_are_warned_of():
+    assert "from about 4 of" in checks.lost_family_warnings(0.5)[0]
+    assert checks.lost_family_warnings(0.2) == []
+    tides = np.linspace(0, 20_000, 101)
+    assert "50% of the samples" in diagnostics.large_tide_warnings("X", 9_999, tides)[0]
+    assert diagnostics.large_tide_warnings("X", 19_900, tides) == []

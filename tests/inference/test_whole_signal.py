@@ -61,6 +61,7 @@ def test_modes_and_precession_work_together(tmp_path, snr):
     assert largest_difference(config, samples, surrogate.binary_neutron_star, **options) < 0.1
     assert {"chi_p", *SPINS} <= summary["parameters"].keys() and (tmp_path / "spins.png").exists()
     assert min(summary["snr"][f"injected_{x}"] for x in ("precession", "higher_modes")) > snr / 30
+    assert bnspe.plot([tmp_path], tmp_path / "disks.pdf", kind="spins").stat().st_size > 10_000
     assert not any("neglected" in line for line in summary["warnings"])
 
 
