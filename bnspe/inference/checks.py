@@ -244,10 +244,10 @@ OTHER_WAVEFORM_EFFICIENCY = 0.4
 #: Higher modes and sidebands only add to the first stage's signal. A large pool of weighted samples
 #: then sees more than moves do, and costs less down to this fraction.
 HARMONICS_EFFICIENCY = 0.05
-#: Noise leaves a sideband of this SNR in one run of fifty. Beyond it, one step is not trusted.
-SUSPECT_SIDEBAND = 5.1
-#: It leaves one of this SNR in one run of a thousand.
-MISSED_SIDEBAND = 5.7
+#: If noise leaves so loud a sideband in a smaller fraction of runs, one step is not trusted.
+SUSPECT_SIDEBAND = 0.02
+#: Below this fraction, the run warns of it.
+MISSED_SIDEBAND = 0.001
 #: With harmonics, an error of the correction's ln Z above this means about ten families or fewer.
 FEW_FAMILIES_ERROR = 0.3
 #: A sample whose ln weight lies this far below the median fits three standard deviations away.
@@ -291,9 +291,9 @@ def may_fit_elsewhere(log_weights: NDArray) -> bool:
     return bool(np.mean(log_weights < np.median(log_weights) - LOST_WEIGHT) > MOST_LOST)
 
 
-def may_have_missed(sideband_snr: float) -> bool:
+def may_have_missed(false_alarm: float) -> bool:
     """Tell whether one step has left so loud a sideband in the data that the correction anneals."""
-    return sideband_snr > SUSPECT_SIDEBAND
+    return false_alarm < SUSPECT_SIDEBAND
 
 
 def bins_suffice(differences: NDArray) -> bool:
@@ -397,9 +397,9 @@ def lost_family_warnings(evidence_error: float) -> list[str]:
     ]
 
 
-def sideband_warnings(snr: float) -> list[str]:
+def sideband_warnings(snr: float, false_alarm: float) -> list[str]:
     """Warn if the best sample leaves a sideband of the precession in the data."""
-    if snr <= MISSED_SIDEBAND:
+    if false_alarm >= MISSED_SIDEBAND:
         return []
     return [
         f"The best sample leaves a sideband of SNR {snr:.1f} in the data, as precession makes "

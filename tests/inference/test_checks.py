@@ -15,10 +15,10 @@ from bnspe.inference.extrinsic import annealing, convergence
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling import importance, nested
 from bnspe.inference.sampling.proposal import seeded
+from bnspe.inference.target import sidebands
 from bnspe.inference.target.harmonic_nodes import Snrs
 from bnspe.inference.target.harmonics import Harmonics, Waveforms
 from bnspe.inference.target.own_references import OwnReferences
-from bnspe.inference.target.sidebands import loudest_sideband
 from bnspe.physics import neglected
 from bnspe.physics.precessing_spins import columns_of
 from bnspe.results.summary import with_errata
@@ -294,15 +294,29 @@ def test_a_sideband_that_a_sample_lacks_is_found_and_warned_of():
     data = OwnReferences(problem, binary, Snrs(80, 12), 0)
     waveforms = Waveforms(problem, [data.harmonics[0].dominant])
     whole, without = (
-        loudest_sideband(Harmonics(problem, data, waveforms, is_whole), *sample, binary)
+        sidebands.loudest_sideband(Harmonics(problem, data, waveforms, is_whole), *sample, binary)
         for is_whole in (True, False)
     )
     expected = neglected.precession_snrs(
         problem.interferometers, pd.DataFrame([truth]).assign(network_optimal_snr=80), 50
     )[0]
-    assert whole < 0.5 and without == pytest.approx(expected, rel=0.25)
-    assert checks.may_have_missed(without) and not checks.may_have_missed(whole)
-    assert "leaves a sideband" in checks.sideband_warnings(without)[0]
+    assert whole.snr < 0.5 and without.snr == pytest.approx(expected, rel=0.25)
+    assert not checks.may_have_missed(whole.false_alarm)
+    assert checks.may_have_missed(without.false_alarm)
+    assert "leaves a sideband" in checks.sideband_warnings(without.snr, without.false_alarm)[0]
+
+
+def test_a_sidebands_false_alarm_is_that_of_simulated_noise():
+    rng, frequencies = np.random.default_rng(0), np.geomspace(1, 6, 300)
+    power = frequencies**-1.5 * np.exp(-((1.3 / frequencies) ** 6))
+    power /= power.sum()
+    angles = sidebands._angles(0.08 * np.cbrt(frequencies), power, np.array([0.04, 0.06]))
+    noise = rng.standard_normal((300, 8000, 2)) @ [1, 1j]
+    squares = np.abs(np.exp(1j * angles) * np.sqrt(power) @ noise) ** 2
+    snrs = np.sqrt(squares.reshape(len(angles), -1, 2).sum(axis=2).max(axis=0))
+    alarms = np.array([sidebands.Sideband(snr, len(angles)).false_alarm for snr in snrs])
+    assert np.mean(alarms < 0.03) == pytest.approx(0.03, rel=0.4)
+    assert sidebands.Sideband(0.0, 1).false_alarm == 1
 
 
 def test_few_families_and_tides_beyond_a_models_merger_are_warned_of():

@@ -35,7 +35,7 @@ from bnspe.inference.target.harmonics import Harmonics, Waveforms
 from bnspe.inference.target.likelihood import Target, shape_of_draws
 from bnspe.inference.target.own_references import OwnReferences
 from bnspe.inference.target.prior import log_prior_ratio
-from bnspe.inference.target.sidebands import loudest_sideband
+from bnspe.inference.target.sidebands import Sideband, loudest_sideband
 from bnspe.inference.target.signals import (
     GeneralSummaryData,
     OneMode,
@@ -157,7 +157,7 @@ class Bridge:
             found = loudest_sideband(
                 signal, aligned, best.extrinsic_samples, particles.intrinsic_samples
             )
-            if (most := _SIDEBAND_MARGIN * found) > _USUAL_SIDEBAND:
+            if (most := _SIDEBAND_MARGIN * found.snr) > _USUAL_SIDEBAND:
                 signal = self._harmonics(particles, Snrs(snr, most))
         dominant = Target(problem, replace(signal, is_whole=False), self.remember)
         whole, waveforms = Target(problem, signal, self.remember), signal.waveforms
@@ -181,10 +181,10 @@ class Bridge:
         waveforms = Waveforms(problem, [*(x.dominant for x in data.harmonics), nodes_of(problem)])
         return Harmonics(problem, data, waveforms, is_whole=True)
 
-    def unexplained_sideband(self, particles: Particles) -> float:
-        """Give the SNR of the loudest sideband that the likeliest particle leaves, or else 0."""
+    def unexplained_sideband(self, particles: Particles) -> Sideband:
+        """Give the loudest sideband that the likeliest particle leaves, or else one of SNR 0."""
         if self.precessing is None or not isinstance(signal := self.true.signal, Harmonics):
-            return 0.0
+            return Sideband(0.0, 1)
         return loudest_sideband(signal, *particles.best.tables[:2], particles.intrinsic_samples)
 
     def _own_polarizations(self, particles: Particles) -> Target:

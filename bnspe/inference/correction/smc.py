@@ -139,7 +139,7 @@ def correct(
         if is_one_step and (is_enough or is_whole):
             rows = first.rows if first.is_fixed else weights.rows_for(wanted)
             done = reweighted(bridge, particles, log_weights, rows, rng)
-            if not checks.may_have_missed(bridge.unexplained_sideband(done.particles)):
+            if not checks.may_have_missed(bridge.unexplained_sideband(done.particles).false_alarm):
                 return done
             furthest = _SUSPECT_START
         if first.is_fixed or bridge.problem.has_harmonics:
@@ -153,7 +153,8 @@ def correct(
         start = _Start(*_gathered(first, proposed, one_copy, 0.0, size // 3, rng), progress=0.0)
     done = _annealed(bridge, mover_for, start, size, wanted, rng)
     warnings = checks.distant_model_warnings(done.steps) if bridge.has_other_dominant_mode else []
-    warnings += checks.sideband_warnings(bridge.unexplained_sideband(done.particles))
+    sideband = bridge.unexplained_sideband(done.particles)
+    warnings += checks.sideband_warnings(sideband.snr, sideband.false_alarm)
     if bridge.problem.has_harmonics:
         warnings += checks.lost_family_warnings(done.error)
     if may_be_wider:

@@ -7,6 +7,9 @@ shows where the first stage took a sideband for the signal.
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,13 +28,27 @@ _SECOND_TERM = 4.0
 _LEAST_DISTINCT = 0.5
 
 
+class Sideband(NamedTuple):
+    """The best SNR among some templates."""
+
+    snr: float
+    templates: int
+
+    @property
+    def false_alarm(self) -> float:
+        """Give how many peaks this high noise alone has, on average.
+
+        A template's squared SNR has four degrees of freedom, and passes x with the probability
+        (1 + x/2) exp(-x/2). An area A of templates, in rad², adds A x (x - 3) exp(-x/2) / 4π.
+        """
+        x, area = self.snr**2, self.templates * _SPACING**2
+        return (1 + x / 2 + area * x * max(x - 3, 0) / (4 * math.pi)) * math.exp(-x / 2)
+
+
 def loudest_sideband(
     signal: Harmonics, intrinsic_sample: NDArray, extrinsic_sample: NDArray, binaries: NDArray
-) -> float:
-    """Give the SNR of the loudest, for tables of one sample and the rates of some ``binaries``.
-
-    In noise alone the square of each template's SNR has four degrees of freedom.
-    """
+) -> Sideband:
+    """Search, for tables of one sample and the rates of precession of some ``binaries``."""
     problem, nodes = signal.problem, signal.data.harmonics[0].nodes
     terms, factors = signal(intrinsic_sample, extrinsic_sample)
     strain, own = (terms.templates[:, None] * factors)[0], slice(len(nodes))
@@ -61,9 +78,8 @@ def loudest_sideband(
     found = turns @ overlaps.T
     # One site may see a single polarization, and the matrix is then singular.
     inverse = np.linalg.pinv(gram, rcond=1e-6, hermitian=True)
-    return float(
-        np.sqrt(np.einsum("ta,ab,tb->t", found.conj(), inverse, found).real.max(initial=0))
-    )
+    squares = np.einsum("ta,ab,tb->t", found.conj(), inverse, found).real
+    return Sideband(float(np.sqrt(squares.max(initial=0))), max(len(turns), 1))
 
 
 def _angles(speeds: NDArray, fractions: NDArray, rates: NDArray) -> NDArray:
