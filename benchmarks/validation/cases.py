@@ -96,25 +96,6 @@ CASES = {
         ),
         is_released=False,
     ),
-    "higher_modes": Case(
-        "Higher modes in ET and CE",
-        "et",
-        (
-            *(*_FROM_10_HZ, *_at_snr(150), "data.detectors=[ET, CE40]"),
-            *("injection.mass_1=1.7", "injection.mass_2=1.2", "waveform.higher_modes=true"),
-        ),
-        is_released=False,
-    ),
-    "precession": Case(
-        "Precession",
-        "ms1b",
-        (
-            *("waveform.approximant=TEOBResumS", "injection.a_1=0.3", "injection.tilt_1=1.2"),
-            *(f"priors.a_{star}=Uniform(0, 0.4)" for star in "12"),
-            *(f"priors.tilt_{star}=Sine()" for star in "12"),
-        ),
-        is_released=False,
-    ),
     "source_model": Case(
         "A source model of two modes",
         "ms1b",

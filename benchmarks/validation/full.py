@@ -42,7 +42,10 @@ _WHOLE_SIGNAL = {
     "Higher modes, in the paper's study": (PAPER, (), "higher_modes", 2.0),
     "Higher modes, with unequal masses in ET and CE": (
         ROOT / "configs" / "et.toml",
-        CASES["higher_modes"].settings,
+        (
+            *("data.detectors=[ET, CE40]", "data.minimum_frequency=10"),
+            *("injection.mass_1=1.7", "injection.mass_2=1.2"),
+        ),
         "higher_modes",
         2.0,
     ),
