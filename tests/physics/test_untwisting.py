@@ -27,15 +27,16 @@ def test_the_twisted_mode_is_bilbys_waveform(name):
             waveform_approximant=name,
             minimum_frequency=80.0,
             reference_frequency=frequencies.reference,
+            # On a grid, the X models otherwise interpolate, and err by up to 3e-3.
+            PhenomXPHMThresholdMband=0.0,
+            PhenomXHMThresholdMband=0.0,
         )
         binary = np.array([[*masses, *tides, *sizes * np.cos(tilts)]])
         in_plane = np.array([[*sizes * np.sin(tilts), phi_12]])
-        signal, view = (
-            waveform.coprecessing(grid[rows], binary, in_plane),
-            [theta_jn, phi_jl, phase],
-        )
+        signal = waveform.coprecessing(grid[rows], binary, in_plane)
+        view = [theta_jn, phi_jl, phase]
         right, left = circular_polarizations(
             2, [DOMINANT], grid[rows], binary, signal, np.array([view])
         )[:, 0]
         errors = right + left - theirs["plus"][rows], -1j * (right - left) - theirs["cross"][rows]
-        assert np.max(np.abs(errors) / signal.amplitude) < 1e-3
+        assert np.max(np.abs(errors) / signal.amplitude) < 1e-6
