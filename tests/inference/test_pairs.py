@@ -124,20 +124,21 @@ def test_a_pair_of_effects_has_the_exact_posterior_and_evidence(tmp_path, effect
     # Wider than the run's posterior, so that it would show what that lacks.
     shape = np.corrcoef(samples[names].to_numpy().T) * (1 + 2.5 / len(names))
     proposal = stats.multivariate_t(np.zeros(len(names)), shape, df=20, seed=0)
-    drawn = proposal.rvs(1000)
-    values = dict(zip(names, (middle + spread * drawn).T, strict=True))
-    log_weights = log_prior(effects, values) - proposal.logpdf(drawn) + np.log(spread).sum()
-    likelihood, fixed = (
-        exact.exact_likelihood(problem_of(config.analyses[0])),
-        exact.best_of(samples),
-    )
-    fixed = {name: x for name, x in fixed.items() if not name.startswith("mass_")}
-    for row in np.flatnonzero(np.isfinite(log_weights)):
-        own = fixed | {"mass_ratio": 0.7} | {name: values[name][row] for name in names}
-        own |= {"chi_1": own["a_1"] * np.cos(own["tilt_1"])} if "a_1" in names else {}
-        log_weights[row] += likelihood.log_likelihood_ratio(own)
-    weights = special.softmax(log_weights)
-    effective = 1 / np.sum(weights**2)
+    likelihood = exact.exact_likelihood(problem_of(config.analyses[0]))
+    fixed = {name: x for name, x in exact.best_of(samples).items() if not name.startswith("mass_")}
+    drawn, log_weights = np.empty((0, len(names))), np.empty(0)
+    for _ in range(5):  # a curved posterior needs more draws
+        more = proposal.rvs(1000)
+        values = dict(zip(names, (middle + spread * more).T, strict=True))
+        logs = log_prior(effects, values) - proposal.logpdf(more) + np.log(spread).sum()
+        for row in np.flatnonzero(np.isfinite(logs)):
+            own = fixed | {"mass_ratio": 0.7} | {name: values[name][row] for name in names}
+            own |= {"chi_1": own["a_1"] * np.cos(own["tilt_1"])} if "a_1" in names else {}
+            logs[row] += likelihood.log_likelihood_ratio(own)
+        drawn, log_weights = np.vstack([drawn, more]), np.append(log_weights, logs)
+        weights = special.softmax(log_weights)
+        if (effective := 1 / np.sum(weights**2)) > 100:
+            break
     assert effective > 100 and summary["effective_samples"] >= 1000
     evidence, error = summary["evidence"], np.sqrt(1 / effective + 1 / 1000)
     assert evidence["log_bayes_factor"] == pytest.approx(
