@@ -97,7 +97,7 @@ class Selection:
         return float(np.log(max(values @ (density @ vectors * MASS_STEP) ** 2, 1e-300)))
 
     def of_pairs(self, first: NDArray, second: NDArray | float) -> NDArray:
-        """Give the fraction at source-frame masses that broadcast together."""
+        """Give the detected fraction at source-frame masses in M☉, which broadcast together."""
         chirp_masses = (first * second) ** 0.6 / (first + second) ** 0.2
         logs = np.log(self.chirp_masses), np.log(np.maximum(self.fractions, 1e-30))
         return np.exp(np.interp(np.log(chirp_masses), *logs))

@@ -55,11 +55,11 @@ class Rerun:
         return tide_limits(self.run.analysis)
 
     def mean_tides(self, intrinsic_samples: NDArray) -> NDArray:
-        """Give the variable along which its likelihood grids run."""
+        """Give (n_binaries,) weighted means of the two Λ, or beside a black hole the star's Λ."""
         return mean_tides(intrinsic_samples, self.run.black_holes)
 
     def within_limits(self, intrinsic_samples: NDArray) -> NDArray:
-        """Give the (n_binaries, 2) tides that stand for those of some binaries in the waveform."""
+        """Give (n_binaries, 2) values of Λ1 and Λ2, moved into the waveform's range."""
         if self.run.black_holes:
             return np.outer(np.clip(self.mean_tides(intrinsic_samples), *self.tide_limits), [0, 1])
         return within(intrinsic_samples, self.tide_limits)[:, BOTH_TIDES]

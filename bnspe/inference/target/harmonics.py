@@ -119,7 +119,11 @@ class Harmonics:
 
     @cached_property
     def _for_response(self) -> tuple[NDArray, NDArray, NDArray]:
-        """Give the response's few frequencies, their m, and the nodes' indices among them."""
+        """Give the frequencies at which the antenna patterns are evaluated.
+
+        The results are those (n_frequencies,) frequencies in Hz, the harmonic m of each, and the
+        (n_nodes,) fractional index of each node among them.
+        """
         frequencies, of_frequencies, places = np.empty((3, 0))
         for harmonic in self._harmonics:
             logs = np.log(harmonic.nodes)

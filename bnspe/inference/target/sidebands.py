@@ -29,7 +29,7 @@ _LEAST_DISTINCT = 0.5
 
 
 class Sideband(NamedTuple):
-    """The best SNR among some templates."""
+    """The highest matched-filter SNR of a sideband, and the number of templates tried."""
 
     snr: float
     templates: int
@@ -48,7 +48,11 @@ class Sideband(NamedTuple):
 def loudest_sideband(
     signal: Harmonics, intrinsic_sample: NDArray, extrinsic_sample: NDArray, binaries: NDArray
 ) -> Sideband:
-    """Search, for tables of one sample and the rates of precession of some ``binaries``."""
+    """Give the loudest sideband in the residual of one sample.
+
+    The sample is a (1, n_columns) and a (1, 7) array, as `Target` takes them. The templates cover
+    the rates of precession of the (n_binaries, n_columns) ``binaries``.
+    """
     problem, nodes = signal.problem, signal.data.harmonics[0].nodes
     terms, factors = signal(intrinsic_sample, extrinsic_sample)
     strain, own = (terms.templates[:, None] * factors)[0], slice(len(nodes))
