@@ -241,8 +241,7 @@ LEAST_EFFICIENCY = 0.05
 MOVABLE_EFFICIENCY = 0.15
 #: Another waveform may have peaks of its own, so one step to it must keep this fraction.
 OTHER_WAVEFORM_EFFICIENCY = 0.4
-#: Higher modes and sidebands only add to the first stage's signal. A large pool of weighted samples
-#: then sees more than moves do, and costs less down to this fraction.
+#: Higher modes and sidebands only add to the first stage's signal, so one step may keep as little.
 HARMONICS_EFFICIENCY = 0.05
 #: If noise leaves so loud a sideband in a smaller fraction of runs, one step is not trusted.
 SUSPECT_SIDEBAND = 0.02
@@ -250,6 +249,8 @@ SUSPECT_SIDEBAND = 0.02
 MISSED_SIDEBAND = 0.001
 #: With harmonics, an error of the correction's ln Z above this means about ten families or fewer.
 FEW_FAMILIES_ERROR = 0.3
+#: Importance sampling around the particles gives an evidence if so many draws are effective.
+FEWEST_FOR_EVIDENCE = 100
 #: A sample whose ln weight lies this far below the median fits three standard deviations away.
 LOST_WEIGHT = 5.0
 #: One step to another waveform may lose this fraction of the samples in that way.
@@ -391,9 +392,24 @@ def lost_family_warnings(evidence_error: float) -> list[str]:
     if evidence_error <= FEW_FAMILIES_ERROR:
         return []
     return [
-        f"The samples descend from about {evidence_error**-2:.0f} of the first stage's, so ln B "
-        f"errs by {evidence_error:.1f} or more, and separate peaks may have the wrong weights or "
-        'be missing. Raise sampler.samples, or compare with likelihood.name = "exact".'
+        f"The samples descend from about {evidence_error**-2:.0f} of the first stage's, so a "
+        "separate peak may be missing. Raise sampler.samples, or compare with likelihood.name = "
+        '"exact".'
+    ]
+
+
+def lost_peak_warnings(annealed: tuple[float, float], direct: tuple[float, float]) -> list[str]:
+    """Warn if the final samples hold less evidence than the steps to them have met.
+
+    Each is a ln B with its error. Samples that lag on the way make the first too low, which is no
+    fault of the final ones.
+    """
+    if direct[0] > annealed[0] or evidences_agree(annealed, direct):
+        return []
+    return [
+        f"The region of the samples has ln B = {direct[0]:.1f}, where the annealing found "
+        f"{annealed[0]:.1f}, so they may lack a peak. Raise sampler.samples, or compare with "
+        'likelihood.name = "exact".'
     ]
 
 

@@ -18,6 +18,7 @@ from bnspe.inference.correction import ancestry, smc
 from bnspe.inference.correction.bridge import Bridge
 from bnspe.inference.correction.moves import Mover
 from bnspe.inference.correction.particles import Particles
+from bnspe.inference.correction.pool import FirstStage
 from bnspe.inference.extrinsic.reconstruction import fit_columns
 from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import bilby_samplers
@@ -55,6 +56,15 @@ class Samples:
             log_bayes_factor_error=float(np.hypot(self.log_bayes_factor_error, error)),
         )
 
+    def with_direct_evidence(self, log_bayes_factor: float, error: float) -> Samples:
+        """Set an estimate from around the samples against that of the steps; keep the better."""
+        annealed = self.log_bayes_factor, self.log_bayes_factor_error
+        if lost := checks.lost_peak_warnings(annealed, (log_bayes_factor, error)):
+            return replace(self, warnings=(*self.warnings, *lost))
+        if error > self.log_bayes_factor_error:
+            return self
+        return replace(self, log_bayes_factor=log_bayes_factor, log_bayes_factor_error=error)
+
 
 def sample_fast(
     likelihood: FastLikelihood,
@@ -76,7 +86,7 @@ def sample_fast(
 
         return evaluate
 
-    def sample(count: int) -> smc.FirstStage:
+    def sample(count: int) -> FirstStage:
         sampler = method.sampler.model_copy(update={"samples": count})
         runs.append(
             found := path.sample(likelihood, remember, replace(method, sampler=sampler), rng)
@@ -85,7 +95,7 @@ def sample_fast(
         # bilby's samplers give equal weights, and a number of samples that is not ours to choose.
         is_fixed = bool(np.ptp(found.log_weights) == 0)
         rows = len(found.intrinsic_samples) if is_fixed else weights.rows_for(count)
-        return smc.FirstStage(
+        return FirstStage(
             partial(_reconstructed, likelihood, bridge, found, rows, rng), rows, is_fixed
         )
 
@@ -123,7 +133,10 @@ def sample_fast(
         },
         corrected.warnings,
     )
-    return samples.with_evidence_times(corrected.log_evidence_ratio, corrected.error)
+    samples = samples.with_evidence_times(corrected.log_evidence_ratio, corrected.error)
+    if corrected.direct_evidence is None:
+        return samples
+    return samples.with_direct_evidence(*corrected.direct_evidence)
 
 
 def _reconstructed(

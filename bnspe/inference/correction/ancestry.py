@@ -50,3 +50,18 @@ def effective_size(ancestors: NDArray, values: NDArray) -> float:
     variances = np.sum(sums**2, axis=1) / max(1 - removed, 1e-9)
     sizes = len(ranks) * np.sum(ranks**2, axis=0) / np.maximum(variances, 1e-300)
     return float(min(sizes.min(), len(ranks))) if removed < 1 else 1.0
+
+
+def regenerated(
+    ancestors: NDArray, is_moved: NDArray, before: NDArray, after: NDArray, rng: np.random.Generator
+) -> NDArray:
+    """Give the ancestors of particles that have accepted independent draws; some get new ones.
+
+    ``before`` and ``after`` are their log weights, the posterior over the density of the draws. A
+    step forgets its start with a probability that is 1 if it crosses a fixed weight, and falls with
+    the distance of the nearer end from that (Mykland, Tierney and Yu, JASA 90, 233).
+    """
+    ends = np.array([before, after]) - np.median([before, after])
+    log_chances = np.minimum(ends.max(axis=0), 0) - np.maximum(ends.min(axis=0), 0)
+    is_new = rng.random(len(before)) < np.exp(log_chances)
+    return np.where(is_new, ancestors.max() + np.cumsum(is_new), ancestors[is_moved])

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -13,11 +12,11 @@ from scipy.stats import rankdata
 from bnspe.inference import checks
 from bnspe.inference.correction import ancestry
 from bnspe.inference.correction.bridge import Bridge
+from bnspe.inference.correction.chains import Chains
 from bnspe.inference.correction.coordinates import HALF_TURNS, INTRINSIC, JointCoordinates
-from bnspe.inference.correction.mixture import GaussianMixture
+from bnspe.inference.correction.mixture import GaussianMixture, MapMixture
 from bnspe.inference.correction.normalizing import NormalizingMap
 from bnspe.inference.correction.particles import Particles
-from bnspe.inference.correction.precessing import PrecessingCoordinates
 from bnspe.inference.extrinsic.moves import ARRIVAL, EVERYTHING, Moves, Proposer
 from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.sampling.coordinates import Coordinates
@@ -26,6 +25,8 @@ from bnspe.physics.parameters import DEC, DISTANCE, PHASE, PSI, RA, THETA_JN, TI
 _ANGLES = (RA, DEC, THETA_JN, PSI)
 #: Each kind of Crank-Nicolson step is sized to be accepted this often.
 _ACCEPTANCE = 0.3
+#: While wholly new points are accepted this often, they bring more than those steps do.
+_REDRAWN = 0.06
 #: On the way, particles move until their ranks keep no more than this correlation.
 _CORRELATION = 0.5
 #: The most rounds of steps on the way, and at the end.
@@ -65,6 +66,15 @@ class Mover:
             *observed,
         ]
         self._sizes = {0: 0.3, len(self._angles): 0.5}
+        self._log_weights = np.empty(0)
+
+    @property
+    def log_weights(self) -> NDArray:
+        """Give π L over the density of each point that the last round drew anew.
+
+        Their mean is the evidence of all the peaks that the particles hold.
+        """
+        return self._log_weights
 
     def decorrelated(
         self, particles: Particles, progress: float, rng: np.random.Generator
@@ -134,7 +144,7 @@ class Mover:
         self, particles: Particles, progress: float, rng: np.random.Generator
     ) -> Iterator[Particles]:
         """Give the particles after each round, in which every kind of step has its turn."""
-        chains = _Chains(self._bridge, self._map, progress, particles)
+        chains = Chains(self._bridge, self._map, progress, particles)
         kinds = [x for x in dict.fromkeys(self._moves.kinds) if x[0] not in (ARRIVAL, EVERYTHING)]
         # Each half steps by what the other half is like, so that no particle shapes its own steps.
         is_second = rng.random(particles.ancestors.max() + 1)[particles.ancestors] < 0.5
@@ -144,11 +154,16 @@ class Mover:
             self._report(f"Correcting: {progress:.0%} of the way, round {rounds}")
             halves, free = (is_second, ~is_second), chains.points[:, self._angles + self._others]
             maps = [(rows, NormalizingMap(free[~rows])) for rows in halves]
-            self._crank_nicolson(chains, maps, 0, rng)
+            folded = self._folded(chains.points)[0]
+            wholes = [(rows, MapMixture(folded[~rows], rng)) for rows in halves]
+            self._log_weights = np.empty(0)
+            if not (is_redrawn := self._redraw(chains, wholes, rng) > _REDRAWN):
+                self._crank_nicolson(chains, maps, 0, rng)
+            # Where the mixture is too thin, a particle leaves only by small steps.
             self._crank_nicolson(chains, maps, len(self._angles), rng)
             if self._angles:
-                folded, _ = self._folded_angles(chains.points)
-                mixtures = [(rows, GaussianMixture(folded[~rows], rng)) for rows in halves]
+                angles = self._folded(chains.points)[0][:, : len(self._angles)]
+                mixtures = [(rows, GaussianMixture(angles[~rows], rng)) for rows in halves]
                 propose = Proposer(self._moves, chains.points[:, :HALF_TURNS].T.copy(), rng)
             for turn, kind in enumerate(kinds if self._angles else ()):
                 self._jump(chains, mixtures, rng)
@@ -160,14 +175,16 @@ class Mover:
                     log_odds,
                     rng,
                 )
-                if turn % 2 == 0:
+                if turn % 2 == 0 and is_redrawn:
+                    self._redraw(chains, wholes, rng)
+                elif turn % 2 == 0:
                     self._crank_nicolson(chains, maps, len(self._angles), rng)
             self._renew(chains, rng)
             yield chains.particles
 
     def _crank_nicolson(
         self,
-        chains: _Chains,
+        chains: Chains,
         maps: list[tuple[NDArray, NormalizingMap]],
         first: int,
         rng: np.random.Generator,
@@ -179,34 +196,68 @@ class Mover:
         for rows, normalizing in maps:
             own = np.ix_(rows, np.array(columns))
             points[own], log_odds[rows] = normalizing.step(points[own], first, sizes[rows], rng)
-        accepted = chains.step(points, log_odds, rng)
+        accepted = chains.step(points, log_odds, rng).is_accepted.mean()
         self._sizes[first] = min(self._sizes[first] * np.exp(2 * (accepted - _ACCEPTANCE)), 2.0)
 
     def _jump(
         self,
-        chains: _Chains,
+        chains: Chains,
         mixtures: list[tuple[NDArray, GaussianMixture]],
         rng: np.random.Generator,
     ) -> None:
         """Draw the angles anew, and keep what the detectors see of the signal."""
-        (old, quarter_turns), points = self._folded_angles(chains.points), chains.points.copy()
-        log_odds = np.empty(len(points))
-        for rows, mixture in mixtures:
-            new = mixture.draw(int(rows.sum()), rng)
-            log_odds[rows] = mixture.log_density(old[rows]) - mixture.log_density(new)
-            points[np.ix_(rows, np.array(self._angles))] = new
-        if PSI in self._angles:
-            log_odds[(points[:, PSI] < 0) | (points[:, PSI] >= np.pi / 2)] = -np.inf
-            points[:, PSI] += np.pi / 2 * quarter_turns
+        points, log_odds, _ = self._drawn(chains.points, self._angles, mixtures, rng)
         chains.step(points, log_odds, rng)
 
-    def _folded_angles(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        """Give the free angles with ψ under π/2, by which its peaks repeat, and those turns."""
+    def _redraw(
+        self, chains: Chains, mixtures: list[tuple[NDArray, MapMixture]], rng: np.random.Generator
+    ) -> float:
+        """Draw everything anew, add to the `log_weights`, and give the acceptance."""
+        columns = self._angles + self._others
+        points, log_odds, log_densities = self._drawn(chains.points, columns, mixtures, rng)
+        # A point keeps its turns of ψ and the phase, so those are as likely as among the particles.
+        turns = np.column_stack([self._folded(chains.points)[1], points[:, HALF_TURNS]])
+        _, labels, counts = np.unique(turns, axis=0, return_inverse=True, return_counts=True)
+        log_densities += np.log(counts[labels.ravel()] / len(points))
+        if self._extrinsic.free_phase:  # its uniform prior is not in the chains' own
+            log_densities += np.log(np.pi * self._extrinsic.phase_periods)
+        with np.errstate(invalid="ignore"):
+            before = chains.log_posteriors - log_densities - log_odds
+        step = chains.step(points, log_odds, rng, rng.standard_normal(chains.particles.draws.shape))
+        after = step.log_posteriors - log_densities
+        self._log_weights = np.append(self._log_weights, after)
+        if chains.progress == 1 and (rows := step.is_accepted).any():
+            ancestors = chains.particles.ancestors
+            ancestors[rows] = ancestry.regenerated(ancestors, rows, before[rows], after[rows], rng)
+        return float(step.is_accepted.mean())
+
+    def _drawn(
+        self,
+        points: NDArray,
+        columns: list[int],
+        mixtures: Sequence[tuple[NDArray, GaussianMixture | MapMixture]],
+        rng: np.random.Generator,
+    ) -> tuple[NDArray, NDArray, NDArray]:
+        """Replace the first free columns; also give the step's log odds, and its log density."""
+        (old, quarter_turns), points = self._folded(points), points.copy()
+        before, after = np.empty((2, len(points)))
+        for rows, mixture in mixtures:
+            new = mixture.draw(int(rows.sum()), rng)
+            before[rows] = mixture.log_density(old[rows, : len(columns)])
+            after[rows] = mixture.log_density(new)
+            points[np.ix_(rows, np.array(columns))] = new
+        if PSI in columns:
+            before[(points[:, PSI] < 0) | (points[:, PSI] >= np.pi / 2)] = -np.inf
+            points[:, PSI] += np.pi / 2 * quarter_turns
+        return points, before - after, after
+
+    def _folded(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """Give the free coordinates with ψ under π/2, by which its peaks repeat, and the turns."""
         folded = points.copy()
         quarter_turns, folded[:, PSI] = np.divmod(points[:, PSI], np.pi / 2)
-        return folded[:, self._angles], quarter_turns
+        return folded[:, self._angles + self._others], quarter_turns
 
-    def _renew(self, chains: _Chains, rng: np.random.Generator) -> None:
+    def _renew(self, chains: Chains, rng: np.random.Generator) -> None:
         """Step in the calibration, and among the phases and polarizations that look alike."""
         points, extrinsic, draws = chains.points.copy(), self._extrinsic, chains.particles.draws
         is_turned = rng.random(len(points)) < 0.5
@@ -221,52 +272,3 @@ class Mover:
                 points[:, PSI] = low + (points[:, PSI] - low) % np.pi
         draws = (1 - _RENEWAL**2) ** 0.5 * draws + _RENEWAL * rng.standard_normal(draws.shape)
         chains.step(points, 0.0, rng, draws)
-
-
-class _Chains:
-    """Particles with their points, under the bridge's distribution at some progress."""
-
-    def __init__(
-        self,
-        bridge: Bridge,
-        coordinates: JointCoordinates | PrecessingCoordinates,
-        progress: float,
-        particles: Particles,
-    ) -> None:
-        self._bridge, self._map, self._progress = bridge, coordinates, progress
-        self.particles = particles[np.arange(len(particles))]
-        self.points = coordinates.to_points(
-            particles.intrinsic_samples, particles.extrinsic_samples
-        )
-        self._log_priors = coordinates.to_samples(self.points)[2]
-
-    def step(
-        self,
-        points: NDArray,
-        log_odds: NDArray | float,
-        rng: np.random.Generator,
-        draws: NDArray | None = None,
-    ) -> float:
-        """Accept or refuse each new point, and give the fraction that is accepted."""
-        with np.errstate(all="ignore"):
-            points = np.where(np.isfinite(points).all(axis=1, keepdims=True), points, self.points)
-            intrinsic_samples, extrinsic_samples, log_priors = self._map.to_samples(points)
-            needed = np.log(rng.random(len(points))) - log_odds - (log_priors - self._log_priors)
-        (rows,) = np.nonzero(needed < np.inf)
-        if not len(rows):
-            return 0.0
-        old = self.particles[rows]
-        tried = replace(
-            old,
-            intrinsic_samples=intrinsic_samples[rows],
-            extrinsic_samples=extrinsic_samples[rows],
-        )
-        tried = self._bridge.at(
-            self._progress, tried if draws is None else replace(tried, draws=draws[rows])
-        )
-        is_taken = tried.log_likelihoods - old.log_likelihoods > needed[rows]
-        taken = rows[is_taken]
-        for name, values in vars(tried).items():
-            getattr(self.particles, name)[taken] = values[is_taken]
-        self.points[taken], self._log_priors[taken] = points[taken], log_priors[taken]
-        return len(taken) / len(points)

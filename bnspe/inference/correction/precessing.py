@@ -51,8 +51,9 @@ class PrecessingCoordinates:
         snr: float,
         rng: np.random.Generator,
     ) -> None:
-        self._problem, self._plain, self._waveforms = problem, plain, waveforms
-        self._snr = snr
+        self._problem, self._waveforms, self._snr = problem, waveforms, snr
+        self._plain = plain.for_waveform(plain.intrinsic, self._aligned_phases)
+        self._known_phases: dict[bytes, NDArray] = {}
         self.free, self.loudness, self.anchor = plain.free, plain.loudness, plain.anchor
         nodes = waveforms.frequencies[-1]
         self.intrinsic = InPlaneCoordinates(problem, nodes, self._phases, aligned_samples, snr, rng)
@@ -67,6 +68,14 @@ class PrecessingCoordinates:
 
     def _phases(self, intrinsic_samples: NDArray) -> NDArray:
         return self._signal(intrinsic_samples).phase
+
+    def _aligned_phases(self, aligned_samples: NDArray) -> NDArray:
+        """Give the first stage's phases, and keep them, as each of its binaries has many twins."""
+        keys, known = [row.tobytes() for row in aligned_samples], self._known_phases
+        if missing := {key: row for row, key in enumerate(keys) if key not in known}:
+            nodes, new = self._waveforms.frequencies[-1], aligned_samples[list(missing.values())]
+            known |= zip(missing, self._problem.waveform.spectra(nodes, new)[1], strict=True)
+        return np.array([known[key] for key in keys])
 
     def centre_on(self, intrinsic_samples: NDArray, extrinsic_samples: NDArray) -> None:
         """Put the cut in each azimuth of the spins opposite to most of some samples."""
@@ -162,7 +171,7 @@ class PrecessingCoordinates:
         if not len(inside):
             return
         nodes, weights = self._waveforms.frequencies[-1], self._plain.weights
-        plain = self._problem.waveform.spectra(nodes, aligned_samples[inside])[1]
+        plain = self._aligned_phases(aligned_samples[inside])
         slope = self.intrinsic.chirp_slope
         slope = slope - np.polyval(np.polyfit(nodes, slope, 1, w=np.sqrt(weights)), nodes)
         misses = (self._phases(intrinsic_samples[inside]) - plain) @ (weights * slope)

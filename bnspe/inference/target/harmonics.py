@@ -23,7 +23,7 @@ from surrogate.compiled import kernel
 from surrogate.modes import DOMINANT, Coprecessing, circular_polarizations
 
 #: The waveforms of the latest binaries are kept until they fill once or twice so many bytes.
-_KEPT_BYTES = 2**27
+_KEPT_BYTES = 3 * 2**26
 #: So many are made at once.
 _BATCH = 128
 #: The response is interpolated between frequencies so far apart in their log, to about 1e-6.
