@@ -133,9 +133,10 @@ def agree(
     names: Iterable[str],
     most_in_evidence: float,
     log_fraction: float = 0.0,
+    peer: str = "bilby",
 ) -> bool:
-    """Print and judge two results; bilby's covers so much of the prior."""
-    heading("Parameter", "Jensen-Shannon divergence [bit]", "bilby's median and width", "bnspe's")
+    """Print and judge two results; the peer's covers so much of the prior."""
+    heading("Parameter", "Jensen-Shannon divergence [bit]", f"{peer}'s median and width", "bnspe's")
     worst = 0.0
     for name in names:
         both = [result.posterior[name].to_numpy() for result in (theirs, ours)]
@@ -145,7 +146,7 @@ def agree(
         row(name, f"{bits:.4f}", *(f"{np.median(x):.6g} ± {x.std():.3g}" for x in both))
     expected = theirs.log_bayes_factor + log_fraction
     print(
-        f"\nThe log Bayes factors are: bilby {expected:.2f} ± {theirs.log_evidence_err:.2f}, "
+        f"\nThe log Bayes factors are: {peer} {expected:.2f} ± {theirs.log_evidence_err:.2f}, "
         f"bnspe {ours.log_bayes_factor:.2f} ± {ours.log_evidence_err:.2f}."
     )
     return worst < 0.005 and abs(expected - ours.log_bayes_factor) < most_in_evidence

@@ -56,10 +56,15 @@ def release(commit: str = RELEASE) -> Program:
     return environment(commit, f"git+{ROOT.as_uri()}@{commit}")
 
 
+def cogwheel_environment() -> Program:
+    """Give cogwheel, with bilby for its noise curves."""
+    return environment("cogwheel", "cogwheel-pe", "bilby")
+
+
 def cogwheel(*arguments: object) -> tuple[float, dict]:
     """Give the seconds that ``cogwheel_peer.py`` takes, and what it prints."""
-    peer = environment("cogwheel", "cogwheel-pe", "bilby")
-    seconds, _, output = process([Path(__file__).with_name("cogwheel_peer.py"), *arguments], peer)
+    script = Path(__file__).with_name("cogwheel_peer.py")
+    seconds, _, output = process([script, *arguments], cogwheel_environment())
     return seconds, json.loads(output.splitlines()[-1])
 
 

@@ -12,6 +12,8 @@ _SPINS = "priors.chi_1=Uniform(-0.05, 0.05)", "priors.chi_2=Uniform(-0.05, 0.05)
 _CALIBRATION = f"data.calibration.H1={_WIDE}", f"data.calibration.L1={_WIDE}"
 _GAP = ("data.glitches.H1=[[1126259642.0, 1126259642.1]]",)
 _FAR = "priors.luminosity_distance=PowerLaw(2, 20, 500)"
+_NEAR = "priors.luminosity_distance=PowerLaw(2, 5, 100)"
+_UNEQUAL = "injection.mass_1=1.7", "injection.mass_2=1.15", "injection.theta_jn=1"
 _FROM_10_HZ = "data.minimum_frequency=10", "data.earth_rotation=true"
 
 
@@ -110,6 +112,23 @@ CASES = {
                 "injection.theta_jn=0.8",
                 *_at_snr(26),
             ),
+        ),
+        is_released=False,
+    ),
+    "higher_modes": Case(
+        "Higher modes",
+        "ms1b",
+        ("waveform.higher_modes=true", *_UNEQUAL, *_at_snr(100), _NEAR),
+        is_released=False,
+    ),
+    "precession": Case(
+        "Precession",
+        "ms1b",
+        (
+            *("waveform.approximant=TEOBResumS", *_UNEQUAL, *_at_snr(40), _NEAR),
+            *(f"priors.a_{star}=Uniform(0, 0.4)" for star in "12"),
+            *(f"priors.tilt_{star}=Sine()" for star in "12"),
+            *("injection.a_1=0.35", "injection.tilt_1=1.3"),
         ),
         is_released=False,
     ),

@@ -239,7 +239,7 @@ def _evidence_scatter(_folder: Path) -> dict:
 
 
 def _reused(folder: Path) -> Path:
-    """Give a place that outlasts changes to bnspe, as bilby's side of a comparison does."""
+    """Give a place that outlasts changes to bnspe, as the peer's side of a comparison does."""
     return folder.parents[1] / folder.name
 
 
@@ -251,6 +251,7 @@ CHECKS: dict[str, Callable[[Path], dict]] = {
         name: partial(script, name, argument=_reused)
         for name in ("against_bilby", "against_bilby_calibration", "against_bilby_source_model")
     },
+    "against_cogwheel": partial(script, "against_cogwheel", argument=_reused),
     "against_generator": partial(script, "against_generator", argument=None),
     "loudest_with_calibration": _loudest_with_calibration,
     "evidence_scatter": _evidence_scatter,

@@ -15,7 +15,8 @@ from bnspe.config.detectors import envelope_warnings, is_real, read_detectors, w
 from bnspe.config.functions import Functions
 from bnspe.config.grid import SWITCHES, Point, read_grid
 from bnspe.config.plan import Analysis, Comparison, Config, Detector, Injection, Run, Segment
-from bnspe.config.priors import read_priors, require_alike_spins
+from bnspe.config.precession import require_alike_spins
+from bnspe.config.priors import read_priors
 from bnspe.config.rotation import Rotation
 from bnspe.config.sampler import require_sampler
 from bnspe.config.sites import with_sites_read
@@ -156,7 +157,8 @@ class _Planner:
         }
         self.priors_by_kind, self.priors = by_kind, by_kind[self.models[0].black_holes]
         functions.require_values(physics, self.priors.by_name, "priors.", "a prior or a number")
-        intrinsic = IntrinsicPrior(self.priors.by_name)
+        intrinsics = {kind: IntrinsicPrior(each.by_name) for kind, each in by_kind.items()}
+        intrinsic = intrinsics[self.models[0].black_holes]
         if not intrinsic.free:
             raise InputError("priors: masses, tides and spins are all fixed; free at least one")
         self.spins = self.priors.tilted if self.priors.precesses else None
@@ -164,7 +166,7 @@ class _Planner:
             require_alike_spins(self.spins, intrinsic)
             functions.require_precessing(physics)
         for model in self.models:
-            own = IntrinsicPrior(by_kind[model.black_holes].by_name)
+            own = intrinsics[model.black_holes]
             if not own.free:
                 raise InputError(f"priors: all that {model.name} has is fixed; free a mass or spin")
             models.require_evaluable(model, own)

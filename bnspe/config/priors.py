@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from bilby.core.prior import Constraint, Prior, Uniform
+from bilby.core.prior import Constraint, Prior
 
+from bnspe.config.precession import decide_precession
 from bnspe.config.restriction import (
     align_spins,
     cut_spin_sizes,
     drop_tides,
     fit_to_domain,
     fix_eos,
-    has_tilt,
     tilted_spins,
 )
 from bnspe.errors import InputError, suggestion
-from bnspe.physics import changed_priors, mass_distributions
+from bnspe.physics import changed_priors
 from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.fixed_eos import EOS_TIDES, nominal_tides
 from bnspe.physics.parameters import (
@@ -28,17 +28,14 @@ from bnspe.physics.parameters import (
     EXTRINSIC,
     INTRINSIC,
     MASS_PAIRS,
-    MASSES,
     SOURCE_MASSES,
     TIDE_PAIRS,
     TIDES,
 )
 from bnspe.physics.precessing_spins import SpinPrior
 from bnspe.physics.prior import (
-    IntrinsicPrior,
     bounds,
     is_free,
-    is_periodic,
     new_parameters,
     rescale,
     sampled_pair,
@@ -46,7 +43,6 @@ from bnspe.physics.prior import (
 )
 from bnspe.physics.source_frame import SourceFrame, source_frame
 from bnspe.physics.spins import ANGLES
-from bnspe.physics.waveforms.catalogue import PRECESSING_MODELS
 from bnspe.physics.waveforms.waveform import Waveform, shared_bounds
 from bnspe.readers.equations import absolute, read_eos
 from bnspe.readers.prior_files import Entries, read_prior_file
@@ -66,13 +62,13 @@ _ISOTROPIC = {
     "phase": "Uniform(0, 2 * np.pi, boundary='periodic')",
 }
 _IN_SOURCE_FRAME = {name: own for own, name in SOURCE_MASSES.items()}
-_MASS_PAIRS = (
+ANY_MASS_PAIRS = (
     *MASS_PAIRS,
     *((_IN_SOURCE_FRAME[a], _IN_SOURCE_FRAME.get(b, b)) for a, b in MASS_PAIRS),
 )
 #: The keys of ``[priors]`` that are no parameters of the signal.
 _OWN_KEYS = ("eos", "host_redshift", "black_holes")
-_POPULATION = "injection.population"
+POPULATION = "injection.population"
 #: The largest redshift of a host.
 _FURTHEST_HOST = 20
 #: No result has so many samples that it would draw from tails of this probability.
@@ -143,12 +139,12 @@ def read_priors(
     without_tides = list(drop_tides(priors, models[0]))
     priors |= nominal_tides() if has_eos else {}
     places = dict.fromkeys(EOS_TIDES, "priors.eos") | places
-    _require_complete(priors, places, key)
+    require_complete(priors, places, key)
 
     domain, tilted = shared_bounds(models), tilted_spins(priors)
     for name in EOS_TIDES[: models[0].black_holes]:
         domain.pop(name, None)
-    precesses = _precesses(precession, tilted, bool(restrict), models)
+    precesses = decide_precession(precession, tilted, bool(restrict), models)
     excesses = list(cut_spin_sizes(priors, domain)) if precesses else []
     tilted, dropped = tilted_spins(priors), list(align_spins(priors))
     excesses += fit_to_domain(priors, domain)
@@ -201,43 +197,6 @@ def _has_black_holes(section: Mapping[str, Any]) -> bool:
     return stated
 
 
-def _precesses(
-    stated: bool | None, tilted: SpinPrior | None, is_restricted: bool, models: Sequence[Waveform]
-) -> bool:
-    """Decide what the key ``waveform.precession`` leaves open, and refuse what cannot be had."""
-    if stated and tilted is None:
-        raise InputError(
-            "waveform.precession: the priors have no in-plane spin; give a_1 and tilt_1, and a_2 "
-            "and tilt_2, in place of chi_1 and chi_2"
-        )
-    precesses = tilted is not None and not is_restricted if stated is None else stated
-    if precesses and (lacking := [model.name for model in models if not model.precesses]):
-        raise InputError(
-            f"priors: the tilts give an in-plane spin, which is not in {' or '.join(lacking)}. "
-            f"Choose from {', '.join(PRECESSING_MODELS)}, or keep only the aligned part with "
-            "waveform.precession = false or priors.restrict_to_domain = true."
-        )
-    return precesses
-
-
-def require_alike_spins(spins: SpinPrior, intrinsic: IntrinsicPrior) -> None:
-    """Refuse precessing spins that differ between stars of which either may be the heavier."""
-    own, partner = ([spins.priors.get(f"{kind}_{star}") for kind in ("a", "tilt")] for star in "12")
-    fractions = np.linspace(0, 1, 21)
-    is_alike = all(
-        first and second and np.allclose(rescale(first, fractions), rescale(second, fractions))
-        for first, second in zip(own, partner, strict=True)
-    )
-    if intrinsic.ranges["mass_ratio"][1] > 1 + 1e-9 and not (
-        is_alike and is_periodic(spins.priors["phi_12"], 2 * np.pi)
-    ):
-        raise InputError(
-            "priors: either star may be the heavier, so with precession both need the same priors "
-            "on their spins, and phi_12 a uniform one; give them those, or add "
-            'mass_ratio = "Constraint(0, 1)"'
-        )
-
-
 def read_host(given: Any, where: str) -> Prior:
     """Give the distribution of a host's redshift, from a number or the text of a prior."""
     if isinstance(given, bool) or not isinstance(given, str | Real):
@@ -252,63 +211,6 @@ def read_host(given: Any, where: str) -> Prior:
             "beyond, use TruncatedGaussian(mu, sigma, minimum, maximum)"
         )
     return prior
-
-
-def read_population(
-    section: Any, folder: Path, priors: Mapping[str, Prior], new: Collection[str]
-) -> dict[str, Prior]:
-    """Give the distribution of drawn injections: the priors, with a table's entries in place."""
-    key = _POPULATION
-    if not isinstance(section, dict) or "restrict_to_domain" in section:
-        raise InputError(f"{key}: give a table of priors, or of one file")
-    own, places = parsed(_population_entries(section, folder, new))
-    replaced = {f"chi{name[1:]}" for name in own.keys() & {"a_1", "a_2"}}
-    for name in own.keys() & {"chi_1", "chi_2"}:
-        if not isinstance(own[name], Constraint):
-            replaced |= {f"a{name[3:]}", f"tilt{name[3:]}"}
-    for group, pairs in (((*MASSES, *SOURCE_MASSES), _MASS_PAIRS), (TIDES, TIDE_PAIRS)):
-        replaced.update(group if sampled_pair(own, pairs) else ())
-    replaced.update(set(new_parameters(priors)) - set(new))
-    population = {name: prior for name, prior in priors.items() if name not in replaced} | own
-    _require_complete(population, {name: f"priors.{name}" for name in priors} | places, key)
-    if not any(has_tilt(population, star) for star in "12"):
-        list(align_spins(population))
-        return population
-    for name in sorted(population.keys() & {"chi_1", "chi_2", "chi_eff"}):
-        if isinstance(population[name], Constraint):
-            raise InputError(f"{key}: tilted spins cannot meet a Constraint on {name}; remove it")
-    return {name: Uniform(0, 2 * np.pi, name) for name in ("phi_12", "phi_jl")} | population
-
-
-def _population_entries(section: Mapping[str, Any], folder: Path, new: Collection[str]) -> Entries:
-    """Give `stated_entries`, with ``masses`` as the source-frame mass of each star."""
-    others = {name: value for name, value in section.items() if name != "masses"}
-    entries, where = stated_entries(others, folder, _POPULATION, new), f"{_POPULATION}.masses"
-    if (text := section.get("masses")) is None:
-        return entries
-    if not isinstance(text, str) or (text.isidentifier() and text not in mass_distributions.NAMED):
-        hint = suggestion(str(text), mass_distributions.NAMED)
-        raise InputError(f'{where}: give a prior such as "Uniform(1, 2)", or a name; {hint}')
-    stars = "mass_1_source", "mass_2_source"
-    for name in entries.keys() & stars:
-        raise InputError(f"{where}: sets {name} too; keep one of the two")
-    return entries | dict.fromkeys(stars, (mass_distributions.NAMED.get(text, text), where))
-
-
-def population_distance(
-    section: Any, folder: Path, priors: Priors, new: Collection[str]
-) -> dict[str, str]:
-    """Give the name and the text of the prior from which `read_population` takes the distance."""
-    own = {name: text for name, (text, _) in _population_entries(section, folder, new).items()}
-    names = "luminosity_distance", "redshift"
-    texts = own if own.keys() & names else priors.texts
-    return {name: texts[name] for name in names if name in texts}
-
-
-def recorded_distance(population: Mapping[str, Any], where: str) -> Prior | None:
-    """Give the prior of which a record of a population has the `population_distance`."""
-    names = (name for name in ("luminosity_distance", "redshift") if population.get(name))
-    return parsed({name: (population[name], where) for name in names})[0].get("luminosity_distance")
 
 
 def stated_entries(
@@ -329,7 +231,7 @@ def stated_entries(
         renamed: Entries = {}
         for name, (text, where) in source.items():
             if name not in (*KNOWN_NAMES, *new):
-                own = {"priors": list(_OWN_KEYS), _POPULATION: ["masses"]}.get(key, [])
+                own = {"priors": list(_OWN_KEYS), POPULATION: ["masses"]}.get(key, [])
                 known = (*_NAMES, "file", "restrict_to_domain", *own, *new)
                 raise InputError(f"{where}: unknown parameter {name!r}; {suggestion(name, known)}")
             if _RENAMED.get(name) in source:
@@ -372,10 +274,10 @@ def _require_within(name: str, prior: Prior, limits: tuple[float, float], where:
         raise InputError(f"{where}: {name} must stay within [{low:.6g}, {high:.6g}]{hint}")
 
 
-def _require_complete(priors: dict[str, Prior], places: Mapping[str, str], key: str) -> None:
+def require_complete(priors: dict[str, Prior], places: Mapping[str, str], key: str) -> None:
     sampled = {name for name, prior in priors.items() if not isinstance(prior, Constraint)}
     used = {*EXTRINSIC, *ANGLES, "chi_1", "chi_2", *new_parameters(priors)}
-    for what, pairs in (("masses", _MASS_PAIRS), ("tides", TIDE_PAIRS)):
+    for what, pairs in (("masses", ANY_MASS_PAIRS), ("tides", TIDE_PAIRS)):
         pair = sampled_pair(priors, pairs)
         if pair is None:
             options = ", or ".join(" and ".join(pair) for pair in pairs)

@@ -14,7 +14,8 @@ from bnspe.config import injections, models, rows, spins
 from bnspe.config.census import Census
 from bnspe.config.draws import Population
 from bnspe.config.plan import Detector, Injection, Recovery
-from bnspe.config.priors import Priors, population_distance, read_population
+from bnspe.config.population import population_distance, read_population
+from bnspe.config.priors import Priors
 from bnspe.config.rotation import Rotation
 from bnspe.errors import InputError
 from bnspe.physics.added.physics import AddedPhysics

@@ -91,10 +91,14 @@ class Selection:
     def log_fraction(self, density: NDArray) -> float:
         """Give the log of the fraction that is detected if each star has this density."""
         if self.black_hole is not None:
-            fraction = density @ self.of_pairs(MASSES, self.black_hole) * MASS_STEP
-            return float(np.log(max(fraction, 1e-300)))
+            return float(np.log(max(density @ self._beside_black_hole * MASS_STEP, 1e-300)))
         values, vectors = _products(self)
         return float(np.log(max(values @ (density @ vectors * MASS_STEP) ** 2, 1e-300)))
+
+    @cached_property
+    def _beside_black_hole(self) -> NDArray:
+        assert self.black_hole is not None
+        return self.of_pairs(MASSES, self.black_hole)
 
     def of_pairs(self, first: NDArray, second: NDArray | float) -> NDArray:
         """Give the detected fraction at source-frame masses in M☉, which broadcast together."""

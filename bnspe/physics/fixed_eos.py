@@ -21,9 +21,15 @@ NOMINAL_TIDE = 400.0
 EOS_TIDES = ("lambda_1", "lambda_2")
 
 
-def within(intrinsic_samples: NDArray, limits: tuple[float, float]) -> NDArray:
-    """Move both Λ into a model's limits, keeping Λ̃ if that is within them."""
+def within(intrinsic_samples: NDArray, limits: tuple[float, float], is_nsbh: bool) -> NDArray:
+    """Move both Λ into a model's limits, keeping Λ̃ if that is within them.
+
+    If the model ``is_nsbh``, its first body has Λ = 0, and cannot make up for the star's.
+    """
     (low, high), moved = limits, intrinsic_samples.copy()
+    if is_nsbh:
+        moved[:, BOTH_TIDES] = moved[:, BOTH_TIDES].clip(low, high) * [0, 1]
+        return moved
     outside = np.any((moved[:, BOTH_TIDES] < low) | (moved[:, BOTH_TIDES] > high), axis=1)
     first, second = moved[outside, BOTH_TIDES].T
     a, b, _, _ = tidal_weights(moved[outside, MASS_1], moved[outside, MASS_2])
@@ -66,12 +72,7 @@ class FixedEos:
         with_eos_tides[:, BOTH_TIDES] = self.tides(
             intrinsic_samples, self.distance if distances is None else distances
         )
-        if self.is_nsbh:  # the black hole cannot make up for the star's Λ
-            with_eos_tides[:, BOTH_TIDES] = np.minimum(
-                with_eos_tides[:, BOTH_TIDES], self.limits[1]
-            )
-            return with_eos_tides
-        return within(with_eos_tides, self.limits)
+        return within(with_eos_tides, self.limits, self.is_nsbh)
 
 
 class FromEos(DeltaFunction):

@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import bnspe
 from bnspe.config.injections import optimal_snr
-from bnspe.config.priors import recorded_distance
+from bnspe.config.population import recorded_distance
 from helpers import ROOT
 
 FORECAST = ROOT / "configs" / "et_ce_forecast.toml"

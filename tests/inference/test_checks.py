@@ -322,6 +322,12 @@ def test_a_sidebands_false_alarm_is_that_of_simulated_noise():
 def test_few_families_and_tides_beyond_a_models_merger_are_warned_of():
     assert "from about 4 of" in checks.lost_family_warnings(0.5)[0]
     assert checks.lost_family_warnings(0.2) == []
+
+
+def test_samples_that_hold_less_evidence_than_the_annealing_met_may_lack_a_peak():
+    assert "may lack a peak" in checks.lost_peak_warnings((101.0, 0.1), (100.0, 0.05))[0]
+    assert checks.lost_peak_warnings((100.3, 0.1), (100.0, 0.05)) == []
+    assert checks.lost_peak_warnings((97.0, 0.1), (100.0, 0.05)) == []
     tides = np.linspace(0, 20_000, 101)
     assert "50% of the samples" in diagnostics.large_tide_warnings("X", 9_999, tides)[0]
     assert diagnostics.large_tide_warnings("X", 19_900, tides) == []

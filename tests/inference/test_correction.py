@@ -13,8 +13,8 @@ import bnspe
 from bnspe.data.observation import observe
 from bnspe.inference import checks, exact
 from bnspe.inference.approximate import peak
-from bnspe.inference.correction import ancestry, moves
-from bnspe.inference.correction.mixture import GaussianMixture
+from bnspe.inference.correction import ancestry, chains
+from bnspe.inference.correction.mixture import GaussianMixture, MapMixture
 from bnspe.inference.correction.normalizing import NormalizingMap
 from bnspe.pipeline import analyse
 from helpers import (
@@ -76,7 +76,7 @@ def banana(count, rng):
     return np.column_stack([x, np.sin(x) + 0.1 * rng.standard_normal(count)])
 
 
-@pytest.mark.parametrize("kind", ["crank_nicolson", "mixture"])
+@pytest.mark.parametrize("kind", ["crank_nicolson", GaussianMixture, MapMixture])
 def test_steps_lead_to_a_distribution_that_their_fit_has_not_seen(kind):
     rng = np.random.default_rng(0)
 
@@ -84,18 +84,15 @@ def test_steps_lead_to_a_distribution_that_their_fit_has_not_seen(kind):
         return stats.gamma.logpdf(points[:, 0], 3) - 50 * (points[:, 1] - np.sin(points[:, 0])) ** 2
 
     laplace = banana(500, rng) * [1.1, 1] + 0.25 * rng.standard_normal((500, 2))
-    normalizing, mixture, points = (
-        NormalizingMap(laplace),
-        GaussianMixture(laplace, rng),
-        banana(4000, rng),
-    )
+    points = banana(4000, rng)
+    fit = NormalizingMap(laplace) if kind == "crank_nicolson" else kind(laplace, rng)
     start = points.copy()
     for _ in range(150):
-        if kind == "mixture":
-            tried = mixture.draw(len(points), rng)
-            log_odds = mixture.log_density(points) - mixture.log_density(tried)
+        if kind == "crank_nicolson":
+            tried, log_odds = fit.step(points, 0, rng.random(len(points)), rng)
         else:
-            tried, log_odds = normalizing.step(points, 0, rng.random(len(points)), rng)
+            tried = fit.draw(len(points), rng)
+            log_odds = fit.log_density(points) - fit.log_density(tried)
         is_taken = (
             np.log(rng.random(len(points))) < log_density(tried) - log_density(points) + log_odds
         )
@@ -103,6 +100,30 @@ def test_steps_lead_to_a_distribution_that_their_fit_has_not_seen(kind):
     assert np.mean(points[:, 0] != start[:, 0]) > 0.9
     assert stats.kstest(points[:, 0], "gamma", (3,)).pvalue > 0.001
     assert stats.kstest(10 * (points[:, 1] - np.sin(points[:, 0])), "norm").pvalue > 0.001
+
+
+def test_draws_from_a_mixture_of_maps_integrate_a_ridge_on_a_floor():
+    """Both are normalized, and lie in ten dimensions."""
+    rng, narrow = np.random.default_rng(0), np.geomspace(0.01, 1, 10)
+    points = np.vstack([narrow * rng.standard_normal((700, 10)), rng.normal(1, 1, (300, 10))])
+    mixture = MapMixture(points, rng)
+    drawn = mixture.draw(20000, rng)
+    ridge, floor = (stats.norm.pdf(drawn, *x).prod(axis=1) for x in ((0, narrow), (1, 1)))
+    weights = np.array([ridge, floor]) / np.exp(mixture.log_density(drawn))
+    assert weights.mean(axis=1) == pytest.approx([1, 1], abs=0.05)
+    assert np.mean(weights.T @ [0.7, 0.3]) ** 2 / np.mean((weights.T @ [0.7, 0.3]) ** 2) > 0.4
+
+
+def test_a_regenerated_particle_has_forgotten_its_start():
+    """Draws from too narrow a normal distribution, so that accepting one says where it was."""
+    rng = np.random.default_rng(0)
+    start, tried = rng.standard_normal(100_000), rng.normal(-0.5, 0.7, 100_000)
+    before, after = (stats.norm.logpdf(x) - stats.norm.logpdf(x, -0.5, 0.7) for x in (start, tried))
+    is_moved, ancestors = np.log(rng.random(len(start))) < after - before, np.arange(len(start))
+    new = ancestry.regenerated(ancestors, is_moved, before[is_moved], after[is_moved], rng)
+    is_new, ends = new >= len(start), np.array([start[is_moved], tried[is_moved]])
+    assert len(set(new)) == len(new) and is_new.mean() > 0.5
+    assert np.corrcoef(ends)[0, 1] > 0.05 > 0.02 > abs(np.corrcoef(ends[:, is_new])[0, 1])
 
 
 @pytest.mark.parametrize("kept", [0.0, 0.5, 1.0])
@@ -148,7 +169,10 @@ def test_annealing_from_a_tempered_first_stage_gives_what_one_step_does(
 
 @pytest.mark.slow
 def test_moves_that_do_not_mix_fail_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(moves._Chains, "step", lambda *_: 0.3)
+    step = chains.Chains.step
+    monkeypatch.setattr(
+        chains.Chains, "step", lambda self, points, _, *rest: step(self, points, -np.inf, *rest)
+    )
     with pytest.raises(bnspe.RunError, match="moves left only"):
         bnspe.run(small(*dispersion(tmp_path), "sampler.samples=3000"), tmp_path / "run", workers=1)
 

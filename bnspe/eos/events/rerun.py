@@ -60,9 +60,7 @@ class Rerun:
 
     def within_limits(self, intrinsic_samples: NDArray) -> NDArray:
         """Give (n_binaries, 2) values of Λ1 and Λ2, moved into the waveform's range."""
-        if self.run.black_holes:
-            return np.outer(np.clip(self.mean_tides(intrinsic_samples), *self.tide_limits), [0, 1])
-        return within(intrinsic_samples, self.tide_limits)[:, BOTH_TIDES]
+        return within(intrinsic_samples, self.tide_limits, self.run.black_holes > 0)[:, BOTH_TIDES]
 
     def stored_likelihood_error(self) -> float:
         """Give by how much the run's samples miss the ln L that they had."""

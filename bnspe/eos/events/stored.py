@@ -14,7 +14,7 @@ from bnspe import damage
 from bnspe.config import digest
 from bnspe.config.eos_plan import EosPlan, SampledEvent, StoredEvents
 from bnspe.config.plan import Analysis, Config
-from bnspe.config.priors import recorded_distance
+from bnspe.config.population import recorded_distance
 from bnspe.data.strain import StrainFiles
 from bnspe.eos import checks
 from bnspe.eos.events import outside
