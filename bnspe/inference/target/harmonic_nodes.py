@@ -26,6 +26,11 @@ _SIDEBANDS = 3
 _SIDEBAND_FRACTION = 3.0
 #: In rad. A tilt β speeds the precession up by 1 / cos β, which is counted up to twice this.
 _STEEPEST = 0.5
+#: IMRPhenomXP's angles jump for some large spins, which costs ln L about SNR / √nodes. A short
+#: signal gets this many nodes for its precession, as they cost less than a call of LAL does.
+_FEWEST_NODES = 200
+#: That is at most so many times those that its sidebands need, as small spins have no jumps.
+_MOST_ADDED = 4.0
 
 
 class Snrs(NamedTuple):
@@ -73,6 +78,8 @@ def placed(
     if problem.spins is not None:
         power = band.quadrature(grid) * (signal.amplitude[0] / grid**NEWTONIAN_SLOPE) ** 2
         steps = _precession_steps(problem.spins.largest, 2 / m * grid, power, binaries, snrs.of(m))
+        if m == 2:
+            steps *= np.clip(_FEWEST_NODES / max(steps.sum(axis=1).max(), 1), 1, _MOST_ADDED)
         turning += resolution.phase * steps
     phase = np.pad(np.cumsum(turning, axis=1), ((0, 0), (1, 0)))
     return Harmonic(m, band, place_nodes(grid, phase, signal.amplitude, resolution))
