@@ -31,7 +31,7 @@ ROWS = 30_000
 
 
 def run_cogwheel(config: Path, folder: Path) -> tuple[bilby.result.Result, dict]:
-    """Give its result in bilby's terms, and its summary."""
+    """Give its result in bilby's terms, and the figures of nautilus alone."""
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / "summary.json").exists():
         process([HERE / "cogwheel_precessing.py", config, folder], cogwheel_environment())
@@ -53,7 +53,7 @@ def run_cogwheel(config: Path, folder: Path) -> tuple[bilby.result.Result, dict]
         log_bayes_factor=summary["log_bayes_factor"],
         log_evidence_err=summary["effective_samples"] ** -0.5,
     )
-    return result, summary
+    return result, summary["nautilus"]
 
 
 def compare(name: str, folder: Path, is_timed: bool) -> bool:
@@ -70,6 +70,7 @@ def compare(name: str, folder: Path, is_timed: bool) -> bool:
     )
     ours = bilby.read_in_result(str(own / "result.hdf5"))
     is_alike = agree(theirs, ours, COMPARED, 0.3, peer="cogwheel")
+    print(f"nautilus alone gives {peer['log_bayes_factor']:.2f}.")
     if not is_timed or peer["seconds"] is None:  # a resumed run has no time
         print()
         return is_alike and not is_timed

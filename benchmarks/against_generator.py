@@ -112,7 +112,7 @@ def mismatch_of_precession(largest_spin: float, seed: int) -> float:
     theirs = time_series.spectra(np.array(strain), len(strain[0]), rising, 0, FREQUENCIES, LOWEST)
     theirs = theirs["plus"][FREQUENCIES >= LOWEST]
     ours = _ours(source, precession=True, reference_frequency=start)[0]
-    overlaps = fft.ifft(theirs * ours.conj() / band.power, size := 16 * len(FREQUENCIES))
+    overlaps = fft.ifft(theirs * ours.conj() / band.power, size := 16 * (len(FREQUENCIES) - 1))
     delay = np.abs(overlaps).argmax() / (size * FREQUENCIES[1])
     return mismatch(theirs, ours * np.exp(-2j * np.pi * delay * band.frequencies), band)
 

@@ -6,6 +6,10 @@ Only the source is read from the config. cogwheel makes its own data, and nautil
 sampler, starts from the prior that is written out here. It is spared the search: it gets the true
 binary as its reference, and a window in chirp mass whose part of the prior is added to its
 evidence. The run resumes.
+
+nautilus's bounds cut off the thin ends of a curved ridge, and with them part of the evidence. The
+posterior is therefore taken from adaptive importance sampling that starts at its samples. The time
+is that of nautilus alone.
 """
 
 import json
@@ -13,6 +17,7 @@ import logging
 import sys
 import time
 import tomllib
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -24,7 +29,9 @@ import pandas as pd
 from cogwheel import data, waveform
 from cogwheel.likelihood import MarginalizedExtrinsicLikelihood
 from cogwheel.likelihood.marginalization import LookupTable
+from scipy import special, stats
 from scipy.integrate import quad
+from sklearn.mixture import GaussianMixture
 
 APPROXIMANT = "IMRPhenomXP_NRTidalv3"
 CURVES = {"H": "aLIGO_ZERO_DET_high_P_psd.txt", "V": "AdV_psd.txt"}
@@ -38,6 +45,8 @@ LEAST_RATIO, MOST_SPIN, MOST_LAMBDA, FURTHEST = 0.25, 0.89, 5000.0, 200.0
 #: In rad. Narrower bins than cogwheel's usual ones, which a loud sideband needs.
 BIN_PHASE = 0.03
 SAMPLES = 2000
+#: The importance sampling has so many rounds, each with so many draws from a sum of Student's t.
+ROUNDS, DRAWS, TERMS, FREEDOM = 4, 8000, 20, 10
 ANGLES = "theta_jn", "phi_jl", "tilt_1", "tilt_2", "phi_12", "a_1", "a_2"
 #: What each sample records, by bilby's names; the last three are drawn by cogwheel.
 KEPT = "chirp_mass", "mass_ratio", "lambda_1", "lambda_2", *ANGLES
@@ -118,6 +127,37 @@ def source_at(point: np.ndarray) -> tuple[dict, float]:
     return dict(zip(KEPT, values, strict=True)), float(np.log(density))
 
 
+def refined(
+    log_posterior: Callable, points: np.ndarray, log_weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give new points, their weights whose sum is the evidence, and cogwheel's draws for each.
+
+    Each is weighted against the sum of all the rounds' proposals (Cornuet et al., arXiv:0907.1254).
+    """
+    rng, terms, drawn, values = np.random.default_rng(0), [], [], []
+    for rounds in range(1, ROUNDS + 1):
+        # The largest weights are levelled, so that no single point takes a term.
+        levelled = np.minimum(log_weights, np.sort(log_weights)[-100])
+        chosen = points[rng.choice(len(points), DRAWS, p=special.softmax(levelled))]
+        centre, spread = chosen.mean(axis=0), chosen.std(axis=0)
+        fit = GaussianMixture(TERMS, reg_covar=1e-4, random_state=0).fit((chosen - centre) / spread)
+        for part, mean, shape in zip(fit.weights_, fit.means_, fit.covariances_, strict=True):
+            term = stats.multivariate_t(mean, shape, FREEDOM, seed=rng)
+            terms.append((count := round(DRAWS * part) + 2, term, centre, spread))
+            new = centre + spread * term.rvs(count)
+            drawn += [point for point in new if np.all((point > 0) & (point < 1))]
+        values += [log_posterior(point) for point in drawn[len(values) :]]
+        points = np.array(drawn)
+        densities = [np.log(n / s.prod()) + t.logpdf((points - c) / s) for n, t, c, s in terms]
+        log_weights = np.array(values)[:, 0] - special.logsumexp(densities, axis=0)
+        print(rounds, special.logsumexp(log_weights), effective_size(log_weights), flush=True)
+    return points, log_weights, np.array(values)[:, 1:]
+
+
+def effective_size(log_weights: np.ndarray) -> float:
+    return float(1 / np.sum(special.softmax(log_weights) ** 2))
+
+
 def main(config: Path, folder: Path) -> None:
     start = time.process_time()
     logging.disable(logging.WARNING)
@@ -143,17 +183,21 @@ def main(config: Path, folder: Path) -> None:
         filepath=folder / "checkpoint.hdf5",
     )
     is_resumed = sampler.n_like > 0
-    sampler.run(n_eff=SAMPLES, verbose=True)
-    points, log_weights, _, drawn = sampler.posterior(return_blobs=True)
-    samples = pd.DataFrame([source_at(point)[0] for point in points]).join(pd.DataFrame(drawn))
-    samples.assign(weight=np.exp(log_weights))[log_weights > -30].to_csv(folder / "samples.csv")
+    sampler.run(n_eff=SAMPLES, f_live=0.05, verbose=True)
+    seconds = time.process_time() - start
+    points, log_weights, drawn = refined(log_posterior, *sampler.posterior()[:2])
+    samples = pd.DataFrame([source_at(point)[0] for point in points])
+    samples[list(DRAWN)], samples["weight"] = drawn, special.softmax(log_weights)
+    samples[samples["weight"] > 0].to_csv(folder / "samples.csv")
     summary = {
         # cogwheel's prior on the time has a density of 1/s.
-        "log_bayes_factor": sampler.log_z - np.log(TIMES),
-        "effective_samples": sampler.n_eff,
-        "snr": float(np.sqrt(likelihood.event_data.injection["h_h"].sum())),
-        "likelihoods": int(sampler.n_like),
-        "seconds": None if is_resumed else time.process_time() - start,
+        "log_bayes_factor": special.logsumexp(log_weights) - np.log(TIMES),
+        "effective_samples": effective_size(log_weights),
+        "nautilus": {
+            "log_bayes_factor": sampler.log_z - np.log(TIMES),
+            "effective_samples": sampler.n_eff,
+            "seconds": None if is_resumed else seconds,
+        },
     }
     (folder / "summary.json").write_text(json.dumps(summary))
 
