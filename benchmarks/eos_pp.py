@@ -1,21 +1,23 @@
 """A P-P test of the equation of state: catalogues of five events, each with its own drawn matter.
 
-    python benchmarks/eos_pp.py [OUTDIR] [--set KEY=VALUE]...
+    python benchmarks/eos_pp.py [OUTDIR] [--set KEY=VALUE]... [--waveform-error]
 
 It resumes. The true matter is drawn by plain rejection from LIGO-Virgo's box, not in the sampler's
 coordinates. The masses reach past many maximum masses, and events are selected by their SNR, so
 the population's normalization and the selection are tested too.
+
+With --waveform-error, each catalogue has three events that are so loud that the waveform's error
+matters, and its own drawn error. The test of fit may flag at most a tenth of them.
 """
 
 import argparse
-import json
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from timing import ROOT
+from timing import ROOT, heading, row
 
 import bnspe
 from bnspe.results.figures import COLOURS, figure, rendered
@@ -37,6 +39,13 @@ SETTINGS = [
     "sampler.samples=1000",
     "plot_each_run=false",
 ]
+WAVEFORM_ERROR = [
+    *("waveform.uncertainty=true", "injection.uncertainty=true"),
+    *("injection.draw=3", "injection.minimum_snr=150"),
+    "priors.luminosity_distance=UniformSourceFrame(1, 110)",
+]
+#: The largest fraction of the catalogues that the test of fit may flag.
+FALSE_ALARMS = 0.1
 TESTED = {
     "radius_1_4": "$R_{1.4}$",
     "lambda_1_4": r"$\Lambda_{1.4}$",
@@ -50,8 +59,8 @@ def true_matter(rng: np.random.Generator) -> str:
     while True:
         gammas = rng.uniform(*BOX.T, (20000, 4))
         logs = gammas @ powers
-        for row in gammas[(logs.min(axis=1) > np.log(0.6)) & (logs.max(axis=1) < np.log(4.5))]:
-            formula = f"Spectral{tuple(row.round(8).tolist())}"
+        for values in gammas[(logs.min(axis=1) > np.log(0.6)) & (logs.max(axis=1) < np.log(4.5))]:
+            formula = f"Spectral{tuple(values.round(8).tolist())}"
             try:
                 eos = bnspe.load_eos(formula)
             except bnspe.InputError:
@@ -61,7 +70,9 @@ def true_matter(rng: np.random.Generator) -> str:
                 return formula
 
 
-def main(outdir: Path, overrides: list[str], workers: int) -> int:
+def main(outdir: Path, overrides: list[str], workers: int, waveform_error: bool) -> int:
+    overrides = WAVEFORM_ERROR + overrides if waveform_error else overrides
+
     def catalogue(number: int) -> dict:
         rng = np.random.default_rng([SEED, number])
         own = [f"injection.eos={true_matter(rng)}", f"seed={rng.integers(2**31)}", *overrides]
@@ -70,7 +81,7 @@ def main(outdir: Path, overrides: list[str], workers: int) -> int:
             summary = bnspe.run(config, outdir / f"{number:03d}", scheduler=address).summary
         except bnspe.RunError as error:  # the others go on, and the test then fails
             summary = {"failures": [error]}
-        print(number, summary["failures"] or "", flush=True)
+        print(number, summary["failures"] or "", file=sys.stderr, flush=True)
         return summary
 
     with engine.connect(None, workers) as client:
@@ -82,14 +93,30 @@ def main(outdir: Path, overrides: list[str], workers: int) -> int:
     return report(outdir, [summary["eos"] for summary in summaries])
 
 
+def is_flagged(summary: dict) -> bool:
+    return any(
+        line.startswith(("The tides of", "The events' tides")) for line in summary["warnings"]
+    )
+
+
 def report(outdir: Path, summaries: list[dict]) -> int:
     levels = {n: np.sort([s["parameters"][n]["credible_level"] for s in summaries]) for n in TESTED}
     p_values = {name: float(stats.kstest(x, "uniform").pvalue) for name, x in levels.items()}
-    print(json.dumps(p_values, indent=2))
-    print("Largest summed error of ln L:", max(s["likelihood_error"]["spread"] for s in summaries))
-    print("Warnings:", sum(len(summary["warnings"]) for summary in summaries))
-    widths = [s["radius_error"]["half_width"] for s in summaries]
-    print("Median half-width of the radius by number of events:", np.median(widths, axis=0))
+    heading("Quantity", "p-value")
+    for name, p_value in p_values.items():
+        row(f"`{name}`", f"{p_value:.2f}")
+    widths = np.median([s["radius_error"]["half_width"] for s in summaries], axis=0)
+    flagged = sum(map(is_flagged, summaries))
+    print(
+        f"\nThe events narrow half the 90% interval of the radius from {widths[0]:.2f} km to a "
+        f"median of {widths[-1]:.2f} km. The largest summed error of ln L is "
+        f"{max(s['likelihood_error']['spread'] for s in summaries):.2f}, and the test of fit flags "
+        f"{flagged} of the {len(summaries)} catalogues."
+    )
+    if summaries[0]["uncertainty"]:
+        parts = [s["error_budget"]["lambda_1_4"] for s in summaries]
+        ratio = np.median([each["waveform"] / each["noise"] for each in parts])
+        print(f"In the median, the waveform's error of Λ(1.4) is {ratio:.1f} times the noise's.")
     with figure(5, 4.8) as canvas:
         axes, grid = canvas.subplots(), np.linspace(0, 1, 501)
         for fraction in (0.6827, 0.9545, 0.9973):
@@ -103,12 +130,13 @@ def report(outdir: Path, summaries: list[dict]) -> int:
         axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Credible level", ylabel="Fraction of catalogues")
         axes.legend(loc="upper left")
         (outdir / "pp.png").write_bytes(rendered(canvas))
-    return int(min(p_values.values()) < 0.01)
+    return int(min(p_values.values()) < 0.01 or flagged > FALSE_ALARMS * len(summaries))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("outdir", type=Path, nargs="?", default=Path("outdir/eos_pp"))
     parser.add_argument("--set", action="append", default=[], dest="overrides")
-    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--workers", type=int, default=engine.available_cores())
+    parser.add_argument("--waveform-error", action="store_true")
     sys.exit(main(**vars(parser.parse_args())))

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bnspe.commands.studies import compare, load_study
     from bnspe.commands.surrogates import build_surrogate, validate_surrogate
     from bnspe.commands.table import table
+    from bnspe.commands.uncertainty import build_uncertainty
     from bnspe.config.plan import Config
     from bnspe.inference.likelihood import MarginalizedLikelihood
     from bnspe.study.stored import Study
@@ -35,6 +36,7 @@ __all__ = [
     "Study",
     "build_roq",
     "build_surrogate",
+    "build_uncertainty",
     "check",
     "compare",
     "figure",
@@ -63,6 +65,7 @@ _HOMES = {
     "commands.run": ("run",),
     "commands.skymap": ("skymap",),
     "commands.surrogates": ("build_surrogate", "validate_surrogate"),
+    "commands.uncertainty": ("build_uncertainty",),
     "config.plan": ("Config",),
     "inference.likelihood": ("MarginalizedLikelihood",),
 }

@@ -241,6 +241,39 @@ def init(
     print(f"Wrote {path}. Next: bnspe run {path}")
 
 
+@app.command()
+def uncertainty(
+    approximants: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[MODEL]...", help="Names or files. [default: the current models]"),
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o")] = Path("uncertainty.json"),
+    source_models: Annotated[
+        list[str] | None, typer.Option("--source-model", metavar="FILE.py:NAME", help="A model.")
+    ] = None,
+    corrections: Annotated[
+        list[str] | None,
+        typer.Option("--correction", metavar="FILE.py:NAME", help="With TEOBResumS, a model."),
+    ] = None,
+    simulations: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Of numerical-relativity files.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Measure how tidal models differ, for the key waveform.uncertainty."""
+    with terminal.progress() as progress:
+        made = bnspe.build_uncertainty(
+            approximants,
+            output,
+            source_models=source_models or (),
+            corrections=corrections or (),
+            simulations=simulations,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    terminal.show_uncertainty(made, output)
+
+
 @models.command()
 def build(
     name: Annotated[str, typer.Argument(help="TEOBResum or TEOBResumS.")] = "TEOBResum",

@@ -17,6 +17,7 @@ SHOWN = (
     "chi_eff",
     "chi_p",
     "lambda_tilde",
+    "lambda_tilde_without_uncertainty",
     "lambda_tilde_flat_prior",
     "delta_lambda_tilde",
     "luminosity_distance",

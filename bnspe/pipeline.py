@@ -24,6 +24,7 @@ from bnspe.readers.strain import Strain
 from bnspe.results import derived, folder, noise_plots, result_file, run_plots, summary
 from bnspe.results.figures import rendered
 from bnspe.results.stored_priors import stored_priors
+from bnspe.results.waveform_error import with_exact_waveform
 from surrogate import DomainError
 
 
@@ -73,6 +74,7 @@ def analyse(
         table, host = posterior.samples.table, analysis.host_redshift
         redshifts = derived.host_redshifts(host, len(table), analysis.seed)
         samples = derived.with_derived(table, cosmology, redshifts)
+        samples = with_exact_waveform(samples, analysis)
         truths = derived.truths(observation.injected, cosmology, host)
         stored = stored_priors(analysis, samples, truths)
         files = {"config.toml": folder.config_text(analysis)}

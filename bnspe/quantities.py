@@ -49,6 +49,13 @@ QUANTITIES = {
     "lambda_tilde_flat_prior": Quantity(
         "Effective tidal deformability, flat prior", r"\tilde{\Lambda}_\mathrm{flat}"
     ),
+    "lambda_tilde_without_uncertainty": Quantity(
+        "Effective tidal deformability, without the waveform's error", r"\tilde{\Lambda}_0"
+    ),
+    "tidal_error_1": Quantity("Waveform's error in the size of the tides", r"\epsilon_1"),
+    "tidal_error_2": Quantity("Waveform's error in their trend", r"\epsilon_2"),
+    "tidal_error_3": Quantity("Waveform's first error in their shape", r"\epsilon_3"),
+    "tidal_error_4": Quantity("Waveform's second error in their shape", r"\epsilon_4"),
     "delta_lambda_tilde": Quantity("Tidal asymmetry", r"\delta\tilde{\Lambda}"),
     "chi_1": Quantity("Aligned spin of the primary", r"\chi_1"),
     "chi_2": Quantity("Aligned spin of the secondary", r"\chi_2"),

@@ -175,6 +175,7 @@ def show_eos(summary: Mapping[str, Any], outdir: Path) -> None:
     )
     given = {name: x for name, x in summary["parameters"].items() if x["median"] is not None}
     _intervals({name: x for name, x in given.items() if name in _EOS or name.startswith("mass_")})
+    _show_budget(summary.get("error_budget"))
     if candidates := list(summary["candidates"].items()):
         print()
         rows = (
@@ -195,6 +196,22 @@ def show_eos(summary: Mapping[str, Any], outdir: Path) -> None:
     for line in summary["warnings"]:
         print(printable(f"Warning: {line}"))
     print(f"Results and plots are in {outdir / 'eos'}, and in {outdir / 'report.html'}")
+
+
+def _show_budget(budget: Mapping[str, Any] | None) -> None:
+    if not (budget and budget["includes_waveform"]):
+        return
+    parts = "noise", "waveform", "floor"
+    rows = (
+        [name, *(number_text(budget[name][part], digits) for part in parts)]
+        for name, digits in (("radius_1_4", ".2f"), ("lambda_1_4", ".0f"))
+    )
+    print()
+    _table(("half the 90% interval", *parts), rows)
+    print(
+        "To add no more than the noise, a waveform must give lambda to {needed:.1%}; its error is "
+        "taken to be {current:.1%}".format(**budget["accuracy"])
+    )
 
 
 def _standing(candidate: Mapping[str, Any]) -> str:
@@ -293,3 +310,14 @@ def show_roq(made: Mapping[str, Any], count: int) -> None:
         f"Largest ln L error in {count} draws at SNR 30: {made['largest_error']:.2g} (limit 0.05)"
     )
     print(f"Wrote {made['path']}")
+
+
+def show_uncertainty(made: Mapping[str, Any], path: Path) -> None:
+    """Print how each model differs from TEOBResumS, and the errors that follow."""
+    rows = (
+        [name, str(own["binaries"]), f"{own['size']:+.1%}", number_text(own["trend"], "+.1%")]
+        for name, own in made["models"].items()
+    )
+    _table(("against TEOBResumS", "binaries", "at lambda = 400", "for each e-fold of it"), rows)
+    print(f"The error of lambda is {made['size']:.1%}, with a trend of {made['trend']:.1%}")
+    print(printable(f"Wrote {path}; give that path as waveform.uncertainty"))

@@ -1,6 +1,7 @@
 """The full tier: P-P studies, comparisons and timings. Each check gives its figures."""
 
 import csv
+import json
 import os
 import shutil
 import subprocess
@@ -85,10 +86,12 @@ def study(name: str, folder: Path) -> dict:
     }
 
 
-def script(name: str, folder: Path, argument: Callable[[Path], Path] | None = Path) -> dict:
+def script(
+    name: str, folder: Path, argument: Callable[[Path], Path] | None = Path, flags: tuple = ()
+) -> dict:
     """Run one of the other scripts, and keep what it prints; its exit status judges."""
     arguments = [argument(folder)] if argument else []
-    command = [sys.executable, ROOT / "benchmarks" / f"{name}.py", *arguments]
+    command = [sys.executable, ROOT / "benchmarks" / f"{name}.py", *arguments, *flags]
     done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True)
     # bilby's samplers print their progress there too.
     lines = [line for line in done.stdout.splitlines() if "ncall:" not in line]
@@ -168,6 +171,29 @@ def _whole_signal_times(_folder: Path) -> dict:
         passed &= seconds <= most_times * without and memory < _WHOLE_SIGNAL_MEMORY
     headings = "Added", "Time and memory", "Without it", "Ratio"
     return {"passed": passed, "output": _table(headings, rows)}
+
+
+def _waveform_error_times(folder: Path) -> dict:
+    """Time runs and an equation of state with ``waveform.uncertainty``, each after those without."""
+    shutil.rmtree(folder, ignore_errors=True)
+    config, keys = ROOT / "configs" / "waveform_error.toml", ("false", "true")
+    whole_run("waveform.uncertainty=true", "sampler.samples=100")  # fills the compiler's cache
+    paper = [min(whole_run(f"waveform.uncertainty={x}")[0] for _ in range(2)) for x in keys]
+    studies = [
+        run_into(folder / x, f"waveform.uncertainty={x}", "injection.draw=10", config=config)[0]
+        for x in keys
+    ]
+    stages = [json.loads((folder / x / "eos/summary.json").read_text())["seconds"] for x in keys]
+    timed = (
+        ("The paper's study", paper, 1.5),
+        ("Ten runs above an SNR of 200", np.subtract(studies, stages), 1.5),
+        ("Their equation of state", stages, 2.0),
+    )
+    rows = [(title, f"{b:.1f} s", f"{a:.1f} s", f"{b / a:.2f}") for title, (a, b), _ in timed]
+    return {
+        "passed": all(b <= most * a for _, (a, b), most in timed),
+        "output": _table(("Work", "With the waveform's error", "Without it", "Ratio"), rows),
+    }
 
 
 def _loudest_with_calibration(folder: Path) -> dict:
@@ -256,9 +282,12 @@ CHECKS: dict[str, Callable[[Path], dict]] = {
     "loudest_with_calibration": _loudest_with_calibration,
     "evidence_scatter": _evidence_scatter,
     **{name: partial(script, name) for name in ("evidence_pp", "eos_evidences", "eos_pp")},
+    "waveform_error_pp": partial(script, "eos_pp", flags=("--waveform-error",)),
+    **{name: partial(script, name) for name in ("leave_one_out", "planted_faults")},
     "quick_times": partial(_on_one_core, _quick_times),
     "added_physics_times": partial(_on_one_core, _added_physics_times),
     "whole_signal_times": partial(_on_one_core, _whole_signal_times),
+    "waveform_error_times": partial(_on_one_core, _waveform_error_times),
     **{
         name: partial(script, name, argument=None)
         for name in ("release", "speed", "next_detectors")

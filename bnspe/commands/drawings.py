@@ -206,7 +206,7 @@ def _of_eos(order: Order) -> StyledFigure:
     if not (summary := eos_folder.stored(place)) or not damage.is_whole(place / "curves.csv"):
         raise InputError(f"{order.path}: has no finished folder eos; run a config with [eos]")
     stored = bands.decode(pd.read_csv(place / "curves.csv"))
-    if (canvas := eos_plots.drawn(order.kind, stored, summary["radius_error"], order.look)) is None:
+    if (canvas := eos_plots.drawn(order.kind, stored, summary, order.look)) is None:
         raise InputError(f"--kind {order.kind}: {place} knows nothing of it; choose another kind")
     return canvas
 

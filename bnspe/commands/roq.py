@@ -73,8 +73,8 @@ def build_roq(
     analysis = plan_without_event(settings, Path(config).parent).analyses[0]
     if analysis.waveform.physics.functions or new_parameters(analysis.priors):
         raise InputError(
-            "waveform: a basis holds the approximant alone; remove any correction or source_model, "
-            "and the priors of eccentricity and dchi_*"
+            "waveform: a basis holds the approximant alone; remove any correction, source_model or "
+            "uncertainty, and the priors of eccentricity and dchi_*"
         )
     family, rng = _family(analysis), np.random.default_rng(analysis.seed)
     unfinished = path.with_name(f".{os.getpid()}.{path.name}")

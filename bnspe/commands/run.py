@@ -12,6 +12,7 @@ from typing import Any
 import lal
 
 from bnspe.arguments import path_of, require_type
+from bnspe.commands import added_uncertainty
 from bnspe.commands.check import checked_strain, eos_warnings, require_config
 from bnspe.commands.load import load_stored
 from bnspe.commands.outcome import Outcome
@@ -83,11 +84,16 @@ def run(
             if config.eos is not None:
                 from bnspe.eos import stage  # slow to import, and most runs do without it
 
-                stage.require_ours(config, target, overwrite)
                 if config.runs:  # what can be refused is, before they take their time
                     eos_warnings(config)
             config = driver.in_stored_order(config, target)
+            moved = [] if overwrite else added_uncertainty.set_aside(config, target)
+            for line in moved:
+                progress(line)
+            if config.eos is not None:
+                stage.require_ours(config, target, overwrite)
             config, warnings = (config, []) if overwrite else _as_stored(config, target)
+            warnings += moved
             how, summary = (strains, target, workers, scheduler, overwrite, progress), {}
             if config.is_study:
                 summary = driver.run_study(config, *how, warnings)
@@ -99,7 +105,8 @@ def run(
                 load = partial(load_stored, [*config.eos.functions, *named])
                 with stage.Workers(scheduler, workers) as pool:
                     found = stage.run_eos(config, target, strains, load, pool, overwrite, progress)
-                summary = summary | {"eos": found} if config.runs else found
+                alone = found | {"warnings": moved + found["warnings"]}
+                summary = summary | {"eos": found} if config.runs else alone
     except OSError as error:
         raise RunError(
             f"cannot write to {target} ({error}); finished work is kept, so put that right and "

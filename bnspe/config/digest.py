@@ -6,13 +6,13 @@ as long as it has its default.
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from bnspe import corrections
-from bnspe.config import functions
+from bnspe.config import functions, uncertainty
 from bnspe.config.plan import Detector
 from bnspe.errors import InputError
 from bnspe.physics.added.function import source_of_module
@@ -25,12 +25,13 @@ _MODEL_KEYS = (
     ("waveform", "approximant"),
     ("injection", "approximant"),
     ("priors", "restrict_to_domain"),
+    ("injection", "uncertainty"),
 )
 
 
 def identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
     """Digest a run's config, with the content of its files in place of their paths."""
-    portable = json.loads(json.dumps(resolved, default=str))
+    portable = json.loads(json.dumps(uncertainty.without_keys(resolved), default=str))
     for key in portable["data"].keys() & {"psd", "asd", "calibration"}:
         portable["data"][key] = with_paths(portable["data"][key], lambda path: of_file(Path(path)))
     portable["data"]["strain"] = [of_file(d.strain) for d in detectors if d.strain]
@@ -41,7 +42,19 @@ def identity(resolved: dict[str, Any], detectors: tuple[Detector, ...]) -> str:
         table |= {key: _function_digested(table[key]) for key in functions.KEYS if table.get(key)}
     if "eos" in portable["priors"]:
         portable["priors"]["eos"] = eos_digested(portable["priors"]["eos"])
-    return _of_json(portable)
+    return with_uncertainty(_of_json(portable), resolved["waveform"])
+
+
+def with_uncertainty(digest: str, keys: Mapping[str, Any]) -> str:
+    """Append the digest of any keys of the waveform's uncertainty, which change no data."""
+    if not keys.get("uncertainty"):
+        return digest
+    return f"{digest}.{of(*(_models_digested(keys[key]) for key in uncertainty.KEYS))[:12]}"
+
+
+def without_uncertainty(digest: str) -> str:
+    """Undo `with_uncertainty`."""
+    return digest.partition(".")[0]
 
 
 def of(*items: Any) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from bilby.core.prior import Constraint
 
-from bnspe.config import digest, schema
+from bnspe.config import digest, schema, uncertainty
 from bnspe.config.eos_plan import MASS_RANGE, EosPlan, Masses, SampledEvent, StoredEvents
 from bnspe.config.functions import Functions
 from bnspe.config.pulsars import read_pulsars
@@ -62,10 +62,12 @@ def plan_eos(settings: schema.Settings, folder: Path, own_runs: int) -> EosPlan:
     unsaid = {"events", "pulsars", "candidates", "truth", "functions"}
     unsaid |= set() if section.black_holes else {"black_holes"}  # so that stored digests hold
     said = section.model_dump(exclude=unsaid) | {"model": model}
+    of_settings = digest.of(said, settings.seed, settings.sampler.nlive, settings.sampler.samples)
+    shared = uncertainty.read_keys(settings.waveform.model_dump(), folder, "waveform")
     return EosPlan(
         label=settings.label,
         seed=settings.seed,
-        digest=digest.of(said, settings.seed, settings.sampler.nlive, settings.sampler.samples),
+        digest=digest.with_uncertainty(of_settings, shared.keys if shared else {}),
         model=model,
         candidates=candidates,
         candidate_digests=tuple(
@@ -87,6 +89,7 @@ def plan_eos(settings: schema.Settings, folder: Path, own_runs: int) -> EosPlan:
         truth=None if section.truth is None else read_eos(section.truth, folder, "eos.truth"),
         sampler=settings.sampler,
         functions=tuple(Functions(folder).read(x, "eos.functions") for x in section.functions),
+        uncertainty=shared,
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bnspe.config.schema import Sampler
 from bnspe.physics.added.function import UserFunction
+from bnspe.physics.added.uncertainty import Uncertainty
 from bnspe.physics.sampling_prior import SamplingPrior
 from bnspe.physics.stars.equation import EquationOfState
 from bnspe.readers.reading import Reading
@@ -108,3 +109,5 @@ class EosPlan:
     #: Those that the configs of its events' folders may run.
     functions: tuple[UserFunction, ...] = ()
     readings: tuple[Reading, ...] = ()
+    #: That of the waveform, if all events are to share an error.
+    uncertainty: Uncertainty | None = None

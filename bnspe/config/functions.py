@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bnspe import corrections
+from bnspe.config import uncertainty
 from bnspe.config.plan import Analysis
 from bnspe.errors import InputError
 from bnspe.physics import parameters
@@ -30,6 +31,7 @@ _KEYS_OF_TABLES = (
     *("file", "eos", "host_redshift", "restrict_to_domain", "draw", "population", "masses"),
     *("minimum_snr", "years", "rate", "calibration_error", "earth_rotation", "ignore_columns"),
     *("columns", "grid", "noise_realizations", "higher_modes", "precession", "black_holes", *KEYS),
+    *uncertainty.KEYS,
 )
 
 
@@ -82,6 +84,7 @@ class Functions:
             own["source_model"] = SourceModel(own["source_model"])
         if not isinstance(has_modes := table.get("higher_modes", usual.higher_modes), bool):
             raise InputError(f"{where}.higher_modes: give true or false")
+        own["uncertainty"] = uncertainty.read_keys(table, self.folder, where, usual.uncertainty)
         physics = replace(usual, **own, higher_modes=has_modes)
         if physics.source_model is not None and table.get("higher_modes"):
             raise InputError(

@@ -1,7 +1,7 @@
 """From a config's settings to validated analyses."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from bilby.core.prior import DeltaFunction
 
-from bnspe.config import digest, functions, models, rows, schema, segments
+from bnspe.config import digest, functions, models, rows, schema, segments, uncertainty
 from bnspe.config.detectors import envelope_warnings, is_real, read_detectors, with_random_gaps
 from bnspe.config.functions import Functions
 from bnspe.config.grid import SWITCHES, Point, read_grid
@@ -84,11 +84,10 @@ def plan(
         )
         raise InputError("\n".join(distinct[:_FAULTS_SHOWN] + more))
     is_gaussian = isinstance(runs[0], Analysis) and runs[0].noise == "gaussian"
-    is_drawn = section.keys() - {"calibration_error", "earth_rotation", "ignore_columns"} == {
-        "draw"
-    }
+    is_drawn = _draws_from_prior(section)
     is_drawn &= planner.rotation.of_data == planner.rotation.of_injections
     is_drawn &= planner.draws_calibration == bool(settings.data.calibration)
+    is_drawn &= planner.draws_tidal_error_as_recovered
     population = planner.sources.record() if planner.sources else None
     return Config(
         settings.label,
@@ -99,6 +98,12 @@ def plan(
         population=population,
         points=tuple(points),
     )
+
+
+def _draws_from_prior(section: Mapping[str, Any]) -> bool:
+    """Tell whether an ``[injection]`` table draws all of a source from the recovery's priors."""
+    of_models = {"calibration_error", "earth_rotation", *uncertainty.KEYS}
+    return section.keys() - {"ignore_columns", *of_models} == {"draw"}
 
 
 def plan_without_event(
@@ -246,7 +251,23 @@ class _Planner:
         entries, time = self.sources.entries(self.settings.seed), self.trigger_time
         for entry in entries:
             entry.values.setdefault("geocent_time", _DEFAULT_TIME if time is None else time)
+        if self.sources.section.get("uncertainty"):
+            entries = uncertainty.with_drawn_errors(entries, self.settings.seed, self._shares_error)
         return list(entries)
+
+    @property
+    def _shares_error(self) -> bool:
+        """Tell whether all rows have one error, as in nature; a P-P test needs one for each."""
+        is_pp_test = _draws_from_prior(self.settings.injection or {}) and self.settings.eos is None
+        return not is_pp_test
+
+    @property
+    def draws_tidal_error_as_recovered(self) -> bool:
+        """Tell whether each row's error follows the recovery's prior, or neither has one."""
+        if self.sources is None or not self.sources.section.get("uncertainty"):
+            return self.physics.uncertainty is None
+        is_same = self.sources.physics.uncertainty == self.physics.uncertainty
+        return is_same and not self._shares_error
 
     def run(self, entry: Entry | None, row: tuple[int, ...] | None) -> Run:
         """Plan one run with every model; in a study, ``row`` counts from 0 and names any point."""
@@ -356,6 +377,9 @@ class _Planner:
                 "approximant": injection.model.approximant
             }
             resolved["injection"] |= functions.table_of(injection.model.physics, self.physics)
+            resolved["injection"] = uncertainty.of_injection(
+                resolved["injection"], injection.model.physics.uncertainty
+            )
             if injection.has_black_holes:
                 resolved["injection"]["black_holes"] = True
             if injection.snr is not None:
@@ -382,6 +406,8 @@ class _Planner:
             waveform["eccentricity_frequency"] = self.physics.eccentricity_frequency
         if self.spins is not None:
             waveform["precession"] = True
+        if self.physics.uncertainty is not None:
+            waveform |= self.physics.uncertainty.keys
         if len(chosen) > 1:
             waveform["approximant"] = [model.approximant for model in chosen]
         priors: dict[str, Any] = dict(self.priors.texts)

@@ -18,6 +18,7 @@ from bnspe.config.priors import (
 from bnspe.config.restriction import align_spins, has_tilt
 from bnspe.errors import InputError, suggestion
 from bnspe.physics import mass_distributions
+from bnspe.physics.added.uncertainty import TIDAL_ERRORS
 from bnspe.physics.parameters import MASSES, SOURCE_MASSES, TIDE_PAIRS, TIDES
 from bnspe.physics.prior import new_parameters, sampled_pair
 from bnspe.readers.prior_files import Entries
@@ -37,7 +38,7 @@ def read_population(
             replaced |= {f"a{name[3:]}", f"tilt{name[3:]}"}
     for group, pairs in (((*MASSES, *SOURCE_MASSES), ANY_MASS_PAIRS), (TIDES, TIDE_PAIRS)):
         replaced.update(group if sampled_pair(own, pairs) else ())
-    replaced.update(set(new_parameters(priors)) - set(new))
+    replaced.update(set(new_parameters(priors)) - set(new), TIDAL_ERRORS)
     population = {name: prior for name, prior in priors.items() if name not in replaced} | own
     require_complete(population, {name: f"priors.{name}" for name in priors} | places, key)
     if not any(has_tilt(population, star) for star in "12"):

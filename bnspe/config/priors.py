@@ -21,6 +21,7 @@ from bnspe.config.restriction import (
 )
 from bnspe.errors import InputError, suggestion
 from bnspe.physics import changed_priors
+from bnspe.physics.added.uncertainty import TIDAL_ERRORS, error_priors
 from bnspe.physics.cosmology import cosmology_of
 from bnspe.physics.fixed_eos import EOS_TIDES, nominal_tides
 from bnspe.physics.parameters import (
@@ -138,7 +139,9 @@ def read_priors(
     texts |= {"black_holes": True} if has_black_holes else {}
     without_tides = list(drop_tides(priors, models[0]))
     priors |= nominal_tides() if has_eos else {}
+    priors |= error_priors() if TIDAL_ERRORS[0] in new else {}
     places = dict.fromkeys(EOS_TIDES, "priors.eos") | places
+    places |= dict.fromkeys(TIDAL_ERRORS, "waveform.uncertainty")
     require_complete(priors, places, key)
 
     domain, tilted = shared_bounds(models), tilted_spins(priors)
@@ -230,6 +233,11 @@ def stated_entries(
     for source in (from_file, inline):
         renamed: Entries = {}
         for name, (text, where) in source.items():
+            if name in TIDAL_ERRORS:
+                raise InputError(
+                    f"{where}: {name} is always standard normal; use the keys uncertainty and "
+                    "uncertainty_scale instead"
+                )
             if name not in (*KNOWN_NAMES, *new):
                 own = {"priors": list(_OWN_KEYS), POPULATION: ["masses"]}.get(key, [])
                 known = (*_NAMES, "file", "restrict_to_domain", *own, *new)

@@ -21,6 +21,7 @@ _SOURCES = (
     *("file", "draw", "population", "minimum_snr", "years", "rate"),
     *("calibration_error", "earth_rotation", "ignore_columns", "columns", "grid"),
     *("correction", "source_model", "higher_modes", "precession", "black_holes"),
+    *("uncertainty", "uncertainty_scale"),
 )
 #: The columns that decide whether a binary is detected.
 _DECISIVE = (*MASSES, *SOURCE_MASSES, *EXTRINSIC[1:], *COSINES, "iota", "redshift", "snr")

@@ -77,6 +77,8 @@ class Waveform(_Section):
     correction: str | None = None
     source_model: str | None = None
     eccentricity_frequency: Positive | None = None
+    uncertainty: bool | str = False
+    uncertainty_scale: Positive | None = None
 
 
 class Likelihood(_Section):
@@ -157,8 +159,10 @@ class Settings(_Section):
 
     @property
     def has_runs(self) -> bool:
-        """Tell whether there is more to it than an ``[eos]`` table."""
-        return self.eos is None or not self.model_fields_set <= {"label", "seed", "sampler", "eos"}
+        """Tell whether there is more to it than an ``[eos]`` table and what that takes."""
+        keys = self.model_fields_set - {"label", "seed", "sampler", "eos", "waveform"}
+        keys |= self.waveform.model_fields_set - {"uncertainty", "uncertainty_scale"}
+        return self.eos is None or bool(keys)
 
 
 #: The tables in which a key may be unknown, by their places.

@@ -3,11 +3,13 @@
 The steps measure and this module judges. docs/eos-method.md has the same checks as a table.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from bnspe.config.consistency import listed
 from bnspe.errors import InputError, RunError
@@ -101,6 +103,16 @@ class Agreement:
     def among_candidates(self, log_evidences: NDArray) -> "Agreement":
         """Mark those of some candidates that have weight."""
         return replace(self, counts=log_evidences > log_evidences.max() - WEIGHTY_DEPTH)
+
+    def without(self, parts: NDArray) -> "Agreement":
+        """Do not judge the parts that are marked.
+
+        The posterior puts an event that disagrees with the others far in its likelihood's tail,
+        which no table reaches. The result then warns that it is not to be trusted.
+        """
+        return replace(
+            self, differences=self.differences * ~parts[:, None], noise=self.noise * ~parts
+        )
 
     @property
     def offsets(self) -> NDArray:
@@ -211,6 +223,48 @@ def require_runs_agree(log_evidences: NDArray, errors: NDArray) -> None:
         )
 
 
+# The test that the events agree with one equation of state.
+
+#: Its trends.
+TRENDS = "mass", "redshift", "snr"
+#: Each of its five parts warns of this fraction of the catalogues that have no fault.
+FALSE_ALARMS = 0.01
+_CAUSES = (
+    "a waveform that misses something, such as an eccentricity, or a body that is no such star"
+)
+
+
+def largest_deviation(events: int) -> float:
+    """Give the standard deviations beyond which one of so many events is named."""
+    return float(-special.ndtri(FALSE_ALARMS / (2 * events)))
+
+
+def fit_warnings(fit: Mapping[str, Any], deviations: Mapping[str, float]) -> list[str]:
+    """Warn of what the summary's entry ``fit`` shows; ``deviations`` are by label."""
+    warnings = []
+    if named := [f"{label} ({deviations[label]:+.1f} sigma)" for label in fit["disagreeing"]]:
+        warnings.append(
+            f"The tides of {listed(named)} disagree with those of the other events. The cause may "
+            f"be {_CAUSES}. The result includes all events, and is not to be trusted until this is "
+            "explained or those are left out."
+        )
+    if (p_value := fit["scatter"]["p_value"]) < FALSE_ALARMS:
+        warnings.append(
+            "The events' tides scatter about one curve by more than their errors "
+            f"(p = {p_value:.1g}). The cause may be {_CAUSES}."
+        )
+    # An event that disagrees pulls the best curve, against which the trend with mass is measured.
+    for name in TRENDS[bool(named) :]:
+        if (trend := fit["trends"][name])["p_value"] < FALSE_ALARMS:
+            cause = "family of equations of state" if name == "mass" else "population"
+            warnings.append(
+                f"The events' tides {'rise' if trend['deviation'] > 0 else 'fall'} with their "
+                f"{name.replace('snr', 'SNR')}, against the best equation of state "
+                f"(p = {trend['p_value']:.1g}). The waveform or the {cause} may not fit them."
+            )
+    return warnings
+
+
 # The finished posterior. Each of these gives warnings or none.
 
 #: The fraction of an event's evidence that may come from beyond its table.
@@ -299,4 +353,14 @@ def edge_warnings(label: str, names: Collection[str]) -> list[str]:
     return [
         f"The prior of {label} on {' and '.join(kept)} cuts off its likelihood's peak, which may "
         "bias the radius. Run it again with a wider prior."
+    ]
+
+
+def own_error_warnings(label: str, summary: Mapping[str, Any]) -> list[str]:
+    """Warn of samples of a run with ``waveform.uncertainty``, whose error was the event's own."""
+    if not summary.get("uncertainty"):
+        return []
+    return [
+        f"The samples of {label} hold an error of the waveform that no other event shares, so it "
+        "wrongly averages away. List its run's folder under the key result."
     ]

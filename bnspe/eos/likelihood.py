@@ -12,13 +12,14 @@ from bnspe.eos.curves import MASSES, Curves
 from bnspe.eos.events.likelihood_grids import Stack
 from bnspe.eos.population import Population, Selection
 from bnspe.eos.pulsars import PulsarLikelihood
+from bnspe.physics.added.uncertainty import Uncertainty
 from bnspe.physics.stars.matter import Matter
 from bnspe.physics.stars.sequence import Stars
 from bnspe.physics.stars.units import DYNE_PER_CM2, SATURATION
 
 #: What is reported of every equation of state.
 DERIVED = ("radius_1_4", "lambda_1_4", "maximum_mass", "pressure_2_saturation")
-_CANONICAL_MASS = 1.4
+CANONICAL_MASS = 1.4
 #: So many likelihood grids in all cost about as much as solving for the stars.
 _SURROGATE_GRIDS = 3000
 #: The fewest of one event.
@@ -26,20 +27,21 @@ _FEWEST_LIKELIHOOD_GRIDS = 40
 
 
 class Hypothesis(NamedTuple):
-    """An equation of state, and the values of the population's free parameters."""
+    """An equation of state, the population's free parameters, and any ε₁ and ε₂ of the waveform."""
 
     stars: Stars
     matter: Matter | None
     population: NDArray
+    errors: Sequence[float] = ()
 
     @property
     def derived(self) -> NDArray:
         """Give `DERIVED` in km, solar masses and dyn/cm², with NaN for what is not known."""
-        stars, known = self.stars, 1.0 if self.stars.has(_CANONICAL_MASS) else np.nan
+        stars, known = self.stars, 1.0 if self.stars.has(CANONICAL_MASS) else np.nan
         pressure = self.matter.pressure_at(2 * SATURATION) if self.matter else np.nan
         at_1_4 = (
-            known * stars.radii(_CANONICAL_MASS),
-            known * stars.deformabilities(_CANONICAL_MASS),
+            known * stars.radii(CANONICAL_MASS),
+            known * stars.deformabilities(CANONICAL_MASS),
         )
         return np.array([*at_1_4, stars.maximum_mass, pressure / DYNE_PER_CM2])
 
@@ -52,6 +54,8 @@ class Likelihood:
     ----------
     parts
         How many each event has; they are equally likely waveform models.
+    uncertainty
+        That of the waveform, whose error is the same in all events.
     """
 
     stack: Stack
@@ -60,6 +64,7 @@ class Likelihood:
     population: Population
     pulsars: Sequence[PulsarLikelihood]
     pulsar_population: Population
+    uncertainty: Uncertainty | None = None
 
     @cached_property
     def first_parts(self) -> NDArray:
@@ -78,10 +83,13 @@ class Likelihood:
         return replace(self, stack=Stack(parts))
 
     def curves(self, hypothesis: Hypothesis) -> Curves:
-        """Give what the events are evaluated with."""
+        """Give what the events are evaluated with; Λ is that which their waveforms take."""
         density = self.population.density(hypothesis.population, hypothesis.stars)
         has_black_holes = self.population.masses.has_black_holes
-        return Curves(hypothesis.stars.deformabilities(MASSES, has_black_holes), density)
+        tides = hypothesis.stars.deformabilities(MASSES, has_black_holes)
+        if self.uncertainty is not None:
+            tides = self.uncertainty.changed(tides, *hypothesis.errors)
+        return Curves(tides, density)
 
     def of_events(self, curves: Curves, falls: bool = True) -> NDArray:
         """Give each event's ln L, given that it was detected; see `Stack.terms`."""

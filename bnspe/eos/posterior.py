@@ -13,6 +13,7 @@ from bnspe.config import digest
 from bnspe.config.eos_plan import EosPlan
 from bnspe.eos import checks, ranking
 from bnspe.eos.catalogue import Catalogue, save_array
+from bnspe.eos.fit import Fit, measure_fit
 from bnspe.eos.likelihood import Likelihood
 from bnspe.eos.models import MODELS
 from bnspe.eos.population import Population
@@ -48,6 +49,7 @@ class Posterior:
     error: float
     sampler: str
     checked: NDArray
+    fit: Fit
     agreement: checks.Agreement | None
 
 
@@ -62,13 +64,14 @@ def infer(plan: EosPlan, catalogue: Catalogue, scratch: Path, inputs: str) -> Po
         If it never does.
     """
     population, model = Population(plan.masses), MODELS[plan.model] if plan.model else None
-    space = Space(model, list(plan.candidates.values()), plan.heaviest_star, population)
+    candidates, has_errors = list(plan.candidates.values()), plan.uncertainty is not None
+    space = Space(model, candidates, plan.heaviest_star, population, has_errors)
     pulsars = [PulsarLikelihood.of(pulsar) for pulsar in plan.pulsars]
     events, others = catalogue.events, (population, pulsars, Population(plan.pulsar_masses))
     catalogue.open()
     while True:
         parts, selections = [len(x.parts) for x in events], [x.selection for x in events]
-        likelihood = Likelihood(catalogue.stack(), parts, selections, *others)
+        likelihood = Likelihood(catalogue.stack(), parts, selections, *others, plan.uncertainty)
         if model is None:
             catalogue.progress("Weighing the candidates")
             task = partial(
@@ -80,11 +83,16 @@ def infer(plan: EosPlan, catalogue: Catalogue, scratch: Path, inputs: str) -> Po
             stamp = digest.of(inputs, versions())
             weighted, error, sampler = _sample(plan, space, likelihood, catalogue, scratch / stamp)
             checked = _typical(plan, space, likelihood, weighted, catalogue.folder)
-        posterior = partial(Posterior, space, likelihood, weighted, error, sampler, checked)
+        (best,) = space.hypotheses(
+            weighted.parameters[[weighted.log_likelihoods.sum(axis=1).argmax()]]
+        )
+        fit = measure_fit(likelihood, likelihood.curves(best), events)
+        posterior = partial(Posterior, space, likelihood, weighted, error, sampler, checked, fit)
         if not catalogue.own_numbers:
             return posterior(None)
         hypotheses = space.hypotheses(checked)
         agreement = catalogue.compare([likelihood.curves(each) for each in hypotheses])
+        agreement = agreement.without(np.repeat(fit.disagrees, parts)[catalogue.own_numbers])
         if model is None:
             totals = [likelihood(each).sum() for each in hypotheses]
             agreement = agreement.among_candidates(np.array(totals))

@@ -1,15 +1,17 @@
-"""The evidence of each candidate, averaged over the population's parameters if those are fitted."""
+"""The evidence of each candidate, averaged over any population and errors of the waveform."""
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bnspe.eos.curves import MASSES
 from bnspe.eos.likelihood import Likelihood
 from bnspe.eos.sampling import nested_run, weighed
 from bnspe.eos.space import Space, Weighted
 from bnspe.errors import RunError
 from bnspe.inference import weights
+from bnspe.physics.stars.equation import EquationOfState
 
 #: Populations from their prior on which a good candidate is sought.
 _SCOUTS = 16
@@ -21,17 +23,19 @@ _FEWEST_POPULATIONS = 48
 _EVALUATIONS = 100_000
 #: They follow the good candidate's posterior, and as often this power of its likelihood.
 _TEMPER = 0.4
+#: This is added to each Λ before its log is taken.
+_LEAST_TIDE = 1.0
 
 
 def weigh(space: Space, likelihood: Likelihood, nlive: int, seed: list[int]) -> Weighted:
-    """Give a point for each pair of an allowed candidate and a population.
+    """Give a point for each pair of an allowed candidate and a draw of `Space.nuisance`.
 
     Raises
     ------
     RunError
         If the data rule out every candidate.
     """
-    if not space.population.free:
+    if not space.nuisance:
         return _crossed(space, likelihood, np.empty((1, 0)), np.zeros(1))
     rng = np.random.default_rng(seed)
     scouts = np.array([space.parameters(unit) for unit in rng.random((_SCOUTS, space.size))])
@@ -48,16 +52,48 @@ def weigh(space: Space, likelihood: Likelihood, nlive: int, seed: list[int]) -> 
     )
     chosen = weights.resample(np.log(chances + 1e-300), count, rng)
     log_volumes = run.log_volumes[chosen] - np.log(chances[chosen] * count)
-    return _crossed(space, likelihood, run.parameters[chosen, 1:], log_volumes)
+    shifts = _error_shifts(space, likelihood, good, run) if space.has_errors else None
+    return _crossed(space, likelihood, run.parameters[chosen, 1:], log_volumes, shifts)
+
+
+def _error_shifts(
+    space: Space, likelihood: Likelihood, good: EquationOfState, run: Weighted
+) -> NDArray:
+    """Give (n_candidates, 2) steps from the good candidate's posterior of ε₁ and ε₂ to each one's.
+
+    A candidate's Λ(m) is nearly the good one's with some errors e. If the posterior is a Gaussian
+    of covariance C, its mean then moves by (C - 1) e. A poor step only adds noise, which is stated.
+    """
+    assert likelihood.uncertainty is not None
+    errors = run.parameters[:, -len(space.errors) :]
+    covariance = np.cov(errors.T, aweights=weights.normalized(run.log_weights), ddof=0)
+    population = run.parameters[run.log_weights.argmax(), 1 : -len(space.errors)]
+    density = space.population.density(population, good.stars)
+    roots, tides = np.sqrt(density), good.stars.deformabilities(MASSES) + _LEAST_TIDE
+    slopes = [np.log(likelihood.uncertainty.changed(tides, *x) / tides) for x in np.eye(2)]
+    others = [each.stars.deformabilities(MASSES) + _LEAST_TIDE for each in space.candidates]
+    # Strong tides are the best measured.
+    roots *= tides
+    alike = np.linalg.lstsq((slopes * roots).T, (np.log(others / tides) * roots).T)[0]
+    return ((covariance - np.eye(2)) @ alike).T
 
 
 def _crossed(
-    space: Space, likelihood: Likelihood, populations: NDArray, log_volumes: NDArray
+    space: Space,
+    likelihood: Likelihood,
+    populations: NDArray,
+    log_volumes: NDArray,
+    shifts: NDArray | None = None,
 ) -> Weighted:
     numbers = [
         n for n, each in enumerate(space.candidates) if each.maximum_mass >= space.heaviest_star
     ]
     parameters = np.array([[number, *values] for number in numbers for values in populations])
+    log_volumes = np.tile(log_volumes, len(numbers))
+    if shifts is not None:
+        before = parameters[:, -2:].copy()
+        parameters[:, -2:] += shifts[parameters[:, 0].astype(int)]
+        log_volumes += np.sum(before**2 - parameters[:, -2:] ** 2, axis=1) / 2
     hypotheses = space.hypotheses(parameters)
     log_likelihoods = np.array([likelihood(each) for each in hypotheses])
     if not (numbers and np.isfinite(log_likelihoods.sum(axis=1)).any()):
@@ -67,8 +103,7 @@ def _crossed(
     derived = np.repeat(
         [each.derived for each in hypotheses[:: len(populations)]], len(populations), 0
     )
-    log_volumes = np.tile(log_volumes, len(numbers)) - np.log(len(numbers))
-    return Weighted(parameters, log_volumes, log_likelihoods, derived)
+    return Weighted(parameters, log_volumes - np.log(len(numbers)), log_likelihoods, derived)
 
 
 def by_candidate(weighted: Weighted) -> dict[int, tuple[float, float, int]]:

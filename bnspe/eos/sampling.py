@@ -66,7 +66,8 @@ def nested_run(
             values.append(value)
         if len(live) == nlive:
             break
-    is_small = space.size <= _FEW_DIMENSIONS
+    # The waveform's errors are nearly Gaussian, which ellipsoids follow well.
+    is_small = space.size - len(space.errors) <= _FEW_DIMENSIONS
     sampler = NestedSampler(
         lambda unit: guide(_at(space, unit)),
         np.copy,

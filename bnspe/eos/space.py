@@ -1,32 +1,48 @@
-"""The hypotheses that are weighed: a model or a list of candidates, with the population."""
+"""The hypotheses that are weighed: a model or candidates, the population, the waveform's error."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from functools import cached_property
 
 import numpy as np
+from bilby.core.prior import Gaussian, Prior
 from numpy.typing import NDArray
 
 from bnspe.eos.likelihood import Hypothesis
 from bnspe.eos.models import Model
 from bnspe.eos.population import Population
 from bnspe.inference import weights
+from bnspe.physics.added.uncertainty import OF_TIDES
 from bnspe.physics.stars.equation import EquationOfState
 
 
 @dataclass(frozen=True)
 class Space:
-    """A hypothesis's parameters are the model's, or a candidate's number, then the population's."""
+    """A hypothesis's parameters are the model's, or a candidate's number, then `nuisance`.
+
+    If it ``has_errors``, the last two are ε₁ and ε₂ of the waveform's uncertainty.
+    """
 
     model: Model | None
     candidates: Sequence[EquationOfState]
     heaviest_star: float
     population: Population
+    has_errors: bool = False
+
+    @cached_property
+    def errors(self) -> dict[str, Prior]:
+        """Give the priors of the waveform's errors."""
+        return {name: Gaussian(0, 1) for name in OF_TIDES if self.has_errors}
+
+    @cached_property
+    def nuisance(self) -> dict[str, Prior]:
+        """Give the priors of the population's free parameters, and then `errors`."""
+        return {f"mass_{prior.name}": prior for prior in self.population.free} | self.errors
 
     @property
     def names(self) -> list[str]:
         """Name the parameters."""
-        own = list(self.model.box) if self.model else ["candidate"]
-        return own + [f"mass_{prior.name}" for prior in self.population.free]
+        return [*(self.model.box if self.model else ["candidate"]), *self.nuisance]
 
     @property
     def size(self) -> int:
@@ -35,23 +51,22 @@ class Space:
 
     def parameters(self, unit: NDArray) -> NDArray | None:
         """Map a point of the unit cube; None is outside the prior."""
-        free = self.population.free
-        own, others = unit[: len(unit) - len(free)], unit[len(unit) - len(free) :]
-        values = self.model.parameters(own) if self.model else np.zeros(1)
-        if values is None or not free:
+        count, priors = len(unit) - len(self.nuisance), self.nuisance.values()
+        values = self.model.parameters(unit[:count]) if self.model else np.zeros(1)
+        if values is None or not priors:
             return values
-        return np.append(values, [prior.rescale(x) for prior, x in zip(free, others, strict=True)])
+        return np.append(values, [x.rescale(u) for x, u in zip(priors, unit[count:], strict=True)])
 
     def hypothesis(self, parameters: NDArray) -> Hypothesis | None:
         """Give None for matter that the prior rules out."""
-        count = len(parameters) - len(self.population.free)
-        own, others = parameters[:count], parameters[count:]
+        first, last = (len(parameters) - len(each) for each in (self.nuisance, self.errors))
+        own, others = parameters[:first], (parameters[first:last], parameters[last:].tolist())
         if self.model is not None:
             solved = self.model.solve(own, self.heaviest_star)
-            return solved and Hypothesis(*solved, others)
+            return solved and Hypothesis(*solved, *others)
         candidate = self.candidates[int(own[0])]
         is_allowed = candidate.maximum_mass >= self.heaviest_star
-        return Hypothesis(candidate.stars, candidate.matter, others) if is_allowed else None
+        return Hypothesis(candidate.stars, candidate.matter, *others) if is_allowed else None
 
     def hypotheses(self, rows: NDArray) -> list[Hypothesis]:
         """Give those of rows of parameters that are known to be allowed."""

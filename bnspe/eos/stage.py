@@ -18,7 +18,7 @@ from bnspe.eos.catalogue import Catalogue
 from bnspe.eos.events.stored import Loader, gather
 from bnspe.eos.likelihood import Hypothesis
 from bnspe.eos.posterior import Posterior, infer
-from bnspe.eos.results import bands, folder, plots, report, result_file
+from bnspe.eos.results import bands, budget, folder, plots, report, result_file
 from bnspe.eos.results.samples import draw_samples
 from bnspe.eos.results.summary import summarize, true_values
 from bnspe.eos.results.truth import injected_eos
@@ -70,7 +70,8 @@ def run_eos(
         summary = folder.store(place, files)
         shutil.rmtree(place / folder.SCRATCH, ignore_errors=True)
     # A stored summary may be older than some of the checks.
-    summary["warnings"] = list(dict.fromkeys([*warnings, *summary["warnings"]]))
+    warnings = [*warnings, *summary["warnings"], *budget.neglect_warnings(summary)]
+    summary["warnings"] = list(dict.fromkeys(warnings))
     report.write_section(outdir, summary)
     return summary
 
@@ -95,8 +96,8 @@ def _files(
     drawn = {"posterior": samples.hypotheses[: 2 * _BAND_DRAWS], "prior": prior}
     drawn |= {"truth": [Hypothesis(truth.stars, truth.matter, np.empty(0))]} if truth else {}
     shaded = {name: bands.Bands.of(hypotheses) for name, hypotheses in drawn.items()}
-    files = plots.figures(shaded, summary["radius_error"]) | {"curves.csv": bands.encode(shaded)}
-    summary["warnings"] = warnings + summary["warnings"]
+    files = plots.figures(shaded, summary) | {"curves.csv": bands.encode(shaded)}
+    summary["warnings"] = warnings + summary["warnings"] + budget.neglect_warnings(summary)
     summary |= {"inputs": inputs, "seconds": time.perf_counter() - started}
     files["result.hdf5"] = result_file.encode(space, samples.table, true_values(truth), summary)
     return files | {"summary.json": to_json(summary)}

@@ -31,6 +31,8 @@ def within(intrinsic_samples: NDArray, limits: tuple[float, float], is_nsbh: boo
         moved[:, BOTH_TIDES] = moved[:, BOTH_TIDES].clip(low, high) * [0, 1]
         return moved
     outside = np.any((moved[:, BOTH_TIDES] < low) | (moved[:, BOTH_TIDES] > high), axis=1)
+    if not outside.any():
+        return moved
     first, second = moved[outside, BOTH_TIDES].T
     a, b, _, _ = tidal_weights(moved[outside, MASS_1], moved[outside, MASS_2])
     total = a * first + b * second

@@ -14,7 +14,7 @@ from bnspe.physics.cosmology import cosmology_of, redshift
 from bnspe.physics.prior import IntrinsicPrior, is_free, rescale
 from bnspe.physics.source_frame import SourceFrame
 from bnspe.physics.standard_siren import hubble_constant
-from bnspe.results.estimates import FLAT_TIDE, HUBBLE, viewing_angle
+from bnspe.results.estimates import EXACT_TIDE, FLAT_TIDE, HUBBLE, viewing_angle
 
 #: Enough for a smooth curve of the prior in the plot of the tides.
 _PRIOR_DRAWS = 100_000
@@ -71,7 +71,7 @@ def with_reported(truths: Mapping[str, float], cosmology: str) -> dict[str, floa
     if "theta_jn" in truths:
         added["viewing_angle"] = float(viewing_angle(truths["theta_jn"]))
     if "lambda_tilde" in truths:
-        added[FLAT_TIDE] = truths["lambda_tilde"]
+        added[FLAT_TIDE] = added[EXACT_TIDE] = truths["lambda_tilde"]
     if truths.get("redshift") and "luminosity_distance" in truths:
         distance = np.array(truths["luminosity_distance"])
         added[HUBBLE] = float(hubble_constant(np.array(truths["redshift"]), distance, cosmology))

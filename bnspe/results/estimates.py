@@ -26,8 +26,17 @@ FIRST = (
     *("luminosity_distance", "theta_jn", "ra", "dec", "psi", "phase", "geocent_time"),
 )
 FLAT_TIDE, HUBBLE = "lambda_tilde_flat_prior", "hubble_constant"
-#: All of a summary's ``parameters``; the last three only where they apply.
-REPORTED = (*FIRST, *parameters.SOURCE_MASSES, "viewing_angle", FLAT_TIDE, "chi_p", HUBBLE)
+EXACT_TIDE = "lambda_tilde_without_uncertainty"
+#: All of a summary's ``parameters``; the last four only where they apply.
+REPORTED = (
+    *FIRST,
+    *parameters.SOURCE_MASSES,
+    "viewing_angle",
+    FLAT_TIDE,
+    "chi_p",
+    HUBBLE,
+    EXACT_TIDE,
+)
 #: A reweighted quantity is worth a warning below so many effective samples.
 _FEWEST_EFFECTIVE = 100
 

@@ -196,15 +196,21 @@ def is_foreign(path: Path) -> bool:
     return bool(content) and not (path.name == REPORT and pages.is_cut_short(content))
 
 
+def results_in(folder: Path) -> list[str]:
+    """Name all that a run may have written but its config, with the summary first."""
+    foreign = {name for name in _MARKS if is_foreign(folder / name)}
+    names = [*FILES[:0:-1], *NOISE_PLOTS, SPINS, *(_MARKS.keys() - foreign)]
+    names += [path.name for path in folder.glob(SPECTRUM.format("*"))]
+    if (folder / SKY_MAP).exists() and SKY_MAP not in foreign:
+        names.append(SKY_PICTURE)
+    return names
+
+
 def store(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
     """Write a run's files and give its summary; the folder never mixes two runs and looks whole."""
     folder.mkdir(parents=True, exist_ok=True)
     foreign = {name for name in _MARKS if is_foreign(folder / name)}
-    outdated = [*FILES[:0:-1], *NOISE_PLOTS, SPINS, *(_MARKS.keys() - foreign)]
-    outdated += [path.name for path in folder.glob(SPECTRUM.format("*"))]
-    if (folder / SKY_MAP).exists() and SKY_MAP not in foreign:
-        outdated.append(SKY_PICTURE)
-    for name in outdated:
+    for name in results_in(folder):
         (folder / name).unlink(missing_ok=True)
     for name in (FILES[0], *(files.keys() - {FILES[0], FILES[-1], *foreign}), FILES[-1]):
         write_atomically(folder / name, files[name])

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from bnspe.intervals import rounded
+from bnspe.physics.added.uncertainty import TIDAL_ERRORS
 from bnspe.results import contours
 from bnspe.results.figures import FONT_SIZE, TRUTH, USUAL, Look, StyledFigure, figure, plain
 from bnspe.results.statistics import statistics
@@ -49,7 +50,7 @@ def varies(values: pd.Series) -> bool:
 def corner_names(samples: pd.DataFrame, new_parameters: Sequence[str]) -> list[str]:
     """Name the parameters of a run's corner plot."""
     names = (name for name in (*CORNER, *new_parameters) if name in samples)
-    return [name for name in names if varies(samples[name])]
+    return [name for name in names if varies(samples[name]) and name not in TIDAL_ERRORS]
 
 
 def interval_text(values: pd.Series, name: str) -> str:

@@ -35,6 +35,7 @@ from bnspe.results.fisher import fisher_errors
 from bnspe.results.signal_parts import neglect_warnings, parts_of_signal
 from bnspe.results.sky.area import sky_area
 from bnspe.results.stored_priors import Stored
+from bnspe.results.waveform_error import precision_warnings
 
 #: Of a run's folder: the summary's keys, and the columns and metadata of the result.
 FORMAT_VERSION = 1
@@ -145,15 +146,21 @@ def summarize(
         + diagnostics.edge_warnings(edges)
         + [line for residual in residuals for line in diagnostics.noise_warnings(residual)]
         + neglect_warnings(analysis, parts)
+        + precision_warnings(analysis, reported)
         + of_reweighting,
         "versions": versions(),
         "commit": commit(),
     }
 
 
-def _functions(physics: AddedPhysics) -> dict[str, str | bool | None]:
+def _functions(physics: AddedPhysics) -> dict[str, Any]:
     named = {key: function.text for key, function in physics.functions.items()}
-    return {**dict.fromkeys(functions.KEYS), **named, "higher_modes": physics.higher_modes}
+    return {
+        **dict.fromkeys(functions.KEYS),
+        **named,
+        "higher_modes": physics.higher_modes,
+        "uncertainty": physics.uncertainty and asdict(physics.uncertainty),
+    }
 
 
 def parameters_of(analysis: Analysis, stored: Stored) -> tuple[dict[str, Any], list[str]]:

@@ -79,7 +79,7 @@ def run_study(
     """Finish every run that is not yet in ``outdir``, and give the content of ``study.json``."""
     folders = folders_of(config, outdir)
     if not overwrite:
-        _require_ours(outdir, config, folders)
+        require_ours(outdir, config, folders)
     left = [
         _Job(row, place, analysis)
         for row, run in enumerate(config.runs)
@@ -211,7 +211,8 @@ def _model_rows(folder: Path, run: Run, summary: dict[str, Any]) -> Iterator[dic
             }
 
 
-def _require_ours(outdir: Path, config: Config, folders: list[Path]) -> None:
+def require_ours(outdir: Path, config: Config, folders: list[Path]) -> None:
+    """Refuse a folder that holds the output of another config."""
     marker = outdir / MARKER
     version = (damage.read_json(marker) or {}).get("format_version")
     if marker.exists() and not isinstance(version, int):

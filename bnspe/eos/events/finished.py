@@ -5,7 +5,7 @@ narrower than the likelihood, and folders of any release serve.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,14 @@ from bnspe.config.plan import Analysis
 from bnspe.config.segments import time_prior
 from bnspe.data.observation import observe
 from bnspe.inference.problem import Problem
+from bnspe.physics.added.uncertainty import TIDAL_ERRORS
 from bnspe.physics.cosmology import cosmology_of, redshift
 from bnspe.physics.parameters import MASSES, TIDES
 from bnspe.physics.prior import IntrinsicPrior, is_free, rescale
 from bnspe.physics.waveforms.catalogue import load_waveform
 from bnspe.physics.waveforms.lal_models import black_holes_of
 from bnspe.readers.strain import Spans, Strain
+from bnspe.results.waveform_error import as_the_model_takes
 
 #: The mass ratios reach at least this low, as far as the waveform does.
 _LEAST_RATIO = 0.25
@@ -78,11 +80,15 @@ class FinishedRun:
 
 
 def wide_problem(run: FinishedRun) -> Problem:
-    """Give the run's data with priors that are flat in the masses, over the waveform's domain."""
+    """Give the run's data with priors that are flat in the masses, over the waveform's domain.
+
+    Its waveform has no uncertainty, as that is applied to all events at once.
+    """
     analysis = run.analysis
     bounds = load_waveform(analysis.waveform.approximant, analysis.frequencies).bounds
     ranges = IntrinsicPrior(analysis.priors).ranges
-    priors = {n: prior for n, prior in analysis.priors.items() if n not in (*MASSES, *TIDES)}
+    freed = (*MASSES, *TIDES, *TIDAL_ERRORS)
+    priors = {name: prior for name, prior in analysis.priors.items() if name not in freed}
     of_population = 0.0 if run.black_holes else min(_LEAST_RATIO, run.masses[0] / run.masses[1])
     least = max(bounds["mass_ratio"][0], of_population)
     # Stars with different priors on their spins keep their labels, if either may be the heavier.
@@ -106,7 +112,9 @@ def wide_problem(run: FinishedRun) -> Problem:
     if run.distances is not None:
         priors["luminosity_distance"] = run.distances
     response = observe(analysis, run.strains, run.gaps).response
-    return Problem.for_analysis(analysis, response, priors)
+    physics = replace(analysis.waveform.physics, uncertainty=None)
+    exact = replace(analysis, waveform=replace(analysis.waveform, physics=physics))
+    return Problem.for_analysis(exact, response, priors)
 
 
 def tide_limits(analysis: Analysis) -> tuple[float, float]:
@@ -123,8 +131,10 @@ def _have_one_spin_prior(priors: Mapping[str, Prior]) -> bool:
     return np.allclose(first, second)
 
 
-def samples_inside(problem: Problem, samples: pd.DataFrame) -> pd.DataFrame:
-    """Move tides, such as those fixed at 0, just into the wide prior."""
+def samples_inside(problem: Problem, run: FinishedRun) -> pd.DataFrame:
+    """Give the run's samples, with tides such as those fixed at 0 moved into the wide prior."""
+    samples = as_the_model_takes(run.samples, run.analysis)
+    samples = samples.drop(columns=list(TIDAL_ERRORS), errors="ignore")
     ranges = {name: problem.intrinsic.ranges[name] for name in ("lambda_1", "lambda_2")}
     return samples.assign(
         **{

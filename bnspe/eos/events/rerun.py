@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from bnspe.eos import checks
 from bnspe.eos.events.finished import FinishedRun, samples_inside, tide_limits, wide_problem
 from bnspe.eos.events.likelihood_grids import mean_tides
-from bnspe.inference import weights
+from bnspe.inference import exact, weights
 from bnspe.inference.approximate import Anchor, Revisited
+from bnspe.inference.problem import Problem
 from bnspe.physics.fixed_eos import within
 from bnspe.physics.parameters import BOTH_TIDES, DISTANCE
 
@@ -33,7 +34,7 @@ class Rerun:
     ) -> Rerun:
         """Build it for a level of refinement; for a check, from an ``anchor``, with finer bins."""
         problem = wide_problem(run)
-        samples = samples_inside(problem, run.samples)
+        samples = samples_inside(problem, run)
         needs_nearby = level > 0 and run.redshift is None
         return cls(
             run, Revisited.of(problem, samples, run.is_loud, level, rng, anchor, needs_nearby)
@@ -64,9 +65,11 @@ class Rerun:
 
     def stored_likelihood_error(self) -> float:
         """Give by how much the run's samples miss the ln L that they had."""
-        return self.likelihood.stored_likelihood_error(
-            self.run.samples.iloc[:_COMPARED], checks.SAME_DATA
-        )
+        samples, analysis = self.run.samples.iloc[:_COMPARED], self.run.analysis
+        if analysis.waveform.physics.uncertainty is None:
+            return self.likelihood.stored_likelihood_error(samples, checks.SAME_DATA)
+        own = Problem.for_analysis(analysis, self.likelihood.bridge.problem.response)
+        return exact.stored_likelihood_error(own, samples)
 
     def log_mean_weight(self, intrinsic_samples: NDArray, rng: np.random.Generator) -> float:
         """Give ln of the true evidence over the first stage's, from binaries that follow that."""

@@ -1,6 +1,7 @@
 """The events of a config, each with the way to its likelihood grids."""
 
 import csv
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,6 +25,7 @@ from bnspe.eos.population import Selection
 from bnspe.errors import InputError
 from bnspe.inference.approximate import LoudPath
 from bnspe.inference.exact import sampled_columns
+from bnspe.physics import cosmology
 from bnspe.physics.prior import is_free
 from bnspe.physics.waveforms.lal_models import black_holes_of
 from bnspe.results import folder as run_folder
@@ -61,6 +63,15 @@ class Event:
     parts: tuple[Part, ...]
     selection: Selection | None
     summary: Mapping[str, Any] | None = None
+
+    @property
+    def redshift_and_snr(self) -> tuple[float, float]:
+        """Give the medians of our run, or NaN."""
+        if self.summary is None:
+            return math.nan, math.nan
+        distance = self.summary["parameters"]["luminosity_distance"]["median"]
+        of_distance = cosmology.redshift(distance, self.summary.get("cosmology", cosmology.DEFAULT))
+        return float(of_distance), self.summary["snr"]["matched_filter"]
 
 
 @dataclass(frozen=True)
@@ -166,7 +177,9 @@ def input_warnings(plan: EosPlan, own: Sequence[StoredEvents] = ()) -> list[str]
             measured.append(Measured.of_samples(source, entry))
             is_cut = outside.is_cut(source, plan.masses.bounds)
             warnings += [*source.warnings, *checks.cut_warnings(source.label, is_cut)]
-            warnings += _run_warnings(source.label, source.summary) if source.summary else []
+            if source.summary:
+                warnings += _run_warnings(source.label, source.summary)
+                warnings += checks.own_error_warnings(source.label, source.summary)
             continue
         study = _study(source.folder)
         for folder, label in _folders(source, study):
@@ -260,4 +273,4 @@ def _folders(source: StoredEvents, study: Mapping[str, Any]) -> list[tuple[Path,
 def _of_data(summary: Mapping[str, Any]) -> str:
     """Tell a run's data from others; releases differ in those of a long or loud signal."""
     is_new = any(summary["data"].get(key) for key in ("earth_rotation", "coefficients"))
-    return summary["config_digest"] + "+" * is_new
+    return digest.without_uncertainty(summary["config_digest"]) + "+" * is_new

@@ -20,7 +20,7 @@ from bnspe.results.folder import refuse_to_overwrite
 NAME, EVENTS, SCRATCH = "eos", "events", ".checkpoint"
 #: In the order of writing; the summary says that the folder is whole.
 _FIGURES = [f"{name}.{kind}" for name in plots.NAMES for kind in ("png", "pdf")]
-_FILES = ("result.hdf5", "curves.csv", *_FIGURES, "summary.json")
+FILES = ("result.hdf5", "curves.csv", *_FIGURES, "summary.json")
 #: Other versions of LAL's tables move a maximum mass by less than this fraction.
 _SAME_STARS = 0.01
 
@@ -43,19 +43,24 @@ def inputs_of(plan: EosPlan, events: Sequence[Event]) -> dict[str, Any]:
 
 def stored(folder: Path) -> dict[str, Any] | None:
     """Give the folder's summary: None if ours is missing or damaged, and {} for another's."""
-    if not (path := folder / _FILES[-1]).exists():
+    if not (path := folder / FILES[-1]).exists():
         return None
     version = (damage.read_json(path) or {}).get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{folder}: was written by a later release; upgrade bnspe")
     summary = damage.read_json(path, "format_version", "inputs", "parameters", "warnings")
-    return summary or (None if (folder / _FILES[1]).exists() else {})
+    return summary or (None if (folder / FILES[1]).exists() else {})
+
+
+def settings_of(folder: Path) -> str | None:
+    """Give the digest of the settings that wrote a folder; it is empty for another program's."""
+    summary = stored(folder)
+    return None if summary is None else summary.get("inputs", {}).get("settings", "")
 
 
 def require_settings(folder: Path, plan: EosPlan) -> None:
     """Refuse, before any run is made, a folder that other settings wrote."""
-    summary = stored(folder)
-    if summary is not None and summary.get("inputs", {}).get("settings") != plan.digest:
+    if settings_of(folder) not in (None, plan.digest):
         raise refuse_to_overwrite(folder)
 
 
@@ -69,7 +74,7 @@ def finished(folder: Path, inputs: Mapping[str, Any], plan: EosPlan) -> dict[str
     """Give the summary, if the result of these very inputs is whole in the folder."""
     if not (summary := stored(folder)) or summary["inputs"] != inputs:
         return None
-    needed = [*_FILES[:2], *(name for name in _FIGURES if (folder / name).exists())]
+    needed = [*FILES[:2], *(name for name in _FIGURES if (folder / name).exists())]
     is_whole = all(damage.is_whole(folder / name) for name in needed)
     return summary if is_whole and _has_stars_of(plan, summary) else None
 
@@ -86,8 +91,8 @@ def _has_stars_of(plan: EosPlan, summary: Mapping[str, Any]) -> bool:
 def store(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
     """Write the files and give the summary; the folder never mixes two results and looks whole."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name in _FILES[::-1]:
+    for name in FILES[::-1]:
         (folder / name).unlink(missing_ok=True)
-    for name in (name for name in _FILES if name in files):
+    for name in (name for name in FILES if name in files):
         write_atomically(folder / name, files[name])
-    return json.loads(files[_FILES[-1]])
+    return json.loads(files[FILES[-1]])

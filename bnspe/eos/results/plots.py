@@ -1,6 +1,6 @@
 """The figures of the equation of state, each one column of a journal wide."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,27 +21,25 @@ _WIDE, _NARROW, _MEDIAN = [0, 4], [1, 3], 2
 _SMOOTHING = 11
 
 
-def figures(
-    bands: Mapping[str, Bands], radius_error: Mapping[str, Sequence[float]]
-) -> dict[str, bytes]:
+def figures(bands: Mapping[str, Bands], summary: Mapping[str, Any]) -> dict[str, bytes]:
     """Draw each of `NAMES` of which something is known, as PNG and as PDF."""
     files: dict[str, bytes] = {}
     for name in NAMES:
-        if (canvas := drawn(name, bands, radius_error, USUAL)) is not None:
+        if (canvas := drawn(name, bands, summary, USUAL)) is not None:
             files |= {f"{name}.{ending}": rendered(canvas, ending) for ending in ("png", "pdf")}
     return files
 
 
 def drawn(
-    name: str, bands: Mapping[str, Bands], radius_error: Mapping[str, Sequence[float]], look: Look
+    name: str, bands: Mapping[str, Bands], summary: Mapping[str, Any], look: Look
 ) -> StyledFigure | None:
     """Draw one of `NAMES`, or give None if nothing is known of it."""
-    posterior = bands["posterior"]
+    posterior, widths = bands["posterior"], summary["radius_error"]["half_width"]
     drawings: list[tuple[NDArray, Callable[[StyledFigure, Axes, Any], None], Any]] = [
         (posterior.radius, _mass_radius, bands),
         (posterior.deformability, _lambda_mass, bands),
         (posterior.pressure, _pressure_density, bands),
-        (np.array(radius_error["half_width"][1:], dtype=float), _radius_error, radius_error),
+        (np.array(widths[1:], dtype=float), _radius_error, summary),
     ]
     values, draw, content = drawings[NAMES.index(name)]
     if not np.isfinite(values).any():
@@ -118,7 +116,9 @@ def _pressure_density(canvas: StyledFigure, axes: Axes, bands: Mapping[str, Band
     axes.legend(loc="lower right", fontsize="small")
 
 
-def _radius_error(canvas: StyledFigure, axes: Axes, errors: Mapping[str, Sequence[float]]) -> None:
+def _radius_error(canvas: StyledFigure, axes: Axes, summary: Mapping[str, Any]) -> None:
+    errors, budget = summary["radius_error"], summary.get("error_budget")  # an old one has none
+    floor = budget["radius_1_4"]["floor"] if budget else None
     counts, own, lower, upper = (
         np.array(errors[key], dtype=float) for key in ("events", "half_width", "lower", "upper")
     )
@@ -137,10 +137,14 @@ def _radius_error(canvas: StyledFigure, axes: Axes, errors: Mapping[str, Sequenc
         counts[1:], own[1:], "o-", color=canvas.look.colour(0), ms=4, label="in the order given"
     )
     axes.axhline(own[0], color="0.4", linestyle="--", lw=1, label="without events")
+    if floor:
+        axes.axhline(
+            floor, color=canvas.look.colour(1), linestyle=":", label="the waveform's floor"
+        )
     axes.set(
         xscale="log",
         xlim=(0.85, max(1.15 * counts[-1], 2.3)),
-        ylim=(0, 1.45 * np.nanmax(upper) or 1),
+        ylim=(0, 1.6 * np.nanmax([*upper, floor or 0]) or 1),
     )
     ticks = [x for x in np.outer(10 ** np.arange(6), [1, 2, 5]).ravel() if x <= max(counts[-1], 2)]
     axes.set_xticks(ticks)

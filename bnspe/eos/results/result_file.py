@@ -23,7 +23,7 @@ def encode(
         own = [Uniform(-0.5, len(space.candidates) - 0.5)]
     else:
         own = [Uniform(*ends) for ends in space.model.box.values()]
-    priors = dict(zip(space.names, own + copy.deepcopy(space.population.free), strict=True))
+    priors = dict(zip(space.names, own + copy.deepcopy([*space.nuisance.values()]), strict=True))
     for name, prior in priors.items():
         prior.name, prior.latex_label = name, plain(name)
     result = bilby.core.result.Result(

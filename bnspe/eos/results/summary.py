@@ -1,6 +1,7 @@
 """The numbers of ``eos/summary.json``."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bnspe.eos.events.stored import Event
 from bnspe.eos.likelihood import DERIVED, Hypothesis
 from bnspe.eos.population import Selection
 from bnspe.eos.posterior import Posterior
+from bnspe.eos.results.budget import error_budget
 from bnspe.eos.results.errors import Errors
 from bnspe.eos.results.forecast import radius_errors
 from bnspe.eos.results.samples import OF_STARS, Samples
@@ -46,14 +48,19 @@ def summarize(
     """Gather medians, 90% intervals and evidences, and how they were reached."""
     errors, agreement = Errors(posterior, catalogue.all_tabulated), posterior.agreement
     names = [*DERIVED, *(n for n in posterior.space.names if n != "candidate")]
-    truths = true_values(truth)
+    truths, labels = true_values(truth), [event.label for event in catalogue.events]
+    reported = {n: _statistics(samples.table[n].to_numpy(), truths.get(n)) for n in names}
+    budget, fit = error_budget(posterior, reported), posterior.fit.described(labels)
     return {
         "format_version": FORMAT_VERSION,
         "label": plan.label,
         "seed": plan.seed,
         "model": plan.model,
         "truth": truth and truth.name,
-        "parameters": {n: _statistics(samples.table[n].to_numpy(), truths.get(n)) for n in names},
+        "parameters": reported,
+        "uncertainty": plan.uncertainty and asdict(plan.uncertainty),
+        "error_budget": budget,
+        "fit": fit,
         "candidates": errors.candidates(plan),
         "evidence": {"log_evidence": posterior.weighted.log_evidence, "error": errors.of_evidence},
         "heaviest_star": plan.heaviest_star or None,
@@ -71,7 +78,10 @@ def summarize(
         "sampler": posterior.sampler,
         "samples": len(samples.table),
         "effective_samples": samples.effective_size,
-        "warnings": checks.beyond_warnings([x.label for x in catalogue.events], samples.beyond)
+        "warnings": checks.fit_warnings(
+            fit, dict(zip(labels, posterior.fit.deviations, strict=True))
+        )
+        + checks.beyond_warnings(labels, samples.beyond)
         + checks.tail_warnings(agreement.spread if agreement else 0.0)
         + checks.estimate_warnings(errors.of_estimates if plan.model else 0.0)
         + _selection_warnings(catalogue.events, posterior, samples),
@@ -109,6 +119,7 @@ def _events(
                 "selection": event.selection.name if event.selection else "none",
                 "sheets": sum(len(each.likelihood_grids.masses) for each in errors.tabulated[own]),
                 "error": float(errors.spreads[own].max()),
+                "deviation": float(posterior.fit.deviations[number]),
             }
             | stars
         )

@@ -251,8 +251,7 @@ class Revisited:
             # The bins fit the peak, and need not fit samples that a prior kept away from it.
             if (error := float(np.median(np.abs(values - stored)))) < enough:
                 return error
-        values = exact.log_likelihood_ratios(exact.exact_likelihood(problem), samples)
-        return float(np.median(np.abs(values - stored)))
+        return exact.stored_likelihood_error(problem, samples)
 
 
 def _typical_values(marginals: Sequence[Marginal], probes: NDArray, templates: NDArray) -> NDArray:

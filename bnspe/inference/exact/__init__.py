@@ -12,6 +12,7 @@ from bnspe.inference.exact.measures import (
     log_likelihood_ratios,
     measure_exactness,
     sampled_columns,
+    stored_likelihood_error,
     strains_at,
 )
 
@@ -25,6 +26,7 @@ __all__ = [
     "measure_exactness",
     "multiband_likelihood",
     "sampled_columns",
+    "stored_likelihood_error",
     "strains_at",
     "to_source",
 ]

@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from bnspe.inference.exact.lal_response import RotatingInterferometer
 from bnspe.inference.problem import Problem
 from bnspe.physics import parameters, spins
+from bnspe.physics.added.physics import AddedPhysics
 from bnspe.physics.fixed_eos import FixedEos
 from bnspe.physics.gaps import Gaps
 from bnspe.physics.multibanded import Multibanded
 from bnspe.physics.waveforms.signals import SignalModel
+from bnspe.physics.waveforms.waveform import Waveform
 
 #: Seconds by which a detector may precede or follow the Earth's centre, rounded up.
 _LIGHT_TRAVEL = 0.022
@@ -77,8 +79,8 @@ def strains_of(
     frequencies: NDArray,
 ) -> NDArray:
     """Give one sample's (n_detectors, n_frequencies) strain."""
-    source, _ = to_source(problem.intrinsic.fixed_eos, sample)
     plain = problem.approximant
+    source, _ = _to_model(problem.intrinsic.fixed_eos, problem.physics, plain, sample)
     model = SignalModel(plain.approximant, physics=problem.physics)
     if problem.physics.source_model is not None:
         waves = model.polarizations_at(frequencies, source, plain.frequencies)
@@ -136,7 +138,7 @@ class _WithAddedPhysics:
 
     def frequency_domain_strain(self, parameters: Mapping[str, float]) -> dict[str, NDArray]:
         physics, plain = self._problem.physics, self._problem.approximant
-        source = to_source(self._problem.intrinsic.fixed_eos, parameters)[0]
+        source = _to_model(self._problem.intrinsic.fixed_eos, physics, plain, parameters)[0]
         frequencies = self.frequency_array
         model = SignalModel(plain.approximant, physics=physics)
         if physics.source_model is not None:
@@ -158,9 +160,19 @@ def _plain_generator(problem: Problem, source_model: Callable[..., Any]) -> Any:
         duration=first.duration,
         sampling_frequency=first.sampling_frequency,
         frequency_domain_source_model=source_model,
-        parameter_conversion=partial(to_source, problem.intrinsic.fixed_eos),
+        parameter_conversion=partial(
+            _to_model, problem.intrinsic.fixed_eos, problem.physics, problem.approximant
+        ),
         waveform_arguments=problem.approximant.source_arguments,
     )
+
+
+def _to_model(
+    fixed_eos: FixedEos | None, physics: AddedPhysics, model: Waveform, sample: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """Give `to_source` with the Λ that the model takes."""
+    source, added = to_source(fixed_eos, sample)
+    return physics.with_tidal_error(source, model), added
 
 
 def to_source(

@@ -19,6 +19,7 @@ from bnspe.inference.exact.likelihoods import (
 from bnspe.inference.problem import Problem
 from bnspe.physics import parameters
 from bnspe.physics.added.physics import BUILT_IN_PARAMETERS
+from bnspe.physics.added.uncertainty import TIDAL_ERRORS
 from bnspe.physics.multibanded import Piece
 from bnspe.quantities import QUANTITIES
 
@@ -47,10 +48,17 @@ def measure_exactness(problem: Problem, samples: pd.DataFrame) -> Exactness:
     return Exactness(len(chosen), float(differences.mean()), float(differences.std(ddof=1)))
 
 
+def stored_likelihood_error(problem: Problem, samples: pd.DataFrame) -> float:
+    """Give the median by which samples miss their stored ln L."""
+    values = log_likelihood_ratios(exact_likelihood(problem), samples)
+    return float(np.median(np.abs(values - samples["log_likelihood"].to_numpy())))
+
+
 def sampled_columns(samples: pd.DataFrame) -> list[str]:
     """Name the columns that a likelihood depends on."""
     # The calibration and a user's new parameters are those that we have no name for.
-    others = (x for x in samples.columns if x not in QUANTITIES or x in BUILT_IN_PARAMETERS)
+    built_in = (*BUILT_IN_PARAMETERS, *TIDAL_ERRORS)
+    others = (x for x in samples.columns if x not in QUANTITIES or x in built_in)
     # A stored posterior of aligned spins has their angles too, but only one that precesses has χp.
     angles = parameters.ANGLES if "chi_p" in samples else ()
     return [*parameters.BINARY, *angles, *parameters.EXTRINSIC, *others]

@@ -171,7 +171,7 @@ class Harmonics:
         """Replace the corrections at the fiducial extrinsic parameters by each sample's own."""
         problem, waveform = self.problem, self.problem.waveform
         assert isinstance(waveform, CorrectedWaveform)
-        values = signals.named(problem, intrinsic_samples, extrinsic_samples)
+        values = signals.for_waveform(problem, intrinsic_samples, extrinsic_samples)
         phase, factor = problem.physics.change(frequencies, values, waveform.frequencies)
         fiducial_phase, fiducial_factor = waveform.change(frequencies, intrinsic_samples)
         signal.phase[:] += phase - fiducial_phase

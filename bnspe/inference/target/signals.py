@@ -12,7 +12,7 @@ from bnspe.inference.binning.cells import phasors
 from bnspe.inference.binning.summary_data import Terms
 from bnspe.inference.problem import Problem
 from bnspe.physics import parameters
-from bnspe.physics.parameters import BINARY, DISTANCE, EXTRINSIC, PHASE, THETA_JN, TIME
+from bnspe.physics.parameters import DISTANCE, EXTRINSIC, PHASE, THETA_JN, TIME
 from bnspe.physics.precessing_spins import angles_of
 from bnspe.physics.waveforms.waveform import inclined
 
@@ -105,6 +105,14 @@ def named(
     return values
 
 
+def for_waveform(
+    problem: Problem, intrinsic_samples: NDArray, extrinsic_samples: NDArray
+) -> dict[str, NDArray]:
+    """Give `named`, with the Λ that the waveform takes in place of the stars' own."""
+    values = named(problem, intrinsic_samples, extrinsic_samples)
+    return problem.physics.with_tidal_error(values, problem.approximant)
+
+
 def polarizations(
     problem: Problem, frequencies: NDArray, intrinsic_samples: NDArray, extrinsic_samples: NDArray
 ) -> tuple[NDArray, NDArray]:
@@ -114,9 +122,9 @@ def polarizations(
     corrections at each sample's own extrinsic parameters.
     """
     physics, plain = problem.physics, problem.approximant
-    values = named(problem, intrinsic_samples, extrinsic_samples)
+    values = for_waveform(problem, intrinsic_samples, extrinsic_samples)
     if physics.source_model is None:
-        amplitude, phase = plain.spectra(frequencies, intrinsic_samples[:, : len(BINARY)].copy())
+        amplitude, phase = plain.spectra(frequencies, parameters.to_intrinsic(values))
         sized = (
             amplitude / extrinsic_samples[:, [DISTANCE]],
             phase + 2 * extrinsic_samples[:, [PHASE]],

@@ -16,9 +16,10 @@ from bnspe import corrections
 from bnspe.physics import parameters
 from bnspe.physics.added.function import MODULE_PREFIX, REQUIRED, UserFunction
 from bnspe.physics.added.source_model import KEYWORDS, SourceModel
+from bnspe.physics.added.uncertainty import OF_TIDES, TIDAL_ERRORS, Uncertainty
 from bnspe.physics.cosmology import DEFAULT, redshift
-from bnspe.physics.parameters import ANGLES, EXTRINSIC, INTRINSIC, SOURCE_MASSES
-from bnspe.physics.waveforms.waveform import Frequencies
+from bnspe.physics.parameters import ANGLES, EXTRINSIC, INTRINSIC, SOURCE_MASSES, TIDE_PAIRS
+from bnspe.physics.waveforms.waveform import Frequencies, Waveform
 from surrogate.modes import DOMINANT, MODES
 
 #: In Hz.
@@ -43,7 +44,7 @@ BUILT_IN_PARAMETERS = tuple(name for each in _BUILT_IN for name in _new_argument
 
 @dataclass(frozen=True)
 class AddedPhysics:
-    """What the keys ``correction``, ``source_model`` and ``higher_modes`` add to an approximant.
+    """What the keys of these names add to an approximant.
 
     The ``cosmology`` gives the redshift to a function that asks for it or for a source-frame mass.
     """
@@ -53,6 +54,7 @@ class AddedPhysics:
     eccentricity_frequency: float = ECCENTRICITY_FREQUENCY
     cosmology: str = DEFAULT
     higher_modes: bool = False
+    uncertainty: Uncertainty | None = None
 
     @property
     def modes(self) -> tuple[tuple[int, int], ...]:
@@ -78,7 +80,8 @@ class AddedPhysics:
     @property
     def parameters(self) -> dict[str, Any]:
         """Give `own_parameters`, and the built-in ones, which are 0 unless they are given."""
-        return dict.fromkeys(BUILT_IN_PARAMETERS, 0.0) | self.own_parameters
+        errors = TIDAL_ERRORS if self.uncertainty else ()
+        return dict.fromkeys((*BUILT_IN_PARAMETERS, *errors), 0.0) | self.own_parameters
 
     def corrections(self, names: Collection[str]) -> list[UserFunction]:
         """Give those that apply where these parameters have values.
@@ -87,7 +90,35 @@ class AddedPhysics:
         """
         left = set(names) - set(self.own_parameters)
         built_in = [each for each in _BUILT_IN if left & _new_arguments(each).keys()]
+        if self.uncertainty and left & set(TIDAL_ERRORS):
+            built_in.append(UserFunction.of(self.uncertainty, "uncertainty"))
         return [*built_in, self.correction] if self.correction else built_in
+
+    def with_tidal_error(self, values: Mapping[str, Any], model: Waveform | None) -> dict[str, Any]:
+        """Give a source, or (n_samples,) columns, the Λ that the waveform takes for its own.
+
+        The errors that cause that are then 0, so doing it twice does no harm. Both Λ stay in the
+        domain of any ``model``.
+        """
+        errors = [values.get(name, 0.0) for name in OF_TIDES]
+        if self.uncertainty is None or not any(np.any(error) for error in errors):
+            return dict(values)
+        binaries = self.changed(parameters.to_intrinsic(values), *errors, model)
+        tides = binaries[:, parameters.BOTH_TIDES].T
+        tides = tides if np.ndim(values["lambda_1"]) else tides[:, 0].tolist()
+        changed = {name: x for name, x in values.items() if name not in TIDE_PAIRS[1]}
+        changed |= zip(TIDE_PAIRS[0], tides, strict=True)
+        return changed | {name: 0 * error for name, error in zip(OF_TIDES, errors, strict=True)}
+
+    def changed(
+        self, binaries: NDArray, first: Any, second: Any, model: Waveform | None
+    ) -> NDArray:
+        """Do `with_tidal_error` to a table of intrinsic samples, for (n_samples,) ε₁ and ε₂."""
+        assert self.uncertainty is not None
+        changed, errors = binaries.copy(), (np.reshape(x, (-1, 1)) for x in (first, second))
+        tides = binaries[:, parameters.BOTH_TIDES]
+        changed[:, parameters.BOTH_TIDES] = self.uncertainty.changed(tides, *errors)
+        return model.with_tides_inside(changed) if model else changed
 
     @property
     def needs_extrinsic(self) -> bool:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bnspe.physics import parameters
 from bnspe.physics.added.physics import AddedPhysics
+from bnspe.physics.added.uncertainty import OF_TIDES
 from bnspe.physics.parameters import BINARY
 from bnspe.physics.waveforms.waveform import Waveform
 from surrogate.modes import Coprecessing
@@ -59,6 +60,7 @@ class CorrectedWaveform(Waveform):
     def timed_spectra(
         self, frequencies: NDArray, intrinsic_samples: NDArray
     ) -> tuple[NDArray, NDArray, NDArray]:
+        intrinsic_samples = self.with_tidal_error(intrinsic_samples)
         stars = np.ascontiguousarray(intrinsic_samples[:, : len(BINARY)])
         amplitude, phase, mergers = self.plain.timed_spectra(frequencies, stars)
         added, factor = self.change(frequencies, intrinsic_samples)
@@ -68,6 +70,7 @@ class CorrectedWaveform(Waveform):
     def coprecessing(
         self, frequencies: NDArray, intrinsic_samples: NDArray, in_plane: NDArray | None = None
     ) -> Coprecessing:
+        intrinsic_samples = self.with_tidal_error(intrinsic_samples)
         stars = np.ascontiguousarray(intrinsic_samples[:, : len(BINARY)])
         signal = self.plain.coprecessing(frequencies, stars, in_plane)
         added, factor = self.change(frequencies, intrinsic_samples)
@@ -94,6 +97,7 @@ class CorrectedWaveform(Waveform):
         self, frequencies: NDArray, intrinsic_samples: NDArray
     ) -> tuple[NDArray, NDArray | float]:
         """Give `AddedPhysics.change` at the fiducial extrinsic parameters."""
+        intrinsic_samples = self.with_tidal_error(intrinsic_samples)
         values = parameters.named(parameters.heavier_first(intrinsic_samples), list(self.limits))
         values |= {name: np.clip(values[name], *ends) for name, ends in self.limits.items()}
         if self.physics.needs_extrinsic:
@@ -101,6 +105,18 @@ class CorrectedWaveform(Waveform):
                 name: np.full(len(intrinsic_samples), x) for name, x in self.fiducial.items()
             }
         return self.physics.change(frequencies, values, self.frequencies)
+
+    def with_tidal_error(self, intrinsic_samples: NDArray) -> NDArray:
+        """Give `AddedPhysics.with_tidal_error` of a table."""
+        if OF_TIDES[0] not in self.limits:
+            return intrinsic_samples
+        columns = [len(BINARY) + list(self.limits).index(name) for name in OF_TIDES]
+        if not (errors := intrinsic_samples[:, columns]).any():
+            return intrinsic_samples
+        first, second = np.clip(errors, *self.limits[OF_TIDES[0]]).T
+        changed = self.physics.changed(intrinsic_samples, first, second, self.plain)
+        changed[:, columns] = 0.0
+        return changed
 
     def added_phase(self, frequencies: NDArray, intrinsic_samples: NDArray) -> NDArray:
         return self.change(frequencies, intrinsic_samples)[0]

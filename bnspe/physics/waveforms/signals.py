@@ -102,7 +102,7 @@ class SignalModel:
             If the model is unknown, has no tides, or cannot make this source.
         """
         grid = Frequencies(reference_frequency, minimum_frequency, frequencies[-1], frequencies[1])
-        source = _labelled(source)
+        source = self._as_made(source, grid)
         if (own := self.physics.source_model) is not None:
             made = own.on_grid(self._arguments(source), self.approximant, grid)
         else:
@@ -121,7 +121,7 @@ class SignalModel:
             made = self.polarizations(whole, source, grid.minimum, grid.reference)
             indices = np.round(frequencies / grid.step).astype(int)
             return {name: strain[indices] for name, strain in made.items()}
-        source = _labelled(source)
+        source = self._as_made(source, grid)
         if (own := self.physics.source_model) is not None:
             made = own.at(frequencies, self._arguments(source), self.approximant, grid)
         else:
@@ -164,6 +164,12 @@ class SignalModel:
         return Harmonics(
             {m: physics.corrected(part, frequencies, source, grid, m) for m, part in parts.items()}
         )
+
+    def _as_made(self, source: Mapping[str, float], grid: Frequencies) -> dict[str, float]:
+        """Put the heavier star first, and give both the Λ that the model takes."""
+        has_domain = self.physics.uncertainty is not None and self.is_recovery_model
+        model = load_waveform(self.approximant, grid) if has_domain else None
+        return self.physics.with_tidal_error(_labelled(source), model)
 
     def _arguments(self, source: Mapping[str, float]) -> dict[str, float]:
         return self.physics.sources({name: np.array([x]) for name, x in source.items()})[0]

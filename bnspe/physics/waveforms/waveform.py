@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.physics import parameters
+from bnspe.physics.fixed_eos import within
 from bnspe.physics.parameters import BINARY, BOTH_MASSES, swapped
 from surrogate import Domain
 from surrogate.modes import Coprecessing
@@ -156,6 +157,11 @@ class Waveform(ABC):
             if name in BINARY:
                 moved[:, BINARY.index(name)] = np.clip(moved[:, BINARY.index(name)], *limits)
         return moved
+
+    def with_tides_inside(self, intrinsic_samples: NDArray) -> NDArray:
+        """Move both Λ of binaries into the domain, keeping Λ̃ if that is within it."""
+        limits = self.bounds.get("lambda_2", (0.0, 0.0))
+        return within(intrinsic_samples, limits, self.black_holes == 1)
 
     def with_chirp_mass(self, intrinsic_samples: NDArray, chirp_mass: float | NDArray) -> NDArray:
         """Scale the masses of binaries to a chirp mass, or as near as the domain allows."""
