@@ -8,8 +8,8 @@ binary as its reference, and a window in chirp mass whose part of the prior is a
 evidence. The run resumes.
 
 nautilus's bounds cut off the thin ends of a curved ridge, and with them part of the evidence. The
-posterior is therefore taken from adaptive importance sampling that starts at its samples. The time
-is that of nautilus alone.
+posterior is therefore taken from fresh draws of a wide proposal that is fitted to its samples. The
+time is that of nautilus alone.
 """
 
 import json
@@ -31,7 +31,10 @@ from cogwheel.likelihood import MarginalizedExtrinsicLikelihood
 from cogwheel.likelihood.marginalization import LookupTable
 from scipy import special, stats
 from scipy.integrate import quad
+from sklearn.linear_model import Ridge
 from sklearn.mixture import GaussianMixture
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 APPROXIMANT = "IMRPhenomXP_NRTidalv3"
 CURVES = {"H": "aLIGO_ZERO_DET_high_P_psd.txt", "V": "AdV_psd.txt"}
@@ -45,8 +48,18 @@ LEAST_RATIO, MOST_SPIN, MOST_LAMBDA, FURTHEST = 0.25, 0.89, 5000.0, 200.0
 #: In rad. Narrower bins than cogwheel's usual ones, which a loud sideband needs.
 BIN_PHASE = 0.03
 SAMPLES = 2000
-#: The importance sampling has so many rounds, each with so many draws from a sum of Student's t.
-ROUNDS, DRAWS, TERMS, FREEDOM = 4, 8000, 20, 10
+#: The draws of each round of importance sampling. Only the last counts, so no fit biases it.
+ROUNDS = 8000, 32_000
+#: A proposal follows this power of the posterior, and so is wider.
+POWER = 0.8
+#: It is a sum of so many Student's t.
+TERMS = 16
+#: Each has so many degrees of freedom.
+FREEDOM = 10
+#: It is fitted to so many points from nautilus, and as many from each round.
+FITTED = 8000
+#: By coordinate, those along which its ridge bends: the chirp mass's, then the effective spin's.
+RIDGES = {0: [1, 2, 3, 9, 10], 2: [1, 3, 9, 10]}
 ANGLES = "theta_jn", "phi_jl", "tilt_1", "tilt_2", "phi_12", "a_1", "a_2"
 #: What each sample records, by bilby's names; the last three are drawn by cogwheel.
 KEPT = "chirp_mass", "mass_ratio", "lambda_1", "lambda_2", *ANGLES
@@ -127,31 +140,43 @@ def source_at(point: np.ndarray) -> tuple[dict, float]:
     return dict(zip(KEPT, values, strict=True)), float(np.log(density))
 
 
-def refined(
-    log_posterior: Callable, points: np.ndarray, log_weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give new points, their weights whose sum is the evidence, and cogwheel's draws for each.
+def proposed(chosen: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """Fit a proposal; give its draws in the cube, and the log of their number per volume."""
+    # Subtracting a cubic of the other coordinates straightens a ridge, and keeps every volume.
+    ridges, straight = {}, chosen.copy()
+    for own, others in RIDGES.items():
+        cubic = make_pipeline(StandardScaler(), PolynomialFeatures(3), Ridge())
+        ridges[own] = cubic.fit(chosen[:, others], chosen[:, own])
+        straight[:, own] -= ridges[own].predict(chosen[:, others])
+    centre, spread = straight.mean(axis=0), straight.std(axis=0)
+    fit = GaussianMixture(TERMS, reg_covar=1e-3, random_state=0).fit((straight - centre) / spread)
+    sizes = np.round(count * (fit.weights_ + 1 / TERMS) / 2).astype(int)
+    shapes = zip(fit.means_, fit.covariances_, sizes, strict=True)
+    terms = [(stats.multivariate_t(x, shape, FREEDOM, seed=rng), n) for x, shape, n in shapes]
+    draws = np.vstack([term.rvs(size) for term, size in terms])
+    densities = [np.log(size / spread.prod()) + term.logpdf(draws) for term, size in terms]
+    points = centre + spread * draws
+    for own, others in reversed(RIDGES.items()):
+        points[:, own] += ridges[own].predict(points[:, others])
+    is_inside = np.all((points > 0) & (points < 1), axis=1)
+    return points[is_inside], special.logsumexp(densities, axis=0)[is_inside]
 
-    Each is weighted against the sum of all the rounds' proposals (Cornuet et al., arXiv:0907.1254).
-    """
-    rng, terms, drawn, values = np.random.default_rng(0), [], [], []
-    for rounds in range(1, ROUNDS + 1):
+
+def refined(
+    log_posterior: Callable, points: np.ndarray, log_weights: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give new points, their weights whose sum is the evidence, and cogwheel's draws for each."""
+    rng, pool = np.random.default_rng(0), []
+    for count in ROUNDS:
+        wide = np.where(np.isfinite(values), log_weights - (1 - POWER) * values, -np.inf)
         # The largest weights are levelled, so that no single point takes a term.
-        levelled = np.minimum(log_weights, np.sort(log_weights)[-100])
-        chosen = points[rng.choice(len(points), DRAWS, p=special.softmax(levelled))]
-        centre, spread = chosen.mean(axis=0), chosen.std(axis=0)
-        fit = GaussianMixture(TERMS, reg_covar=1e-4, random_state=0).fit((chosen - centre) / spread)
-        for part, mean, shape in zip(fit.weights_, fit.means_, fit.covariances_, strict=True):
-            term = stats.multivariate_t(mean, shape, FREEDOM, seed=rng)
-            terms.append((count := round(DRAWS * part) + 2, term, centre, spread))
-            new = centre + spread * term.rvs(count)
-            drawn += [point for point in new if np.all((point > 0) & (point < 1))]
-        values += [log_posterior(point) for point in drawn[len(values) :]]
-        points = np.array(drawn)
-        densities = [np.log(n / s.prod()) + t.logpdf((points - c) / s) for n, t, c, s in terms]
-        log_weights = np.array(values)[:, 0] - special.logsumexp(densities, axis=0)
-        print(rounds, special.logsumexp(log_weights), effective_size(log_weights), flush=True)
-    return points, log_weights, np.array(values)[:, 1:]
+        levelled = np.minimum(wide, np.sort(wide)[-100])
+        pool.append(points[rng.choice(len(points), FITTED, p=special.softmax(levelled))])
+        points, log_densities = proposed(np.vstack(pool), count, rng)
+        values, *drawn = np.transpose([log_posterior(point) for point in points])
+        log_weights = values - log_densities
+        print(len(points), special.logsumexp(log_weights), effective_size(log_weights), flush=True)
+    return points, log_weights, np.transpose(drawn)
 
 
 def effective_size(log_weights: np.ndarray) -> float:
@@ -184,8 +209,14 @@ def main(config: Path, folder: Path) -> None:
     )
     is_resumed = sampler.n_like > 0
     sampler.run(n_eff=SAMPLES, f_live=0.05, verbose=True)
-    seconds = time.process_time() - start
-    points, log_weights, drawn = refined(log_posterior, *sampler.posterior()[:2])
+    if not (alone := folder / "nautilus.json").exists():
+        figures = {
+            "log_bayes_factor": sampler.log_z - np.log(TIMES),
+            "effective_samples": sampler.n_eff,
+            "seconds": None if is_resumed else time.process_time() - start,
+        }
+        alone.write_text(json.dumps(figures))
+    points, log_weights, drawn = refined(log_posterior, *sampler.posterior())
     samples = pd.DataFrame([source_at(point)[0] for point in points])
     samples[list(DRAWN)], samples["weight"] = drawn, special.softmax(log_weights)
     samples[samples["weight"] > 0].to_csv(folder / "samples.csv")
@@ -193,11 +224,7 @@ def main(config: Path, folder: Path) -> None:
         # cogwheel's prior on the time has a density of 1/s.
         "log_bayes_factor": special.logsumexp(log_weights) - np.log(TIMES),
         "effective_samples": effective_size(log_weights),
-        "nautilus": {
-            "log_bayes_factor": sampler.log_z - np.log(TIMES),
-            "effective_samples": sampler.n_eff,
-            "seconds": None if is_resumed else seconds,
-        },
+        "nautilus": json.loads(alone.read_text()),
     }
     (folder / "summary.json").write_text(json.dumps(summary))
 

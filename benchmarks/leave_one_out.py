@@ -3,7 +3,7 @@
     python benchmarks/leave_one_out.py [OUTDIR]
 
 It resumes. The outdated models and the f-mode, which every uncertainty holds, get the shipped one.
-The exit status is 1 if a current model's interval misses the truth, or that of its radius is too wide.
+The exit status is 1 if a current model's interval misses the truth, or its radius's is too wide.
 """
 
 import argparse

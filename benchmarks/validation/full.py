@@ -174,7 +174,7 @@ def _whole_signal_times(_folder: Path) -> dict:
 
 
 def _waveform_error_times(folder: Path) -> dict:
-    """Time runs and an equation of state with ``waveform.uncertainty``, each after those without."""
+    """Time runs and an equation of state with ``waveform.uncertainty``, after those without."""
     shutil.rmtree(folder, ignore_errors=True)
     config, keys = ROOT / "configs" / "waveform_error.toml", ("false", "true")
     whole_run("waveform.uncertainty=true", "sampler.samples=100")  # fills the compiler's cache
