@@ -256,3 +256,20 @@ def test_an_injection_without_a_signal_is_refused(monkeypatch):
         small()
     with pytest.raises(bnspe.InputError, match="an SNR of 0"):
         observe(analysis, {})
+
+
+def test_a_simulation_with_stronger_tides_enters_the_waveform_s_uncertainty(simulation, tmp_path):
+    times, mode = simulation
+    np.savetxt(tmp_path / "h22.txt", np.column_stack([times, mode.real, mode.imag]))
+    sizes = []
+    for factor in (1, 0.8):  # the same file, said to be of stars with less Λ
+        row = f"NR:h22.txt,1.7,1.2,{200 * factor},{1200 * factor}"
+        (table := tmp_path / "nr.csv").write_text(
+            f"approximant,mass_1,mass_2,lambda_1,lambda_2\n{row}"
+        )
+        made = bnspe.build_uncertainty(
+            ["TEOBResumS"], tmp_path / f"{factor}.json", simulations=table
+        )
+        sizes.append(made["models"]["NR:h22.txt"]["size"])
+    # The file decides only the last cycles, and so a part of the quarter by which Λ is larger.
+    assert 0.05 < sizes[1] - sizes[0] < 0.25
