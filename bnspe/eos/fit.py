@@ -83,7 +83,7 @@ def _scaled(factors: Any) -> Any:
 
 
 def _factors(count: int) -> NDArray:
-    return 1 + _CORE * np.sinh(np.linspace(*_scaled(np.array([0, _LARGEST_FACTOR])), count))
+    return 1 + _CORE * np.sinh(np.linspace(_scaled(0), _scaled(_LARGEST_FACTOR), count))
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class _Profiles:
 
     def at(self, factors: NDArray) -> tuple[NDArray, NDArray]:
         """Give each event's ln L at its own g, and the derivative."""
-        first, last = _scaled(np.array([0, _LARGEST_FACTOR]))
+        first, last = _scaled(0), _scaled(_LARGEST_FACTOR)
         step, scaled = (last - first) / (_NODES - 1), _scaled(np.minimum(factors, _LARGEST_FACTOR))
         cells = np.clip((scaled - first) // step, 0, _NODES - 2).astype(int)
         t, (a, b, c, d) = (
@@ -197,7 +197,7 @@ def measure_fit(likelihood: Likelihood, best: Curves, events: Sequence[Event]) -
 def _profiles(likelihood: Likelihood, best: Curves, x: NDArray) -> tuple[_Profiles, float]:
     """Tabulate the events, and give `Fit.precision`."""
     nodes, fine = _factors(_NODES), _factors(_FINE_NODES)
-    tides = np.maximum(nodes, 0)[:, None] * best.deformability
+    tides = nodes[:, None].clip(0) * best.deformability
     values = np.array([likelihood.of_events(Curves(each, best.density)) for each in tides])
     values = np.maximum(values - values.max(axis=0), -_DEEPEST)
     spline = CubicSpline(_scaled(nodes), values)

@@ -16,7 +16,7 @@ _FIX = "make it with bnspe uncertainty"
 def read_uncertainty(path: Path) -> Uncertainty:
     """Read and check it."""
     lines = read_lines(path, _LARGEST_BYTES, allows_json=True)
-    content = parse_json(path, lines) if first_character(lines) == "{" else {}
+    content: Any = parse_json(path, lines) if first_character(lines) == "{" else {}
     if not _is_number(version := content.get("format_version")):
         raise InputError(f"{path}: is no file of a waveform's uncertainty; {_FIX}")
     if version > FORMAT_VERSION:

@@ -100,10 +100,10 @@ class AddedPhysics:
         The errors that cause that are then 0, so doing it twice does no harm. Both Λ stay in the
         domain of any ``model``.
         """
-        errors = [values.get(name, 0.0) for name in OF_TIDES]
+        errors = first, second = [values.get(name, 0.0) for name in OF_TIDES]
         if self.uncertainty is None or not any(np.any(error) for error in errors):
             return dict(values)
-        binaries = self.changed(parameters.to_intrinsic(values), *errors, model)
+        binaries = self.changed(parameters.to_intrinsic(values), first, second, model)
         tides = binaries[:, parameters.BOTH_TIDES].T
         tides = tides if np.ndim(values["lambda_1"]) else tides[:, 0].tolist()
         changed = {name: x for name, x in values.items() if name not in TIDE_PAIRS[1]}
