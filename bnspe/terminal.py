@@ -239,6 +239,8 @@ def show_plan(plan: Mapping[str, Any]) -> None:
             lines.append("  events: the runs above")
         lines += [f"  {key}: {label}" for key in ("events", "pulsars") for label in eos[key]]
         print(printable("\n".join(lines)))
+    if own := plan.get("uncertainty") or (eos and eos["uncertainty"]):
+        print(f"The waveform's error is marginalized: {own['size'] * own['scale']:.1%} in lambda")
     _show_files(plan["files"])
     for line in plan["warnings"]:
         print(printable(f"Warning: {line}"))

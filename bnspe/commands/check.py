@@ -1,6 +1,7 @@
 """The function behind ``bnspe check``."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,7 @@ def _eos(plan: EosPlan) -> dict[str, Any]:
     return {
         "model": plan.model,
         "candidates": list(plan.candidates),
+        "uncertainty": plan.uncertainty and asdict(plan.uncertainty),
         "heaviest_star": plan.heaviest_star or None,
         "masses": plan.masses.text,
         "events": [event.label for event in plan.events],
@@ -113,6 +115,7 @@ def _runs(config: Config, strains: Mapping[str, Strain]) -> dict[str, Any]:
         **{key: first.resolved["waveform"].get(key) for key in functions.KEYS},
         "higher_modes": first.waveform.physics.higher_modes,
         "precession": first.spins is not None,
+        "uncertainty": (own := first.waveform.physics.uncertainty) and asdict(own),
         "priors": {k: v for k, v in first.resolved["priors"].items() if isinstance(v, str)}
         | ({"eos": fixed_eos.equation.name} if (fixed_eos := fixed_eos_of(first.priors)) else {}),
         "prior_restrictions": list(first.restrictions),

@@ -18,6 +18,7 @@ from bnspe.config.restriction import (
     fit_to_domain,
     fix_eos,
     tilted_spins,
+    with_usual_tides,
 )
 from bnspe.errors import InputError, suggestion
 from bnspe.physics import changed_priors
@@ -150,7 +151,7 @@ def read_priors(
     precesses = decide_precession(precession, tilted, bool(restrict), models)
     excesses = list(cut_spin_sizes(priors, domain)) if precesses else []
     tilted, dropped = tilted_spins(priors), list(align_spins(priors))
-    excesses += fit_to_domain(priors, domain)
+    excesses += fit_to_domain(priors, with_usual_tides(domain) if restrict else domain)
     if excesses and not restrict:
         whose = " and ".join(model.whose_domain for model in models)
         lines = [f"  {places.get(name, key)}: {name} {fault}" for name, fault, _ in excesses]

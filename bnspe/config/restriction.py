@@ -19,6 +19,16 @@ from bnspe.physics.waveforms.waveform import Waveform
 
 #: `Waveform.bounds`.
 Bounds = Mapping[str, tuple[float, float]]
+#: The key ``restrict_to_domain`` cuts Λ here at most, as released configs and folders rely on that.
+_RESTRICTED_TIDE = 10_000.0
+
+
+def with_usual_tides(domain: Bounds) -> Bounds:
+    """End a domain's Λ at `_RESTRICTED_TIDE`."""
+    return {
+        name: (low, min(high, _RESTRICTED_TIDE) if name in TIDES else high)
+        for name, (low, high) in domain.items()
+    }
 
 
 def fit_to_domain(priors: dict[str, Prior], allowed: Bounds) -> Iterator[tuple[str, str, str]]:

@@ -204,7 +204,7 @@ def _profiles(likelihood: Likelihood, best: Curves, x: NDArray) -> tuple[_Profil
     between = spline(_scaled(fine))
     spline.c[3] -= between.max(axis=0)
     chances = special.softmax(between.sum(axis=1) + np.log(np.gradient(fine)))
-    precision = np.sqrt(np.cov(fine, aweights=chances, ddof=0)) / (fine @ chances)
+    precision = np.sqrt(np.cov(fine, aweights=chances, ddof=0)) / max(fine @ chances, fine[1])
     columns, peaks = np.column_stack([x, x**2]), fine[between.argmax(axis=0)]
     return _Profiles(spline.c, peaks, columns, np.array(_WIDTHS)), float(precision)
 

@@ -5,7 +5,7 @@ import pytest
 import bnspe
 from bnspe.physics import parameters, spins
 from bnspe.results import folder
-from helpers import injected, small, tilted
+from helpers import PAPER, injected, small, tilted
 
 OURS, XP = "waveform.approximant=TEOBResumS", "waveform.approximant=IMRPhenomXP_NRTidalv3"
 BY_EOS = injected(lambda_1="", lambda_2="", eos="SLY")
@@ -97,3 +97,11 @@ def test_a_light_star_is_within_lals_models():
 def test_what_cannot_be_had_is_refused(settings, message):
     with pytest.raises(bnspe.InputError, match=message):
         small(*settings)
+
+
+def test_restrict_to_domain_cuts_lambda_where_the_releases_did():
+    settings = ["waveform.approximant=IMRPhenomD_NRTidalv2", "priors.lambda_2=Uniform(0,20000)"]
+    (whole,) = bnspe.load_config(PAPER, settings).analyses
+    (cut,) = bnspe.load_config(PAPER, [*settings, "priors.restrict_to_domain=true"]).analyses
+    assert (whole.priors["lambda_2"].maximum, cut.priors["lambda_2"].maximum) == (20_000, 10_000)
+    assert cut.identity == "21c73fc5d7c4c5057504515bf41de0c6"  # as 00698fd gives it

@@ -36,6 +36,8 @@ def error_budget(posterior: Posterior, reported: Mapping[str, Any]) -> dict[str,
     for name, floor in floors(reported, uncertainty).items():
         noise, waveform = _split(weighted.derived[:, DERIVED.index(name)], errors, chances)
         budget[name] = {"noise": noise, "waveform": waveform if own else None, "floor": floor}
+    if budget[TIDE]["noise"] is None:
+        return None
     # Where the prior does much of the work, the waveform need only be as good as the data.
     needed = max(budget[TIDE]["noise"] / (HALF_INTERVAL * tide), posterior.fit.precision)
     # The leading tidal phase of equal stars (Flanagan and Hinderer, arXiv:0709.1915).
