@@ -121,6 +121,8 @@ class _Reader:
             stored = file["posterior"]
             names = sampled_columns(pd.DataFrame(columns=list(stored)))
             names += ["log_likelihood", "network_matched_filter_snr"]
+            # By χp, `sampled_columns` tells that the angles of the spins count.
+            names += ["chi_p"] if "chi_p" in stored else []
             samples = pd.DataFrame({name: stored[name][:_SAMPLES] for name in names})
         distances = recorded_distance(self.population, f"{self.source.folder}, population")
         return FinishedRun(
