@@ -250,7 +250,9 @@ def test_samples_of_our_result_agree_with_its_likelihood(tmp_path):
 
 @pytest.mark.slow
 def test_what_a_run_fixed_is_freed(tmp_path):
-    summary = bnspe.run(small(*FIXED, "eos.candidates=[H4, MS1B]"), tmp_path, workers=1).summary
+    # Noise may move the peak to a chirp mass so far from the fixed one that the run is refused.
+    config = small(*FIXED, "data.noise=zero", "eos.candidates=[H4, MS1B]")
+    summary = bnspe.run(config, tmp_path, workers=1).summary
     assert summary["eos"]["events"][0]["mass_1_source"]["upper"] > 1.45
 
 
