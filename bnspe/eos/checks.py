@@ -105,7 +105,7 @@ class Agreement:
         return replace(self, counts=log_evidences > log_evidences.max() - WEIGHTY_DEPTH)
 
     def without(self, parts: NDArray) -> "Agreement":
-        """Do not judge the parts that are marked.
+        """Do not judge the parts that an (n_parts,) bool array marks.
 
         The posterior puts an event that disagrees with the others far in its likelihood's tail,
         which no table reaches. The result then warns that it is not to be trusted.

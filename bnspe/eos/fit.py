@@ -5,8 +5,9 @@ function of the mass gives the factor of all::
 
     g = a exp(b x + c x²),    x = ln(m / the events' mean mass)
 
-Every statistic is a likelihood ratio against that, so it does not depend on how well the family of
-equations of state fits. An error that scales all Λ alike is absorbed by a, and no test can see it.
+Every statistic is a likelihood ratio against that, so only the trend with mass depends on how well
+the family of equations of state fits. An error that scales all Λ alike is absorbed by a, and no
+test can see it.
 """
 
 from collections.abc import Sequence
@@ -46,7 +47,7 @@ class Fit:
     deviations : (n_events,) array
         Of each event's tides from what the others predict, positive for stronger ones.
     disagrees : (n_events,) bool array
-        Those that are named. They are left out of every other statistic.
+        Those that are named. They are left out of the scatter and the trends.
     scatter
         χ² of the rest about the common curve, with its p-value.
     trends
@@ -119,10 +120,8 @@ class _Profiles:
         first, last = _scaled(0), _scaled(_LARGEST_FACTOR)
         step, scaled = (last - first) / (_NODES - 1), _scaled(np.minimum(factors, _LARGEST_FACTOR))
         cells = np.clip((scaled - first) // step, 0, _NODES - 2).astype(int)
-        t, (a, b, c, d) = (
-            scaled - first - cells * step,
-            self.cubics[:, cells, np.arange(len(cells))],
-        )
+        t = scaled - first - cells * step
+        a, b, c, d = self.cubics[:, cells, np.arange(len(cells))]
         slopes = ((3 * a * t + 2 * b) * t + c) / (_CORE * np.cosh(scaled))
         return ((a * t + b) * t + c) * t + d, slopes * (factors < _LARGEST_FACTOR)
 
@@ -210,7 +209,7 @@ def _profiles(likelihood: Likelihood, best: Curves, x: NDArray) -> tuple[_Profil
 
 
 def _log_masses(likelihood: Likelihood, best: Curves) -> NDArray:
-    """Give the mean log of each event's stars' source-frame masses, whatever their tides.
+    """Give the (n_events,) mean logs of the stars' source-frame masses in M☉, for any tides.
 
     Masses that were inferred with the curve would follow the event's noise in Λ, and fake a trend.
     """

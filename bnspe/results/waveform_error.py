@@ -34,10 +34,8 @@ def with_exact_waveform(samples: pd.DataFrame, analysis: Analysis) -> pd.DataFra
     if analysis.waveform.physics.uncertainty is None:
         return samples
     binaries = as_the_model_takes(samples, analysis)[list(parameters.BINARY)].to_numpy()
-    tides, shapes = (
-        parameters.describe(binaries)["lambda_tilde"],
-        samples[list(OF_PHASE)].to_numpy(),
-    )
+    tides = parameters.describe(binaries)["lambda_tilde"]
+    shapes = samples[list(OF_PHASE)].to_numpy()
     if tides.any():  # black holes have none
         slopes = np.linalg.lstsq(shapes - shapes.mean(axis=0), tides / tides.mean() - 1)[0]
         tides = tides * np.exp(-shapes @ slopes)

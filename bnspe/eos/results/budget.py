@@ -52,7 +52,7 @@ def error_budget(posterior: Posterior, reported: Mapping[str, Any]) -> dict[str,
 
 
 def floors(reported: Mapping[str, Any], uncertainty: Uncertainty) -> dict[str, float | None]:
-    """Give the errors that no number of events brings down; at a given mass, Λ ∝ R⁶."""
+    """Give the floors of R(1.4) in km and of Λ(1.4), as half 90% intervals, with Λ ∝ R⁶."""
     radius, tide = (reported[name]["median"] for name in (RADIUS, TIDE))
     relative = HALF_INTERVAL * uncertainty.relative_error(tide)
     return {RADIUS: radius and relative * radius / USUAL_POWER, TIDE: relative * tide}
