@@ -115,9 +115,10 @@ def test_gwfast_catalogue(shared):
 
 
 def test_an_injection_outside_the_prior(shared):
-    assert not checked(shared, "injections/subsolar.toml")["warnings"]
-    narrow = checked(shared, "injections/subsolar.toml", "priors.lambda_2=Uniform(0, 10000)")
-    assert "lambda_2" in narrow["warnings"][0]
+    assert "lambda_2" in checked(shared, "injections/subsolar.toml")["warnings"][0]
+    wide = [f"priors.lambda_{k}=Uniform(0, 100000)" for k in (1, 2)]
+    uncut = checked(shared, "injections/subsolar.toml", *wide, "priors.restrict_to_domain=false")
+    assert not uncut["warnings"]
 
 
 @pytest.mark.slow
