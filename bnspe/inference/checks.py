@@ -264,6 +264,8 @@ USUAL_STEPS = 12
 MOST_STEPS = 80
 #: With less than this fraction of the wanted effective samples, the moves have not mixed.
 LEAST_MIXED = 0.1
+#: Independent passes along the bridge are then doubled, up to so many.
+MOST_PASSES = 8
 #: Particles drift if a quantile moves by so many standard deviations over the root of their number.
 #: That is about three times its noise.
 DRIFT = 7.0
@@ -339,6 +341,11 @@ def require_few_steps(steps: int) -> None:
             f"the correction did not arrive in {MOST_STEPS} steps; name a waveform.approximant "
             'that is nearer to the source model, or set likelihood.name = "exact"'
         )
+
+
+def needs_more_passes(effective_samples: float, wanted: int, passes: int) -> bool:
+    """Tell whether the correction starts again from new samples; if not, see `require_mixed`."""
+    return effective_samples < LEAST_MIXED * wanted and passes < MOST_PASSES
 
 
 def require_mixed(effective_samples: float, wanted: int) -> None:

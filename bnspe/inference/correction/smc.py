@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,29 +10,20 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks, weights
 from bnspe.inference.correction import ancestry
+from bnspe.inference.correction.annealing import Annealed, annealed
 from bnspe.inference.correction.bridge import Bridge
 from bnspe.inference.correction.moves import Mover
 from bnspe.inference.correction.particles import Particles
-from bnspe.inference.correction.pool import KEPT, FirstStage, Pool, gathered, longest_step, size_for
+from bnspe.inference.correction.pool import FirstStage, Pool, gathered, size_for
 
 #: The first stage draws this many times the wanted samples, which makes up for the usual loss.
 SURPLUS = 1.25
 #: Another waveform loses more, and costs more than the first stage for each sample that it weights.
 _OTHER_WAVEFORM_SURPLUS = 1.5
-#: So many samples tell whether one step will do, and how long the next one may be.
+#: So many samples tell whether one step will do.
 _PROBES = 400
 #: Above this efficiency, copies of a particle cost more than they bring.
 _EVEN_WITHOUT_COPIES = 0.6
-#: New parameters that the approximant lacks can make the true posterior the wider one, which no
-#: weight shows. Each step then leaves at least this fraction of the approximant's power.
-_APPROXIMANT_LEFT = 0.3
-#: Below this power the approximant no longer confines anything.
-_NEGLIGIBLE_POWER = 0.05
-#: Where the ridges of two waveforms cross, their product is far narrower than either, until the
-#: approximant's power is nearly gone. Only a last step that keeps this fraction shows that it is.
-_KEPT_AT_END = 0.95
-#: Until then each step leaves this fraction of that power, as weights cannot widen by more.
-_CONFINING_LEFT = 0.5
 #: If one step has left a sideband in the data, the moves start no further than this.
 _SUSPECT_START = 0.3
 
@@ -109,11 +100,24 @@ def correct(
             break
         checks.require_few_samples(count / wanted)
         count *= 2
-    if bridge.only_adds_harmonics:
-        start = pool.stepped_back(bridge, furthest, size)
-    else:
-        start = gathered(first, proposed, replace(bridge, copies=1), 0.0, size // 3, rng)
-    done = _annealed(bridge, mover_for, start, size, wanted, rng)
+
+    def start_from(stage: FirstStage, particles: Particles | None = None) -> Pool:
+        particles = stage.reconstruct() if particles is None else particles
+        if bridge.only_adds_harmonics:
+            own = pool if stage is first else gathered(stage, particles, bridge, 1.0, wanted, rng)
+            return own.stepped_back(bridge, furthest, size)
+        return gathered(stage, particles, replace(bridge, copies=1), 0.0, size // 3, rng)
+
+    passes = [annealed(bridge, mover_for, start_from(first, proposed), size, rng)]
+    while True:
+        done = _moved(bridge, passes, wanted, rng)
+        # Moves cannot mend the weights of separate peaks; more passes average them.
+        if first.is_fixed or not checks.needs_more_passes(done.effective_size, wanted, len(passes)):
+            break
+        passes += [
+            annealed(bridge, mover_for, start_from(sample(count)), size, rng) for _ in passes
+        ]
+    checks.require_mixed(done.effective_size, wanted)
     warnings = checks.distant_model_warnings(done.steps) if bridge.has_other_dominant_mode else []
     sideband = bridge.unexplained_sideband(done.particles)
     warnings += checks.sideband_warnings(sideband.snr, sideband.false_alarm)
@@ -162,53 +166,17 @@ def _is_one_step(
     return bridge.first_temper == 1 and is_affordable and is_even
 
 
-def _annealed(
-    bridge: Bridge,
-    mover_for: Callable[[Bridge, Particles], Mover],
-    start: Pool,
-    size: int,
-    wanted: int,
-    rng: np.random.Generator,
+def _moved(
+    bridge: Bridge, passes: Sequence[Annealed], wanted: int, rng: np.random.Generator
 ) -> Corrected:
-    """Take weighted particles along the rest of the bridge."""
-    particles, log_weights, progress = start
-    origins, efficiency = particles.ancestors, weights.efficiency(log_weights)
-    mover = mover_for(bridge, particles[log_weights > -np.inf])
-    log_ratio, steps = weights.log_mean(log_weights), 1
-    is_flat = bridge.first_temper == 1 and not bridge.has_other_waveform
-    while progress < 1 and not is_flat:
-        particles = particles[ancestry.resample(particles.ancestors, log_weights, size, rng)]
-        particles = mover.decorrelated(particles, progress, rng)
-        progress, steps = _next_progress(bridge, particles, progress), steps + 1
-        checks.require_few_steps(steps)
-        moved = bridge.at(progress, particles)
-        particles, log_weights = moved, moved.log_likelihoods - particles.log_likelihoods
-        log_ratio += weights.log_mean(log_weights)
+    """Resample the passes together, and move their particles under the true posterior."""
+    origins, particles, log_weights, efficiency, steps, mover = Annealed.joined(passes)
     error = ancestry.evidence_error(origins, particles.ancestors, log_weights)
     rows = ancestry.resample(particles.ancestors, log_weights, weights.rows_for(wanted), rng)
-    particles, effective_size = mover.independent(particles[rows], wanted, rng)
-    checks.require_mixed(effective_size, wanted)
-    done = Corrected(particles, bridge, log_ratio, error, effective_size, efficiency, steps)
+    particles, size = mover.independent(particles[rows], wanted, rng)
+    done = Corrected(
+        particles, bridge, weights.log_mean(log_weights), error, size, efficiency, steps
+    )
     if (count := weights.effective_size(mover.log_weights)) >= checks.FEWEST_FOR_EVIDENCE:
         done = replace(done, direct_evidence=(weights.log_mean(mover.log_weights), count**-0.5))
     return replace(done, particles=particles[rng.permutation(len(particles))])
-
-
-def _next_progress(bridge: Bridge, particles: Particles, progress: float) -> float:
-    """Give the furthest t whose weights keep enough of the particles effective."""
-    some, left = particles[:_PROBES], 1 - progress
-    whole = bridge.at(1.0, some).log_likelihoods - some.log_likelihoods
-
-    def keeps_enough(step: float, kept: float = KEPT) -> bool:
-        # Unless the first stage is tempered, ln p_t is linear in t.
-        changes = whole * step / (1 - progress)
-        if bridge.first_temper < 1 and step < 1 - progress:
-            changes = bridge.at(progress + step, some).log_likelihoods - some.log_likelihoods
-        return weights.efficiency(changes) >= kept
-
-    if bridge.has_other_dominant_mode and not keeps_enough(left, _KEPT_AT_END):
-        left *= 1 - _CONFINING_LEFT
-    elif bridge.problem.unseen_parameters and left > _NEGLIGIBLE_POWER:
-        left *= 1 - _APPROXIMANT_LEFT
-    step = longest_step(keeps_enough, left)
-    return 1.0 if step == 1 - progress else progress + step
