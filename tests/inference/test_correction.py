@@ -14,8 +14,10 @@ from bnspe.data.observation import observe
 from bnspe.inference import checks, exact
 from bnspe.inference.approximate import peak
 from bnspe.inference.correction import ancestry, chains
+from bnspe.inference.correction.annealing import Annealed
 from bnspe.inference.correction.mixture import GaussianMixture, MapMixture
 from bnspe.inference.correction.normalizing import NormalizingMap
+from bnspe.inference.correction.particles import Particles
 from bnspe.pipeline import analyse
 from helpers import (
     FAR,
@@ -173,8 +175,32 @@ def test_moves_that_do_not_mix_fail_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(
         chains.Chains, "step", lambda self, points, _, *rest: step(self, points, -np.inf, *rest)
     )
+    monkeypatch.setattr(checks, "MOST_PASSES", 1)
     with pytest.raises(bnspe.RunError, match="moves left only"):
         bnspe.run(small(*dispersion(tmp_path), "sampler.samples=3000"), tmp_path / "run", workers=1)
+
+
+def test_joined_passes_count_by_their_evidence_and_keep_their_families():
+    def one(size, evidence):
+        ancestors, values = np.arange(size) // 2, np.zeros(size)
+        particles = Particles(values, values, values, ancestors, values, values, values)
+        return Annealed(np.arange(size), particles, values + np.log(evidence), 1.0, 1, None)
+
+    joined = Annealed.joined([one(4, 1.0), one(12, 3.0)])
+    assert np.exp(joined.log_weights).mean() == pytest.approx(2)
+    assert special.softmax(joined.log_weights)[:4].sum() == pytest.approx(0.25)
+    assert joined.origins.tolist() == list(range(16))
+    assert set(joined.particles.ancestors) == {0, 1, *range(4, 10)}
+
+
+@pytest.mark.slow
+def test_two_passes_give_what_one_does(tmp_path, monkeypatch):
+    config, counts = small(*dispersion(tmp_path), "sampler.samples=500"), []
+    once = bnspe.run(config, tmp_path / "once", workers=1)
+    monkeypatch.setattr(checks, "needs_more_passes", lambda _, __, n: counts.append(n) or n < 2)
+    twice = bnspe.run(config, tmp_path / "twice", workers=1)
+    assert counts == [1, 2]
+    assert_alike(once, twice, ["chirp_mass", "lambda_tilde", "luminosity_distance", "size"])
 
 
 @pytest.mark.slow
