@@ -6,7 +6,7 @@ It resumes. The true matter is drawn by plain rejection from LIGO-Virgo's box, n
 coordinates. The masses reach past many maximum masses, and events are selected by their SNR, so
 the population's normalization and the selection are tested too.
 
-With --waveform-error, each catalogue has three events that are so loud that the waveform's error
+With --waveform-error, each catalogue has four events that are so loud that the waveform's error
 matters, and its own drawn error. The test of fit may flag at most a tenth of them.
 """
 
@@ -41,7 +41,9 @@ SETTINGS = [
 ]
 WAVEFORM_ERROR = [
     *("waveform.uncertainty=true", "injection.uncertainty=true"),
-    *("injection.draw=3", "injection.minimum_snr=150"),
+    *("injection.draw=4", "injection.minimum_snr=150"),
+    "data.earth_rotation=false",  # in the signals too; it would double the time
+    *("sampler.samples=500", "sampler.nlive=256"),
     "priors.luminosity_distance=UniformSourceFrame(1, 110)",
 ]
 #: The largest fraction of the catalogues that the test of fit may flag.

@@ -53,7 +53,12 @@ def precision_warnings(analysis: Analysis, reported: Mapping[str, Any]) -> list[
     low, high = IntrinsicPrior(analysis.priors).ranges["lambda_2"]
     if not stated < own < (high - low) / 4:
         return []
-    return [
-        f"The error of lambda_tilde, {stated:.0f}, is below the {own:.0f} by which waveform models "
-        "differ, and leaves that out. To include it, set waveform.uncertainty = true."
-    ]
+    return [too_precise("lambda_tilde", f"{stated:.0f}", f"{own:.0f}")]
+
+
+def too_precise(name: str, stated: str, floor: str) -> str:
+    """Give the warning of a quantity whose stated error is below the waveform's."""
+    return (
+        f"The error of {name}, {stated}, is below the {floor} by which waveform models differ, "
+        "and leaves that out. To include it, set waveform.uncertainty = true."
+    )

@@ -14,15 +14,14 @@ from bnspe.eos.events.likelihood_grids import USUAL_POWER
 from bnspe.eos.likelihood import CANONICAL_MASS, DERIVED
 from bnspe.eos.posterior import Posterior
 from bnspe.inference import weights
-from bnspe.physics.added.uncertainty import Uncertainty, shipped
-from bnspe.results.waveform_error import HALF_INTERVAL
-from surrogate.domain import SOLAR_MASS_SECONDS
+from bnspe.physics.added.uncertainty import Uncertainty, phase_terms, shipped
+from bnspe.results.waveform_error import HALF_INTERVAL, too_precise
 
 RADIUS, TIDE = DERIVED[:2]
 #: Modellers quote errors of the phase at about this frequency, in Hz.
 _FREQUENCY = 1000.0
-#: A quantity has a budget if this fraction of the posterior has it.
-_KNOWN = 0.99
+#: A quantity is given if this fraction of the posterior has it; a table of stars has no pressure.
+KNOWN = 0.99
 
 
 def error_budget(posterior: Posterior, reported: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -40,13 +39,12 @@ def error_budget(posterior: Posterior, reported: Mapping[str, Any]) -> dict[str,
         return None
     # Where the prior does much of the work, the waveform need only be as good as the data.
     needed = max(budget[TIDE]["noise"] / (HALF_INTERVAL * tide), posterior.fit.precision)
-    # The leading tidal phase of equal stars (Flanagan and Hinderer, arXiv:0709.1915).
-    x = (np.pi * SOLAR_MASS_SECONDS * 2 * CANONICAL_MASS * _FREQUENCY) ** (2 / 3)
+    phase, _ = phase_terms(np.array(_FREQUENCY), 2 * CANONICAL_MASS, 0.25, tide)
     budget["accuracy"] = {
         "current": uncertainty.relative_error(tide),
         "needed": needed,
         "needed_scale": needed * uncertainty.scale / uncertainty.relative_error(tide),
-        "needed_phase": needed * 117 / 64 * tide * x**2.5,
+        "needed_phase": needed * float(phase),
     }
     return budget
 
@@ -61,7 +59,7 @@ def floors(reported: Mapping[str, Any], uncertainty: Uncertainty) -> dict[str, f
 def _split(values: NDArray, errors: NDArray, chances: NDArray) -> tuple[float | None, float | None]:
     """Give both parts, by a weighted linear regression on the (n_points, n_errors) errors."""
     is_known = np.isfinite(values)
-    if chances[is_known].sum() < _KNOWN:
+    if chances[is_known].sum() < KNOWN:
         return None, None
     chances = chances[is_known] / chances[is_known].sum()
     columns = np.column_stack([errors, values])[is_known]
@@ -82,8 +80,5 @@ def neglect_warnings(summary: Mapping[str, Any]) -> list[str]:
     for name, floor in floors(reported, shipped()).items():
         if floor and (stated := (reported[name]["upper"] - reported[name]["lower"]) / 2) < floor:
             own, other = (f"{x:.2f} km" if name == RADIUS else f"{x:.0f}" for x in (stated, floor))
-            return [
-                f"The error of {name}, {own}, is below the {other} by which waveform models "
-                "differ, and leaves that out. To include it, set waveform.uncertainty = true."
-            ]
+            return [too_precise(name, own, other)]
     return []

@@ -14,7 +14,7 @@ from bnspe.eos.events.stored import Event
 from bnspe.eos.likelihood import DERIVED, Hypothesis
 from bnspe.eos.population import Selection
 from bnspe.eos.posterior import Posterior
-from bnspe.eos.results.budget import error_budget
+from bnspe.eos.results.budget import KNOWN, error_budget
 from bnspe.eos.results.errors import Errors
 from bnspe.eos.results.forecast import radius_errors
 from bnspe.eos.results.samples import OF_STARS, Samples
@@ -25,8 +25,6 @@ from bnspe.results.summary import versions
 
 #: Of the folder ``eos``: the summary's keys, and the columns of the result and of the curves.
 FORMAT_VERSION = 1
-#: A quantity is given if this fraction of the posterior has it; a table of stars has no pressure.
-_KNOWN = 0.99
 #: Draws over which the effect of a selection is measured.
 _SELECTION_DRAWS = 30
 
@@ -92,7 +90,7 @@ def summarize(
 
 
 def _statistics(values: NDArray, truth: float | None) -> Mapping[str, float | None]:
-    if np.isfinite(values).mean() < _KNOWN:
+    if np.isfinite(values).mean() < KNOWN:
         return dict.fromkeys(statistics(np.zeros(1), None)) | {"truth": truth}
     return statistics(values[np.isfinite(values)], truth)
 
