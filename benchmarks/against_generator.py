@@ -22,6 +22,7 @@ from bnspe.physics import spins
 from bnspe.physics.parameters import source_arguments
 from bnspe.physics.waveforms import time_series
 from bnspe.physics.waveforms.eob import eob_polarizations
+from bnspe.study.engine import available_cores
 from surrogate.training import generator
 from surrogate.training.validate import Band, mismatch
 
@@ -118,7 +119,7 @@ def mismatch_of_precession(largest_spin: float, seed: int) -> float:
 
 
 def _row(title: str, measure: Callable[[float, int], float], spin: float, count: int) -> np.ndarray:
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(available_cores()) as pool:
         values = np.array(list(pool.map(partial(measure, spin), range(count))))
     row(title, f"{spin:g}", str(count), f"{np.median(values):.1e}", f"{values.max():.1e}")
     return values
@@ -128,8 +129,7 @@ def main(count: int) -> int:
     heading("Against the generator", "Spins up to", "Binaries", "Median", "Largest")
     title = "Residual of the higher modes, over the (2,2) SNR"
     low, _ = (_row(title, residual_of_modes, spin, count) for spin in (0.05, 0.5))
-    title = "Mismatch with precession"
-    _, high = (_row(title, mismatch_of_precession, spin, count) for spin in (0.05, 0.4))
+    high = _row("Mismatch with precession", mismatch_of_precession, 0.4, count)
     return int(low.max() > LIMIT or np.median(high) > LIMIT)
 
 
