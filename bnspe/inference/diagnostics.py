@@ -225,6 +225,6 @@ def sample_warnings(effective_samples: float, wanted: int) -> list[str]:
     if effective_samples < wanted:
         return [
             f"The sampler gave {effective_samples:.0f} effective samples, fewer than "
-            "sampler.samples. With one of bilby's samplers, raise sampler.nlive."
+            "sampler.samples. For more, raise that, or with one of bilby's samplers sampler.nlive."
         ]
     return []

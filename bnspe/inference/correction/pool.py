@@ -21,8 +21,11 @@ from bnspe.inference.correction.particles import Particles
 _RECONSTRUCTIONS = 5
 #: Each set after the first is weighted in so many portions, until there are enough.
 _PORTIONS = 2
-#: With harmonics, more portions than this cost more than a round of moves.
+#: With harmonics, moves take over after so many portions.
 _PORTIONS_BEFORE_MOVES = 4
+#: As a round of moves costs about five portions, twice as many are tried if the pool has this
+#: fraction of the wanted samples by then.
+_NEARLY_ENOUGH = 0.85
 #: A pool that is still too uneven for moves grows to so many particles.
 _LARGEST = 48_000
 #: Each step keeps this fraction of the particles effective.
@@ -108,7 +111,8 @@ def gathered(
         log_weights, size = of_likelihood + of_prior, size_for(wanted)
         if ancestry.is_enough(ancestors, log_weights, wanted):
             break
-        is_costly = len(parts) >= _PORTIONS_BEFORE_MOVES
+        is_near = ancestry.is_enough(ancestors, log_weights, int(_NEARLY_ENOUGH * wanted))
+        is_costly = len(parts) >= _PORTIONS_BEFORE_MOVES * (2 if is_near else 1)
         is_costly |= weights.efficiency(of_copies) < checks.HARMONICS_EFFICIENCY
         is_ready = _can_start(log_weights, size) or len(log_weights) >= _LARGEST
         if may_move and is_costly and is_ready:

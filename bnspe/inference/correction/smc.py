@@ -20,6 +20,8 @@ from bnspe.inference.correction.pool import FirstStage, Pool, gathered, size_for
 SURPLUS = 1.25
 #: Another waveform loses more, and costs more than the first stage for each sample that it weights.
 _OTHER_WAVEFORM_SURPLUS = 1.5
+#: Precession loses most where its spins are large, and then costs least with this many.
+_PRECESSION_SURPLUS = 2.0
 #: So many samples tell whether one step will do.
 _PROBES = 400
 #: Above this efficiency, copies of a particle cost more than they bring.
@@ -74,6 +76,7 @@ def correct(
     """
     size = size_for(wanted)
     surplus = _OTHER_WAVEFORM_SURPLUS if bridge.has_other_waveform else SURPLUS
+    surplus = _PRECESSION_SURPLUS if bridge.problem.spins else surplus
     count = round(surplus * wanted) if bridge.first_temper == 1 else size
     while True:
         first = sample(count)
