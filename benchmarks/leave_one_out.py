@@ -17,6 +17,8 @@ import bnspe
 from bnspe.commands.uncertainty import CURRENT
 
 CONFIG = ROOT / "configs" / "waveform_error.toml"
+#: The Earth stands still for the signals too. Its rotation would double the time, and moves no Λ.
+RUNS_ALONE = ["waveform.uncertainty=false", "eos=", "data.earth_rotation=false"]
 #: By title, the settings of each other injection.
 OTHERS = {
     "TEOBResumS with the f-mode": [
@@ -35,7 +37,7 @@ WIDEST = 0.8
 
 def both_ways(folder: Path, settings: list[str], uncertainty: str) -> list[dict]:
     """Give the equation of state's summary without the key and with it, from the same runs."""
-    runs = bnspe.load_config(CONFIG, [*settings, "waveform.uncertainty=false", "eos="])
+    runs = bnspe.load_config(CONFIG, [*settings, *RUNS_ALONE])
     if failures := bnspe.run(runs, folder / "runs").summary["failures"]:
         raise RuntimeError(failures)
     table = CONFIG.read_text().partition("[eos]")[2]

@@ -17,7 +17,7 @@ import bnspe
 CONFIG = ROOT / "configs" / "eos_forecast.toml"
 SETTINGS = [
     *("eos=", "plot_each_run=false", "injection.minimum_snr=", "injection.snr=100"),
-    "priors.luminosity_distance=UniformSourceFrame(1, 400)",
+    *("priors.luminosity_distance=UniformSourceFrame(1, 400)", "data.earth_rotation=false"),
 ]
 #: Usual stars, in noise that no other event has.
 PLANTED = [

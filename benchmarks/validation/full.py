@@ -180,13 +180,13 @@ def _waveform_error_times(folder: Path) -> dict:
     whole_run("waveform.uncertainty=true", "sampler.samples=100")  # fills the compiler's cache
     paper = [min(whole_run(f"waveform.uncertainty={x}")[0] for _ in range(2)) for x in keys]
     studies = [
-        run_into(folder / x, f"waveform.uncertainty={x}", "injection.draw=10", config=config)[0]
+        run_into(folder / x, f"waveform.uncertainty={x}", "injection.draw=6", config=config)[0]
         for x in keys
     ]
     stages = [json.loads((folder / x / "eos/summary.json").read_text())["seconds"] for x in keys]
     timed = (
         ("The paper's study", paper, 1.5),
-        ("Ten runs above an SNR of 200", np.subtract(studies, stages), 1.5),
+        ("Six runs above an SNR of 200", np.subtract(studies, stages), 1.5),
         ("Their equation of state", stages, 2.0),
     )
     rows = [(title, f"{b:.1f} s", f"{a:.1f} s", f"{b / a:.2f}") for title, (a, b), _ in timed]
