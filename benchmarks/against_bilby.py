@@ -127,6 +127,12 @@ def divergence(first: np.ndarray, second: np.ndarray) -> float:
     return float(jensenshannon(*densities, base=2) ** 2)
 
 
+def noise_in_divergence(samples: np.ndarray, sizes: tuple[int, int]) -> float:
+    """Give the largest of 200 divergences between two sets of so many draws from the samples."""
+    rng = np.random.default_rng(0)
+    return max(divergence(*(rng.choice(samples, size) for size in sizes)) for _ in range(200))
+
+
 def agree(
     theirs: bilby.result.Result,
     ours: bilby.result.Result,
@@ -134,22 +140,31 @@ def agree(
     most_in_evidence: float,
     log_fraction: float = 0.0,
     peer: str = "bilby",
+    sizes: tuple[int, int] | None = None,
 ) -> bool:
-    """Print and judge two results; the peer's covers so much of the prior."""
+    """Print and judge two results; the peer's covers so much of the prior.
+
+    With the effective ``sizes`` of both, a divergence may also reach what sampling noise does.
+    """
     heading("Parameter", "Jensen-Shannon divergence [bit]", f"{peer}'s median and width", "bnspe's")
-    worst = 0.0
+    is_alike = True
     for name in names:
         both = [result.posterior[name].to_numpy() for result in (theirs, ours)]
         if name == "geocent_time":
             both = [times - np.floor(both[0].min()) for times in both]
-        worst = max(worst, bits := divergence(*both))
-        row(name, f"{bits:.4f}", *(f"{np.median(x):.6g} ± {x.std():.3g}" for x in both))
+        bits, limit = divergence(*both), 0.005
+        cell = f"{bits:.4f}"
+        if sizes and bits >= limit:
+            limit = noise_in_divergence(both[1], sizes)
+            cell += f", where noise reaches {limit:.4f}"
+        is_alike &= bits < limit
+        row(name, cell, *(f"{np.median(x):.6g} ± {x.std():.3g}" for x in both))
     expected = theirs.log_bayes_factor + log_fraction
     print(
         f"\nThe log Bayes factors are: {peer} {expected:.2f} ± {theirs.log_evidence_err:.2f}, "
         f"bnspe {ours.log_bayes_factor:.2f} ± {ours.log_evidence_err:.2f}."
     )
-    return worst < 0.005 and abs(expected - ours.log_bayes_factor) < most_in_evidence
+    return is_alike and abs(expected - ours.log_bayes_factor) < most_in_evidence
 
 
 def main(folder: Path) -> int:

@@ -34,7 +34,9 @@ def run_cogwheel(config: Path, folder: Path) -> tuple[bilby.result.Result, dict]
     """Give its result in bilby's terms, and the figures of nautilus alone."""
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / "summary.json").exists():
-        process([HERE / "cogwheel_precessing.py", config, folder], cogwheel_environment())
+        run_into(folder / "guide", "data.noise=zero", config=config)
+        arguments = config, folder, folder / "guide" / "result.hdf5"
+        process([HERE / "cogwheel_precessing.py", *arguments], cogwheel_environment())
     summary = json.loads((folder / "summary.json").read_text())
     samples = pd.read_csv(folder / "samples.csv")
     samples = samples.sample(ROWS, replace=True, weights="weight", random_state=0)
@@ -69,8 +71,12 @@ def compare(name: str, folder: Path, is_timed: bool) -> bool:
         f"{snr['injected_precession']:.1f} in its precession.\n"
     )
     ours = bilby.read_in_result(str(own / "result.hdf5"))
-    is_alike = agree(theirs, ours, COMPARED, 0.3, peer="cogwheel")
-    print(f"nautilus alone gives {peer['log_bayes_factor']:.2f}.")
+    sizes = round(theirs.log_evidence_err**-2), round(summary["effective_samples"])
+    is_alike = agree(theirs, ours, COMPARED, 0.3, peer="cogwheel", sizes=sizes)
+    print(
+        f"These posteriors have {sizes[0]:,} and {sizes[1]:,} effective samples. nautilus alone "
+        f"gives {peer['log_bayes_factor']:.2f}."
+    )
     if not is_timed or peer["seconds"] is None:  # a resumed run has no time
         print()
         return is_alike and not is_timed

@@ -1,6 +1,6 @@
 """A precessing injection in cogwheel, in zero noise, as a peer for ``against_cogwheel.py``.
 
-    python benchmarks/cogwheel_precessing.py CONFIG FOLDER
+    python benchmarks/cogwheel_precessing.py CONFIG FOLDER RESULT
 
 Only the source is read from the config. cogwheel makes its own data, and nautilus, its usual
 sampler, starts from the prior that is written out here. It is spared the search: it gets the true
@@ -8,8 +8,9 @@ binary as its reference, and a window in chirp mass whose part of the prior is a
 evidence. The run resumes.
 
 nautilus's bounds cut off the thin ends of a curved ridge, and with them part of the evidence. The
-posterior is therefore taken from fresh draws of a wide proposal that is fitted to its samples. The
-time is that of nautilus alone.
+posterior is therefore taken from fresh draws of a wide proposal. That is fitted to its samples and
+to those of bnspe's RESULT, so that it holds whatever either has found; the weights are cogwheel's
+alone. The time is that of nautilus.
 """
 
 import json
@@ -21,6 +22,7 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
+import h5py
 import lal
 import lalsimulation
 import nautilus
@@ -48,15 +50,15 @@ LEAST_RATIO, MOST_SPIN, MOST_LAMBDA, FURTHEST = 0.25, 0.89, 5000.0, 200.0
 #: In rad. Narrower bins than cogwheel's usual ones, which a loud sideband needs.
 BIN_PHASE = 0.03
 SAMPLES = 2000
-#: The draws of each round of importance sampling. Only the last counts, so no fit biases it.
-ROUNDS = 8000, 32_000
-#: A proposal follows this power of the posterior, and so is wider.
+#: The draws of importance sampling.
+DRAWS = 24_000
+#: The proposal follows this power of nautilus's posterior, and so is wider.
 POWER = 0.8
 #: It is a sum of so many Student's t.
 TERMS = 16
 #: Each has so many degrees of freedom.
 FREEDOM = 10
-#: It is fitted to so many points from nautilus, and as many from each round.
+#: It is fitted to so many points from nautilus, and as many from bnspe.
 FITTED = 8000
 #: By coordinate, those along which its ridge bends: the chirp mass's, then the effective spin's.
 RIDGES = {0: [1, 2, 3, 9, 10], 2: [1, 3, 9, 10]}
@@ -140,6 +142,29 @@ def source_at(point: np.ndarray) -> tuple[dict, float]:
     return dict(zip(KEPT, values, strict=True)), float(np.log(density))
 
 
+def points_of(result: Path) -> np.ndarray:
+    """Give the (n_samples, 11) points of a result's samples, by the inverse of `source_at`."""
+    with h5py.File(result) as file:
+        x = {name: file["posterior"][name][()] for name in KEPT}
+    ratio, view = x["mass_ratio"], (1 + np.cos(x["theta_jn"])) / 2
+    sizes = np.array([x["a_1"], x["a_2"]]) / MOST_SPIN
+    aligned = sizes * np.cos([x["tilt_1"], x["tilt_2"]])
+    weighted = aligned[0] + ratio * aligned[1]
+    low, high = np.maximum(weighted - ratio, -1), np.minimum(weighted + ratio, 1)
+    columns = [
+        (x["chirp_mass"] - WINDOW[0]) / np.ptp(WINDOW),
+        (ratio - LEAST_RATIO) / (1 - LEAST_RATIO),
+        (weighted / (1 + ratio) + 1) / 2,
+        (aligned[0] - low) / (high - low),
+        *(1 - np.log(sizes) / np.log(np.abs(aligned))),
+        x["phi_12"] / (2 * np.pi),
+        (x["phi_jl"] / (2 * np.pi) - 0.5 * (view < 0.5)) % 1,
+        view,
+        *(x[name] / MOST_LAMBDA for name in ("lambda_1", "lambda_2")),
+    ]
+    return np.column_stack(columns)
+
+
 def proposed(chosen: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
     """Fit a proposal; give its draws in the cube, and the log of their number per volume."""
     # Subtracting a cubic of the other coordinates straightens a ridge, and keeps every volume.
@@ -163,27 +188,28 @@ def proposed(chosen: np.ndarray, count: int, rng: np.random.Generator) -> tuple[
 
 
 def refined(
-    log_posterior: Callable, points: np.ndarray, log_weights: np.ndarray, values: np.ndarray
+    log_posterior: Callable,
+    others: np.ndarray,
+    points: np.ndarray,
+    log_weights: np.ndarray,
+    values: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give new points, their weights whose sum is the evidence, and cogwheel's draws for each."""
-    rng, pool = np.random.default_rng(0), []
-    for count in ROUNDS:
-        wide = np.where(np.isfinite(values), log_weights - (1 - POWER) * values, -np.inf)
-        # The largest weights are levelled, so that no single point takes a term.
-        levelled = np.minimum(wide, np.sort(wide)[-100])
-        pool.append(points[rng.choice(len(points), FITTED, p=special.softmax(levelled))])
-        points, log_densities = proposed(np.vstack(pool), count, rng)
-        values, *drawn = np.transpose([log_posterior(point) for point in points])
-        log_weights = values - log_densities
-        print(len(points), special.logsumexp(log_weights), effective_size(log_weights), flush=True)
-    return points, log_weights, np.transpose(drawn)
+    rng = np.random.default_rng(0)
+    wide = np.where(np.isfinite(values), log_weights - (1 - POWER) * values, -np.inf)
+    # The largest weights are levelled, so that no single point takes a term.
+    chances = special.softmax(np.minimum(wide, np.sort(wide)[-100]))
+    chosen = [rng.choice(points, FITTED, p=chances), rng.choice(others, FITTED)]
+    points, log_densities = proposed(np.vstack(chosen), DRAWS, rng)
+    values, *drawn = np.transpose([log_posterior(point) for point in points])
+    return points, values - log_densities, np.transpose(drawn)
 
 
 def effective_size(log_weights: np.ndarray) -> float:
     return float(1 / np.sum(special.softmax(log_weights) ** 2))
 
 
-def main(config: Path, folder: Path) -> None:
+def main(config: Path, folder: Path, result: Path) -> None:
     start = time.process_time()
     logging.disable(logging.WARNING)
     waveform.APPROXIMANTS[APPROXIMANT] = waveform.Approximant(aligned_spins=False, tides=True)
@@ -216,7 +242,7 @@ def main(config: Path, folder: Path) -> None:
             "seconds": None if is_resumed else time.process_time() - start,
         }
         alone.write_text(json.dumps(figures))
-    points, log_weights, drawn = refined(log_posterior, *sampler.posterior())
+    points, log_weights, drawn = refined(log_posterior, points_of(result), *sampler.posterior())
     samples = pd.DataFrame([source_at(point)[0] for point in points])
     samples[list(DRAWN)], samples["weight"] = drawn, special.softmax(log_weights)
     samples[samples["weight"] > 0].to_csv(folder / "samples.csv")
