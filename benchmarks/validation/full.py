@@ -50,12 +50,15 @@ _WHOLE_SIGNAL = {
         "higher_modes",
         2.0,
     ),
-    "Precession, for a source like GW170817": (
-        ROOT / "benchmarks" / "precessing.toml",
-        (),
-        "precession",
-        3.0,
-    ),
+    **{
+        f"Precession, for a source like GW170817 in {noise} noise": (
+            ROOT / "benchmarks" / "precessing.toml",
+            (f"data.noise={noise.lower()}",),
+            "precession",
+            3.0,
+        )
+        for noise in ("zero", "Gaussian")
+    },
 }
 #: In GB.
 _WHOLE_SIGNAL_MEMORY = 2.0

@@ -23,8 +23,8 @@ _RECONSTRUCTIONS = 5
 _PORTIONS = 2
 #: With harmonics, moves take over after so many portions.
 _PORTIONS_BEFORE_MOVES = 4
-#: As a round of moves costs about five portions, twice as many are tried if the pool has this
-#: fraction of the wanted samples by then.
+#: As moves cost far more, twice as many are tried if the pool has this fraction of the wanted
+#: samples by then.
 _NEARLY_ENOUGH = 0.85
 #: A pool that is still too uneven for moves grows to so many particles.
 _LARGEST = 48_000
