@@ -1,9 +1,10 @@
 """Compare a weakly and a strongly precessing injection with cogwheel, in zero noise.
 
-    python benchmarks/against_cogwheel.py [FOLDER]
+    python benchmarks/against_cogwheel.py [FOLDER] [--anew]
 
-Each side makes its own data, on one core. cogwheel's takes about an hour for each source, resumes,
-and is reused once done. For the weak one, both are timed at equal effective samples.
+Each side makes its own data, on one core. For the weak source both are timed at equal effective
+samples; cogwheel's side takes half an hour, resumes, and is reused once done. For the strong one it
+takes twice that, so its result is stored, and is made again only with --anew.
 """
 
 import argparse
@@ -26,12 +27,14 @@ COMPARED = [
 ]
 #: cogwheel must take at least so many times as long.
 LEAST_RATIO = 10
-#: Its weighted samples become so many equal ones, which adds next to no noise.
-ROWS = 30_000
+#: Its posterior of each parameter is kept as the quantiles at these probabilities.
+PROBABILITIES = (np.arange(1000) + 0.5) / 1000
+STORED = HERE / "validation" / "strongly_precessing.json"
+FORMAT_VERSION = 1
 
 
-def run_cogwheel(config: Path, folder: Path) -> tuple[bilby.result.Result, dict]:
-    """Give its result in bilby's terms, and the figures of nautilus alone."""
+def run_cogwheel(config: Path, folder: Path) -> dict:
+    """Give its evidence, the quantiles of its posterior, and the figures of nautilus alone."""
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / "summary.json").exists():
         run_into(folder / "guide", "data.noise=zero", config=config)
@@ -39,9 +42,8 @@ def run_cogwheel(config: Path, folder: Path) -> tuple[bilby.result.Result, dict]
         process([HERE / "cogwheel_precessing.py", *arguments], cogwheel_environment())
     summary = json.loads((folder / "summary.json").read_text())
     samples = pd.read_csv(folder / "samples.csv")
-    samples = samples.sample(ROWS, replace=True, weights="weight", random_state=0)
     samples = bilby.gw.conversion.generate_mass_parameters(
-        bilby.gw.conversion.generate_component_masses(samples.reset_index(drop=True))
+        bilby.gw.conversion.generate_component_masses(samples)
     )
     samples = bilby.gw.conversion.generate_tidal_parameters(samples)
     ratio, spins = samples["mass_ratio"], [samples[f"a_{n}"] for n in "12"]
@@ -50,18 +52,22 @@ def run_cogwheel(config: Path, folder: Path) -> tuple[bilby.result.Result, dict]
     )
     samples["chi_eff"] = (along[0] + ratio * along[1]) / (1 + ratio)
     samples["chi_p"] = np.maximum(across[0], ratio * (4 * ratio + 3) / (4 + 3 * ratio) * across[1])
-    result = bilby.result.Result(
-        posterior=samples,
-        log_bayes_factor=summary["log_bayes_factor"],
-        log_evidence_err=summary["effective_samples"] ** -0.5,
-    )
-    return result, summary["nautilus"]
+    how = {"weights": samples["weight"].to_numpy(), "method": "inverted_cdf"}
+    quantiles = {name: np.quantile(samples[name], PROBABILITIES, **how) for name in COMPARED}
+    return summary | {
+        "format_version": FORMAT_VERSION,
+        "quantiles": {name: [float(f"{x:.7g}") for x in own] for name, own in quantiles.items()},
+    }
 
 
-def compare(name: str, folder: Path, is_timed: bool) -> bool:
+def compare(config: Path, reference: dict, folder: Path, is_timed: bool) -> bool:
     """Print and judge one source."""
-    config, own = HERE / f"{name}.toml", folder / name / "bnspe"
-    theirs, peer = run_cogwheel(config, folder / name)
+    own, peer = folder / "bnspe", reference["nautilus"]
+    theirs = bilby.result.Result(
+        posterior=pd.DataFrame(reference["quantiles"]),
+        log_bayes_factor=reference["log_bayes_factor"],
+        log_evidence_err=reference["effective_samples"] ** -0.5,
+    )
     shutil.rmtree(own, ignore_errors=True)  # a finished run would be reused
     count = [f"sampler.samples={peer['effective_samples']:.0f}"] if is_timed else []
     seconds, memory, summary = run_into(own, "data.noise=zero", *count, config=config)
@@ -71,7 +77,7 @@ def compare(name: str, folder: Path, is_timed: bool) -> bool:
         f"{snr['injected_precession']:.1f} in its precession.\n"
     )
     ours = bilby.read_in_result(str(own / "result.hdf5"))
-    sizes = round(theirs.log_evidence_err**-2), round(summary["effective_samples"])
+    sizes = round(reference["effective_samples"]), round(summary["effective_samples"])
     is_alike = agree(theirs, ours, COMPARED, 0.3, peer="cogwheel", sizes=sizes)
     print(
         f"These posteriors have {sizes[0]:,} and {sizes[1]:,} effective samples. nautilus alone "
@@ -89,13 +95,23 @@ def compare(name: str, folder: Path, is_timed: bool) -> bool:
     return is_alike and ratio >= LEAST_RATIO
 
 
-def main(folder: Path) -> int:
+def main(folder: Path, anew: bool) -> int:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    passed = [compare("precessing", folder, True), compare("strongly_precessing", folder, False)]
+    (weak, of_weak), (strong, of_strong) = (
+        (HERE / f"{name}.toml", folder.resolve() / name)
+        for name in ("precessing", "strongly_precessing")
+    )
+    if anew:
+        STORED.write_text(json.dumps(run_cogwheel(strong, of_strong)) + "\n")
+    passed = [
+        compare(weak, run_cogwheel(weak, of_weak), of_weak, is_timed=True),
+        compare(strong, json.loads(STORED.read_text()), of_strong, is_timed=False),
+    ]
     return int(not all(passed))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default="outdir/against_cogwheel")
-    sys.exit(main(parser.parse_args().folder.resolve()))
+    parser.add_argument("--anew", action="store_true", help="run cogwheel on the strong source too")
+    sys.exit(main(**vars(parser.parse_args())))

@@ -75,9 +75,14 @@ def test_a_loud_run_gives_lambda_tilde_with_the_error_and_without(tmp_path):
     assert samples["lambda_tilde_without_uncertainty"].quantile(fractions).to_numpy() == (
         pytest.approx(expected.quantile(fractions).to_numpy(), abs=0.3 * expected.std())
     )
-    # The error of ln Λ̃ adds in quadrature, to first order.
-    added = np.sqrt(np.log(samples["lambda_tilde"]).var() - np.log(expected).var())
-    assert added == pytest.approx(shipped().relative_error(1286), rel=0.2)
+    # The data fix the waveform's Λ̃, so the true one undoes each error, in which a star counts by Λ.
+    errors, logs = samples[list(TIDAL_ERRORS)], np.log(samples["lambda_tilde"])
+    slopes = np.linalg.lstsq(errors - errors.mean(), logs - logs.mean())[0]
+    tides = samples[["lambda_1", "lambda_2"]].to_numpy()
+    u = np.average(np.log((tides + 100) / 500), weights=tides, axis=1).mean()
+    assert slopes[:2] == pytest.approx([-shipped().size, -shipped().trend * u], rel=0.1)
+    added = np.sqrt(logs.var() - np.log(expected).var())
+    assert added == pytest.approx(np.linalg.norm(slopes * errors.std()), rel=0.1)
     assert added > 2 * np.log(expected).std()
     assert samples["tidal_error_1"].std() == pytest.approx(1, abs=0.12)
 
