@@ -1,6 +1,6 @@
 """A P-P test of the equation of state: catalogues of five events, each with its own drawn matter.
 
-    python benchmarks/eos_pp.py [OUTDIR] [--set KEY=VALUE]... [--waveform-error]
+    python benchmarks/eos_pp.py [OUTDIR] [--waveform-error]
 
 It resumes. The true matter is drawn by plain rejection from LIGO-Virgo's box, not in the sampler's
 coordinates. The masses reach past many maximum masses, and events are selected by their SNR, so
@@ -26,26 +26,34 @@ from bnspe.study import engine
 SEED, CATALOGUES, EVENTS = 11, 100, 5
 BOX = np.array([[0.2, 2], [-1.6, 1.7], [-0.6, 0.6], [-0.02, 0.02]])
 MASSES = "Uniform(1.25, 2.2)"
+#: Of the runs, which only tell the equation of state where each peak is.
 SETTINGS = [
     f"injection.draw={EVENTS}",
     "injection.minimum_snr=20",
     f"injection.population.mass_1_source={MASSES}",
     f"injection.population.mass_2_source={MASSES}",
-    f"eos.masses={MASSES}",
     "data.noise_curve=A+",
     "data.minimum_frequency=40",
     "priors.chirp_mass=UniformInComponentsChirpMass(1.05, 2.4)",
     "priors.luminosity_distance=UniformSourceFrame(1, 800)",
-    "sampler.samples=1000",
-    "plot_each_run=false",
+    *("sampler.samples=400", "sampler.name=importance"),
+    *("plot_each_run=false", "eos="),
 ]
-WAVEFORM_ERROR = [
-    *("waveform.uncertainty=true", "injection.uncertainty=true"),
-    *("injection.draw=4", "injection.minimum_snr=150"),
+WITH_WAVEFORM_ERROR = [
+    *("injection.uncertainty=true", "injection.draw=4", "injection.minimum_snr=150"),
     "data.earth_rotation=false",  # in the signals too; it would double the time
-    *("sampler.samples=500", "sampler.nlive=256"),
     "priors.luminosity_distance=UniformSourceFrame(1, 110)",
 ]
+EOS = f"""
+[eos]
+heaviest_star = 1.97
+masses = "{MASSES}"
+events = [{{ result = "runs" }}]
+
+[sampler]
+samples = 400
+nlive = 200
+"""
 #: The largest fraction of the catalogues that the test of fit may flag.
 FALSE_ALARMS = 0.1
 TESTED = {
@@ -72,27 +80,32 @@ def true_matter(rng: np.random.Generator) -> str:
                 return formula
 
 
-def main(outdir: Path, overrides: list[str], workers: int, waveform_error: bool) -> int:
-    overrides = WAVEFORM_ERROR + overrides if waveform_error else overrides
-
-    def catalogue(number: int) -> dict:
-        rng = np.random.default_rng([SEED, number])
-        own = [f"injection.eos={true_matter(rng)}", f"seed={rng.integers(2**31)}", *overrides]
-        config = bnspe.load_config(ROOT / "configs" / "eos_forecast.toml", SETTINGS + own)
+def main(outdir: Path, workers: int, waveform_error: bool) -> int:
+    def catalogue(number: int) -> dict | None:
+        rng, folder = np.random.default_rng([SEED, number]), outdir / f"{number:03d}"
+        own = [f"injection.eos={true_matter(rng)}", seed := f"seed={rng.integers(2**31)}"]
+        if waveform_error:
+            errors = (f"injection.tidal_error_{n}={rng.normal()}" for n in "1234")
+            own += [*WITH_WAVEFORM_ERROR, *errors]
+        runs = bnspe.load_config(ROOT / "configs" / "eos_forecast.toml", SETTINGS + own)
         try:
-            summary = bnspe.run(config, outdir / f"{number:03d}", scheduler=address).summary
-        except bnspe.RunError as error:  # the others go on, and the test then fails
-            summary = {"failures": [error]}
-        print(number, summary["failures"] or "", file=sys.stderr, flush=True)
+            if failures := bnspe.run(runs, folder / "runs", scheduler=address).summary["failures"]:
+                raise bnspe.RunError(str(failures))
+            (folder / "eos.toml").write_text(EOS)
+            key = f"waveform.uncertainty={str(waveform_error).lower()}"
+            config = bnspe.load_config(folder / "eos.toml", [seed, key])
+            summary = bnspe.run(config, folder, scheduler=address).summary
+        except (bnspe.RunError, bnspe.InputError) as error:  # the others go on; the test then fails
+            print(number, error, file=sys.stderr, flush=True)
+            return None
+        print(number, file=sys.stderr, flush=True)
         return summary
 
     with engine.connect(None, workers) as client:
         address = client.scheduler.address
         with ThreadPoolExecutor(workers) as pool:
             summaries = list(pool.map(catalogue, range(CATALOGUES)))
-    if any(summary["failures"] for summary in summaries):
-        return 1
-    return report(outdir, [summary["eos"] for summary in summaries])
+    return report(outdir, summaries) if all(summaries) else 1
 
 
 def is_flagged(summary: dict) -> bool:
@@ -138,7 +151,7 @@ def report(outdir: Path, summaries: list[dict]) -> int:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("outdir", type=Path, nargs="?", default=Path("outdir/eos_pp"))
-    parser.add_argument("--set", action="append", default=[], dest="overrides")
     parser.add_argument("--workers", type=int, default=engine.available_cores())
     parser.add_argument("--waveform-error", action="store_true")
-    sys.exit(main(**vars(parser.parse_args())))
+    arguments = parser.parse_args()
+    sys.exit(main(arguments.outdir.resolve(), arguments.workers, arguments.waveform_error))
