@@ -125,7 +125,11 @@ def _with_function(key: str, text: str) -> SignalModel:
 
 
 def _of_table(path: Path) -> Iterator[_Case]:
-    for entry in read_table(path):
+    try:
+        entries = read_table(path)
+    except InputError as error:  # its further lines offer keys of a config, and there is none
+        raise InputError(str(error).splitlines()[0]) from error
+    for entry in entries:
         values = entry.values
         for name in _NEEDED:
             if name not in values:

@@ -54,6 +54,13 @@ def test_single_binaries_of_a_table_count_as_a_model(tmp_path):
     assert made["models"][name] == pytest.approx(expected, abs=0.003)
 
 
+def test_an_unknown_column_of_simulations_is_refused_without_keys_of_a_config(tmp_path):
+    (table := tmp_path / "nr.csv").write_text("approximant,mass_1,remarks\nTaylorF2,1.4,good\n")
+    with pytest.raises(bnspe.InputError, match="unknown column 'remarks'") as refusal:
+        bnspe.build_uncertainty(["TEOBResumS"], tmp_path / "u.json", simulations=table)
+    assert "injection." not in str(refusal.value)
+
+
 def test_the_command_prints_each_model(tmp_path):
     models = "TEOBResumS", "IMRPhenomD_NRTidal"
     done = CliRunner().invoke(app, ["uncertainty", *models, "-o", str(tmp_path / "old.json")])
