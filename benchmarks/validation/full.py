@@ -1,7 +1,6 @@
 """The full tier: P-P studies, comparisons and timings. Each check gives its figures."""
 
 import csv
-import json
 import os
 import shutil
 import subprocess
@@ -11,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import PAPER, ROOT, release, run_into, whole_run
+from timing import PAPER, ROOT, process, release, run_into, whole_run
 
 from validation import quick
 from validation.cases import CASES, RELEASE
@@ -180,16 +179,22 @@ def _waveform_error_times(folder: Path) -> dict:
     """Time runs and an equation of state with ``waveform.uncertainty``, after those without."""
     shutil.rmtree(folder, ignore_errors=True)
     config, keys = ROOT / "configs" / "waveform_error.toml", ("false", "true")
-    whole_run("waveform.uncertainty=true", "sampler.samples=100")  # fills the compiler's cache
-    paper = [min(whole_run(f"waveform.uncertainty={x}")[0] for _ in range(2)) for x in keys]
+    paper = [min(whole_run(f"waveform.uncertainty={x}")[0] for _ in range(3)) for x in keys]
+    whole_run("injection.draw=1", "eos=", "sampler.samples=100", config=config)  # it compiles
+    runs = ("injection.draw=6", "eos=")
     studies = [
-        run_into(folder / x, f"waveform.uncertainty={x}", "injection.draw=6", config=config)[0]
-        for x in keys
+        run_into(folder / x, f"waveform.uncertainty={x}", *runs, config=config)[0] for x in keys
     ]
-    stages = [json.loads((folder / x / "eos/summary.json").read_text())["seconds"] for x in keys]
+    # Both take the same runs, as the noise of an event's table decides whether it is refined.
+    table = config.read_text().partition("[eos]")[2]
+    (listed := folder / "eos.toml").write_text(f'[eos]{table}[[eos.events]]\nresult = "false"\n')
+    command = ["-m", "bnspe", "run", listed, "--workers", "1", "--outdir"]
+    stages = [
+        process([*command, folder / f"eos-{x}", f"--set=waveform.uncertainty={x}"])[0] for x in keys
+    ]
     timed = (
         ("The paper's study", paper, 1.5),
-        ("Six runs above an SNR of 200", np.subtract(studies, stages), 1.5),
+        ("Six runs above an SNR of 200", studies, 1.5),
         ("Their equation of state", stages, 2.0),
     )
     rows = [(title, f"{b:.1f} s", f"{a:.1f} s", f"{b / a:.2f}") for title, (a, b), _ in timed]

@@ -196,10 +196,18 @@ EVIDENCE_ERRORS = 4.0
 MOST_PROPOSALS = 150
 #: Some minutes of importance sampling, and a gigabyte of draws.
 MOST_DRAWS = 4_000_000
+#: dynesty is tried for up to so many intrinsic parameters.
+MOST_DIMENSIONS = 7
 
 
 class Stalled(RunError):
     """Ellipsoids fit a curved posterior so badly that importance sampling replaces dynesty."""
+
+
+def require_few_dimensions(size: int) -> None:
+    """Raise `Stalled` at once where dynesty mostly stalls, and else is no quicker."""
+    if size > MOST_DIMENSIONS:
+        raise Stalled
 
 
 def require_progress(proposed: int, nlive: int) -> None:

@@ -143,6 +143,7 @@ class LoudPath:
                     cube, likelihood.function, sampler, method.seed, folder
                 )
             with suppress(checks.Stalled):
+                checks.require_few_dimensions(cube.size)
                 found = nested.sample(cube, remembered, sampler.nlive, sampler.samples, rng)
                 evidence = found.log_bayes_factor, found.log_bayes_factor_error
                 if checks.evidences_agree(evidence, pilot.evidence()):
