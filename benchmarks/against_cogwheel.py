@@ -97,10 +97,8 @@ def compare(config: Path, reference: dict, folder: Path, is_timed: bool) -> bool
 
 def main(folder: Path, anew: bool) -> int:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    (weak, of_weak), (strong, of_strong) = (
-        (HERE / f"{name}.toml", folder.resolve() / name)
-        for name in ("precessing", "strongly_precessing")
-    )
+    weak, strong = HERE / "precessing.toml", HERE / "strongly_precessing.toml"
+    of_weak, of_strong = folder.resolve() / weak.stem, folder.resolve() / strong.stem
     if anew:
         STORED.write_text(json.dumps(run_cogwheel(strong, of_strong)) + "\n")
     passed = [

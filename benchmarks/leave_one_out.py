@@ -11,7 +11,7 @@ import json
 import sys
 from pathlib import Path
 
-from timing import ROOT, heading, row
+from timing import ROOT, eos_of_runs, heading, row
 
 import bnspe
 from bnspe.commands.uncertainty import CURRENT
@@ -40,8 +40,7 @@ def both_ways(folder: Path, settings: list[str], uncertainty: str) -> list[dict]
     runs = bnspe.load_config(CONFIG, [*settings, *RUNS_ALONE])
     if failures := bnspe.run(runs, folder / "runs").summary["failures"]:
         raise RuntimeError(failures)
-    table = CONFIG.read_text().partition("[eos]")[2]
-    (config := folder / "eos.toml").write_text(f'[eos]{table}[[eos.events]]\nresult = "runs"\n')
+    config = eos_of_runs(CONFIG, folder / "runs")
     if not (without := folder / "without_uncertainty" / "eos" / "summary.json").exists():
         bnspe.run(bnspe.load_config(config), folder)
     keyed = bnspe.run(bnspe.load_config(config, [f"waveform.uncertainty={uncertainty}"]), folder)

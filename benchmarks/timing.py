@@ -120,6 +120,13 @@ def whole_run(*overrides: str, **how: object) -> tuple[float, float, dict]:
         return run_into(Path(folder), *overrides, **how)
 
 
+def eos_of_runs(config: Path, runs: Path) -> Path:
+    """Write, beside a folder of finished runs, a config with only the ``[eos]`` table for them."""
+    table, path = config.read_text().partition("[eos]")[2], runs.with_name("eos.toml")
+    path.write_text(f'[eos]{table}[[eos.events]]\nresult = "{runs.name}"\n')
+    return path
+
+
 def per_call(function: Callable[[float], object], count: int, repeats: int = 5) -> float:
     """Give the best mean seconds of a call, with a mass that changes at every call."""
     function(1.4)

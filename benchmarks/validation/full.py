@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import PAPER, ROOT, process, release, run_into, whole_run
+from timing import PAPER, ROOT, eos_of_runs, process, release, run_into, whole_run
 
 from validation import quick
 from validation.cases import CASES, RELEASE
@@ -186,8 +186,7 @@ def _waveform_error_times(folder: Path) -> dict:
         run_into(folder / x, f"waveform.uncertainty={x}", *runs, config=config)[0] for x in keys
     ]
     # Both take the same runs, as the noise of an event's table decides whether it is refined.
-    table = config.read_text().partition("[eos]")[2]
-    (listed := folder / "eos.toml").write_text(f'[eos]{table}[[eos.events]]\nresult = "false"\n')
+    listed = eos_of_runs(config, folder / "false")
     command = ["-m", "bnspe", "run", listed, "--workers", "1", "--outdir"]
     stages = [
         process([*command, folder / f"eos-{x}", f"--set=waveform.uncertainty={x}"])[0] for x in keys

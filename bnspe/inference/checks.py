@@ -196,7 +196,7 @@ EVIDENCE_ERRORS = 4.0
 MOST_PROPOSALS = 150
 #: Some minutes of importance sampling, and a gigabyte of draws.
 MOST_DRAWS = 4_000_000
-#: dynesty is tried for up to so many intrinsic parameters.
+#: With more intrinsic parameters dynesty may stall, and is no quicker than importance sampling.
 MOST_DIMENSIONS = 7
 
 
@@ -205,7 +205,7 @@ class Stalled(RunError):
 
 
 def require_few_dimensions(size: int) -> None:
-    """Raise `Stalled` at once where dynesty mostly stalls, and else is no quicker."""
+    """Raise `Stalled` before dynesty starts, if it would sample too many parameters."""
     if size > MOST_DIMENSIONS:
         raise Stalled
 

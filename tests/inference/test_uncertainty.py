@@ -75,7 +75,7 @@ def test_a_loud_run_gives_lambda_tilde_with_the_error_and_without(tmp_path):
     assert samples["lambda_tilde_without_uncertainty"].quantile(fractions).to_numpy() == (
         pytest.approx(expected.quantile(fractions).to_numpy(), abs=0.3 * expected.std())
     )
-    # The data fix the waveform's Λ̃, so the true one undoes each error, in which a star counts by Λ.
+    # The data fix the waveform's Λ̃, so the true ln Λ̃ falls as each ε raises the waveform's.
     errors, logs = samples[list(TIDAL_ERRORS)], np.log(samples["lambda_tilde"])
     slopes = np.linalg.lstsq(errors - errors.mean(), logs - logs.mean())[0]
     tides = samples[["lambda_1", "lambda_2"]].to_numpy()
@@ -83,6 +83,7 @@ def test_a_loud_run_gives_lambda_tilde_with_the_error_and_without(tmp_path):
     assert slopes[:2] == pytest.approx([-shipped().size, -shipped().trend * u], rel=0.1)
     added = np.sqrt(logs.var() - np.log(expected).var())
     assert added == pytest.approx(np.linalg.norm(slopes * errors.std()), rel=0.1)
+    assert added > shipped().relative_error(1286)  # which has only ε₁ and ε₂, at equal Λ
     assert added > 2 * np.log(expected).std()
     assert samples["tidal_error_1"].std() == pytest.approx(1, abs=0.12)
 
