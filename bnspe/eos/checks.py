@@ -20,6 +20,7 @@ from bnspe.inference.checks import (
     LEAST_EFFICIENCY,
 )
 from bnspe.inference.diagnostics import DETECTION
+from bnspe.inference.weights import effective_size
 from bnspe.physics.parameters import TIDES
 
 # One event's rebuilt likelihood.
@@ -183,6 +184,8 @@ MOST_BOX_DRAWS = 20_000
 MOST_ALLOWED_DRAWS = 2_000
 #: Two runs are mostly enough, and a surrogate likelihood that needs more than these is no guide.
 MOST_RUNS = 20
+#: The true likelihood's weights must keep this fraction of a run's effective samples.
+KEPT_BY_WEIGHTS = 0.4
 
 
 def require_some_prior(tried: int, found: int) -> None:
@@ -202,6 +205,11 @@ def _next_to_none(which: str) -> RunError:
         f"the model has next to no equation of state {which}; lower eos.heaviest_star, widen "
         "eos.masses, or set eos.black_holes = true if an event may hold one"
     )
+
+
+def is_misguided(of_surrogate: NDArray, of_true: NDArray) -> bool:
+    """Compare the log weights of dynesty's points; if so, it runs again with a finer surrogate."""
+    return effective_size(of_true) < KEPT_BY_WEIGHTS * effective_size(of_surrogate)
 
 
 def require_runs_left(count: int) -> None:

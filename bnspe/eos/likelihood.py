@@ -24,6 +24,8 @@ CANONICAL_MASS = 1.4
 _SURROGATE_GRIDS = 3000
 #: The fewest of one event.
 _FEWEST_LIKELIHOOD_GRIDS = 40
+#: Each refinement of a surrogate likelihood has this times as many.
+_MORE_GRIDS = 8
 
 
 class Hypothesis(NamedTuple):
@@ -76,9 +78,15 @@ class Likelihood:
         kinds = dict.fromkeys(filter(None, self.selections))
         return {kind: np.array([each == kind for each in self.selections]) for kind in kinds}
 
-    def surrogate(self) -> "Likelihood":
-        """Give one that is quicker, and close enough to guide a sampler."""
+    @cached_property
+    def tops(self) -> NDArray:
+        """Give about the largest ln L of each event, and 0 for each pulsar."""
+        return np.append(self.stack.tops[self.first_parts[:-1]], np.zeros(len(self.pulsars)))
+
+    def surrogate(self, refinements: int) -> "Likelihood":
+        """Give a quicker one to guide a sampler; each refinement makes it closer and slower."""
         count = max(_SURROGATE_GRIDS // max(len(self.stack.parts), 1), _FEWEST_LIKELIHOOD_GRIDS)
+        count *= _MORE_GRIDS**refinements
         parts = [x.subsampled(count) if len(x.masses) > count else x for x in self.stack.parts]
         return replace(self, stack=Stack(parts))
 

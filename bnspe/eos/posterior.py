@@ -1,6 +1,7 @@
 """From the events' likelihood grids to a posterior that was checked against direct evidences."""
 
 import io
+import itertools
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from bnspe.eos.likelihood import Likelihood
 from bnspe.eos.models import MODELS
 from bnspe.eos.population import Population
 from bnspe.eos.pulsars import PulsarLikelihood
-from bnspe.eos.sampling import nested_run, weighed
+from bnspe.eos.sampling import NestedRun, nested_run
 from bnspe.eos.space import Space, Weighted
 from bnspe.files import write_atomically
 from bnspe.inference import weights
@@ -83,9 +84,7 @@ def infer(plan: EosPlan, catalogue: Catalogue, scratch: Path, inputs: str) -> Po
             stamp = digest.of(inputs, versions())
             weighted, error, sampler = _sample(plan, space, likelihood, catalogue, scratch / stamp)
             checked = _typical(plan, space, likelihood, weighted, catalogue.folder)
-        (best,) = space.hypotheses(
-            weighted.parameters[[weighted.log_likelihoods.sum(axis=1).argmax()]]
-        )
+        (best,) = space.hypotheses(weighted.parameters[[weighted.log_likelihoods.argmax()]])
         fit = measure_fit(likelihood, likelihood.curves(best), events)
         posterior = partial(Posterior, space, likelihood, weighted, error, sampler, checked, fit)
         if not catalogue.own_numbers:
@@ -103,31 +102,38 @@ def infer(plan: EosPlan, catalogue: Catalogue, scratch: Path, inputs: str) -> Po
 def _sample(
     plan: EosPlan, space: Space, likelihood: Likelihood, catalogue: Catalogue, scratch: Path
 ) -> tuple[Weighted, float, str]:
-    """Add runs of dynesty, each kept in ``scratch``, until they hold enough effective samples."""
-    nlive, errors = _live_points(plan), []
+    """Add runs of dynesty, each kept in ``scratch``, until they hold enough effective samples.
+
+    Runs that their surrogate likelihood has led astray are dropped, and the next have a finer one.
+    """
+    nlive, workers, refinements = _live_points(plan), catalogue.workers, 0
     runs: list[Weighted] = []
+    errors: list[float] = []
     scratch.mkdir(parents=True, exist_ok=True)
-    while not (runs and weights.is_enough(Weighted.pooled(runs).log_weights, plan.sampler.samples)):
-        numbers = range(len(runs), len(runs) + _RUNS)
-        checks.require_runs_left(len(runs))
-        catalogue.progress(f"Sampling the equation of state: {numbers.stop} runs of dynesty")
-        paths = {number: scratch / f"{number}.npz" for number in numbers}
-        workers = catalogue.workers
-        left = [number for number in numbers if damage.read_arrays(paths[number]) is None]
-        work = [
-            partial(nested_run, space, likelihood, nlive, [plan.seed, streams.EOS, n]) for n in left
-        ]
+    for first in itertools.count(0, _RUNS):
+        checks.require_runs_left(first)
+        catalogue.progress(f"Sampling the equation of state: {first + _RUNS} runs of dynesty")
+        paths = {number: scratch / f"run-{number}.npz" for number in range(first, first + _RUNS)}
+        left = [number for number, path in paths.items() if damage.read_arrays(path) is None]
+        seeds = ([plan.seed, streams.EOS, number] for number in left)
+        work = (partial(nested_run, space, likelihood, nlive, seed, refinements) for seed in seeds)
         for place, arrays in workers.run(["eos"] * len(left), work):
             np.savez(buffer := io.BytesIO(), *arrays)
             write_atomically(paths[left[place]], buffer.getvalue())
-        stored = [damage.read_arrays(path) or [] for path in paths.values()]
-        weighing = [partial(weighed, space, likelihood, *run[:2]) for run in stored]
-        found = dict(workers.run(["eos"] * _RUNS, weighing))
-        runs += [found[place] for place in range(_RUNS)]
-        errors += [float(run[2]) for run in stored]
+        stored = [NestedRun(*damage.read_arrays(path) or ()) for path in paths.values()]
+        weighing = (partial(Weighted.of, space, likelihood, *run[:2]) for run in stored)
+        found = [run for _, run in sorted(workers.run(["eos"] * _RUNS, weighing))]
+        guided = np.concatenate([run.log_volumes + run.guiding_values for run in stored])
+        if checks.is_misguided(guided, np.concatenate([run.log_weights for run in found])):
+            refinements += 1
+            continue
+        runs += found
+        errors += [float(run.error) for run in stored]
         checks.require_runs_agree(np.array([run.log_evidence for run in runs]), np.array(errors))
+        if weights.is_enough((pooled := Weighted.pooled(runs)).log_weights, plan.sampler.samples):
+            break
     error = float(np.linalg.norm(errors) / len(runs))
-    return Weighted.pooled(runs), error, f"dynesty, {len(runs)} x {nlive} live points"
+    return pooled, error, f"dynesty, {len(runs)} x {nlive} live points"
 
 
 def _live_points(plan: EosPlan) -> int:
@@ -153,7 +159,7 @@ def _typical(
 ) -> NDArray:
     """Give posterior draws; the last check's while they are, so one more event costs one."""
     rng, path = np.random.default_rng([plan.seed, streams.EOS]), folder / f"{plan.digest}.npy"
-    totals = weighted.log_likelihoods.sum(axis=1)[weighted.draw(plan.sampler.samples, rng)]
+    totals = weighted.log_likelihoods[weighted.draw(plan.sampler.samples, rng)]
     if (stored := damage.read_arrays(path)) is not None:
         (earlier,) = stored
         values = [likelihood(each).sum() for each in space.hypotheses(earlier)]

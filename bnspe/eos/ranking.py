@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bnspe.eos.curves import MASSES
 from bnspe.eos.likelihood import Likelihood
-from bnspe.eos.sampling import nested_run, weighed
+from bnspe.eos.sampling import nested_run
 from bnspe.eos.space import Space, Weighted
 from bnspe.errors import RunError
 from bnspe.inference import weights
@@ -42,8 +42,8 @@ def weigh(space: Space, likelihood: Likelihood, nlive: int, seed: list[int]) -> 
     scouted = _crossed(space, likelihood, scouts[:, 1:], np.zeros(_SCOUTS))
     good = space.candidates[int(scouted.parameters[scouted.log_weights.argmax(), 0])]
     alone = replace(space, candidates=[good])
-    run = weighed(alone, likelihood, *nested_run(alone, likelihood, nlive, seed)[:2])
-    totals = run.log_likelihoods.sum(axis=1)
+    run = Weighted.of(alone, likelihood, *nested_run(alone, likelihood, nlive, seed)[:2])
+    totals = run.log_likelihoods
     chances = np.mean(
         [weights.normalized(run.log_volumes + x * totals) for x in (_TEMPER, 1)], axis=0
     )
@@ -94,16 +94,12 @@ def _crossed(
         before = parameters[:, -2:].copy()
         parameters[:, -2:] += shifts[parameters[:, 0].astype(int)]
         log_volumes += np.sum(before**2 - parameters[:, -2:] ** 2, axis=1) / 2
-    hypotheses = space.hypotheses(parameters)
-    log_likelihoods = np.array([likelihood(each) for each in hypotheses])
-    if not (numbers and np.isfinite(log_likelihoods.sum(axis=1)).any()):
+    weighted = Weighted.of(space, likelihood, parameters, log_volumes)
+    if not np.isfinite(weighted.log_likelihoods).any():
         raise RunError(
             "no candidate has stars as heavy as eos.heaviest_star and the data need; add others"
         )
-    derived = np.repeat(
-        [each.derived for each in hypotheses[:: len(populations)]], len(populations), 0
-    )
-    return Weighted(parameters, log_volumes - np.log(len(numbers)), log_likelihoods, derived)
+    return replace(weighted, log_volumes=log_volumes - np.log(len(numbers)))
 
 
 def by_candidate(weighted: Weighted) -> dict[int, tuple[float, float, int]]:

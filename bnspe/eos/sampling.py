@@ -7,13 +7,14 @@ are then weighed with the true one, also after that has been refined.
 import itertools
 import warnings
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.eos import checks
 from bnspe.eos.likelihood import Hypothesis, Likelihood
-from bnspe.eos.space import Space, Weighted
+from bnspe.eos.space import Space
 
 #: Up to this dimension ellipsoids are sampled evenly.
 _FEW_DIMENSIONS = 6
@@ -25,6 +26,24 @@ _ENLARGE = 1.6
 _CALLS_PER_BOUND = 4
 #: A run stops when the live points may add this much to ln Z; they are then kept as samples.
 _REMAINING_LOG_EVIDENCE = 0.3
+
+
+class NestedRun(NamedTuple):
+    """The dead points of a run, and the error of its ln Z.
+
+    Attributes
+    ----------
+    parameters : (n_points, n_parameters) array
+    log_volumes : (n_points,) array
+        The log of each one's fraction of the allowed prior.
+    guiding_values : (n_points,) array
+        The surrogate likelihood's ln L.
+    """
+
+    parameters: NDArray
+    log_volumes: NDArray
+    guiding_values: NDArray
+    error: NDArray
 
 
 def prior_draws(space: Space, rng: np.random.Generator) -> Iterator[tuple[NDArray, Hypothesis]]:
@@ -43,12 +62,12 @@ def _at(space: Space, unit: NDArray) -> Hypothesis | None:
 
 
 def nested_run(
-    space: Space, likelihood: Likelihood, nlive: int, seed: list[int]
-) -> tuple[NDArray, NDArray, float]:
-    """Give the dead points, the log of their parts of the allowed prior, and ln Z's error."""
+    space: Space, likelihood: Likelihood, nlive: int, seed: list[int], refinements: int = 0
+) -> NestedRun:
+    """Sample the likelihood's surrogate of so many refinements."""
     from dynesty import NestedSampler
 
-    surrogate = likelihood.surrogate()
+    surrogate = likelihood.surrogate(refinements)
 
     def guide(hypothesis: Hypothesis | None) -> float:
         if hypothesis is None:
@@ -89,19 +108,5 @@ def nested_run(
         sampler.run_nested(dlogz=_REMAINING_LOG_EVIDENCE, print_progress=False, save_bounds=False)
     results = sampler.results
     parameters = np.array([space.parameters(unit) for unit in results.samples_u])
-    return (
-        parameters,
-        results.logwt - results.logl + np.log(nlive / tried),
-        float(results.logzerr[-1]),
-    )
-
-
-def weighed(
-    space: Space, likelihood: Likelihood, parameters: NDArray, log_volumes: NDArray
-) -> Weighted:
-    """Evaluate a run's points."""
-    hypotheses = (each for row in parameters for each in space.hypotheses(row[None]))
-    by_datum, derived = map(
-        np.array, zip(*((likelihood(x), x.derived) for x in hypotheses), strict=True)
-    )
-    return Weighted(parameters, log_volumes, by_datum, derived)
+    log_volumes = results.logwt - results.logl + np.log(nlive / tried)
+    return NestedRun(parameters, log_volumes, results.logl, results.logzerr[-1])

@@ -1,14 +1,14 @@
 """The hypotheses that are weighed: a model or candidates, the population, the waveform's error."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 from bilby.core.prior import Gaussian, Prior
 from numpy.typing import NDArray
 
-from bnspe.eos.likelihood import Hypothesis
+from bnspe.eos.likelihood import DERIVED, Hypothesis, Likelihood
 from bnspe.eos.models import Model
 from bnspe.eos.population import Population
 from bnspe.inference import weights
@@ -79,29 +79,46 @@ class Weighted:
 
     Attributes
     ----------
-    log_volumes
-        The log of each one's fraction of the prior.
-    log_likelihoods
-        By point, and by event or pulsar.
-    derived
-        By point, `likelihood.DERIVED`.
+    log_volumes, log_likelihoods : (n_points,) arrays
+        The log of each one's fraction of the prior, and its ln L.
+    by_datum : (n_points, n_events + n_pulsars) single-precision array
+        The terms of that ln L, each less its entry in `Likelihood.tops`.
+    derived : (n_points, 4) array
+        `likelihood.DERIVED`.
     """
 
     parameters: NDArray
     log_volumes: NDArray
     log_likelihoods: NDArray
+    by_datum: NDArray
     derived: NDArray
+
+    @classmethod
+    def of(
+        cls, space: Space, likelihood: Likelihood, parameters: NDArray, log_volumes: NDArray
+    ) -> "Weighted":
+        """Evaluate rows of parameters that are known to be allowed."""
+        totals, derived = np.empty(len(parameters)), np.empty((len(parameters), len(DERIVED)))
+        by_datum = np.empty((len(parameters), len(likelihood.tops)), dtype=np.float32)
+        for point in range(len(parameters)):
+            (hypothesis,) = space.hypotheses(parameters[point : point + 1])
+            values = likelihood(hypothesis)
+            totals[point], by_datum[point] = values.sum(), values - likelihood.tops
+            derived[point] = hypothesis.derived
+        return cls(parameters, log_volumes, totals, by_datum, derived)
 
     @classmethod
     def pooled(cls, runs: Sequence["Weighted"]) -> "Weighted":
         """Join independent runs."""
-        parameters, volumes, *others = map(np.concatenate, zip(*map(astuple, runs), strict=True))
+        parameters, volumes, *others = (
+            np.concatenate([getattr(run, field.name) for run in runs]) for field in fields(cls)
+        )
         return cls(parameters, volumes - np.log(len(runs)), *others)
 
     @property
     def log_weights(self) -> NDArray:
         """Give each point's part of the evidence."""
-        return self.log_volumes + self.log_likelihoods.sum(axis=1)
+        return self.log_volumes + self.log_likelihoods
 
     @property
     def log_evidence(self) -> float:

@@ -15,7 +15,7 @@ the contrast has no effect.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -133,16 +133,19 @@ class LikelihoodGrids:
         of each star. A black hole's density is 1 for each solar mass.
     blocks
         The one of `BLOCKS` to which each belongs.
+    offset
+        Is to be added to the table, which may then have single precision.
     """
 
     masses: NDArray
     table: NDArray
     blocks: NDArray
     axis: Axis
+    offset: float = 0.0
 
     @property
     def profile(self) -> NDArray:
-        """Give the log likelihood at each node, for a flat population."""
+        """Give the log likelihood at each node, for a flat population, less the ``offset``."""
         return np.logaddexp.reduce(self.table[:, :, 1], axis=0)
 
     def subsampled(self, count: int) -> "LikelihoodGrids":
@@ -153,7 +156,7 @@ class LikelihoodGrids:
         marks = (np.arange(count) + 0.5) / count * needs.sum()
         rows = order[np.searchsorted(np.cumsum(needs[order]), marks)]
         table = self.table[rows] - np.log(needs[rows] / needs.sum() * count)[:, None, None]
-        return LikelihoodGrids(self.masses[rows], table, self.blocks[rows], self.axis)
+        return replace(self, masses=self.masses[rows], table=table, blocks=self.blocks[rows])
 
 
 class Terms(NamedTuple):
@@ -169,6 +172,15 @@ class Stack:
     """The likelihood grids of many events, side by side."""
 
     parts: Sequence[LikelihoodGrids]
+
+    def __getstate__(self) -> dict[str, Sequence[LikelihoodGrids]]:
+        """Spare a worker's message the second copy of all tables."""
+        return {"parts": self.parts}
+
+    @cached_property
+    def tops(self) -> NDArray:
+        """Give the largest entry of each part."""
+        return np.array([float(part.table.max()) + part.offset for part in self.parts])
 
     @cached_property
     def starts(self) -> NDArray:
@@ -187,11 +199,10 @@ class Stack:
 
     @cached_property
     def _arrays(self) -> tuple[NDArray, ...]:
-        tops = np.array([part.table.max() for part in self.parts])
-        tables = [
-            (part.table - top).swapaxes(0, 1).ravel()
-            for part, top in zip(self.parts, tops, strict=True)
-        ]
+        tables, first = np.empty(sum(part.table.size for part in self.parts), np.float32), 0
+        for part in self.parts:
+            own = (part.table - part.table.max()).swapaxes(0, 1).ravel()
+            tables[first : (first := first + len(own))] = own
         # The star stands in for a black hole too, so that the mean tide is the star's own.
         stars = np.where(self.has_black_hole[:, None], self.masses[:, 1:], self.masses)
         return (
@@ -199,8 +210,8 @@ class Stack:
             np.array([part.axis for part in self.parts], dtype=float),
             np.clip((stars - LIGHTEST) / MASS_STEP, 0, len(MASSES) - 1.001),
             np.array([heavier_fraction(stars), _usual_deficit(stars)]),
-            np.concatenate(tables, dtype=np.float32),
-            tops,
+            tables,
+            self.tops,
         )
 
     def terms(self, curves: Curves, falls: bool = True) -> Terms:

@@ -45,7 +45,8 @@ class Tabulated:
     def encode(self) -> bytes:
         """Give the content of its file."""
         buffer, likelihood_grids = io.BytesIO(), self.likelihood_grids
-        tables = np.array([each.table for each in (likelihood_grids, *self.alternatives)])
+        every = likelihood_grids, *self.alternatives
+        tables = np.array([each.table.astype(float) + each.offset for each in every])
         with h5py.File(buffer, "w") as file:
             file.attrs.update(format_version=FORMAT_VERSION, level=self.level, top=tables.max())
             file.attrs["has_tails"] = self.has_tails
@@ -81,11 +82,12 @@ class Tabulated:
         first, *others = (
             LikelihoodGrids(
                 arrays["masses"],
-                table + numbers["top"],
+                table,
                 arrays["blocks"],
                 Axis(start, step, int(size), *rest),
+                numbers["top"],
             )
-            for table in arrays["tables"].astype(float)
+            for table in arrays["tables"]
         )
         if "states" not in arrays:
             return cls(first, numbers["level"], others, None, numbers["has_tails"])

@@ -14,6 +14,8 @@ from bnspe.inference import weights
 _COUNTS = 16
 #: The other orders in which they are added.
 _ORDERS = 40
+#: Stands in for a ln L of minus infinity, whose product with 0 would be NaN.
+_IMPOSSIBLE = np.float32(-1e30)
 
 
 def radius_errors(weighted: Weighted, events: int, rng: np.random.Generator) -> dict[str, list]:
@@ -23,23 +25,25 @@ def radius_errors(weighted: Weighted, events: int, rng: np.random.Generator) -> 
     """
     radii = weighted.derived[:, DERIVED.index("radius_1_4")]
     order = np.argsort(radii)[: np.count_nonzero(np.isfinite(radii))]
-    radii, values = radii[order], weighted.log_likelihoods[order]
+    radii = radii[order]
     counts = (
         np.unique(np.append(0, np.geomspace(1, events, _COUNTS).round()).astype(int))
         if events
-        else [0]
+        else np.zeros(1, dtype=int)
     )
-    before = weighted.log_volumes[order] + values[:, events:].sum(axis=1)
+    values = np.maximum(weighted.by_datum, _IMPOSSIBLE)
 
     def half_widths(sequence: NDArray) -> list[float]:
-        totals = np.cumsum(np.column_stack([before, values[:, sequence]]), axis=1)
-        return [_half_width(radii, totals[:, count]) for count in counts]
+        places = np.append(np.argsort(sequence), np.full(values.shape[1] - events, -1))
+        is_included = (places[:, None] < counts).astype(values.dtype)
+        log_weights = weighted.log_volumes[:, None] + values @ is_included
+        return [_half_width(radii, column) for column in log_weights[order].T]
 
     others = [half_widths(rng.permutation(events)) for _ in range(_ORDERS)]
     lower, upper = np.quantile(others, [0.05, 0.95], axis=0).tolist()
     own = half_widths(np.arange(events))
     return {
-        "events": np.asarray(counts).tolist(),
+        "events": counts.tolist(),
         "half_width": own,
         "lower": lower,
         "upper": upper,
@@ -47,7 +51,7 @@ def radius_errors(weighted: Weighted, events: int, rng: np.random.Generator) -> 
 
 
 def _half_width(ascending: NDArray, log_weights: NDArray) -> float:
-    if not np.isfinite(log_weights).any():
+    if not np.any(log_weights > _IMPOSSIBLE / 2):
         return np.nan
     low, high = ascending[np.searchsorted(np.cumsum(weights.normalized(log_weights)), [0.05, 0.95])]
     return float(high - low) / 2

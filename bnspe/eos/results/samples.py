@@ -45,7 +45,7 @@ def draw_samples(posterior: Posterior, wanted: int, rng: np.random.Generator) ->
     table = pd.DataFrame(
         np.hstack([weighted.parameters[rows], weighted.derived[rows]]),
         columns=[*posterior.space.names, *DERIVED],
-    ).assign(log_likelihood=weighted.log_likelihoods[rows].sum(axis=1))
+    ).assign(log_likelihood=weighted.log_likelihoods[rows])
     has_few = len(likelihood.parts) <= _FEW_EVENTS
     completed = rows[: len(rows) if has_few and likelihood.parts else _RECONSTRUCTED]
     distinct, places = np.unique(completed, return_inverse=True)
