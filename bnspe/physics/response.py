@@ -1,7 +1,7 @@
 """What each detector sees of a signal, in bilby's conventions.
 
 Injections, the fast likelihood and its chains all ask `Response`. `project` gives the response at
-the merger, for long waves; `turned` gives the true one.
+the merger, for long waves; `frequency_dependent` gives the true one.
 """
 
 from collections.abc import Mapping, Sequence
@@ -94,7 +94,7 @@ class Response:
 
     @cached_property
     def arms(self) -> Arms:
-        """Give what `turning.interpolation_nodes` takes."""
+        """Give what `earth_rotation.interpolation_nodes` takes."""
         ifos = self.interferometers
         x = np.array([ifo.geometry.x for ifo in ifos])
         y = np.array([ifo.geometry.y for ifo in ifos])
@@ -142,13 +142,26 @@ class Response:
         The extrinsic samples' times count from the GPS time ``origin``. Each frequency is passed
         at the time of its harmonic m.
         """
+        delays, (antenna_factors,) = self._turned(
+            frequencies, intrinsic_samples, extrinsic_samples, origin, harmonics, False
+        )
+        return Projection(delays, antenna_factors)
+
+    def _turned(
+        self,
+        frequencies: NDArray,
+        intrinsic_samples: NDArray,
+        extrinsic_samples: NDArray,
+        origin: float,
+        harmonics: NDArray | int,
+        is_circular: bool,
+    ) -> tuple[NDArray, NDArray]:
         moved = extrinsic_samples.copy()
         ahead = seconds_to_merger(intrinsic_samples, 2 * frequencies / harmonics)
         moved[:, RA] -= SIDEREAL_RATE * (extrinsic_samples[:, TIME] + (origin - self.time))
-        antenna_factors = frequency_dependent_factors(
-            self.arms, frequencies, ahead, moved, self.geometry.sidereal_time
+        return self.project(moved).delays, frequency_dependent_factors(
+            self.arms, frequencies, ahead, moved, self.geometry.sidereal_time, is_circular
         )
-        return Projection(self.project(moved).delays, antenna_factors)
 
     def patterns(
         self,
@@ -184,12 +197,15 @@ class Response:
         harmonics: NDArray | int = 2,
     ) -> tuple[NDArray, NDArray, NDArray]:
         """Give `patterns`' delays, and F+ - i F× and F+ + i F×, which multiply (h+ ± i h×) / 2."""
-        views = np.tile(extrinsic_samples, (2, 1))
-        views[:, THETA_JN] = np.repeat([0.0, np.pi], len(extrinsic_samples))
-        binaries = np.tile(intrinsic_samples, (2, 1))
-        delays, antenna_factors = self.patterns(frequencies, binaries, views, origin, harmonics)
-        right, left = np.split(antenna_factors, 2)
-        return delays[: len(extrinsic_samples)], right, left
+        if self.has_rotation:
+            delays, (right, left) = self._turned(
+                frequencies, intrinsic_samples, extrinsic_samples, origin, harmonics, True
+            )
+            return delays, right, left
+        face_on = extrinsic_samples.copy()
+        face_on[:, THETA_JN] = 0.0
+        delays, right = self.patterns(frequencies, intrinsic_samples, face_on, origin)
+        return delays, right, right.conj()
 
     def strains(
         self,

@@ -14,19 +14,25 @@ from scipy.stats import qmc
 
 from bnspe.inference.binning.mass_shift import MassShift
 from bnspe.physics.earth_rotation import (
+    angles_of,
+    antenna_factor,
     frequency_dependent_factors,
     interpolation_nodes,
-    respond_at,
+    node_of,
     seconds_to_merger,
 )
 from bnspe.physics.parameters import DEC, EXTRINSIC, PSI, RA, THETA_JN
 from bnspe.physics.response import Response
-from surrogate.compiled import cos_sin, filling_kernel, kernel
+from surrogate.compiled import cos_sin, inline, kernel
 
 #: Two to this power of directions and orientations span the space.
 _LOG2_TRAINING = 8
 #: Without rotation, the response is that at the merger to a wave of this frequency in Hz.
 LONG_WAVE = 1e-9
+#: Samples that are projected side by side, so that each loop over them is vectorized.
+_BLOCK = 64
+#: Where the rows of that work start: the seven `angles_of`, and the two parts of one factor.
+_REAL, _IMAGINARY, _WORK = 7 * _BLOCK, 8 * _BLOCK, 9 * _BLOCK
 
 
 class InterpolationNodes(NamedTuple):
@@ -61,7 +67,7 @@ class InterpolationNodes(NamedTuple):
 
     def project(self, extrinsic_samples: NDArray, sidereal_time: float) -> NDArray:
         """Give (n_samples, n_detectors, n_basis) antenna factors, with their `MassShift`."""
-        return _project(self, np.ascontiguousarray(extrinsic_samples), sidereal_time)
+        return _project(self, np.ascontiguousarray(extrinsic_samples.T), sidereal_time)
 
 
 class Basis(NamedTuple):
@@ -85,8 +91,8 @@ class Basis(NamedTuple):
         ahead = seconds_to_merger(binary, nodes) * response.has_rotation
         frequencies = nodes if response.has_rotation else np.full(len(nodes), LONG_WAVE)
         mass_shift = MassShift.of(nodes, ahead * shifts_masses, weights[None])
-        plain = frequency_dependent_factors(
-            response.arms, frequencies, ahead, training_directions(), 0.0
+        (plain,) = frequency_dependent_factors(
+            response.arms, frequencies, ahead, training_directions(), 0.0, False
         )
         if shifts_masses:
             turns = np.exp(1j * mass_shift.mass_changes(plain)[:, None] * mass_shift.phases)
@@ -140,10 +146,12 @@ def interpolant(
     """
     rows = antenna_factors.reshape(-1, antenna_factors.shape[2])
     roots = np.sqrt(weights.sum(axis=0))
-    left, sizes, right = linalg.svd(rows * roots, full_matrices=False)
-    for count in range(1, len(sizes) + 1):
+    weighted = rows * roots
+    # The small matrix has the same singular vectors, to far better than any tolerance.
+    right = linalg.eigh(weighted.conj().T @ weighted)[1][:, ::-1].conj().T
+    for count in range(1, len(right) + 1):
         chosen = linalg.qr(right[:count], mode="r", pivoting=True)[1][:count]
-        modes = left[:, :count].conj().T @ rows / sizes[:count, None]
+        modes = linalg.qr(weighted @ right[:count].conj().T, mode="economic")[0].conj().T @ rows
         shapes = linalg.solve(modes[:, chosen], modes)
         misses = np.abs(rows[:, chosen] @ shapes - rows).reshape(antenna_factors.shape) ** 2
         if np.sum(weights * misses, axis=(1, 2)).max() < tolerance**2:
@@ -151,43 +159,92 @@ def interpolant(
     return chosen, shapes
 
 
-@filling_kernel
-def respond_finely(
-    basis: InterpolationNodes,
-    extrinsic_sample: NDArray,
-    sidereal_time: float,
-    antenna_factors: NDArray,
-) -> None:
-    """Fill one sample's flat (n_detectors, n_basis) antenna factors, with its `MassShift`."""
-    longitude, count = extrinsic_sample[RA] - sidereal_time, len(basis.phases)
-    respond_at(
-        basis.table,
-        longitude,
-        extrinsic_sample[DEC],
-        extrinsic_sample[PSI],
-        extrinsic_sample[THETA_JN],
-        antenna_factors,
-    )
-    along = size = 0.0
-    for detector in range(len(basis.means)):
-        mean = slope = 0j
-        for node in range(count):
-            mean += basis.means[detector, node] * antenna_factors[detector * count + node]
-            slope += basis.slopes[detector, node] * antenna_factors[detector * count + node]
-        along += mean.real * slope.imag - mean.imag * slope.real
-        size += basis.curvatures[detector] * (mean.real**2 + mean.imag**2)
-        size += basis.restraints[detector] * (slope.real**2 + slope.imag**2)
-    for node in range(count if size > 0 else 0):
-        cosine, sine = cos_sin(-along / size * basis.phases[node])
-        for at in range(node, len(antenna_factors), count):
-            antenna_factors[at] *= complex(cosine, sine)
-
-
 @kernel
-def _project(
-    basis: InterpolationNodes, extrinsic_samples: NDArray, sidereal_time: float
-) -> NDArray:
-    antenna_factors = np.empty((len(extrinsic_samples), basis.means.size), dtype=np.complex128)
-    for row in range(len(extrinsic_samples)):
-        respond_finely(basis, extrinsic_samples[row], sidereal_time, antenna_factors[row])
-    return antenna_factors.reshape(len(extrinsic_samples), len(basis.means), len(basis.phases))
+def _project(basis: InterpolationNodes, columns: NDArray, sidereal_time: float) -> NDArray:
+    """Take the extrinsic samples as (7, n_samples) columns."""
+    total, (detectors, nodes) = columns.shape[1], basis.means.shape
+    out = np.empty((total, detectors * nodes), dtype=np.complex128)
+    work, sums = np.empty(_WORK), np.empty((6, _BLOCK))
+    real, imaginary = np.empty((detectors * nodes, _BLOCK)), np.empty((detectors * nodes, _BLOCK))
+    for first in range(0, total, _BLOCK):
+        count = min(_BLOCK, total - first)
+        for row, column in enumerate((RA, DEC, PSI, THETA_JN)):
+            for n in range(count):
+                work[n + row * _BLOCK] = columns[column, first + n]
+        _to_angles(work, count, sidereal_time)
+        for at in range(len(real)):
+            _respond(work, count, node_of(basis.table, at))
+            for n in range(count):
+                real[at, n], imaginary[at, n] = work[n + _REAL], work[n + _IMAGINARY]
+        _shift_masses(basis, real, imaginary, count, sums)
+        own = out[first:]
+        for n in range(count):
+            for at in range(len(real)):
+                own[n, at] = complex(real[at, n], imaginary[at, n])
+    return out.reshape(total, detectors, nodes)
+
+
+@inline
+def _to_angles(work: NDArray, count: int, sidereal_time: float) -> None:
+    """Replace the four angles in the first rows by their `angles_of`."""
+    for n in range(count):
+        a, b, c, d, e, f, g = angles_of(
+            work[n] - sidereal_time, work[n + _BLOCK], work[n + 2 * _BLOCK], work[n + 3 * _BLOCK]
+        )
+        work[n], work[n + _BLOCK], work[n + 2 * _BLOCK], work[n + 3 * _BLOCK] = a, b, c, d
+        work[n + 4 * _BLOCK], work[n + 5 * _BLOCK], work[n + 6 * _BLOCK] = e, f, g
+
+
+@inline
+def _respond(work: NDArray, count: int, node: tuple) -> None:
+    for n in range(count):
+        a, b, c, d = work[n], work[n + _BLOCK], work[n + 2 * _BLOCK], work[n + 3 * _BLOCK]
+        e, f, g = work[n + 4 * _BLOCK], work[n + 5 * _BLOCK], work[n + 6 * _BLOCK]
+        factor = antenna_factor(node, (a, b, c, d, e, f, g), g)
+        work[n + _REAL], work[n + _IMAGINARY] = factor.real, factor.imag
+
+
+@inline
+def _shift_masses(
+    basis: InterpolationNodes, real: NDArray, imaginary: NDArray, count: int, sums: NDArray
+) -> None:
+    """Turn each factor by the phase that goes with `MassShift.mass_changes`."""
+    (detectors, nodes), along, size = basis.means.shape, sums[4], sums[5]
+    for n in range(count):
+        along[n] = size[n] = 0.0
+    for detector in range(detectors):
+        own = slice(detector * nodes, (detector + 1) * nodes)
+        _sum_nodes(basis.means[detector], real[own], imaginary[own], count, sums[0], sums[1])
+        _sum_nodes(basis.slopes[detector], real[own], imaginary[own], count, sums[2], sums[3])
+        curvature, restraint = basis.curvatures[detector], basis.restraints[detector]
+        for n in range(count):
+            mean, slope = complex(sums[0, n], sums[1, n]), complex(sums[2, n], sums[3, n])
+            along[n] += mean.real * slope.imag - mean.imag * slope.real
+            size[n] += curvature * (mean.real * mean.real + mean.imag * mean.imag)
+            size[n] += restraint * (slope.real * slope.real + slope.imag * slope.imag)
+    changes, cosines, sines = along, sums[0], sums[1]
+    for n in range(count):
+        changes[n] = -along[n] / size[n] if size[n] > 0 else 0.0
+    for node in range(nodes):
+        phase = basis.phases[node]
+        for n in range(count):
+            cosines[n], sines[n] = cos_sin(changes[n] * phase)
+        for at in range(node, detectors * nodes, nodes):
+            xs, ys = real[at], imaginary[at]
+            for n in range(count):
+                x, y = xs[n], ys[n]
+                xs[n], ys[n] = x * cosines[n] - y * sines[n], x * sines[n] + y * cosines[n]
+
+
+@inline
+def _sum_nodes(
+    weights: NDArray, real: NDArray, imaginary: NDArray, count: int, xs: NDArray, ys: NDArray
+) -> None:
+    """Fill the real and the imaginary part of each sample's weighted sum."""
+    for n in range(count):
+        xs[n] = ys[n] = 0.0
+    for node in range(len(weights)):
+        weight = weights[node]
+        for n in range(count):
+            xs[n] += weight.real * real[node, n] - weight.imag * imaginary[node, n]
+            ys[n] += weight.real * imaginary[node, n] + weight.imag * real[node, n]

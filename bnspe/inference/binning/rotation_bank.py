@@ -62,8 +62,8 @@ class RotationBank:
         ahead = seconds_to_merger(with_chirp_mass(np.repeat(binary, count, 0), middles), grid)
         frequencies, ahead = np.append(LONG_WAVE, np.tile(grid, count)), np.append(0.0, ahead)
 
-        antenna_factors = frequency_dependent_factors(
-            response.arms, frequencies, ahead[None], training_directions(), 0.0
+        (antenna_factors,) = frequency_dependent_factors(
+            response.arms, frequencies, ahead[None], training_directions(), 0.0, False
         )
         typical = np.sqrt(np.mean(np.abs(antenna_factors[..., 0]) ** 2 @ band.weights.sum(axis=1)))
         changes = (antenna_factors[..., 1:] - antenna_factors[..., :1]) / typical

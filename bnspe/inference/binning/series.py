@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnspe.inference.binning.quintic import quintic
-from surrogate.compiled import filling_kernel, kernel
+from surrogate.compiled import filling_kernel, inline
 
 
 class Series(NamedTuple):
@@ -26,58 +26,70 @@ class Series(NamedTuple):
     scale: float
 
 
-@filling_kernel
+@inline
 def fine_norm(gram_matrices: NDArray, row: int, antenna_factors: NDArray) -> float:
     """Give <h|h> = Σ_ab c_a G_ab conj(c_b), for one sample's flat antenna factors c."""
-    norm, count = 0.0, gram_matrices.shape[2]
-    for detector in range(gram_matrices.shape[1]):
+    norm, count, template = 0.0, np.uint64(gram_matrices.shape[2]), np.uint64(row)
+    for detector in range(np.uint64(gram_matrices.shape[1])):
         for first in range(count):
             own = antenna_factors[detector * count + first]
-            total = 0.5 * gram_matrices[row, detector, first, first] * own.conjugate()
+            half = 0.5 * gram_matrices[template, detector, first, first].real
+            total = complex(half * own.real, -half * own.imag)
             for second in range(first):
                 other = antenna_factors[detector * count + second]
-                total += gram_matrices[row, detector, first, second] * other.conjugate()
+                total += gram_matrices[template, detector, first, second] * other.conjugate()
             norm += own.real * total.real - own.imag * total.imag
     return 2 * norm
 
 
-@filling_kernel
+@inline
 def fine_overlap(series: Series, row: int, indices: NDArray, antenna_factors: NDArray) -> complex:
     """Give the complex <d|h> = Σ_a c_a z_a(t), at (n_detectors,) indices of the arrival times."""
     values, overlap = series.values, 0j
-    count = values.shape[3]
-    for detector in range(values.shape[1]):
+    count, template = np.uint64(values.shape[3]), np.uint64(row)
+    for detector in range(np.uint64(values.shape[1])):
         first, weights = quintic(
             indices[detector] * series.scale - series.firsts[detector], values.shape[2]
         )
-        for sample in range(6):
-            total = 0j
-            for node in range(count):
-                value = values[row, detector, first + sample, node]
-                total += value * antenna_factors[detector * count + node]
-            overlap += complex(weights[sample] * total.real, weights[sample] * total.imag)
+        for node in range(count):
+            real = imaginary = 0.0
+            for sample in range(6):
+                value = values[template, detector, np.uint64(first + sample), node]
+                real += weights[sample] * value.real
+                imaginary += weights[sample] * value.imag
+            overlap += complex(real, imaginary) * antenna_factors[detector * count + node]
     return overlap
 
 
-@kernel
 def fine_norms(gram_matrices: NDArray, rows: NDArray, antenna_factors: NDArray) -> NDArray:
     """Give `fine_norm` for (n_samples, n_detectors, n_basis) antenna factors."""
-    out = np.empty(len(rows))
-    for extrinsic_sample, row in enumerate(rows):
-        out[extrinsic_sample] = fine_norm(
-            gram_matrices, row, antenna_factors[extrinsic_sample].ravel()
-        )
+    _fill_norms(gram_matrices, rows, _flat(antenna_factors), out := np.empty(len(rows)))
     return out
 
 
-@kernel
 def fine_overlaps(
     series: Series, rows: NDArray, indices: NDArray, antenna_factors: NDArray
 ) -> NDArray:
     """Give `fine_overlap` for each."""
-    out = np.empty(len(rows), dtype=np.complex128)
-    for extrinsic_sample, row in enumerate(rows):
-        out[extrinsic_sample] = fine_overlap(
-            series, row, indices[extrinsic_sample], antenna_factors[extrinsic_sample].ravel()
-        )
+    out = np.empty(len(rows), dtype=complex)
+    _fill_overlaps(series, rows, indices, _flat(antenna_factors), out)
     return out
+
+
+def _flat(antenna_factors: NDArray) -> NDArray:
+    count, detectors, nodes = antenna_factors.shape
+    return np.ascontiguousarray(antenna_factors).reshape(count, detectors * nodes)
+
+
+@filling_kernel
+def _fill_norms(gram_matrices: NDArray, rows: NDArray, factors: NDArray, out: NDArray) -> None:
+    for sample in range(len(rows)):
+        out[sample] = fine_norm(gram_matrices, rows[sample], factors[sample])
+
+
+@filling_kernel
+def _fill_overlaps(
+    series: Series, rows: NDArray, indices: NDArray, factors: NDArray, out: NDArray
+) -> None:
+    for sample in range(len(rows)):
+        out[sample] = fine_overlap(series, rows[sample], indices[sample], factors[sample])
