@@ -1,7 +1,8 @@
 """The matched filter around a peak that feels the Earth's rotation, or that is very loud.
 
 An error of the overlap moves ln L by itself times the squared SNR. At an SNR of 5000 the overlap
-must hold to 4e-9, so all is in double precision, and times are interpolated by quintics.
+must hold to 4e-9, so all is in double precision, and times are interpolated by quintics. Only the
+sums over the nodes of a weaker signal, which take most of the time, have single precision.
 """
 
 import numpy as np
@@ -30,6 +31,8 @@ _TIME_ERROR = 0.02
 _BASIS_ERROR = 0.2
 #: Seconds between the samples at which a template's own peak is sought.
 _LAG_STEP = 1 / 4096
+#: Up to this SNR, sums in single precision round ln L by under 0.005.
+_LOUDEST_IN_SINGLE_PRECISION = 150
 
 
 class FineFilter(Aligned):
@@ -50,7 +53,8 @@ class FineFilter(Aligned):
         resolution = fine_resolution(band, waveform, reference, snr).refined(level)
         super().__init__(band, waveform, neighbours, window, resolution, precise=True)
         own = self.ratios(reference)
-        self._sums = self.binning.by_detector(self.reference)
+        self.precision = np.complex64 if snr <= _LOUDEST_IN_SINGLE_PRECISION else np.complex128
+        self._sums = self.binning.by_detector(self.reference).astype(self.precision)
         weights, tolerance = own.amplitude**2 * self.binning.norm_weights.T, _BASIS_ERROR / snr
         self.basis = Basis.of(
             response, self.nodes, reference, weights, shifts_masses, tolerance / 2**level
@@ -80,11 +84,12 @@ class FineFilter(Aligned):
     def delayed(self, values: NDArray, seconds: NDArray) -> NDArray:
         """Delay each row of templates at the nodes."""
         angles = -2 * np.pi * np.outer(seconds, self.nodes)
-        return values * phasors(np.ones_like(angles), angles, precise=True)
+        return (values * phasors(np.ones_like(angles), angles, precise=True)).astype(self.precision)
 
     def _lags(self, values: NDArray, power: NDArray) -> NDArray:
         detectors = self._sums.shape[1]
-        series = (values @ self._about_peaks).reshape(len(values), detectors, -1)
+        series = values.astype(self.precision) @ self._about_peaks
+        series = series.reshape(len(values), detectors, -1)
         middles, norms = np.full(detectors, self._reach), power @ self.binning.norm_weights
         return self._lag_step * peak_lags(series, norms, middles, self._reach)
 

@@ -87,14 +87,10 @@ class FineOverlaps:
     @cached_property
     def series(self) -> Series:
         """Sum over the nodes."""
-        count, interpolation_nodes = len(self.values), len(self.shapes)
-        shaped = (self.values[:, None] * self.shapes).reshape(count * interpolation_nodes, -1)
-        values = np.empty(
-            (count, len(self.firsts), self.length, interpolation_nodes), dtype=complex
-        )
+        (count, nodes), precision = self.values.shape, self.values.dtype
+        values = np.empty((count, len(self.firsts), self.length, len(self.shapes)), precision)
         for detector, first in enumerate(self.firsts):
-            own = shaped @ np.ascontiguousarray(
-                self.summary_data[:, detector, first : first + self.length]
-            )
-            values[:, detector] = own.reshape(count, interpolation_nodes, -1).swapaxes(1, 2)
+            own = self.summary_data[:, detector, first : first + self.length]
+            shaped = (own[..., None] * self.shapes.T[:, None]).astype(precision).reshape(nodes, -1)
+            values[:, detector] = (self.values @ shaped).reshape(count, self.length, -1)
         return Series(values, self.gram_matrices, self.firsts.astype(float), 1.0)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bnspe.inference.binning.fine import FineFilter
 from bnspe.inference.binning.fine_overlaps import FineOverlaps
-from bnspe.inference.binning.quintic import summary_data_at
+from bnspe.inference.binning.quintic import quintic
 from bnspe.inference.extrinsic.average import (
     CHOICE,
     CHOSEN_POINT,
@@ -24,6 +24,7 @@ from bnspe.inference.extrinsic.average import (
 from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.extrinsic.quadrature import QuadratureSamples
 from bnspe.physics.parameters import TIME
+from surrogate.compiled import kernel
 
 #: Quadrature samples are prepared so many at a time, and a stretch of them starts at a multiple of
 #: this.
@@ -82,20 +83,54 @@ class Products:
     def _matrices(self, count: int) -> tuple[NDArray, NDArray]:
         """Give, by point and node, what multiplies a template in <d|h>, and its power in <h|h>."""
         matched, quadrature = self.matched, self.quadrature
-        summary_data = matched.binning.by_detector(matched.reference)
-        norm_weights = matched.binning.norm_weights
-        by_node = np.empty((count, len(matched.nodes)), dtype=complex)
+        summary_data = matched.binning.by_detector(matched.reference).transpose(1, 2, 0).copy()
+        norm_weights = matched.binning.norm_weights.T.copy()
+        by_node = np.empty((count, len(matched.nodes)), dtype=matched.precision)
         weights = np.empty(by_node.shape)
         for first in range(0, count, _BLOCK):
             span = slice(first, min(first + _BLOCK, count))
-            antenna_factors = np.tensordot(
-                quadrature.antenna_factors[span], matched.basis.shapes, 1
-            )
+            at_nodes = np.tensordot(quadrature.antenna_factors[span], matched.basis.shapes, 1)
             indices = self._times[span, None] + quadrature.delays[span] / matched.step
-            by_node[span] = np.einsum(
-                "pdn,pdn->pn", antenna_factors, summary_data_at(summary_data, indices)
-            )
-            weights[span] = np.einsum(
-                "pdn,nd->pn", antenna_factors.real**2 + antenna_factors.imag**2, norm_weights
+            _sum_detectors(
+                at_nodes, summary_data, norm_weights, indices, by_node[span], weights[span]
             )
         return by_node, weights
+
+
+@kernel
+def _sum_detectors(
+    antenna_factors: NDArray,
+    summary_data: NDArray,
+    norm_weights: NDArray,
+    indices: NDArray,
+    by_node: NDArray,
+    weights: NDArray,
+) -> None:
+    """Fill the (n_samples, n_nodes) Σ_detectors R A(t) and Σ_detectors |R|² w.
+
+    Parameters
+    ----------
+    antenna_factors : (n_samples, n_detectors, n_nodes) complex array
+    summary_data : (n_detectors, n_times, n_nodes) complex array
+    norm_weights : (n_detectors, n_nodes) array
+    indices : (n_samples, n_detectors) array
+        The arrival times, in steps.
+    """
+    detectors, length, nodes = summary_data.shape
+    as_pairs = summary_data.view(np.float64)
+    at_time, overlaps, norms = np.empty(2 * nodes), np.empty(nodes, np.complex128), np.empty(nodes)
+    for sample in range(len(indices)):
+        overlaps[:], norms[:] = 0.0, 0.0
+        for detector in range(detectors):
+            first, (a, b, c, d, e, f) = quintic(indices[sample, detector], length)
+            rows = as_pairs[detector, first:]
+            for n in range(2 * nodes):
+                early = a * rows[0, n] + b * rows[1, n] + c * rows[2, n]
+                at_time[n] = early + d * rows[3, n] + e * rows[4, n] + f * rows[5, n]
+            for n in range(nodes):
+                factor = antenna_factors[sample, detector, n]
+                overlaps[n] += factor * complex(at_time[2 * n], at_time[2 * n + 1])
+                power = factor.real * factor.real + factor.imag * factor.imag
+                norms[n] += norm_weights[detector, n] * power
+        for n in range(nodes):
+            by_node[sample, n], weights[sample, n] = overlaps[n], norms[n]
