@@ -14,11 +14,12 @@ from bnspe.inference.correction import ancestry
 from bnspe.inference.correction.bridge import Bridge
 from bnspe.inference.correction.chains import Chains
 from bnspe.inference.correction.coordinates import HALF_TURNS, INTRINSIC, JointCoordinates
-from bnspe.inference.correction.mixture import GaussianMixture, MapMixture
+from bnspe.inference.correction.mixture import MapMixture
 from bnspe.inference.correction.normalizing import NormalizingMap
 from bnspe.inference.correction.particles import Particles
 from bnspe.inference.extrinsic.moves import ARRIVAL, EVERYTHING, Moves, Proposer
 from bnspe.inference.extrinsic.prior import Extrinsic
+from bnspe.inference.gaussian_mixture import GaussianMixture
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.physics.parameters import DEC, DISTANCE, PHASE, PSI, RA, THETA_JN, TIME
 
@@ -27,6 +28,8 @@ _ANGLES = (RA, DEC, THETA_JN, PSI)
 _ACCEPTANCE = 0.3
 #: While wholly new points are accepted this often, they bring more than those steps do.
 _REDRAWN = 0.06
+#: The exponent for the sizes of steps in the angles; the mixtures make the large ones.
+_SMALL_STEPS = 3.5
 #: On the way, particles move until their ranks keep no more than this correlation.
 _CORRELATION = 0.5
 #: The most rounds of steps on the way, and at the end.
@@ -168,7 +171,8 @@ class Mover:
             for turn, kind in enumerate(kinds if self._angles else ()):
                 self._jump(chains, mixtures, rng)
                 with np.errstate(all="ignore"):  # a step that gives NaN is turned down
-                    extrinsic_samples, odds = propose(chains.points[:, :HALF_TURNS].T.copy(), *kind)
+                    present = chains.points[:, :HALF_TURNS].T.copy()
+                    extrinsic_samples, odds = propose(present, *kind, _SMALL_STEPS)
                     log_odds = np.log(odds)
                 chains.step(
                     np.column_stack([extrinsic_samples.T, chains.points[:, HALF_TURNS:]]),

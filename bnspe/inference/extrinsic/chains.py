@@ -19,7 +19,7 @@ from bnspe.inference.extrinsic.inner_products import (
     log_likelihood_of,
     network_norm,
 )
-from bnspe.inference.extrinsic.moves import ARRIVAL, Moves, Proposer
+from bnspe.inference.extrinsic.moves import ARRIVAL, FIRST_EXPONENT, Moves, Proposer, adapted
 from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.special import apply_density
 from bnspe.physics.parameters import DISTANCE, TIME
@@ -97,18 +97,23 @@ class ChainDensity:
 
 @dataclass(frozen=True)
 class Chains:
-    """Chains at (7, n_chains) ``places``, each against the template in its ``rows`` entry."""
+    """Chains at (7, n_chains) ``places``, each against the template in its ``rows`` entry.
+
+    The ``exponents`` set the sizes of each kind of step, and follow what all chains accept.
+    """
 
     density: ChainDensity
     moves: Moves
     places: NDArray
     rows: NDArray
+    exponents: tuple[float, ...]
 
     @classmethod
     def start(cls, density: ChainDensity, rows: NDArray, extrinsic_samples: NDArray) -> "Chains":
         """Start a chain at each extrinsic sample."""
         moves = Moves.of(density.extrinsic, density.overlaps.loudness(), density.anchor)
-        return cls(density, moves, density.places_of(extrinsic_samples, rows), rows)
+        places = density.places_of(extrinsic_samples, rows)
+        return cls(density, moves, places, rows, (FIRST_EXPONENT,) * len(moves.kinds))
 
     def resampled(self, chosen: NDArray) -> "Chains":
         """Go on with these chains, some perhaps several times."""
@@ -120,11 +125,12 @@ class Chains:
         """Step under a power of the likelihood; also give the samples and their ln L."""
         density, kinds, places, rows = self.density, self.moves.kinds, self.places.copy(), self.rows
         propose, count = Proposer(self.moves, places, rng), len(rows)
+        exponents = list(self.exponents)
         with np.errstate(all="ignore"):  # a place that gives NaN is turned down
             _, priors, values = density(places, rows)
             for step in range(1, steps + 1):
                 cycle, turn = divmod(step, len(kinds))
-                tried, odds = propose(places, *kinds[turn])
+                tried, odds = propose(places, *kinds[turn], exponents[turn])
                 others = rows
                 # A jump to another template rides on every second step that moves least else.
                 if density.peak_values is not None and kinds[turn][0] == ARRIVAL and cycle % 2:
@@ -138,8 +144,11 @@ class Chains:
                     _take(is_taken, new.reshape(-1, count), present.reshape(-1, count))
                 if others is not rows:
                     rows = np.where(is_taken, others, rows)
+                else:
+                    exponents[turn] = adapted(exponents[turn], is_taken)
             extrinsic_samples = np.ascontiguousarray(density(places, rows).extrinsic_samples)
-        return replace(self, places=places, rows=rows), extrinsic_samples, values
+        chains = replace(self, places=places, rows=rows, exponents=tuple(exponents))
+        return chains, extrinsic_samples, values
 
 
 @filling_kernel

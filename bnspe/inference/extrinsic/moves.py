@@ -33,7 +33,24 @@ _LARGEST_STEP = 1.4
 _TURN_SCALE = 2.0
 #: The sizes of so many steps are drawn beyond one for each chain, and each step takes a stretch.
 _SPARE_SIZES = 1024
+#: Steps are sized so that this fraction of them is taken.
+_ACCEPTANCE = 0.38
+#: The exponent that sets their sizes starts here.
+FIRST_EXPONENT = 1.0
+#: It stays within these.
+_EXPONENTS = 0.25, 5.0
+#: Its log changes by this times the miss in that fraction.
+_GAIN = 2.5
+#: Fewer chains than this change it less, so that no chain's own luck sets its next step.
+_DAMPING = 256
 _PERIODS = {RA: 2 * np.pi, PSI: np.pi, PHASE: 2 * np.pi}
+
+
+def adapted(exponent: float, is_taken: NDArray) -> float:
+    """Move the exponent of a kind of step towards that at which `_ACCEPTANCE` of them are taken."""
+    surplus = np.count_nonzero(is_taken) - _ACCEPTANCE * len(is_taken)
+    exponent *= math.exp(-_GAIN * surplus / (len(is_taken) + _DAMPING))
+    return min(max(exponent, _EXPONENTS[0]), _EXPONENTS[1])
 
 
 @dataclass(frozen=True)
@@ -83,15 +100,18 @@ class Proposer:
     def __init__(self, moves: Moves, starts: NDArray, rng: np.random.Generator) -> None:
         self._moves, self._rng, self._count = moves, rng, starts.shape[1]
         self._starts = np.tile(starts[:, rng.permutation(self._count)], 2)
-        even, other = rng.random((2, self._count + _SPARE_SIZES))
-        # The angles need steps of all sizes; time and SNR are close to a Gaussian.
-        self._even_sizes, self._all_sizes = _LARGEST_STEP * even, _LARGEST_STEP * even**2 * other
+        self._log_uniforms = np.log1p(-rng.random(self._count + _SPARE_SIZES))
 
-    def __call__(self, present: NDArray, kind: int, keeps: int) -> tuple[NDArray, NDArray | float]:
-        """Give new places, and the density of the step back over that of this one."""
+    def __call__(
+        self, present: NDArray, kind: int, keeps: int, exponent: float
+    ) -> tuple[NDArray, NDArray | float]:
+        """Give new places, and the density of the step back over that of this one.
+
+        The steps' sizes go as uniform numbers to the ``exponent``, so some are large at any.
+        """
         moves, rng, count, places = self._moves, self._rng, self._count, present.copy()
         extrinsic, first = moves.extrinsic, rng.integers(_SPARE_SIZES)
-        sizes = (self._even_sizes if kind == ARRIVAL else self._all_sizes)[first : first + count]
+        sizes = _LARGEST_STEP * np.exp(exponent * self._log_uniforms[first : first + count])
         odds: NDArray | float = 1.0
         if kind == TURN:
             angles = np.copysign(_TURN_SCALE * sizes, rng.random(count) - 0.5)
