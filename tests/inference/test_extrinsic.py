@@ -110,10 +110,12 @@ def test_a_recalled_point_is_the_one_that_a_resumed_run_works_out():
         Recalling(marginal),
     )
     assert sampled(intrinsic_samples) == pytest.approx(marginal(intrinsic_samples))
-    twice = np.tile(intrinsic_samples, (2, 1))
-    one, other = (
-        x.choose(marginal, twice, None, np.random.default_rng(1)) for x in (sampled, resumed)
-    )
+
+    def twice(likelihood, rng):
+        # In batches of one size, as the rounding of a matrix product depends on that.
+        return np.vstack([likelihood.choose(marginal, intrinsic_samples, None, rng) for _ in "12"])
+
+    one, other = (twice(x, np.random.default_rng(1)) for x in (sampled, resumed))
     assert one == pytest.approx(other, abs=1e-4)
     assert one[:20, LOG_AVERAGE] == pytest.approx(one[20:, LOG_AVERAGE], abs=1e-4)
     assert np.mean(one[:20, CHOSEN_POINT] != one[20:, CHOSEN_POINT]) > 0.5

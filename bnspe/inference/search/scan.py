@@ -22,7 +22,7 @@ from bnspe.inference.problem import Problem
 from bnspe.inference.sampling import importance
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import Draws, seeded
-from bnspe.inference.search.placement import count_templates, gather_templates, place_templates
+from bnspe.inference.search.placement import Cover, gather_templates, place_templates
 from bnspe.inference.search.statistic import Statistic
 from bnspe.inference.search.trigger import TEMPER, Peak, Templates, Trigger, detector_window
 from bnspe.physics.parameters import signal_duration
@@ -71,10 +71,11 @@ _NEIGHBOURS = 400
 
 
 class _Scan(NamedTuple):
-    """What a scan found, and the coordinates of its band."""
+    """What a scan found, the coordinates of its band, and the templates that cover that."""
 
     trigger: Trigger
     coordinates: Coordinates
+    wanted: float
 
 
 def search(problem: Problem, rng: np.random.Generator) -> Trigger:
@@ -137,18 +138,18 @@ def _scan(
     coordinates, shapes = Coordinates(prior, waveform, band), prior.draw(SHAPES, rng)
     bank = filter_bank(band, waveform, shapes, chirp_masses, detector_window(times), _SCAN)
     statistic = Statistic(bank, problem.response)
-    wanted = count_templates(coordinates, waveform, shapes)
-    if earlier is None or wanted <= most:
-        intrinsic_samples = place_templates(coordinates, wanted, rng)
+    cover = Cover.of(coordinates, waveform, rng)
+    if earlier is None or cover.templates <= most:
+        intrinsic_samples = place_templates(coordinates, cover, rng)
     else:
-        growth = wanted / count_templates(earlier.coordinates, waveform, shapes)
+        growth = cover.templates / earlier.wanted
         intrinsic_samples = gather_templates(
             earlier.coordinates, earlier.trigger.scan, int(most), growth, rng
         )
     scan = seeded(coordinates, intrinsic_samples, statistic)
     if _templates(scan).best_snr_squared < _RECOVERED * checks.LOUD:
-        return _Scan(Trigger(_templates(scan)), coordinates)
-    return _Scan(_adapt_from(scan, coordinates, statistic, rng), coordinates)
+        return _Scan(Trigger(_templates(scan)), coordinates, cover.templates)
+    return _Scan(_adapt_from(scan, coordinates, statistic, rng), coordinates, cover.templates)
 
 
 def _adapt_from(

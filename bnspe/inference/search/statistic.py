@@ -11,7 +11,7 @@ from bnspe.inference.binning.filters import PlainFilter
 from bnspe.inference.binning.overlaps import IN_TIME, LEAST_NORM
 from bnspe.inference.special import place_of_largest
 from bnspe.physics.response import Response
-from surrogate.compiled import kernel
+from surrogate.compiled import inline, kernel
 
 _SNR_SQUARED, _DETECTOR, _TIME = range(3)
 
@@ -52,6 +52,27 @@ class Statistic:
         return self.coincidences(intrinsic_samples).snr_squared / 2
 
 
+@inline
+def _add_largest_nearby(
+    power: NDArray, reach: int, near: NDArray, other: NDArray, total: NDArray
+) -> None:
+    """Add to each time the largest power within ``reach`` samples, over windows that double."""
+    length, width = len(power), 1
+    for time in range(length + 2 * reach):
+        near[time] = 0
+    middle = near[reach:]
+    for time in range(length):
+        middle[time] = power[time]
+    while width <= 2 * reach:
+        lag = min(width, 2 * reach + 1 - width)
+        later, width = near[lag:], width + lag
+        for time in range(length + 2 * reach + 1 - width):
+            other[time] = near[time] if near[time] > later[time] else later[time]
+        near, other = other, near
+    for time in range(length):
+        total[time] += near[time]
+
+
 @kernel
 def _coincidences(series: NDArray, norms: NDArray, reach: NDArray) -> NDArray:
     """Give the largest summed squared SNR within light travel of the first detector's time.
@@ -61,7 +82,8 @@ def _coincidences(series: NDArray, norms: NDArray, reach: NDArray) -> NDArray:
     count, detectors, length = series.shape
     out = np.empty((count, 3))
     power = np.empty((detectors, length), dtype=np.float32)
-    total, near = np.empty(length, dtype=np.float32), np.empty(length, dtype=np.float32)
+    total = np.empty(length, dtype=np.float32)
+    near, other = np.empty(3 * length, dtype=np.float32), np.empty(3 * length, dtype=np.float32)
     for row in range(count):
         for detector in range(detectors):
             scale = np.float32(1 / max(norms[row, detector], LEAST_NORM))
@@ -71,19 +93,7 @@ def _coincidences(series: NDArray, norms: NDArray, reach: NDArray) -> NDArray:
         for time in range(length):
             total[time] = 0
         for detector in range(detectors):
-            own = power[detector]
-            for time in range(length):
-                near[time] = own[time]
-            for lag in range(1, min(reach[detector], length - 1) + 1):
-                later_own, later_near = own[lag:], near[lag:]
-                for time in range(length - lag):
-                    near[time] = near[time] if near[time] > later_own[time] else later_own[time]
-                for time in range(length - lag):
-                    later_near[time] = (
-                        later_near[time] if later_near[time] > own[time] else own[time]
-                    )
-            for time in range(length):
-                total[time] += near[time]
+            _add_largest_nearby(power[detector], min(reach[detector], length), near, other, total)
         centre, loudest = place_of_largest(total), -1.0
         out[row, _SNR_SQUARED] = 0.0
         for detector in range(detectors):
