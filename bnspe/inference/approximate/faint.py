@@ -24,7 +24,6 @@ from bnspe.inference.problem import Method, Problem
 from bnspe.inference.sampling import importance
 from bnspe.inference.sampling.coordinates import Coordinates
 from bnspe.inference.sampling.proposal import seeded
-from bnspe.inference.search.scan import scanned_band
 from bnspe.inference.search.trigger import Templates, detector_window
 from bnspe.inference.target.signals import SummaryData
 from bnspe.inference.weights import Weighted
@@ -46,6 +45,8 @@ _SMOOTH_COUNT = 2**15
 _FEWER_WITH_ROTATION = 4
 #: So many of the scan's likely templates shape the sky proposal.
 _SKY_TEMPLATES = 64
+#: So many of its loudest seed the sampler.
+_SEEDS = 4000
 #: So many measure the error of the quadrature.
 _PROBES = 128
 #: The quadrature spans SNRs up to the search's best, or to this squared SNR, which noise reaches.
@@ -55,7 +56,9 @@ _SNR_WIDTH = 1.5
 #: A surrogate likelihood, which only guides the sampler, has so many times fewer quadrature samples
 #: and these bins.
 _FEWER_IN_SURROGATE = 4
-_SURROGATE_RESOLUTION = Resolution(phase=1.6, log_frequency=0.3, time=1 / 2560)
+_SURROGATE_RESOLUTION = Resolution(phase=1.6, log_frequency=0.3, time=1 / 3072)
+#: Its band ends at this frequency in Hz. The scan's would miss ln L by 1.5 with the curves of O5.
+_SURROGATE_TOP = 900.0
 #: The fraction of the proposal that is the prior itself, which covers every peak that the scan
 #: missed.
 _PRIOR_FRACTION = 0.25
@@ -141,10 +144,12 @@ class FaintPath:
         # A few hundred live quadrature samples would miss narrow peaks that hold much of the
         # posterior.
         coordinates, scan = self.first.coordinates, self.templates
-        start = seeded(coordinates, scan.intrinsic_samples, lambda _: scan.snr_squared / 2)
         best, samples = scan.best_snr_squared, method.sampler.samples
         true = remember(likelihood.function)
         surrogate_likelihood = remember(self._surrogate_likelihood(likelihood, rng))
+        # The scan's statistic knows no phases, so it ranks the peaks of several detectors poorly.
+        loudest = scan.intrinsic_samples[np.argsort(scan.snr_squared)[-_SEEDS:]]
+        start = seeded(coordinates, loudest, surrogate_likelihood)
         return importance.sample(
             coordinates, start, true, best, _PRIOR_FRACTION, samples, rng, surrogate_likelihood
         )
@@ -168,7 +173,7 @@ class FaintPath:
     ) -> Marginal:
         problem, marginal = self.first, likelihood.marginal
         if problem.response.is_ideal and not problem.response.has_rotation:
-            band = scanned_band(problem, problem.band.frequencies[0])
+            band = problem.band.between(0, _SURROGATE_TOP)
             shapes = problem.intrinsic.draw(SHAPES, rng)
             masses = problem.intrinsic.ranges["chirp_mass"]
             window = detector_window(problem.extrinsic.times)

@@ -36,6 +36,15 @@ _TRUNCATED = 8
 #: The power of the likelihood, the Gaussians and the draws of each stage of adaptation. The first
 #: is broadest, to find the peaks.
 _STAGES = ((0.5, 2048, 6000), (0.7, 1024, 4000), (0.85, 1024, 4000))
+#: The same for each further one. Noise leaves thousands of peaks, and any that the adaptation has
+#: missed spoils the weights of many draws, which cost twice what these do.
+_SURVEY = 0.75, 4096, 10000
+#: Those go on until the adaptation has had this fraction of the draws that seem to be needed.
+_SURVEYED_FRACTION = 0.6
+#: They end after so many draws in any case.
+_MOST_SURVEYED = 100_000
+#: In those, so many of the largest weights are levelled.
+_TRUNCATED_IN_SURVEY = 100
 #: The last proposal stays a little wider than the posterior, which bounds its weights.
 _FINAL_TEMPER = 0.9
 #: It has so many Gaussians.
@@ -140,23 +149,30 @@ def sample(
     make do with a ``surrogate_likelihood`` likelihood.
     """
 
-    def adapt(source: Draws, temper: float, gaussians: int) -> Proposal:
+    def adapt(source: Draws, temper: float, gaussians: int, levelled: int = _TRUNCATED) -> Proposal:
         # The plain weights keep a peak that few points have found, and the levelled ones the rest.
         plain = source.log_weights(temper)
-        chosen = [weights.resample(w, gaussians // 2, rng) for w in (plain, _truncated(plain))]
+        both = plain, weights.truncated(plain, levelled)
+        chosen = [weights.resample(w, gaussians // 2, rng) for w in both]
         centres = source.points[rng.permutation(np.concatenate(chosen))]
         return Proposal(coordinates, centres, temper * snr_squared, prior_fraction)
 
-    pool = draws
+    pool, guide, last = (
+        draws,
+        surrogate_likelihood or log_likelihood,
+        (_FINAL_GAUSSIANS, _TRUNCATED),
+    )
     for temper, gaussians, count in _STAGES:
-        drawn = adapt(pool, temper, gaussians).draw(
-            count, surrogate_likelihood or log_likelihood, rng
-        )
+        drawn = adapt(pool, temper, gaussians).draw(count, guide, rng)
         pool = drawn if pool is draws else pool + drawn  # the seeds' own density is unknown
+    while surrogate_likelihood is not None and _is_worth_surveying(pool, drawn, samples):
+        temper, gaussians, count = _SURVEY
+        drawn = adapt(pool, temper, gaussians, _TRUNCATED_IN_SURVEY).draw(count, guide, rng)
+        pool, last = pool + drawn, (gaussians, _TRUNCATED_IN_SURVEY)
     budget = _PATIENCE * max(samples, _LEAST_SAMPLES)
     while True:
         checks.require_draws_left(pool.tried, samples)
-        proposal = adapt(pool, _FINAL_TEMPER, _FINAL_GAUSSIANS)
+        proposal = adapt(pool, _FINAL_TEMPER, *last)
         draw = partial(_delayed_acceptance, proposal, log_likelihood, surrogate_likelihood, rng)
         final = draw(_FIRST_DRAWS)
         while final.tried < budget and not weights.is_enough(final.log_weights(), samples):
@@ -169,6 +185,11 @@ def sample(
                 "importance sampling",
             )
         pool, budget = pool + final, 2 * budget
+
+
+def _is_worth_surveying(pool: Draws, latest: Draws, samples: int) -> bool:
+    needed = _NEEDED * samples * latest.tried / max(weights.effective_size(latest.log_weights()), 1)
+    return pool.tried < min(_SURVEYED_FRACTION * needed, _MOST_SURVEYED)
 
 
 def _further(draws: Draws, samples: int) -> int:

@@ -95,7 +95,7 @@ class Proposal:
         snr_squared, half = max(snr_squared, _LEAST_SNR_SQUARED), len(centres) // 2
         tails = (min(ignored / snr_squared, _LARGEST_TAIL) for ignored in _IGNORED_SNR_SQUARED)
         halves = zip(np.split(centres, [half]), tails, strict=True)
-        metric = np.vstack([coordinates.metric(part, tail, snr_squared) for part, tail in halves])
+        metric = np.vstack([_metric(coordinates, *each, snr_squared) for each in halves])
         precision = snr_squared * metric * np.outer(scale, scale)
         # A very loud signal's chirp is so narrow that its fraction would confine all else.
         ridge = np.minimum(_RIDGE * precision.max(), _PRIOR_PRECISION + _RIDGE * np.abs(precision))
@@ -131,6 +131,13 @@ class Proposal:
         log_base = log_prior - np.log(density + self._prior_fraction * np.exp(log_prior))
         values = log_likelihood(intrinsic_samples) if len(intrinsic_samples) else np.empty(0)
         return Draws(points, intrinsic_samples, log_base, values, count)
+
+
+def _metric(coordinates: Coordinates, centres: NDArray, tail: float, snr_squared: float) -> NDArray:
+    """Work it out once for each distinct centre, as resampling repeats most of them."""
+    _, firsts, copies = np.unique(centres, return_index=True, return_inverse=True, axis=0)
+    # The first point sets the weights of the frequencies, so it must stay a random one.
+    return coordinates.metric(centres[np.append(0, firsts)], tail, snr_squared)[1 + copies.ravel()]
 
 
 @kernel
