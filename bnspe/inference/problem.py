@@ -55,7 +55,8 @@ class Problem:
 
     The ``waveform`` is the ``approximant`` with the corrections of the added ``physics``. It,
     the ``priors`` and the ``band`` are those of the (2,2) mode with aligned spins, as the first
-    stage takes it. If the signal precesses, ``spins`` has the rest of the prior.
+    stage takes it. If the signal precesses, ``spins`` has the rest of the prior. ``thinned``
+    is as much of multibanded data as all harmonics of the signals `around` a peak need.
     """
 
     priors: Mapping[str, Prior]
@@ -68,6 +69,7 @@ class Problem:
     approximant: Waveform
     physics: AddedPhysics
     spins: SpinPrior | None = None
+    thinned: Multibanded | None = None
 
     @classmethod
     def of(
@@ -148,19 +150,23 @@ class Problem:
     @property
     def chirps(self) -> Chirps:
         """Give the signals that the prior has, for multibanding the data."""
-        physics, (lightest, ratio) = self.physics, _longest(self.intrinsic)
-        harmonic = HIGHEST_HARMONIC if physics.source_model else max(m for _, m in physics.modes)
-        return _chirps((as_long_as(harmonic, lightest), ratio), self.extrinsic)
+        lightest, ratio = _longest(self.intrinsic)
+        return _chirps((as_long_as(self._highest_harmonic, lightest), ratio), self.extrinsic)
+
+    @property
+    def _highest_harmonic(self) -> int:
+        physics = self.physics
+        return HIGHEST_HARMONIC if physics.source_model else max(m for _, m in physics.modes)
 
     def harmonic_band(self, m: int, chirp_mass: float) -> Band:
         """Give as much of the data as one harmonic needs, for binaries down to a chirp mass."""
         response, waveform = self.response, self.waveform
         longest = (
-            as_long_as(max(m, 2), chirp_mass * (1 - _CHIRP_MARGIN)),
+            as_long_as(max(m, 2), _below(chirp_mass)),
             _longest(self.intrinsic)[1],
         )
-        if response.multibanded is not None:
-            band = _band(response, response.multibanded.for_signals_up_to(longest), waveform)
+        if (multibanded := self.thinned or response.multibanded) is not None:
+            band = _band(response, multibanded.for_signals_up_to(longest), waveform)
         elif response.gaps:
             band = _band(response, None, waveform)
         else:
@@ -193,9 +199,12 @@ class Problem:
             problem = replace(self, coordinates=coordinates)
         if (multibanded := self.response.multibanded) is None or self.physics.source_model:
             return problem
-        lightest = chirp_masses.min() * (1 - _CHIRP_MARGIN)
-        multibanded = multibanded.for_signals_up_to((lightest, multibanded.chirps.longest[1]))
-        return replace(problem, band=_band(self.response, multibanded, self.waveform))
+        lightest, ratio = _below(chirp_masses.min()), _longest(self.intrinsic)[1]
+        thinned = multibanded.for_signals_up_to(
+            (as_long_as(self._highest_harmonic, lightest), ratio)
+        )
+        band = _band(self.response, thinned.for_signals_up_to((lightest, ratio)), self.waveform)
+        return replace(problem, band=band, thinned=thinned)
 
     def tempered(self, temper: float) -> "Problem":
         """Raise the likelihood of the binned data to a power."""
@@ -284,6 +293,11 @@ class Problem:
             samples = np.round((time - ahead - start) * gaps.rate)
             weights[detector, np.isin(samples, gaps.samples)] *= _LEFT_IN_GAPS
         return replace(band, weights=weights)
+
+
+def _below(chirp_mass: float) -> float:
+    """Leave a margin, and round so that the steps of one run share their thinned data."""
+    return float(np.exp(_CHIRP_MARGIN * (np.floor(np.log(chirp_mass) / _CHIRP_MARGIN) - 1)))
 
 
 def _longest(prior: IntrinsicPrior) -> tuple[float, float]:

@@ -193,8 +193,14 @@ class Multibanded:
         chirps = replace(self.chirps, longest=longest)
         if chirps.gaps or chirps.seconds >= self.chirps.seconds:
             return self
-        pieces = [each for piece in self.pieces for each in _multibanded(piece, chirps)]
-        return replace(self, chirps=chirps, pieces=pieces)
+        if longest not in self._thinned:
+            pieces = [each for piece in self.pieces for each in _multibanded(piece, chirps)]
+            self._thinned[longest] = replace(self, chirps=chirps, pieces=pieces)
+        return self._thinned[longest]
+
+    @cached_property
+    def _thinned(self) -> dict[tuple[float, float], "Multibanded"]:
+        return {}
 
     @cached_property
     def whole(self) -> Coefficients:

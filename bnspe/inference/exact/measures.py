@@ -20,7 +20,7 @@ from bnspe.inference.problem import Problem
 from bnspe.physics import parameters
 from bnspe.physics.added.physics import BUILT_IN_PARAMETERS
 from bnspe.physics.added.uncertainty import TIDAL_ERRORS
-from bnspe.physics.multibanded import Piece
+from bnspe.physics.multibanded import Multibanded, Piece
 from bnspe.quantities import QUANTITIES
 
 #: The exactness check takes this many frequencies' worth of samples, as a call costs by the data.
@@ -29,12 +29,18 @@ _CHECKED_FREQUENCIES = 2**22
 _FEWEST_CHECKED = 8
 #: It takes at most so many, which measure it to 13%.
 _MOST_CHECKED = 32
-#: So many of them always go through bilby's own likelihood, which thereby vouches for the quicker.
+#: So many of them always meet all the data, in bilby's own likelihood where it has one. That
+#: vouches for the quicker way of the others.
 _BY_BILBY = 2
 
 
-def measure_exactness(problem: Problem, samples: pd.DataFrame) -> Exactness:
-    """Compare the ln L of the first of some shuffled samples with the exact one."""
+def measure_exactness(
+    problem: Problem, samples: pd.DataFrame, thinned: Multibanded | None = None
+) -> Exactness:
+    """Compare the ln L of the first of some shuffled samples with the exact one.
+
+    ``thinned`` is the part of multibanded data that such signals need.
+    """
     first, size = problem.interferometers[0], len(problem.band.frequencies)
     size = first.duration * first.sampling_frequency / 2 if problem.response.has_strain else size
     affordable = _CHECKED_FREQUENCIES // size
@@ -43,15 +49,27 @@ def measure_exactness(problem: Problem, samples: pd.DataFrame) -> Exactness:
     response = problem.response
     if response.has_strain and response.is_ideal and not response.has_rotation:
         likelihood = OnEvenGrid(problem.interferometers, likelihood.waveform_generator)
+    likelihood = _on_thinned(problem, thinned) or likelihood
     exact = np.append(exact, log_likelihood_ratios(likelihood, chosen.iloc[_BY_BILBY:]))
     differences = chosen["log_likelihood"].to_numpy() - exact
     return Exactness(len(chosen), float(differences.mean()), float(differences.std(ddof=1)))
 
 
-def stored_likelihood_error(problem: Problem, samples: pd.DataFrame) -> float:
-    """Give the median by which samples miss their stored ln L."""
-    values = log_likelihood_ratios(exact_likelihood(problem), samples)
+def stored_likelihood_error(
+    problem: Problem, samples: pd.DataFrame, thinned: Multibanded | None = None
+) -> float:
+    """Give the median by which samples miss their stored ln L; see `measure_exactness`."""
+    values = log_likelihood_ratios(
+        _on_thinned(problem, thinned) or exact_likelihood(problem), samples
+    )
     return float(np.median(np.abs(values - samples["log_likelihood"].to_numpy())))
+
+
+def _on_thinned(problem: Problem, thinned: Multibanded | None) -> OnMultibanded | None:
+    """Give None where there is strain, as its whole grid checks the multibanding too."""
+    if thinned is None or problem.response.gaps or problem.response.has_strain:
+        return None
+    return OnMultibanded(problem, thinned)
 
 
 def sampled_columns(samples: pd.DataFrame) -> list[str]:
