@@ -30,15 +30,16 @@ def threads(count: int) -> Iterator[None]:
             _pool.reset(token)
 
 
-def map_batches(function: Callable[[NDArray], NDArray], intrinsic_samples: NDArray) -> NDArray:
-    """Apply a function that gives a row for each binary."""
+def map_batches(
+    function: Callable[[NDArray], NDArray], intrinsic_samples: NDArray, keys: NDArray | None = None
+) -> NDArray:
+    """Apply a function that gives a row for each binary, to those with like ``keys`` together."""
     if len(intrinsic_samples) <= _BATCH:
         return function(intrinsic_samples)
-    # Binaries of like chirp mass share a reference waveform.
-    order = np.argsort(
-        (intrinsic_samples[:, MASS_1] * intrinsic_samples[:, MASS_2]) ** 3
-        / total_mass(intrinsic_samples)
-    )
+    if keys is None:  # binaries of like chirp mass share a reference waveform
+        products = intrinsic_samples[:, MASS_1] * intrinsic_samples[:, MASS_2]
+        keys = products**3 / total_mass(intrinsic_samples)
+    order = np.argsort(keys)
     parts = np.array_split(intrinsic_samples[order], -(-len(order) // _BATCH))
     pool = _pool.get()
     values = np.concatenate(list(pool.map(function, parts) if pool else map(function, parts)))

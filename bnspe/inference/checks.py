@@ -120,6 +120,10 @@ ANNEALING_ERROR = 3 * SHARED_QUADRATURE_ERROR
 LOST_OFFSET = 1.0
 #: The points are wider than the posterior, which has nothing beyond so many of their deviations.
 FLOOR_DEVIATIONS = 4.0
+#: Importance sampling rarely reaches a place whose weight is this times the mean.
+HEAVY_WEIGHT = 30.0
+#: It stands in for annealing if no larger fraction of the chains lies at such places.
+MOST_UNCOVERED = 0.015
 #: Points from the prior hardly ever reach a signal that is louder than this.
 LOUDEST_ON_WHOLE_PRIOR = 20.0
 
@@ -157,6 +161,11 @@ def require_annealed(offset: float, error: float) -> None:
         raise Unconverged(error)
     if offset > LOST_OFFSET:
         raise Unconverged(offset)
+
+
+def covers(log_weights: NDArray) -> bool:
+    """Tell whether a proposal serves, from some chains' weights over the mean; if not, anneal."""
+    return bool(np.mean(log_weights > np.log(HEAVY_WEIGHT)) <= MOST_UNCOVERED)
 
 
 def is_clear_of(floor: float, log_snrs: NDArray) -> bool:

@@ -12,6 +12,7 @@ from bnspe.inference import checks, weights
 from bnspe.inference.approximate.faint import ROUNDING, FaintPath
 from bnspe.inference.approximate.path import FastLikelihood, InferencePath, Remember
 from bnspe.inference.approximate.peak import (
+    SPARE,
     filter_near,
     first_stage_near,
     lower_temper,
@@ -102,7 +103,7 @@ class LoudPath:
 
     def _around_peak(self, level: int, rng: np.random.Generator, is_smooth: bool) -> FastLikelihood:
         problem, peak, intrinsic_samples = self.first, self.peak, self.templates.intrinsic_samples
-        matched, extrinsic = filter_near(problem, peak, level)
+        matched, extrinsic = filter_near(problem, peak, level, SPARE)
         if (fixed_eos := problem.intrinsic.fixed_eos) is None:
             is_located = extrinsic.interpolation_nodes is not None and extrinsic.response.sites > 2
             effort = BRISK if is_located else THOROUGH
@@ -119,7 +120,7 @@ class LoudPath:
             )
             checks.require_converged(error, checks.OWN_QUADRATURE_ERROR)
             return FastLikelihood(marginal, self, level, error, evidence_error)
-        marginal, (offset, error) = grow_shared(marginal, intrinsic_samples[_PROBES])
+        marginal, (offset, error) = grow_shared(marginal, self.templates[_PROBES])
         checks.require_converged(error, checks.SHARED_QUADRATURE_ERROR)
         shells = Shells.of(marginal, fixed_eos, intrinsic_samples) if fixed_eos else None
         # The error that all binaries share is measured here, so the evidence need not carry it.

@@ -18,6 +18,8 @@ from bnspe.inference.binning.nodes import Resolution
 from bnspe.inference.extrinsic.annealing import pilot_marginal
 from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.extrinsic.reconstruction import draw_extrinsic
+from bnspe.inference.extrinsic.redrawing import is_located
+from bnspe.inference.extrinsic.true_masses import to_sampled_masses
 from bnspe.inference.problem import Problem
 from bnspe.inference.sampling import importance
 from bnspe.inference.sampling.proposal import seeded
@@ -30,6 +32,8 @@ from bnspe.physics.parameters import TIME, describe
 _RESOLUTION = Resolution(phase=1.0, log_frequency=0.1, time=1 / 16384)
 #: That passes the exactness check up to this squared SNR.
 _RESOLVED_SNR_SQUARED = 1000
+#: A signal that is only just loud may start so many halvings coarser.
+SPARE = 0.4
 #: The error in ln L goes as the squared SNR and, at worst, as this power of a step.
 _ERROR_ORDER = 4
 #: The most by which one step raises the squared SNR.
@@ -52,6 +56,8 @@ _NEARLY_WHOLE = 0.7
 _FAINTEST_SNR = 16.0
 #: A first stage that proves too narrow is tried again with this times the power.
 _LOWERING = 0.25
+#: Samples that lie further than this below the peak, in ln L, do not show its sky.
+_FAR_FROM_SAMPLES = 8.0
 
 
 def filter_near(
@@ -179,7 +185,13 @@ def annealed_peak(
 
 
 def _adapted(problem: Problem, peak: Peak, rng: np.random.Generator) -> Peak:
-    matched, extrinsic = filter_near(problem, peak, 0)
+    return _climbed(problem, peak, *filter_near(problem, peak, 0), rng)[0]
+
+
+def _climbed(
+    problem: Problem, peak: Peak, matched: Filter, extrinsic: Extrinsic, rng: np.random.Generator
+) -> tuple[Peak, float]:
+    """Give the peak with templates of the whole prior, and by how much the best ln L has risen."""
     marginal = pilot_marginal(matched, extrinsic.unbounded(), peak, rng)
     coordinates = problem.coordinates
     start = seeded(coordinates, peak.templates.intrinsic_samples, marginal)
@@ -189,5 +201,32 @@ def _adapted(problem: Problem, peak: Peak, rng: np.random.Generator) -> Peak:
     near = neighbours(top, TEMPER, rng)
     values, quadrature = marginal(near), marginal.quadrature
     arrival = np.median(quadrature.extrinsic_samples[:, TIME] + quadrature.delays[:, peak.detector])
+    overlaps = matched(near[:1])
+    time = float(arrival + overlaps.lags[0] - overlaps.shifts[0])
     templates = Templates(near, peak.snr_squared + 2 * (values - values[0]))
-    return replace(peak, templates=templates, time=float(arrival - matched(near[:1]).shifts[0]))
+    return replace(peak, templates=templates, time=time), values[0] - start.log_likelihood.max()
+
+
+def peak_of_samples(
+    problem: Problem, seeds: Peak, extrinsic_samples: NDArray, rng: np.random.Generator
+) -> Peak | None:
+    """Climb from a finished run's samples, whose extrinsic parameters spare the annealing.
+
+    ``seeds`` has their binaries, with the best first. The result is None if this cannot serve, or
+    if the run's priors kept it from the peak.
+    """
+    if not (problem.response.is_ideal and is_located(problem.extrinsic)):
+        return None
+    matched, extrinsic = filter_near(problem, seeds, 0)
+    binaries, sources = to_sampled_masses(
+        matched, extrinsic, seeds.templates.intrinsic_samples, extrinsic_samples
+    )
+    overlaps = matched(binaries)
+    detector = int(overlaps.loudness().argmax())
+    sources[:, TIME] += extrinsic.response.project(sources).delays[:, detector]
+    sources[:, TIME] += overlaps.shifts - overlaps.lags
+    sources[:, TIME] -= (time := float(np.median(sources[:, TIME])))
+    templates = replace(seeds.templates, intrinsic_samples=binaries)
+    peak = replace(seeds, templates=templates, detector=detector, time=time, sources=sources)
+    peak, gain = _climbed(problem, peak, matched, extrinsic, rng)
+    return peak if abs(gain) < _FAR_FROM_SAMPLES else None

@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 from bnspe.inference import checks, exact, weights
 from bnspe.inference.approximate.alignment import aligned_to_source_model
 from bnspe.inference.approximate.faint import FaintPath
-from bnspe.inference.approximate.peak import annealed_peak, filter_near, precise_summary_data
+from bnspe.inference.approximate.peak import (
+    SPARE,
+    annealed_peak,
+    filter_near,
+    peak_of_samples,
+    precise_summary_data,
+)
 from bnspe.inference.batches import map_batches
 from bnspe.inference.binning.filters import Filter
 from bnspe.inference.correction.bridge import Bridge
@@ -24,7 +30,7 @@ from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.nearby import annealed_with_nearby
 from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.extrinsic.quadrature import QuadratureSamples
-from bnspe.inference.extrinsic.reconstruction import draw_extrinsic
+from bnspe.inference.extrinsic.reconstruction import draw_extrinsic, narrowed_overlaps
 from bnspe.inference.problem import Problem
 from bnspe.inference.search.scan import follow, tempered
 from bnspe.inference.search.trigger import Peak, Templates
@@ -33,10 +39,8 @@ from bnspe.physics.parameters import TIME
 
 #: Each level halves the bins this often.
 _HALVINGS = 0.3
-#: A signal that is only just loud starts so many halvings coarser.
-_SPARE = 0.4
 #: By level, how the quadrature samples are annealed.
-_EFFORTS = HURRIED, THOROUGH, PAINSTAKING
+_EFFORTS = HURRIED, THOROUGH._replace(redraws=True), PAINSTAKING
 #: One binary's average takes about so many. Others serve other binaries, so noise averages out.
 _PER_BINARY = 384
 #: Steps of each drawn extrinsic sample; its distribution is right from the start, and repeats do no
@@ -46,6 +50,8 @@ _STEPS = 30
 _PROBES = 16
 #: So many of the run's samples start the adaptation.
 _SEEDS = 400
+#: So many of the best go before them, as the first quadrature is made for the leading templates.
+_BEST_SEEDS = 48
 
 
 @dataclass(frozen=True)
@@ -121,13 +127,11 @@ class Revisited:
     ) -> Revisited:
         half, best = int(anchor is not None), [int(samples["log_likelihood"].argmax())]
         first = problem = problem.around(templates.intrinsic_samples)
-        extrinsic_sample = problem.tables_of(samples)[1][best]
+        extrinsic_samples = problem.tables_of(samples)[1]
         if problem.needs_heterodyning:
-            first = problem.heterodyned(templates.intrinsic_samples[best], extrinsic_sample)
-        peak = (
-            anchor.peak if anchor else _found_again(first, templates, best, extrinsic_sample, rng)
-        )
-        matched, extrinsic = filter_near(first, peak, _HALVINGS * (level + half), spare=_SPARE)
+            first = problem.heterodyned(templates.intrinsic_samples[best], extrinsic_samples[best])
+        peak = anchor.peak if anchor else _found_again(first, templates, extrinsic_samples, rng)
+        matched, extrinsic = filter_near(first, peak, _HALVINGS * (level + half), SPARE)
         anchor = anchor or _annealed(matched, extrinsic, peak, level, likely, rng)
         quadrature = QuadratureSamples.at(
             extrinsic, anchor.extrinsic_samples, anchor.log_weights, anchor.timing
@@ -167,7 +171,9 @@ class Revisited:
             own, numbers = map(np.ascontiguousarray, np.hsplit(rows, [intrinsic_samples.shape[1]]))
             return self.marginal.average(self.marginal.matched(own), numbers)[:, LOG_AVERAGE]
 
-        return map_batches(batch, np.hstack([intrinsic_samples, uniforms]))
+        # About one peak, the binaries that share a stretch of the quadrature share its products.
+        keys = None if self.anchor is None else uniforms[:, FIRST_SAMPLE]
+        return map_batches(batch, np.hstack([intrinsic_samples, uniforms]), keys)
 
     def uniforms(self, count: int, rng: np.random.Generator) -> NDArray:
         """Choose stretches of `own_quadrature`."""
@@ -181,7 +187,7 @@ class Revisited:
         Both are (n_templates, n_points) arrays.
         """
         quadrature, extrinsic = self.own_quadrature, self.marginal.extrinsic
-        overlaps = self.marginal.matched(templates)
+        overlaps = narrowed_overlaps(self.marginal, templates)
         projection = extrinsic.project(quadrature.extrinsic_samples)
         values, snrs = [], []
         for row in range(len(templates)):
@@ -251,7 +257,7 @@ class Revisited:
             # The bins fit the peak, and need not fit samples that a prior kept away from it.
             if (error := float(np.median(np.abs(values - stored)))) < enough:
                 return error
-        return exact.stored_likelihood_error(problem, samples)
+        return exact.stored_likelihood_error(problem, samples, problem.thinned)
 
 
 def _typical_values(marginals: Sequence[Marginal], probes: NDArray, templates: NDArray) -> NDArray:
@@ -264,17 +270,18 @@ def _typical_values(marginals: Sequence[Marginal], probes: NDArray, templates: N
 
 
 def _found_again(
-    problem: Problem,
-    templates: Templates,
-    best: list[int],
-    extrinsic_sample: NDArray,
-    rng: np.random.Generator,
+    problem: Problem, templates: Templates, extrinsic_samples: NDArray, rng: np.random.Generator
 ) -> Peak:
-    """Take the best sample, and others, for a search's peak, and climb from there."""
-    arrival = extrinsic_sample[0, TIME] + problem.response.project(extrinsic_sample).delays[0, 0]
-    rows = np.append(best, np.arange(min(_SEEDS, len(templates.intrinsic_samples))))
+    """Take the best samples, and others, for a search's peak, and climb from there."""
+    best = np.argsort(-templates.snr_squared)[:_BEST_SEEDS]
+    rows = np.append(best, np.arange(min(_SEEDS, len(extrinsic_samples))))
+    sources = extrinsic_samples[rows]
+    arrival = float(sources[0, TIME] + problem.response.project(sources[:1]).delays[0, 0])
     seeds = Templates(templates.intrinsic_samples[rows], templates.snr_squared[rows])
-    peak = tempered(problem, Peak(seeds, 0, float(arrival), 0.0), problem.band)
+    peak = Peak(seeds, 0, arrival, 0.0)
+    if (found := peak_of_samples(problem, peak, sources, rng)) is not None:
+        return found
+    peak = tempered(problem, peak, problem.band)
     return annealed_peak(problem, follow(problem, problem.band.frequencies[0], peak, rng), rng)
 
 

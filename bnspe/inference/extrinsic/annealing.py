@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from bnspe.inference import checks, weights
-from bnspe.inference.binning.filters import Filter, Filtered
+from bnspe.inference.binning.filters import Filter
 from bnspe.inference.extrinsic.average import FIXED_TIME, STORED_TIME
 from bnspe.inference.extrinsic.chains import ChainDensity, Chains
 from bnspe.inference.extrinsic.convergence import scatter
@@ -23,6 +23,7 @@ from bnspe.inference.extrinsic.inner_products import network_norm
 from bnspe.inference.extrinsic.marginal import Marginal
 from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.inference.extrinsic.quadrature import QuadratureSamples
+from bnspe.inference.extrinsic.redrawing import is_located, redrawn
 from bnspe.inference.search.trigger import Peak
 from bnspe.physics.parameters import DISTANCE, PHASE, TIME
 from bnspe.physics.prior import rescale
@@ -42,7 +43,7 @@ _LEAST_FLOOR = 7.5
 #: Each rise in the power keeps this fraction of the samples effective.
 _KEPT = 0.6
 #: It is followed by so many Metropolis steps.
-_STEPS = 40
+_STEPS = 32
 #: The templates of a peak on which the first set is annealed.
 _FIRST = slice(0, 48)
 #: Those of the second set.
@@ -52,7 +53,11 @@ _COMPARED = slice(96, 288)
 #: Quadrature samples in the average at first, which is enough for two detectors.
 _FIRST_COUNT = 1024
 #: The quadrature samples of a rough set, and their steps at each power.
-_PILOT = 1536, 14
+_PILOT = 1536, 11
+#: Those of the chains that only have to find the peaks.
+_SCOUTING = 1024, 14
+#: Steps after importance sampling, or from a finished run's samples, which fill the tails.
+_SETTLING_STEPS = 16
 #: A set grows by this factor at a time.
 _GROWTH = 4
 #: It grows to at most so many samples.
@@ -63,17 +68,27 @@ _SPACING = 15
 _WORTHWHILE = 0.85
 
 
+class _Work(NamedTuple):
+    """The quadrature samples of one set, their steps at each power, and if it tries `redrawn`."""
+
+    count: int
+    steps: int
+    redraws: bool = False
+
+
 class Effort(NamedTuple):
     """Samples in each of the two sets, tried in turn, and steps at each power before the last.
 
     If it ``has_slack``, the error that is accepted of costly sets is accepted of any, and so is a
-    larger error of the evidence. The first sets go through so many ``growths`` in any case.
+    larger error of the evidence. The first sets go through so many ``growths`` in any case. If it
+    ``redraws``, those come from importance sampling where they can.
     """
 
     sizes: tuple[int, ...]
     steps: int = _STEPS
     has_slack: bool = False
     growths: int = 0
+    redraws: bool = False
 
     @property
     def fewest_points(self) -> int:
@@ -85,11 +100,11 @@ class Effort(NamedTuple):
 THOROUGH = Effort((4096, 12288, 49152, 196608))
 #: Three sites leave a loud signal one peak on the sky, for which a `FineFilter` needs fewer
 #: quadrature samples.
-BRISK = Effort((2048, *THOROUGH.sizes), 25)
+BRISK = Effort((2048, *THOROUGH.sizes), 25, redraws=True)
 #: Stiff matter finds its evidence among the nearest few quadrature samples in a hundred, so those
 #: must be many.
 PAINSTAKING = Effort(THOROUGH.sizes[1:], growths=1)
-HURRIED = Effort((2048, 5120, *THOROUGH.sizes[1:]), 20, has_slack=True)
+HURRIED = Effort((2048, 5120, *THOROUGH.sizes[1:]), 16, has_slack=True, redraws=True)
 
 
 def annealed_marginal(
@@ -101,7 +116,7 @@ def annealed_marginal(
 ) -> tuple[Marginal, float]:
     """Anneal two sets until they agree, and give their average and its error in the evidence."""
     for size in effort.sizes:
-        work = size, effort.steps
+        work = _Work(size, effort.steps, effort.redraws and size == effort.sizes[0])
         sets = [
             _growing_quadratures(matched, extrinsic, peak, rows, work, rng)
             for rows in (_FIRST, _SECOND)
@@ -126,16 +141,18 @@ def _difference(
     matched: Filter, extrinsic: Extrinsic, peak: Peak, *sets: QuadratureSamples
 ) -> NDArray:
     """Give the offset and the spread by which the mean of two sets errs: half their difference."""
-    probes = peak.templates.intrinsic_samples[_COMPARED]
-    values = [Marginal(matched, extrinsic, x, len(x), shares_quadrature=True)(probes) for x in sets]
-    return np.abs(scatter(*values)) / 2
+    probes = peak.templates[_COMPARED]
+    marginals = (Marginal(matched, extrinsic, x, len(x), shares_quadrature=True) for x in sets)
+    first, second = (marginal(probes.intrinsic_samples) for marginal in marginals)
+    return np.abs(scatter(first, second, probes.snr_squared)) / 2
 
 
 def pilot_marginal(
     matched: Filter, extrinsic: Extrinsic, peak: Peak, rng: np.random.Generator
 ) -> Marginal:
     """Anneal one small set, unchecked, which is enough to find better templates."""
-    quadrature = next(_growing_quadratures(matched, extrinsic, peak, _FIRST, _PILOT, rng))
+    work = _Work(*_PILOT, redraws=peak.sources is not None)
+    quadrature = next(_growing_quadratures(matched, extrinsic, peak, _FIRST, work, rng))
     return Marginal(matched, extrinsic, quadrature, len(quadrature), shares_quadrature=True)
 
 
@@ -144,24 +161,21 @@ def _growing_quadratures(
     given: Extrinsic,
     peak: Peak,
     rows: slice,
-    work: tuple[int, int],
+    work: _Work,
     rng: np.random.Generator,
 ) -> Iterator[QuadratureSamples]:
     """Carry samples from the prior to the sum of some of the templates' tempered posteriors.
 
-    ``work`` is the number of quadrature samples, and of their steps on the way. Each later set also
-    has extrinsic samples that the chains go on to.
+    Each later set also has extrinsic samples that the chains go on to.
     """
     templates = matched(peak.templates.intrinsic_samples[rows])
     # Each ln L counts from about its largest, so that the templates get equal parts of the samples.
     peak_values = peak.templates.snr_squared[rows] / 2
     templates = replace(templates, shifts=templates.lags)  # time is kept by each one's own peak
-    for floor in (_SNR_FLOOR * peak.snr_squared**0.5, 0.0):
-        chains, extrinsic_samples, log_volume = _anneal(
-            given.relaxed(), templates, peak_values, peak, floor, work, rng
-        )
-        if checks.is_clear_of(chains.density.floor, chains.places[DISTANCE]):
-            break
+    window = peak.time - _HALF_WINDOW, peak.time + _HALF_WINDOW
+    density = ChainDensity(given.relaxed(), templates, peak.detector, peak_values, window)
+    found = _by_importance(density, peak, work.count, rng) if work.redraws else None
+    chains, extrinsic_samples, log_volume = found or _by_annealing(density, peak, work, rng)
     quadrature = _weighed(given, chains.density, extrinsic_samples, log_volume, rng)
     yield quadrature
     while _GROWTH * len(quadrature) <= _MOST_GROWN:
@@ -173,6 +187,37 @@ def _growing_quadratures(
             _weighed(given, chains.density, np.vstack(later), log_volume, rng)
         )
         yield quadrature
+
+
+def _by_importance(
+    density: ChainDensity, peak: Peak, count: int, rng: np.random.Generator
+) -> tuple[Chains, NDArray, float] | None:
+    """Give what `_anneal` does, from the peak's sources or else from a few annealed chains."""
+    if not is_located(density.extrinsic):
+        return None
+    if peak.sources is None:
+        scouts = _by_annealing(density, peak, _Work(*_SCOUTING), rng)[0]
+    else:
+        extrinsic_samples = peak.sources[rng.integers(len(peak.sources), size=_SCOUTING[0])]
+        delays = density.extrinsic.response.project(extrinsic_samples).delays
+        extrinsic_samples[:, TIME] += peak.time - delays[:, peak.detector]
+        rows = np.arange(len(extrinsic_samples)) % len(density.overlaps.shifts)
+        scouts = Chains.start(density, rows, extrinsic_samples)
+        scouts = scouts.advanced(_SETTLING_STEPS, _TEMPER, rng)[0]
+    if (found := redrawn(scouts, _TEMPER, count, rng)) is None:
+        return None
+    return *found[0].advanced(_SETTLING_STEPS, _TEMPER, rng)[:2], found[1]
+
+
+def _by_annealing(
+    density: ChainDensity, peak: Peak, work: _Work, rng: np.random.Generator
+) -> tuple[Chains, NDArray, float]:
+    """Anneal above a floor on the SNR, and again without if the chains come near to that."""
+    for floor in (_SNR_FLOOR * peak.snr_squared**0.5, 0.0):
+        found = _anneal(replace(density, floor=floor), work, rng)
+        if checks.is_clear_of(found[0].density.floor, found[0].places[DISTANCE]):
+            break
+    return found
 
 
 def _weighed(
@@ -211,17 +256,13 @@ def _weighed(
 
 
 def _anneal(
-    extrinsic: Extrinsic,
-    templates: Filtered,
-    peak_values: NDArray,
-    peak: Peak,
-    floor: float,
-    work: tuple[int, int],
-    rng: np.random.Generator,
+    density: ChainDensity, work: _Work, rng: np.random.Generator
 ) -> tuple[Chains, NDArray, float]:
     """Give chains and their samples by sequential Monte Carlo, and the log of their integral."""
-    window, (count, steps) = (peak.time - _HALF_WINDOW, peak.time + _HALF_WINDOW), work
-    extrinsic_samples, rows = extrinsic.draw(count, rng), np.arange(count) % len(peak_values)
+    extrinsic, templates, floor = density.extrinsic, density.overlaps, density.floor
+    count, steps, _ = work
+    assert density.window is not None
+    extrinsic_samples, rows = extrinsic.draw(count, rng), np.arange(count) % len(templates.shifts)
     temper, log_volume = 0.0, np.log(2 * _HALF_WINDOW)
     at_1_mpc = np.sqrt(
         network_norm(templates, rows, extrinsic.project(extrinsic_samples).antenna_factors)
@@ -237,10 +278,9 @@ def _anneal(
             fractions[chosen] * (1 - rng.random(count))
         )
     else:
-        floor = 0.0
-    delays = extrinsic.project(extrinsic_samples).delays[:, peak.detector]
-    extrinsic_samples[:, TIME] = rng.uniform(*window, count) - delays - templates.lags[rows]
-    density = ChainDensity(extrinsic, templates, peak.detector, peak_values, window, floor)
+        density = replace(density, floor=0.0)
+    delays = extrinsic.response.project(extrinsic_samples).delays[:, density.anchor]
+    extrinsic_samples[:, TIME] = rng.uniform(*density.window, count) - delays - templates.lags[rows]
     chains = Chains.start(density, rows, extrinsic_samples)
     chains, extrinsic_samples, values = chains.advanced(0, temper, rng)
     while temper < _TEMPER:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks, weights
 from bnspe.inference.extrinsic.marginal import Marginal
-from bnspe.inference.search.trigger import TEMPER
+from bnspe.inference.search.trigger import TEMPER, Templates
 
 #: An average is measured against one over this many times the quadrature samples.
 _MORE = 8
@@ -24,11 +24,17 @@ class Scatter(NamedTuple):
     error: float
 
 
-def scatter(first: NDArray, second: NDArray) -> Scatter:
-    """Compare two estimates on probes that follow the power `TEMPER` of the likelihood."""
+def scatter(first: NDArray, second: NDArray, snr_squared: NDArray | None = None) -> Scatter:
+    """Compare two estimates on probes that follow the power `TEMPER` of the likelihood.
+
+    If they were drawn by a search's ``snr_squared`` instead, that is divided out. It knows no prior
+    on the time, which may leave some probes next to no weight.
+    """
     higher = np.maximum(first, second)
     checks.require_within_time_prior(higher)
-    fraction = weights.normalized((1 - TEMPER) * higher)
+    fraction = weights.normalized(
+        (1 - TEMPER) * higher if snr_squared is None else higher - TEMPER * snr_squared / 2
+    )
     differences = np.maximum(first, -1e300) - np.maximum(second, -1e300)
     differences = np.clip(differences, -_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE)
     mean = float(fraction @ differences)
@@ -42,10 +48,12 @@ def redrawn_scatter(marginal: Marginal, probes: NDArray, rng: np.random.Generato
     return scatter(redrawn, np.repeat(precise, _REDRAWS))
 
 
-def grow_shared(marginal: Marginal, probes: NDArray) -> tuple[Marginal, Scatter]:
+def grow_shared(marginal: Marginal, probes: Templates) -> tuple[Marginal, Scatter]:
     """Double the quadrature samples that all binaries share, until there are enough or no more."""
     while True:
-        found = scatter(marginal(probes), marginal.with_count(_MORE * marginal.count)(probes))
+        both = marginal, marginal.with_count(_MORE * marginal.count)
+        first, second = (each(probes.intrinsic_samples) for each in both)
+        found = scatter(first, second, probes.snr_squared)
         if not found.error > checks.SHARED_QUADRATURE_ERROR or 2 * marginal.count > len(
             marginal.quadrature
         ):

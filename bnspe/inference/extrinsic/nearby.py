@@ -49,7 +49,8 @@ def annealed_with_nearby(
     density *= 1 + (_UNLIKELY * nearness) ** 3
     tilted = Interped(grid, np.nan_to_num(density, posinf=0), name=EXTRINSIC[DISTANCE])
     nearby = extrinsic.with_distances(tilted)
-    marginal, error = annealed_marginal(matched, nearby, peak, rng, effort)
+    # Only annealing finds the directions and orientations that go with those distances.
+    marginal, error = annealed_marginal(matched, nearby, peak, rng, effort._replace(redraws=False))
     quadrature, distances = marginal.quadrature, marginal.quadrature.extrinsic_samples[:, DISTANCE]
     log_weights = (
         quadrature.log_weights

@@ -28,7 +28,7 @@ _FEWEST = 64
 #: on each side.
 _MARGIN = 0.25
 #: Steps that free the samples from the fixed quadrature samples.
-_STEPS = 200
+_STEPS = 110
 #: The column of the ln L under which a sample was drawn, which the correction divides out.
 LOG_PROPOSAL = "log_proposal"
 
@@ -78,7 +78,8 @@ def _narrowed(marginal: Marginal, overlaps: FineOverlaps) -> FineOverlaps:
     return overlaps.between(earliest - margin, latest + margin)
 
 
-def _filtered(marginal: Marginal, intrinsic_samples: NDArray) -> Filtered:
+def narrowed_overlaps(marginal: Marginal, intrinsic_samples: NDArray) -> Filtered:
+    """Filter binaries, at no more times than the quadrature samples need."""
     overlaps = marginal.matched(intrinsic_samples)
     return _narrowed(marginal, overlaps) if isinstance(overlaps, FineOverlaps) else overlaps
 
@@ -92,7 +93,7 @@ def _draw(
     steps: int,
     choose: Callable[..., NDArray],
 ) -> pd.DataFrame:
-    extrinsic, overlaps = marginal.extrinsic, _filtered(marginal, intrinsic_samples)
+    extrinsic, overlaps = marginal.extrinsic, narrowed_overlaps(marginal, intrinsic_samples)
     rows = np.arange(len(intrinsic_samples))
     chosen = choose(marginal, intrinsic_samples, overlaps, rng)
     extrinsic_samples = marginal.quadrature.extrinsic_samples[chosen[:, CHOSEN_POINT].astype(int)]
@@ -142,7 +143,7 @@ def _with_other_tides(
     Tides move the best arrival time, so a free time follows its template's peak.
     """
     extrinsic = marginal.extrinsic
-    overlaps = _filtered(marginal, intrinsic_samples)
+    overlaps = narrowed_overlaps(marginal, intrinsic_samples)
     moved = extrinsic_samples.copy()
     rows = np.arange(len(extrinsic_samples))
     projection = extrinsic.project(extrinsic_samples)

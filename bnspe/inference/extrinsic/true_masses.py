@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from bnspe.inference.binning.filters import Filter
 from bnspe.inference.binning.fine import FineFilter
 from bnspe.inference.binning.mass_shift import MassShift
 from bnspe.inference.binning.summary_data import Terms
 from bnspe.inference.extrinsic.marginal import Marginal
+from bnspe.inference.extrinsic.prior import Extrinsic
 from bnspe.physics.earth_rotation import seconds_to_merger
 from bnspe.physics.fixed_eos import FixedEos
 from bnspe.physics.parameters import BOTH_MASSES, DISTANCE, PHASE, TIME
@@ -34,6 +36,21 @@ def to_true_masses(
         _to_true_masses(
             marginal, intrinsic_samples[span], extrinsic_samples[span], overlap[span], fixed_eos
         )
+
+
+def to_sampled_masses(
+    matched: Filter, extrinsic: Extrinsic, intrinsic_samples: NDArray, extrinsic_samples: NDArray
+) -> tuple[NDArray, NDArray]:
+    """Give copies of true samples with the masses and times of a `FineFilter`'s `MassShift`."""
+    intrinsic_samples, extrinsic_samples = intrinsic_samples.copy(), extrinsic_samples.copy()
+    if isinstance(matched, FineFilter) and extrinsic.shifts_masses:
+        _, antenna_factors = extrinsic.response.frequency_dependent(
+            matched.nodes, intrinsic_samples[:1], extrinsic_samples, extrinsic.trigger_time
+        )
+        mass_changes = matched.basis.mass_shift.mass_changes(antenna_factors)
+        intrinsic_samples[:, BOTH_MASSES] /= 1 + mass_changes[:, None]
+        extrinsic_samples[:, TIME] -= mass_changes * matched.basis.mass_shift.delays
+    return intrinsic_samples, extrinsic_samples
 
 
 def _to_true_masses(

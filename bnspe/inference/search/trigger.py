@@ -22,6 +22,9 @@ class Templates:
     intrinsic_samples: NDArray
     snr_squared: NDArray
 
+    def __getitem__(self, rows: slice) -> "Templates":
+        return Templates(self.intrinsic_samples[rows], self.snr_squared[rows])
+
     @property
     def best_snr_squared(self) -> float:
         """Give the largest squared SNR."""
@@ -46,6 +49,9 @@ class Peak:
         The largest squared SNR away from the peak.
     temper
         The templates, and their squared SNRs, are those of data that are `Band.tempered` by this.
+    sources : (n_samples, 7) array
+        Extrinsic samples from all of the posterior, if they are known. Each has for its time the
+        seconds by which it reaches that detector after the ``time``.
     """
 
     templates: Templates
@@ -53,6 +59,7 @@ class Peak:
     time: float
     runner_up: float
     temper: float = 1.0
+    sources: NDArray | None = None
 
     def at_temper(self, temper: float) -> "Peak":
         """Give the same binaries in data that are tempered otherwise."""
