@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,8 @@ from bnspe.quantities import unit_text
 _EOS = ("radius_1_4", "lambda_1_4", "maximum_mass", "pressure_2_saturation")
 _CANDIDATES = 15
 _FILES = 20
+#: A log gets a line on a long step after so many seconds.
+_SILENCE = 60
 
 
 def printable(text: str) -> str:
@@ -37,14 +40,14 @@ def progress() -> Iterator[Callable[[str], None]]:
             task = display.add_task("")
             yield lambda message: display.update(task, description=message)
         return
-    last = ""
+    last, printed = "", 0.0
 
     def show(message: str) -> None:
-        nonlocal last
+        nonlocal last, printed
         step = message.partition(":")[0]
-        if step != last:
-            print(step, file=sys.stderr, flush=True)
-        last = step
+        if step != last or time.monotonic() - printed > _SILENCE:
+            print(message if step == last else step, file=sys.stderr, flush=True)
+            last, printed = step, time.monotonic()
 
     yield show
 

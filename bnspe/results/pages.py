@@ -8,6 +8,9 @@ import jinja2
 
 from bnspe.results.summary import versions
 
+#: A table of runs or events lists so many, so that a browser can still open a large study.
+_MOST_ROWS = 1000
+
 
 def render(template: str, **content: Any) -> str:
     """Fill a template, whose path is that within this package."""
@@ -15,6 +18,7 @@ def render(template: str, **content: Any) -> str:
         lambda name: resources.files("bnspe").joinpath(name).read_text(encoding="utf-8")
     )
     environment = jinja2.Environment(loader=loader, autoescape=True)
+    environment.globals["MOST_ROWS"] = _MOST_ROWS
     return environment.get_template(template).render(versions=versions(), **content)
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from bnspe import damage
 from bnspe.config.consistency import config_warnings
 from bnspe.config.plan import Analysis, Comparison, Config, Run
+from bnspe.countdown import Countdown
 from bnspe.data.strain import StrainFiles
 from bnspe.errors import InputError
 from bnspe.files import safe_name, to_json, write_atomically
@@ -150,6 +151,7 @@ def _execute(
     done, errors = total - len(jobs), defaultdict(list)
     of_all = f"of {total} {'runs' if compares else 'injections'} done"
     progress(f"{done} {of_all}")
+    countdown = Countdown(len(jobs))
     tasks = (
         (
             index,
@@ -171,7 +173,7 @@ def _execute(
                 run_folder.store(job.folder, outcome)
                 done += 1
             failed = sum(map(len, errors.values()))
-            progress(f"{done} {of_all}" + f", {failed} failed" * bool(failed))
+            progress(f"{done} {of_all}" + f", {failed} failed" * bool(failed) + countdown.tick())
     return dict(errors)
 
 

@@ -1,5 +1,6 @@
 """Running tasks on Dask. Files come back as bytes, so workers need no shared disk."""
 
+import gc
 import logging
 import os
 import pickle
@@ -74,6 +75,11 @@ def _attempt(payload: bytes) -> Any:
         return str(error)
     except Exception as error:  # one injection's fault must not end the others
         return f"{type(error).__name__}: {error}"
+    finally:
+        # A run leaves its data in cycles, which Python would find only after some more runs.
+        gc.collect()
+        if not gc.get_freeze_count():  # later searches then skip the imported modules
+            gc.freeze()
 
 
 def execute(client: Any, tasks: Iterable[Task]) -> Iterator[tuple[int, Any]]:

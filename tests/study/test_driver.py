@@ -11,7 +11,7 @@ import time
 import pytest
 
 import bnspe
-from bnspe.results import folder
+from bnspe.results import folder, pages
 from bnspe.study import engine, table
 from helpers import PAPER, command, rows_of, small
 
@@ -44,6 +44,12 @@ def test_failures_full_disks_and_hostile_labels(finished, tmp_path, monkeypatch)
     assert rows_of(tmp_path / "out")[0]["label"].startswith("'=")
     assert "&lt;script&gt;x" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert (tmp_path / "out" / "0001_script-x-script-..-a" / "result.hdf5").exists()
+
+    monkeypatch.setattr(pages, "_MOST_ROWS", 0)  # a large study's page lists only some rows
+    bnspe.run(config, tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "Only the first 0 rows" in page and "a cause" in page and "&lt;script&gt;x" not in page
+    assert len(rows_of(tmp_path / "out")) == 2
 
 
 def wait_for(condition):
