@@ -1,16 +1,18 @@
 """The likelihood grids of all events, kept on disk so that none is made twice, and their check."""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnspe import damage
 from bnspe.config import digest
+from bnspe.countdown import Countdown
 from bnspe.eos import checks
 from bnspe.eos.curves import Curves
 from bnspe.eos.events import tasks
@@ -32,12 +34,12 @@ class Catalogue:
     needs_tails: bool
     tabulated: dict[str, Tabulated] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def parts(self) -> list[tuple[str, Part]]:
         """Give all of them, each with its event's label."""
         return [(event.label, part) for event in self.events for part in event.parts]
 
-    @property
+    @cached_property
     def own_numbers(self) -> list[int]:
         """Give the places, among `parts`, of those that have a likelihood to check against."""
         return [number for number, (_, part) in enumerate(self.parts) if part.is_ours]
@@ -58,10 +60,9 @@ class Catalogue:
             # A table without the tails that are needed serves only while it can be refined.
             if found and (found.has_tails >= self.needs_tails or found.level < checks.FINEST):
                 self.tabulated[part.key] = found
-        are_few = len(self.own_numbers) <= checks.FEW_EVENTS
         # The weights of an event's waveform models need their evidences, and not only the shapes.
         wanted = [
-            (x.label, part, int(are_few or len(x.parts) > 1))
+            (x.label, part, int(self._are_few or len(x.parts) > 1))
             for x in self.events
             for part in x.parts
         ]
@@ -75,46 +76,63 @@ class Catalogue:
         self._build([(own[n][0], own[n][1], own[n][2] + 1) for n in chosen])
         return bool(len(chosen))
 
-    def compare(self, hypotheses: Sequence[Curves]) -> checks.Agreement:
-        """Compare our own runs' likelihood grids with direct evidences, which are kept too."""
-        own = [
-            (label, part, self.tabulated[part.key]) for label, part in self.parts if part.is_ours
-        ]
+    def compare(self, stack: Stack, hypotheses: Sequence[Curves]) -> checks.Agreement:
+        """Compare our own runs' parts of the `stack` with direct evidences, which are kept too."""
+        own = [self.parts[number] for number in self.own_numbers]
+        levels = [self.tabulated[part.key].level for _, part in own]
         stamp = digest.of(np.array(hypotheses).tobytes().hex())
-        paths = [self.folder / f"{part.key}.{each.level}.{stamp}.npy" for _, part, each in own]
-        left = [number for number, path in enumerate(paths) if damage.read_arrays(path) is None]
-        work = (
-            partial(tasks.check, part.read(), part.key, each.level, each.anchor, hypotheses)
-            for _, part, each in map(own.__getitem__, left)
-        )
-        for done, (n, values) in enumerate(self.workers.run([own[n][0] for n in left], work), 1):
-            self.progress(f"Checking against direct evidences: {done} of {len(left)} events")
-            for outdated in self.folder.glob(f"{own[left[n]][1].key}.*.npy"):
-                outdated.unlink()
-            save_array(paths[left[n]], values)
-        stack = Stack([each.likelihood_grids for _, _, each in own])
+        names = [f"{part.key}.{n}.{stamp}.npy" for (_, part), n in zip(own, levels, strict=True)]
+        keys = {part.key for _, part in own}
+        for name in {path.name for path in self.folder.glob("*.*.npy")} - set(names):
+            if name.partition(".")[0] in keys:
+                (self.folder / name).unlink()
+        left = [n for n, name in enumerate(names) if damage.read_arrays(self.folder / name) is None]
+
+        def check(part: Part, level: int) -> Callable[[], NDArray]:
+            content = self._path(part).read_bytes()
+            return partial(tasks.check, part.read(), part.key, level, content, hypotheses)
+
+        work = (check(own[n][1], levels[n]) for n in left)
+        step = "Checking against direct evidences"
+        for n, values in self._counted(step, [own[n][0] for n in left], work):
+            save_array(self.folder / names[left[n]], values)
         terms = [stack.terms(curves) for curves in hypotheses]
-        usual = np.mean([each.fractions for each in terms], axis=0)
+        usual = sum(each.fractions for each in terms) / len(terms)
+        noise = np.max([stack.errors(each.fractions - usual) for each in terms], axis=0)
         return checks.Agreement.between(
-            np.transpose([each.log_evidences for each in terms]),
-            np.array([np.load(path) for path in paths]),
-            np.max([stack.errors(each.fractions - usual) for each in terms], axis=0),
+            np.transpose([each.log_evidences for each in terms])[self.own_numbers],
+            np.array([np.load(self.folder / name) for name in names]),
+            noise[self.own_numbers],
         )
+
+    @property
+    def _are_few(self) -> bool:
+        return len(self.own_numbers) <= checks.FEW_EVENTS
 
     def _path(self, part: Part) -> Path:
         return self.folder / f"{part.key}.hdf5"
 
     def _build(self, wanted: Sequence[tuple[str, Part, int]]) -> None:
+        has_tails, are_many = self.needs_tails, not (self.needs_tails or self._are_few)
         work = (
-            partial(tasks.build, part.read(), part.key, level, self.needs_tails)
-            for _, part, level in wanted
+            partial(tasks.build, x.read(), x.key, n, has_tails, are_many and n < checks.FINEST)
+            for _, x, n in wanted
         )
-        if wanted:
-            self.progress(f"Tabulating likelihoods: 0 of {len(wanted)} events")
-        for done, (number, content) in enumerate(self.workers.run([x[0] for x in wanted], work), 1):
+        labels = [label for label, _, _ in wanted]
+        for number, content in self._counted("Tabulating likelihoods", labels, work):
             part = wanted[number][1]
             self.tabulated[part.key] = Tabulated.store(self._path(part), content)
-            self.progress(f"Tabulating likelihoods: {done} of {len(wanted)} events")
+
+    def _counted(
+        self, step: str, labels: Sequence[str], work: Iterable[Callable[[], Any]]
+    ) -> Iterator[tuple[int, Any]]:
+        """Run a task for each label, and say how far that is."""
+        countdown = Countdown(len(labels))
+        if labels:
+            self.progress(f"{step}: 0 of {len(labels)} events")
+        for done, outcome in enumerate(self.workers.run(labels, work), start=1):
+            yield outcome
+            self.progress(f"{step}: {done} of {len(labels)} events{countdown.tick()}")
 
 
 def save_array(path: Path, values: NDArray) -> None:

@@ -79,6 +79,10 @@ CHECKED_DEPTH = 15.0
 #: Below this they have no weight, so that an error which no refinement mends is reported, and fails
 #: nothing.
 WEIGHTY_DEPTH = 5.0
+#: Refinement aims at this fraction of the limit.
+_AIM = 0.8
+#: It leaves about this fraction of a part's error.
+_LEFT_BY_REFINING = 0.45
 #: A difference beyond this fails any check, and an infinite one would spoil the mean.
 _LARGEST_DIFFERENCE = 5.0
 
@@ -152,15 +156,25 @@ def to_refine(agreement: Agreement, levels: Sequence[int], labels: Sequence[str]
     offsets = agreement.offsets
     of_one = EVENT_SPREAD if agreement.counts is None else CANDIDATE_SPREAD
     limit = min(SUMMED_SPREAD, of_one * np.sqrt(len(spreads)))
-    is_poor = offsets > EVENT_OFFSET
+    is_poor, is_coarse = offsets > EVENT_OFFSET, np.array(levels) < FINEST
     # The sum of a few draws may be small by luck, so the errors are also added in quadrature.
-    if max(agreement.spread, float(np.linalg.norm(spreads))) > limit:
-        is_poor |= spreads >= min(limit / np.sqrt(len(spreads)), spreads.max())
-    (chosen,) = np.nonzero(is_poor & (np.array(levels) < FINEST))
+    if (summed := max(agreement.spread, float(np.linalg.norm(spreads)))) > limit:
+        is_large = spreads >= min(limit / np.sqrt(len(spreads)), spreads.max())
+        is_poor |= _worst(spreads, is_large & is_coarse, _AIM * limit / summed)
+    (chosen,) = np.nonzero(is_poor & is_coarse)
     if not len(chosen):
         weighty = slice(None) if agreement.counts is None else agreement.counts
         _require_close(Agreement(agreement.differences[:, weighty], agreement.noise), labels)
     return chosen
+
+
+def _worst(spreads: NDArray, is_eligible: NDArray, factor: float) -> NDArray:
+    """Mark the fewest parts whose refinement should lower the summed error by a factor."""
+    gains = spreads**2 * is_eligible * (1 - _LEFT_BY_REFINING**2)
+    order = np.argsort(-gains)
+    before = np.empty(len(gains))
+    before[order] = np.cumsum(gains[order]) - gains[order]
+    return is_eligible & (before <= (1 - factor**2) * np.sum(spreads**2))
 
 
 def _require_close(agreement: Agreement, labels: Sequence[str]) -> None:

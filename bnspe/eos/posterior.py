@@ -90,7 +90,7 @@ def infer(plan: EosPlan, catalogue: Catalogue, scratch: Path, inputs: str) -> Po
         if not catalogue.own_numbers:
             return posterior(None)
         hypotheses = space.hypotheses(checked)
-        agreement = catalogue.compare([likelihood.curves(each) for each in hypotheses])
+        agreement = catalogue.compare(likelihood.stack, [*map(likelihood.curves, hypotheses)])
         agreement = agreement.without(np.repeat(fit.disagrees, parts)[catalogue.own_numbers])
         if model is None:
             totals = [likelihood(each).sum() for each in hypotheses]

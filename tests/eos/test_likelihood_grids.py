@@ -98,7 +98,7 @@ def test_beyond_the_table_the_likelihood_falls_and_is_marked():
 
 def test_a_stored_table_comes_back_and_a_damaged_one_does_not(tmp_path):
     stored = Tabulated.store(tmp_path / "t.hdf5", Tabulated(likelihood_grids_of(), 1).encode())
-    assert stored.likelihood_grids.table == pytest.approx(
+    assert stored.likelihood_grids.table + stored.likelihood_grids.offset == pytest.approx(
         likelihood_grids_of().table, rel=1e-6, abs=1e-6
     )
     assert (stored.likelihood_grids.axis, stored.level) == (likelihood_grids_of().axis, 1)
@@ -116,6 +116,17 @@ def test_only_the_events_that_err_are_refined():
     assert checks.to_refine(
         checks.Agreement(differences, np.zeros(30)), [0] * 30, ["x"] * 30
     ).tolist() == [7, 9]
+
+
+def test_of_many_events_the_fewest_are_refined_that_bring_the_sum_within_its_limit():
+    noise = np.random.default_rng(0).lognormal(0, 1, 1000)
+    noise *= 0.35 / np.linalg.norm(noise)
+    chosen = checks.to_refine(
+        checks.Agreement(np.zeros((1000, 6)), noise), [0] * 1000, ["x"] * 1000
+    )
+    assert noise[chosen].min() > np.delete(noise, chosen).max() and len(chosen) < 100
+    noise[chosen] /= 2
+    assert np.linalg.norm(noise) < checks.SUMMED_SPREAD
 
 
 def test_runs_of_dynesty_that_disagree_or_get_nowhere_fail():

@@ -15,6 +15,7 @@ from bnspe.eos import checks
 from bnspe.eos.events import tasks
 from bnspe.inference import posterior
 from bnspe.inference.checkpoint import Checkpoint
+from bnspe.inference.extrinsic import annealing
 from bnspe.inference.problem import Method
 from bnspe.study import engine
 from eos_helpers import NAMES, factors, infer, load
@@ -80,6 +81,23 @@ def test_evidences_are_those_of_runs_with_each_eos_whatever_the_first_run_s_prio
     assert np.ptp(direct) > 2
     assert np.abs(np.subtract(ours, direct)).max() < 0.25
     assert np.ptp(np.mean(ours, axis=0) - direct) < 0.2
+
+
+@pytest.mark.slow
+def test_in_three_sites_the_samples_replace_the_annealing(tmp_path, monkeypatch):
+    settings = ["data.detectors=[ET, CE40, CE40B]", "data.noise_curve=", "data.earth_rotation=true"]
+    settings += ["injection.luminosity_distance=1000", "waveform.approximant=TEOBResumS"]
+    settings += ["injection.mass_1=1.7", "injection.mass_2=1.65"]
+    settings += ["priors.luminosity_distance=UniformSourceFrame(100, 3000)"]
+    wider = [f"priors.mass_{star}=Uniform(1.4, 2)" for star in "12"]
+    folder = bnspe.run(small(*settings, *wider), tmp_path / "free", workers=1).outdir
+    names = ["H4", "MS1"]
+    direct = [tied_evidence(tmp_path, name, *settings) for name in names]
+    monkeypatch.setattr(annealing, "_by_annealing", None)
+    monkeypatch.setattr(checks, "FEW_EVENTS", 0)
+    monkeypatch.setattr(checks, "FINEST", 0)
+    candidates = ranked(tmp_path, folder, names)["candidates"]
+    assert [candidates[name]["log_evidence"] for name in names] == pytest.approx(direct, abs=0.3)
 
 
 @pytest.mark.slow

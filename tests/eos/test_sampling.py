@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import bnspe
 from bnspe.eos.curves import MASSES
-from bnspe.eos.likelihood import DERIVED
+from bnspe.eos.likelihood import DERIVED, Likelihood
 from bnspe.eos.models import MODELS
 from bnspe.eos.population import Population, Selection
 from bnspe.eos.sampling import prior_draws
@@ -160,3 +160,20 @@ def test_data_that_no_matter_allows_fail_with_the_cause(tmp_path, monkeypatch):
     summary = infer(tmp_path, heaviest_star=2.1, candidates=["SLY", "MPA1"], pulsars=HEAVY)
     assert summary["candidates"]["SLY"]["log_evidence"] is None
     assert summary["candidates"]["SLY"]["ruled_out"] == "by eos.heaviest_star"
+
+
+@pytest.mark.slow
+def test_runs_that_the_surrogate_likelihood_misleads_are_replaced(tmp_path, monkeypatch):
+    eos = dict(model="polytrope", heaviest_star=1.97, pulsars=[dict(mass=2.08, error=0.02)])
+    sound, surrogate = infer(tmp_path, "sound", **eos), Likelihood.surrogate
+
+    def misleading(self, refinements):
+        wrong = lambda x: np.array([-(((x.stars.maximum_mass - 2.7) / 0.05) ** 2)])  # noqa: E731
+        return surrogate(self, refinements) if refinements else wrong
+
+    monkeypatch.setattr(Likelihood, "surrogate", misleading)
+    misled = infer(tmp_path, "misled", **eos)
+    assert misled["sampler"] == sound["sampler"]
+    for name in ("median", "lower", "upper"):
+        ours, theirs = (x["parameters"]["maximum_mass"][name] for x in (misled, sound))
+        assert ours == pytest.approx(theirs, abs=0.15)

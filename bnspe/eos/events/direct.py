@@ -21,8 +21,6 @@ _FEWEST = (350, 1000, 3000)
 _EFFECTIVE = (15, 60, 200)
 #: That is done at most so often, each time with twice the points.
 _ADAPTATIONS = 3
-#: Draws that measure what gaps and calibration do to one evidence.
-_WEIGHED = 512
 #: A smaller change in the redshift moves no Λ by a thousandth.
 _SAME_STRETCH = 1e-4
 
@@ -35,9 +33,7 @@ def direct_evidences(
     for adaptations in range(_ADAPTATIONS + 1):
         # All share their points, so that the differences between them are the more precise.
         uniforms = rerun.likelihood.uniforms(len(points), rng)
-        intrinsic_samples, terms = zip(
-            *(_terms(integration, points, uniforms, x) for x in hypotheses), strict=True
-        )
+        terms = [_terms(integration, points, uniforms, curves) for curves in hypotheses]
         found = np.logaddexp.reduce(terms, axis=1)
         (possible,) = np.nonzero(np.isfinite(found))
         fewest = min((weights.effective_size(terms[n]) for n in possible), default=np.inf)
@@ -45,16 +41,13 @@ def direct_evidences(
             break
         needs = np.logaddexp.reduce([terms[n] - found[n] for n in possible])
         points = enough(integration.source_about(points, needs, rng), _FEWEST[level] << adaptations)
-    for n in possible if rerun.likelihood.needs_weighing else ():
-        likely = intrinsic_samples[n][weights.resample(terms[n], _WEIGHED << level, rng)]
-        found[n] += rerun.log_mean_weight(likely, rng)
     return found
 
 
 def _terms(
     integration: Integration, points: Nuisance, uniforms: NDArray, curves: Curves
-) -> tuple[NDArray, NDArray]:
-    """Give the points as binaries with their tides, and the log of each one's part of Z."""
+) -> NDArray:
+    """Give the log of each point's part of Z."""
     intrinsic_samples, values = _evaluated(integration, points, uniforms, curves)
     stretches = integration.stretches_at(points, values[:, None])[:, 0]
     moved = replace(points, stretches=stretches)
@@ -66,7 +59,7 @@ def _terms(
     tides = rerun.mean_tides(intrinsic_samples)
     log_weights = integration.log_weights_at(points, tides[:, None])[:, 0]
     with np.errstate(divide="ignore"):
-        return intrinsic_samples, values + log_weights + np.log(density / points.tried)
+        return values + log_weights + np.log(density / points.tried)
 
 
 def _evaluated(

@@ -123,8 +123,7 @@ class Distances:
         knots = np.unique(np.log(np.interp(_KNOT_FRACTIONS, self.below, self.distances)))
         usual, rows = fractions @ _hats(np.log(distances), knots) / fractions.sum(), []
         for tide in np.clip(np.exp(places) - TIDE_OFFSET, *rerun.tide_limits):
-            pair = np.array([0.0 if rerun.run.black_holes else tide, tide])
-            own = ridge.with_tides(ridge.without_tides(templates), pair)
+            own = rerun.with_mean_tide(ridge, ridge.without_tides(templates), tide)
             found = np.zeros(len(knots))
             for log_weights, value in zip(
                 rerun.likelihood.quadrature_weights(own)[0],

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,8 @@ _CHIRP_MARGIN = 3e-3
 _CHIRP_RANGE = 0.3
 #: A coincidence is worth a warning if the whole catalogue would have it by at most this chance.
 _CHANCE = 0.1
+#: A row of a large study keeps so many samples for these comparisons.
+_KEPT = 200
 #: So many samples of one event are sought among those of another.
 _PROBES = 40
 #: This fraction must be found.
@@ -96,6 +98,12 @@ class Measured:
         measured = cls(label, entry, intrinsic_samples, weights, chirp_masses, True, time, summary)
         return measured, consistency.host_warnings(label, host, distances)
 
+    def thinned(self) -> "Measured":
+        """Keep enough of equally weighted samples to know the event again."""
+        names = "intrinsic_samples", "weights", "chirp_masses"
+        kept: dict[str, Any] = {name: getattr(self, name)[:_KEPT].copy() for name in names}
+        return replace(self, **kept)
+
     @property
     def truths(self) -> dict[str, float] | None:
         """Give what was injected, if bnspe did that."""
@@ -130,11 +138,12 @@ class Measured:
 def repeat_warnings(events: Sequence[Measured]) -> list[str]:
     """Refuse an event that is listed twice, and warn of two that may be one."""
     warnings = []
-    chirp_masses = [[x.chirp_mass(frame) for frame in (False, True)] for x in events]
-    for places in itertools.combinations(range(len(events)), 2):
+    by_entry = itertools.groupby(range(len(events)), lambda at: events[at].entry)
+    # The rows of a study have noise of their own, so only events of two entries are compared.
+    entries = list(itertools.combinations([list(places) for _, places in by_entry], 2))
+    chirp_masses = [[x.chirp_mass(frame) for frame in (False, True)] for x in events if entries]
+    for places in (pair for two in entries for pair in itertools.product(*two)):
         first, second = (events[at] for at in places)
-        if first.entry == second.entry:  # the rows of a study have noise of their own
-            continue
         frame = first.is_redshifted and second.is_redshifted
         (one, one_error), (other, other_error) = (chirp_masses[at][frame] for at in places)
         window = _DEVIATIONS * np.hypot(one_error, other_error)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from bnspe.eos.events.distances import OUTSIDE, Distances
+from bnspe.eos.events.mean_weights import MeanWeights
 from bnspe.eos.events.rerun import Rerun
 from bnspe.eos.events.ridge import Ridge
 from bnspe.errors import RunError
@@ -34,6 +35,8 @@ _TRUNCATED = 12
 _MOST_TRIED = 2**19
 #: The fewest of them that must be possible.
 _FEWEST = 20
+#: So many give the `MeanWeights`, and twice as many at each further level.
+_WEIGHED = 160
 
 
 @dataclass(frozen=True)
@@ -87,11 +90,15 @@ Source = Callable[[int], Nuisance]
 
 @dataclass(frozen=True)
 class Integration:
-    """The ways to draw `Nuisance` points for one run; only a loud one has ``distances``."""
+    """The ways to draw `Nuisance` points for one run; only a loud one has ``distances``.
+
+    It has ``mean_weights`` too if its first stage is not the true likelihood.
+    """
 
     rerun: Rerun
     ridge: Ridge
     distances: Distances | None
+    mean_weights: MeanWeights | None = None
 
     @classmethod
     def of(cls, rerun: Rerun, level: int, rng: np.random.Generator) -> "Integration":
@@ -102,15 +109,20 @@ class Integration:
         if rerun.anchor is None:
             return cls(rerun, Ridge.level(coordinates), None)
         ridge = Ridge.through(coordinates, rerun.templates)
-        return cls(rerun, ridge, Distances.of(rerun, ridge, level, rng))
+        plain = cls(rerun, ridge, Distances.of(rerun, ridge, level, rng))
+        if not rerun.likelihood.needs_weighing:
+            return plain
+        points = enough(plain.first_source(level, rng), _WEIGHED << level)
+        known = points.intrinsic_samples, points.log_weights, level, rng
+        return replace(plain, mean_weights=MeanWeights.of(rerun, ridge, *known))
 
     def log_weights_at(self, points: Nuisance, tides: NDArray) -> NDArray:
         """Give the points' weights for each of a row of mean tides."""
         changes = self.distances and self.distances.changes
         tides = np.broadcast_to(tides, (len(points), tides.shape[-1]))
-        return points.log_weights[:, None] + (
-            changes.at(points.distances, tides) if changes else 0 * tides
-        )
+        of_distances = changes.at(points.distances, tides) if changes else 0 * tides
+        of_weights = self.mean_weights.at(tides) if self.mean_weights else 0.0
+        return points.log_weights[:, None] + of_distances + of_weights
 
     def stretches_at(self, points: Nuisance, log_likelihoods: NDArray) -> NDArray:
         """Give one plus the redshift at which each point lies, for each of a row of its ln L."""

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from bnspe.eos import checks
 from bnspe.eos.events.finished import FinishedRun, samples_inside, tide_limits, wide_problem
 from bnspe.eos.events.likelihood_grids import mean_tides
-from bnspe.inference import exact, weights
+from bnspe.eos.events.ridge import Ridge
+from bnspe.inference import exact
 from bnspe.inference.approximate import Anchor, Revisited
 from bnspe.inference.problem import Problem
 from bnspe.physics.fixed_eos import within
@@ -30,12 +31,17 @@ class Rerun:
 
     @classmethod
     def of(
-        cls, run: FinishedRun, level: int, rng: np.random.Generator, anchor: Anchor | None = None
+        cls,
+        run: FinishedRun,
+        level: int,
+        rng: np.random.Generator,
+        anchor: Anchor | None = None,
+        needs_nearby: bool = False,
     ) -> Rerun:
         """Build it for a level of refinement; for a check, from an ``anchor``, with finer bins."""
         problem = wide_problem(run)
         samples = samples_inside(problem, run)
-        needs_nearby = level > 0 and run.redshift is None
+        needs_nearby &= run.redshift is None
         return cls(
             run, Revisited.of(problem, samples, run.is_loud, level, rng, anchor, needs_nearby)
         )
@@ -59,6 +65,11 @@ class Rerun:
         """Give (n_binaries,) weighted means of the two Λ, or beside a black hole the star's Λ."""
         return mean_tides(intrinsic_samples, self.run.black_holes)
 
+    def with_mean_tide(self, ridge: Ridge, intrinsic_samples: NDArray, tide: float) -> NDArray:
+        """Give each star of some binaries of nominal tides this Λ."""
+        pair = np.array([0.0 if self.run.black_holes else tide, tide])
+        return ridge.with_tides(intrinsic_samples, pair)
+
     def within_limits(self, intrinsic_samples: NDArray) -> NDArray:
         """Give (n_binaries, 2) values of Λ1 and Λ2, moved into the waveform's range."""
         return within(intrinsic_samples, self.tide_limits, self.run.black_holes > 0)[:, BOTH_TIDES]
@@ -68,19 +79,9 @@ class Rerun:
         samples, analysis = self.run.samples.iloc[:_COMPARED], self.run.analysis
         if analysis.waveform.physics.uncertainty is None:
             return self.likelihood.stored_likelihood_error(samples, checks.SAME_DATA)
-        own = Problem.for_analysis(analysis, self.likelihood.bridge.problem.response)
-        return exact.stored_likelihood_error(own, samples)
-
-    def log_mean_weight(self, intrinsic_samples: NDArray, rng: np.random.Generator) -> float:
-        """Give ln of the true evidence over the first stage's, from binaries that follow that."""
-        _, log_weights = self.reconstructed(intrinsic_samples, rng)
-        return float(np.logaddexp.reduce(log_weights) - np.log(len(intrinsic_samples)))
-
-    def require_weighable(self, rng: np.random.Generator) -> None:
-        """Fail if weights alone cannot take the first stage to the true likelihood."""
-        if self.likelihood.needs_weighing:
-            log_weights = self.likelihood.reconstructed(self.templates, rng)[2]
-            checks.require_weighable(self.run.analysis.label, weights.efficiency(log_weights))
+        wide = self.likelihood.bridge.problem
+        own = Problem.for_analysis(analysis, wide.response)
+        return exact.stored_likelihood_error(own, samples, wide.thinned)
 
     def reconstructed(
         self, intrinsic_samples: NDArray, rng: np.random.Generator

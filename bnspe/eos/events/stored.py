@@ -34,6 +34,8 @@ from bnspe.study import driver
 
 #: So many of a run's samples are enough to find its posterior again.
 _SAMPLES = 2048
+#: The samples of a study with more rows than this would fill the memory, and are thinned.
+_MANY = 200
 #: A redshift that is off by this changes Λ at a given mass by about 1%.
 _SAME_REDSHIFT = 0.002
 #: Reads a config; a run's folder has its own.
@@ -54,7 +56,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Event:
-    """One merger, with a part for each waveform model; ``summary`` is that of our run of it.
+    """One merger, with a part for each waveform model; ``summary`` is from our run of it.
 
     Without a ``selection``, nothing says how it came to be chosen.
     """
@@ -107,7 +109,7 @@ class _Reader:
             selection = replace(
                 selection, black_hole=summary["parameters"]["mass_1_source"]["median"]
             )
-        return Event(label, parts, selection, summary)
+        return Event(label, parts, selection, _essence(summary))
 
     def _run(self, folder: Path) -> FinishedRun:
         summary, analysis = _summary(folder), self.known.get(folder)
@@ -174,9 +176,11 @@ def input_warnings(plan: EosPlan, own: Sequence[StoredEvents] = ()) -> list[str]
     """
     warnings = [line for pulsar in plan.pulsars for line in pulsar.warnings]
     measured: list[Measured] = []
+    of_masses: list[str] = []
     for entry, source in enumerate((*own, *plan.events)):
         if isinstance(source, SampledEvent):
-            measured.append(Measured.of_samples(source, entry))
+            measured.append(event := Measured.of_samples(source, entry))
+            of_masses += event.mass_warnings(plan.masses.bounds)
             is_cut = outside.is_cut(source, plan.masses.bounds)
             warnings += [*source.warnings, *checks.cut_warnings(source.label, is_cut)]
             if source.summary:
@@ -186,15 +190,17 @@ def input_warnings(plan: EosPlan, own: Sequence[StoredEvents] = ()) -> list[str]
         study = _study(source.folder)
         for folder, label in _folders(source, study):
             summary = _summary(folder)
-            event, of_host = Measured.of_run(folder, label, entry, summary, _host(source, summary))
-            measured.append(replace(event, black_holes=_black_holes(folder, summary)))
+            host = _host(source, summary)
+            event, of_host = Measured.of_run(folder, label, entry, _essence(summary), host)
+            event = replace(event, black_holes=_black_holes(folder, summary))
+            of_masses += event.mass_warnings(plan.masses.bounds)
+            measured.append(event.thinned() if study.get("injections", 0) > _MANY else event)
             warnings += _host_warnings(label, source, summary)
             # A drawn population has faint mergers, and some near the edges of its prior.
             warnings += of_host + ([] if study.get("population") else _run_warnings(label, summary))
         if failed := len(study.get("failures", ())):
             warnings.append(f"{failed} of the runs in {source.folder} failed, and are left out.")
-    warnings += repeat_warnings(measured)
-    return warnings + [line for x in measured for line in x.mass_warnings(plan.masses.bounds)]
+    return warnings + repeat_warnings(measured) + of_masses
 
 
 def _black_holes(folder: Path, summary: Mapping[str, Any]) -> int:
@@ -245,6 +251,17 @@ def _summary(folder: Path) -> dict[str, Any]:
             raise InputError(f"{folder / names[0]}: is damaged; run its config again")
         raise InputError(f"{folder}: is no finished run of one event; give the folder of one")
     return summary
+
+
+def _essence(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Keep what later steps ask of a summary, as a catalogue may have thousands."""
+    parameters = {
+        name: {key: values[key] for key in ("median", "truth")}
+        for name, values in summary["parameters"].items()
+    }
+    data = {key: summary["data"][key] for key in ("noise", "detectors")}
+    kept = {key: summary[key] for key in summary.keys() & {"injection", "seed", "snr", "cosmology"}}
+    return kept | {"parameters": parameters, "data": data}
 
 
 def _study(folder: Path) -> dict[str, Any]:

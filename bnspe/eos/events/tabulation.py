@@ -17,7 +17,6 @@ from bnspe.eos.events.likelihood_grids import (
 )
 from bnspe.eos.events.nuisance import Integration, Nuisance, enough
 from bnspe.eos.events.rerun import Rerun
-from bnspe.inference import weights
 from bnspe.physics.parameters import BOTH_MASSES
 
 #: The table reaches at least this far below the top in ln L, or else to the waveform's limits.
@@ -53,8 +52,6 @@ _FLOOR = 300.0
 _LARGEST_CORRECTION = 1.5
 #: Beyond the table, ln L falls by at least this for each step.
 _LEAST_FALL = 0.5
-#: Draws at each node that measure what gaps and calibration do to the likelihood there.
-_WEIGHED = 256
 
 
 @dataclass(frozen=True)
@@ -97,32 +94,33 @@ def _typical(variances: NDArray, depth: float) -> float:
 
 
 def tabulate(
-    integration: Integration, level: int, has_tails: bool, rng: np.random.Generator
+    integration: Integration,
+    level: int,
+    has_tails: bool,
+    rng: np.random.Generator,
+    is_one_of_many: bool = False,
 ) -> LikelihoodGrids:
     """Widen the table until it is deep enough, then add grids until it is precise enough.
 
-    Only candidates lie in the likelihood's tails, so only they ask that it ``has_tails``.
+    Only candidates lie in the likelihood's tails, so only they ask that it ``has_tails``. An
+    event that ``is_one_of_many`` is needed over a small part of its range, and takes fewer grids.
     """
     rerun, source = integration.rerun, integration.first_source(level, rng)
     fewest = (_FEWEST_LOUD if rerun.anchor else _FEWEST_FAINT)[level]
     found = _deep_enough(integration, enough(source, fewest), _first_ends(rerun), level, rng)
     limits = list(zip(_DEPTHS, _ERRORS[level], strict=True))[: 1 + (has_tails and level > 0)]
-    adaptations, deepest = 0, limits[-1][0]
-    while len(found.points) < _MOST[level] and any(
-        found.error(depth) > error for depth, error in limits
-    ):
+    adaptations, deepest, most = 0, limits[-1][0], _MOST[0 if is_one_of_many else level]
+    while len(found.points) < most and any(found.error(depth) > error for depth, error in limits):
         if found.efficiency(deepest) < _LEAST_EFFICIENCY and adaptations < _ADAPTATIONS:
             needs = logsumexp(found.log_fractions(deepest), axis=1)
             source = integration.source_about(found.points, needs, rng)
             adaptations = adaptations + 1
             ends = scaled(found.axis.tides[[0, -1]])
             found = _deep_enough(
-                integration, enough(source, max(fewest, _MOST[level] // 2)), ends, level, rng
+                integration, enough(source, max(fewest, most // 2)), ends, level, rng
             )
         else:
             found += _evaluate(integration, source(found.points.tried), found.axis, level, rng)
-    if rerun.likelihood.needs_weighing:
-        found = _reweighted(integration, found, level, rng)
     return replace(
         found.likelihood_grids, axis=found.axis.falling(found.likelihood_grids.profile, _LEAST_FALL)
     )
@@ -198,17 +196,3 @@ def _evaluate(
 def _finite(changes: NDArray) -> NDArray:
     """Leave ln L as it is beside a cliff, as where the merger leaves the time prior."""
     return np.nan_to_num(changes, posinf=0, neginf=0)
-
-
-def _reweighted(
-    integration: Integration, found: _Evaluated, level: int, rng: np.random.Generator
-) -> _Evaluated:
-    """Correct each node by the mean weight of gaps and calibration there."""
-    corrections = []
-    for node, mean in enumerate(found.axis.tides):
-        points = found.points.intrinsic_samples[
-            weights.resample(found.table[:, node, 1], _WEIGHED << level, rng)
-        ]
-        intrinsic_samples = _binaries(integration, points, found.axis, np.array([mean]), 0)
-        corrections.append(integration.rerun.log_mean_weight(intrinsic_samples, rng))
-    return replace(found, table=found.table + np.maximum(corrections, -_FLOOR)[:, None])

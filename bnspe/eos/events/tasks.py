@@ -29,21 +29,25 @@ from bnspe.physics.prior import IntrinsicPrior
 FORMAT_VERSION = 3
 #: The one before has an axis without `Axis.black_holes`.
 _READABLE = 2, FORMAT_VERSION
+_OF_GRIDS = "masses", "blocks", "axis", "tables"
 _TABLE, _CHECK = range(2)
 
 
 @dataclass(frozen=True)
 class Tabulated:
-    """A part's likelihood grids at a level of refinement, with an estimate's ``alternatives``."""
+    """A part's likelihood grids at a level of refinement, with an estimate's ``alternatives``.
+
+    The ``evidence_error`` is that of a loud signal's quadrature.
+    """
 
     likelihood_grids: LikelihoodGrids
     level: int
     alternatives: Sequence[LikelihoodGrids] = ()
-    anchor: Anchor | None = None
+    evidence_error: float = 0.0
     has_tails: bool = True
 
-    def encode(self) -> bytes:
-        """Give the content of its file."""
+    def encode(self, anchor: Anchor | None = None) -> bytes:
+        """Give the content of its file. An ``anchor`` is large, and only `check` reads it."""
         buffer, likelihood_grids = io.BytesIO(), self.likelihood_grids
         every = likelihood_grids, *self.alternatives
         tables = np.array([each.table.astype(float) + each.offset for each in every])
@@ -56,7 +60,7 @@ class Tabulated:
                 axis=np.array(likelihood_grids.axis),
             )
             file["tables"] = (tables - tables.max()).astype(np.float32)
-            if (anchor := self.anchor) is not None:
+            if anchor is not None:
                 peak = anchor.peak
                 file.update(
                     templates=peak.templates.intrinsic_samples,
@@ -64,7 +68,7 @@ class Tabulated:
                 )
                 file.update({"states": anchor.extrinsic_samples, "log_weights": anchor.log_weights})
                 file.attrs.update(detector=peak.detector, time=peak.time, timing=anchor.timing)
-                file.attrs.update(evidence_error=anchor.evidence_error)
+                file.attrs.update(evidence_error=self.evidence_error)
         return buffer.getvalue()
 
     @classmethod
@@ -73,8 +77,8 @@ class Tabulated:
         try:
             with h5py.File(path) as file:
                 numbers = {name: value.item() for name, value in file.attrs.items()}
-                arrays = {name: file[name][()] for name in file}
-        except OSError:
+                arrays = {name: file[name][()] for name in _OF_GRIDS}
+        except (OSError, KeyError):
             return None
         if numbers.get("format_version") not in _READABLE:
             return None
@@ -89,13 +93,8 @@ class Tabulated:
             )
             for table in arrays["tables"]
         )
-        if "states" not in arrays:
-            return cls(first, numbers["level"], others, None, numbers["has_tails"])
-        templates = Templates(arrays["templates"], arrays["snr_squared"])
-        peak = Peak(templates, numbers["detector"], numbers["time"], 0.0)
-        points = arrays["states"], arrays["log_weights"], numbers["timing"]
-        anchor = Anchor(peak, *points, numbers["evidence_error"])
-        return cls(first, numbers["level"], others, anchor, numbers["has_tails"])
+        error = numbers.get("evidence_error", 0.0)
+        return cls(first, numbers["level"], others, error, numbers["has_tails"])
 
     @classmethod
     def store(cls, path: Path, content: bytes) -> "Tabulated":
@@ -107,37 +106,53 @@ class Tabulated:
         return stored
 
 
-def build(source: FinishedRun | SampledEvent, key: str, level: int, has_tails: bool) -> bytes:
-    """Tabulate a part; its ``key`` is its seed, so other events have no say in the result."""
+def _anchor_in(content: bytes) -> Anchor | None:
+    """Read it from what `Tabulated.encode` gave."""
+    with h5py.File(io.BytesIO(content)) as file:
+        if "states" not in file:
+            return None
+        numbers = {name: value.item() for name, value in file.attrs.items()}
+        templates = Templates(file["templates"][()], file["snr_squared"][()])
+        peak = Peak(templates, numbers["detector"], numbers["time"], 0.0)
+        points = file["states"][()], file["log_weights"][()], numbers["timing"]
+    return Anchor(peak, *points, numbers["evidence_error"])
+
+
+def build(
+    source: FinishedRun | SampledEvent, key: str, level: int, has_tails: bool, is_one_of_many: bool
+) -> bytes:
+    """Tabulate a part; its ``key`` is its seed, so other events have no say in the result.
+
+    If it ``is_one_of_many``, the posterior is too narrow for matter that is far too stiff, and so
+    for the nearest distances, to come into play.
+    """
     rng = np.random.default_rng([int(key, 16), level, _TABLE])
     if isinstance(source, SampledEvent):
         first, *others = outside.estimate(source, rng)
         return Tabulated(first, checks.FINEST, others).encode()
     with source.analysis.waveform.physics.quiet():
-        return _of_run(source, level, has_tails, rng).encode()
+        rerun = Rerun.of(source, level, rng, needs_nearby=level > 0 and not is_one_of_many)
+        _require_sound(rerun)
+        integration = Integration.of(rerun, level, rng)
+        likelihood_grids = tabulate(integration, level, has_tails, rng, is_one_of_many)
+    error = rerun.anchor.evidence_error if rerun.anchor else 0.0
+    return Tabulated(likelihood_grids, level, (), error, has_tails).encode(rerun.anchor)
 
 
-def _of_run(
-    source: FinishedRun, level: int, has_tails: bool, rng: np.random.Generator
-) -> Tabulated:
-    rerun = Rerun.of(source, level, rng)
+def _require_sound(rerun: Rerun) -> None:
+    run = rerun.run
     if rerun.anchor is not None:
         best = describe(rerun.templates[:1])["chirp_mass"][0]
-        checks.require_peak_inside(
-            best, IntrinsicPrior(source.analysis.priors).ranges["chirp_mass"]
-        )
-    if source.has_true_likelihoods:
+        checks.require_peak_inside(best, IntrinsicPrior(run.analysis.priors).ranges["chirp_mass"])
+    if run.has_true_likelihoods:
         checks.require_same_data(rerun.stored_likelihood_error())
-    rerun.require_weighable(np.random.default_rng(0))
-    likelihood_grids = tabulate(Integration.of(rerun, level, rng), level, has_tails, rng)
-    return Tabulated(likelihood_grids, level, (), rerun.anchor, has_tails)
 
 
 def check(
-    run: FinishedRun, key: str, level: int, anchor: Anchor | None, hypotheses: Sequence[Curves]
+    run: FinishedRun, key: str, level: int, tabulated: bytes, hypotheses: Sequence[Curves]
 ) -> NDArray:
-    """Give a part's direct log evidences."""
-    rng = np.random.default_rng([int(key, 16), level, _CHECK])
+    """Give a part's direct log evidences; ``tabulated`` is the content of its file."""
+    rng, anchor = np.random.default_rng([int(key, 16), level, _CHECK]), _anchor_in(tabulated)
     with run.analysis.waveform.physics.quiet():
         rerun = Rerun.of(replace(run, is_loud=anchor is not None), level, rng, anchor)
         return direct_evidences(Integration.of(rerun, level, rng), hypotheses, level, rng)

@@ -66,7 +66,7 @@ class Errors:
     def of_evidence(self) -> float:
         """Give the error of ln Z, with what all equations of state share."""
         agreement = self.posterior.agreement
-        shared = [each.anchor.evidence_error for each in self.tabulated if each.anchor]
+        shared = [each.evidence_error for each in self.tabulated]
         shared += [*agreement.differences.mean(axis=1)] if agreement else []
         return float(np.linalg.norm([self.posterior.error, *shared, *self.spreads]))
 
