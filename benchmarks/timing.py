@@ -19,6 +19,7 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[1]
 PAPER = ROOT / "configs" / "ms1b.toml"
 RELEASE = "0707eba"
+LAST_RELEASE = "00698fd"
 #: The peers' own environments, which are made when first needed.
 ENVIRONMENTS = ROOT / "outdir" / "environments"
 
@@ -69,9 +70,17 @@ def cogwheel(*arguments: object) -> tuple[float, dict]:
 
 
 def peak_memory(pid: int) -> float:
-    """Give a running process's peak in GB; getrusage would count that of its parent too."""
-    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(found[1]) * 1024 / 1e9 if found else 0.0
+    """Give the largest peak in GB of a running process and its workers.
+
+    getrusage would count that of its parent too.
+    """
+    try:
+        found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+        lists = [path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")]
+    except OSError:  # it has just ended
+        return 0.0
+    children = (peak_memory(int(child)) for each in lists for child in each.split())
+    return max(int(found[1]) * 1024 / 1e9 if found else 0.0, *children, 0.0)
 
 
 def process(

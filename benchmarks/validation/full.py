@@ -18,7 +18,7 @@ from validation.cases import CASES, RELEASE
 STUDIES = (
     *("pp", "pp_spin", "pp_faint", "pp_phenom", "pp_imperfect"),
     *("pp_et", "pp_et_ce", "pp_et_imperfect", "pp_own_physics"),
-    *("pp_precession", "pp_higher_modes"),
+    *("pp_precession", "pp_higher_modes", "pp_four_detectors"),
 )
 #: A study passes if its joint p-value, and each parameter's, is above these.
 _JOINT_P, _SINGLE_P = 0.01, 0.001
@@ -300,4 +300,7 @@ CHECKS: dict[str, Callable[[Path], dict]] = {
         for name in ("release", "speed", "next_detectors")
     },
     "eos_speed": partial(script, "eos_speed"),
+    "long_work": partial(script, "long_work", flags=("--only=paper,faint,forecast",)),
+    "beside_cogwheel": partial(script, "long_work", flags=("--only=cogwheel",)),
+    "thousand_events": partial(script, "long_work", flags=("--only=thousand",)),
 }
