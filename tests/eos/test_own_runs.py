@@ -322,7 +322,7 @@ def test_a_run_whose_data_cannot_be_had_again_is_refused(finished, tmp_path):
 def test_a_table_that_is_wrong_is_refined_and_then_fails(finished, tmp_path, monkeypatch):
     tabulate, levels = tasks.tabulate, []
 
-    def tilted(integration, level, has_tails, rng):
+    def tilted(integration, level, has_tails, rng, _is_one_of_many):
         levels.append(level)
         likelihood_grids = tabulate(integration, 0, has_tails, rng)
         likelihood_grids.table[:] += np.linspace(0, 6, likelihood_grids.axis.size)[:, None]
