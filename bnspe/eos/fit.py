@@ -217,7 +217,7 @@ def _log_masses(likelihood: Likelihood, best: Curves) -> NDArray:
     for first in likelihood.first_parts[:-1]:
         part = likelihood.stack.parts[first]
         stars = part.masses[:, int(part.axis.black_holes) :]
-        logs = np.logaddexp.reduce(part.table[:, :, 1], axis=1)
+        logs = np.logaddexp.reduce(part.usual, axis=1)
         chances = np.exp(logs - logs.max()) * (best.densities(stars).prod(axis=1) + 1e-300)
         found.append(np.average(np.log(stars).mean(axis=1), weights=chances))
     return np.array(found)

@@ -31,7 +31,8 @@ from surrogate.compiled import inline, kernel
 TIDE_OFFSET = 300.0
 #: For most matter Λ falls as about this power of the mass.
 USUAL_POWER = 6
-#: The log likelihood is a parabola through the usual contrast, and through this far on each side.
+#: The contrasts lie evenly from this far on one side of the usual one to as far on the other. Most
+#: tables have just these three, and ln L is a parabola through the nearest three.
 SIDES, _REACH = (-1, 0, 1), 0.25
 #: The likelihood grids fall into so many blocks, each a sample of the whole, whose scatter gives
 #: the error.
@@ -72,8 +73,8 @@ class Axis(NamedTuple):
         nodes = np.exp(self.start + self.step * np.arange(self.size)) - TIDE_OFFSET
         return np.clip(nodes, self.lowest, self.highest)
 
-    def pair(self, masses: NDArray, means: NDArray, side: int) -> NDArray:
-        """Give both Λ, by pair of masses and by mean tide, on one of `SIDES`."""
+    def pair(self, masses: NDArray, means: NDArray, side: float) -> NDArray:
+        """Give both Λ, by pair of masses and by mean tide, at a contrast within `SIDES`."""
         if self.black_holes:
             return np.broadcast_to(np.outer(means, [0, 1]), (len(masses), len(means), 2))
         fraction, usual = (each(masses)[:, None] for each in (heavier_fraction, _usual_deficit))
@@ -144,14 +145,19 @@ class LikelihoodGrids:
     offset: float = 0.0
 
     @property
+    def usual(self) -> NDArray:
+        """Give the (n_grids, n_nodes) table at the usual contrast."""
+        return self.table[:, :, self.table.shape[2] // 2]
+
+    @property
     def profile(self) -> NDArray:
         """Give the log likelihood at each node, for a flat population, less the ``offset``."""
-        return np.logaddexp.reduce(self.table[:, :, 1], axis=0)
+        return np.logaddexp.reduce(self.usual, axis=0)
 
     def subsampled(self, count: int) -> "LikelihoodGrids":
         """Give a rough likeness of so many, spread over the mass ratios by their weight."""
         profile = self.profile
-        needs = np.exp(self.table[:, :, 1] - (profile + profile.max()) / 2).sum(axis=1)
+        needs = np.exp(self.usual - (profile + profile.max()) / 2).sum(axis=1)
         order = np.argsort(self.masses[:, 1] / self.masses[:, 0])
         marks = (np.arange(count) + 0.5) / count * needs.sum()
         rows = order[np.searchsorted(np.cumsum(needs[order]), marks)]
@@ -207,6 +213,7 @@ class Stack:
         stars = np.where(self.has_black_hole[:, None], self.masses[:, 1:], self.masses)
         return (
             self.starts,
+            np.array([part.table.shape[2] for part in self.parts]),
             np.array([part.axis for part in self.parts], dtype=float),
             np.clip((stars - LIGHTEST) / MASS_STEP, 0, len(MASSES) - 1.001),
             np.array([heavier_fraction(stars), _usual_deficit(stars)]),
@@ -239,19 +246,26 @@ def _linear(values: NDArray, place: float) -> float:
 
 
 @inline
-def _at_node(table: NDArray, node: int, likelihood_grid: int, v: float) -> float:
-    """Interpolate by a parabola through the contrasts; ``v`` counts as `SIDES` do."""
-    row, own = np.uint64(node), np.uint64(likelihood_grid)
-    low, middle, high = table[row, own, 0], table[row, own, 1], table[row, own, 2]
+def _at_node(table: NDArray, node: int, likelihood_grid: int, first: int, v: float) -> float:
+    """Interpolate by a parabola through three contrasts; ``v`` counts from the middle one."""
+    row, own, at, one = np.uint64(node), np.uint64(likelihood_grid), np.uint64(first), np.uint64(1)
+    low, middle, high = (
+        table[row, own, at],
+        table[row, own, at + one],
+        table[row, own, at + one + one],
+    )
     return middle + 0.5 * v * (high - low + v * (high + low - 2 * middle))
 
 
 @inline
-def _on_likelihood_grid(table: NDArray, likelihood_grid: int, node: float, v: float) -> float:
+def _on_likelihood_grid(table: NDArray, grid: int, node: float, side: float) -> float:
     """Interpolate by a cubic through four nodes, which may not swing where ln L has a cliff."""
-    at = min(max(int(node) - 1, 0), len(table) - 4)
-    a, b = _at_node(table, at, likelihood_grid, v), _at_node(table, at + 1, likelihood_grid, v)
-    c, d = _at_node(table, at + 2, likelihood_grid, v), _at_node(table, at + 3, likelihood_grid, v)
+    at, steps = min(max(int(node) - 1, 0), len(table) - 4), table.shape[2] - 1
+    place = (side + 1) * (0.5 * steps)
+    first = int(min(max(place - 0.5, 0.0), steps - 2.0))
+    v = place - first - 1
+    a, b = _at_node(table, at, grid, first, v), _at_node(table, at + 1, grid, first, v)
+    c, d = _at_node(table, at + 2, grid, first, v), _at_node(table, at + 3, grid, first, v)
     u, before, after = node - at - 1, a - 2 * b + c, b - 2 * c + d
     most = _BEND + _BEND_RATIO * min(abs(before), abs(after))
     if not 0 <= u <= 1:  # in the first or the last step
@@ -328,6 +342,7 @@ def _sum_part(
 @kernel
 def _terms(
     starts: NDArray,
+    contrasts: NDArray,
     axes: NDArray,
     places: NDArray,
     of_masses: NDArray,
@@ -342,8 +357,8 @@ def _terms(
     log_evidences, first = tops.copy(), 0
     for part in range(len(axes)):
         own, size = slice(starts[part], starts[part + 1]), int(axes[part, 2])
-        count = starts[part + 1] - starts[part]
-        table = tables[first : first + size * count * 3].reshape((size, count, 3))
+        count, sides = starts[part + 1] - starts[part], contrasts[part]
+        table = tables[first : first + size * count * sides].reshape((size, count, sides))
         log_evidences[part] += _sum_part(
             axes[part],
             places[own],

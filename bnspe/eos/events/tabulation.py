@@ -17,6 +17,7 @@ from bnspe.eos.events.likelihood_grids import (
 )
 from bnspe.eos.events.nuisance import Integration, Nuisance, enough
 from bnspe.eos.events.rerun import Rerun
+from bnspe.inference import weights
 from bnspe.physics.parameters import BOTH_MASSES
 
 #: The table reaches at least this far below the top in ln L, or else to the waveform's limits.
@@ -29,8 +30,18 @@ _STEPS = 16
 _LONGEST_STEP = 0.12
 #: Each level has this many times the steps.
 _MORE_STEPS = 1.35
-#: The contrast changes ln L little, so by level only every so many nodes have all three.
+#: By level, a loud signal's steps are shortened until a grid's ln L has this second difference.
+_BENDS = 12.0, 5.0, 2.5
+#: That takes at most so many.
+_MOST_STEPS = 160
+#: It keeps so many of the longer ones beyond those that are needed.
+_SPARE = 1.5
+#: The contrast changes ln L little, so by level only every so many nodes have all.
 _STRIDES = 4, 2, 2
+#: Above this SNR, ln L of unequal stars is no parabola in the contrast.
+_VERY_LOUD = 100.0
+#: By level, it then has so many contrasts on each side of the usual one.
+_CONTRASTS = 1, 3, 5
 #: By level, the fewest likelihood grids of a loud signal.
 _FEWEST_LOUD = (160, 320, 2000)
 #: Those of a faint one.
@@ -73,10 +84,17 @@ class _Evaluated:
         blocks = points.numbers * BLOCKS // points.tried
         return LikelihoodGrids(points.masses, floored - np.log(points.tried), blocks, self.axis)
 
+    @property
+    def bend(self) -> float:
+        """Give `_bends` of the grids that count, which may be far narrower than their sum."""
+        middle = self.table[:, :, self.table.shape[2] // 2]
+        chances = weights.normalized(logsumexp(middle, axis=1) / 2)
+        return float(np.quantile(_bends(middle), 0.5, weights=chances, method="inverted_cdf"))
+
     def log_fractions(self, depth: float) -> NDArray:
         """Give each grid's fraction of the profile, at the nodes within a depth of its top."""
         profile = self.likelihood_grids.profile
-        return (self.likelihood_grids.table[:, :, 1] - profile)[:, profile > profile.max() - depth]
+        return (self.likelihood_grids.usual - profile)[:, profile > profile.max() - depth]
 
     def error(self, depth: float) -> float:
         fractions, blocks = np.exp(self.log_fractions(depth)), self.likelihood_grids.blocks
@@ -86,6 +104,14 @@ class _Evaluated:
     def efficiency(self, depth: float) -> float:
         squares = np.exp(2 * self.log_fractions(depth)).sum(axis=0)
         return 1 / _typical(squares, depth) / len(self.points)
+
+
+def _bends(values: NDArray) -> NDArray:
+    """Give the second difference by which each row of ln L falls from its peak, or 0 at a cliff."""
+    peaks = np.clip(values.argmax(axis=1), 1, values.shape[1] - 2)
+    with np.errstate(invalid="ignore"):
+        bends = np.take_along_axis(values, peaks[:, None] + [-1, 0, 1], 1) @ [-1, 2, -1]
+    return np.maximum(_finite(bends), 0)
 
 
 def _typical(variances: NDArray, depth: float) -> float:
@@ -136,21 +162,28 @@ def _first_ends(rerun: Rerun) -> NDArray:
 def _deep_enough(
     integration: Integration, points: Nuisance, ends: NDArray, level: int, rng: np.random.Generator
 ) -> _Evaluated:
-    limits, stride = integration.rerun.tide_limits, _STRIDES[level]
+    """Widen the axis until it is deep enough, and shorten its steps until ln L bends gently."""
+    limits, stride, longest = integration.rerun.tide_limits, _STRIDES[level], np.inf
     while True:
         ends = np.clip(ends, *scaled(limits))
         steps = max(_STEPS, np.ptp(ends) / _LONGEST_STEP) * _MORE_STEPS**level
+        steps = max(steps, min(np.ptp(ends) / longest, _MOST_STEPS))
         size = stride * int(np.ceil(steps / stride)) + 1
         axis = Axis.between(ends.tolist(), size, limits, integration.rerun.run.black_holes)
         found = _evaluate(integration, points, axis, level, rng)
         profile = found.likelihood_grids.profile
-        if not (is_high := (profile[[0, -1]] > profile.max() - DEPTH) & axis.is_open).any():
+        is_high = profile > profile.max() - DEPTH
+        if (is_short := is_high[[0, -1]] & axis.is_open).any():
+            ends = ends + np.ptp(ends) / 2 * np.array([-1, 1]) * is_short
+        elif longest == np.inf and integration.rerun.anchor and found.bend > _BENDS[level]:
+            longest = axis.step * np.sqrt(_BENDS[level] / found.bend)
+            ends = axis.start + axis.step * (np.flatnonzero(is_high)[[0, -1]] + [-_SPARE, _SPARE])
+        else:
             return found
-        ends = ends + np.ptp(ends) / 2 * np.array([-1, 1]) * is_high
 
 
 def _binaries(
-    integration: Integration, points: NDArray, axis: Axis, means: NDArray, side: int
+    integration: Integration, points: NDArray, axis: Axis, means: NDArray, side: float
 ) -> NDArray:
     """Give the binaries of each point in turn, at each of these mean tides."""
     tides = axis.pair(points[:, BOTH_MASSES], means, side).reshape(-1, 2)
@@ -162,27 +195,31 @@ def _evaluate(
 ) -> _Evaluated:
     rerun, nodes, stride = integration.rerun, np.arange(axis.size), _STRIDES[level]
     uniforms = rerun.likelihood.uniforms(len(points), rng)
+    is_very_loud = rerun.anchor is not None and rerun.anchor.peak.snr_squared > _VERY_LOUD**2
+    each_side = _CONTRASTS[level] if is_very_loud else 1
+    sides = np.arange(-each_side, each_side + 1) / each_side
 
-    def along(means: NDArray, side: int) -> NDArray:
+    def along(means: NDArray, side: float) -> NDArray:
         intrinsic_samples = _binaries(integration, points.intrinsic_samples, axis, means, side)
         values = rerun.likelihood.log_likelihoods(
             intrinsic_samples, np.repeat(uniforms, len(means), axis=0)
         )
         return values.reshape(-1, len(means))
 
-    def beside(side: int) -> NDArray:
+    def beside(side: float) -> NDArray:
         if axis.black_holes:
             return middle
         known = along(axis.tides[::stride], side)
         changes = CubicSpline(nodes[::stride], _finite(known - middle[:, ::stride]), axis=1)(nodes)
-        # A spline swings beside a cliff, but ln L passes no value that the likelihood grid has
-        # reached.
-        highest = np.maximum(known.max(axis=1), middle.max(axis=1))[:, None]
+        # A spline swings beside a cliff, but ln L passes the values that the likelihood grid has
+        # reached by no more than a peak between two of them could.
+        between = np.minimum(_bends(middle), _BENDS[level]) * stride**2 / 8
+        highest = np.maximum(known.max(axis=1) + between, middle.max(axis=1))[:, None]
         return np.minimum(middle + changes, highest + _LARGEST_CORRECTION)
 
     with np.errstate(invalid="ignore"):
         middle = along(axis.tides, 0)
-        table = np.stack([beside(-1), middle, beside(1)], axis=-1)
+        table = np.stack([beside(side) if side else middle for side in sides], axis=-1)
         # Where the fit is worse the source is further, so its stars are lighter, with more tides.
         growth = integration.stretches_at(points, middle) / points.stretches[:, None]
         steps = (scaled(axis.tides * growth**USUAL_POWER) - scaled(axis.tides)) / axis.step

@@ -26,9 +26,9 @@ from bnspe.physics.parameters import describe
 from bnspe.physics.prior import IntrinsicPrior
 
 #: Of a file in ``eos/events``.
-FORMAT_VERSION = 3
-#: The one before has an axis without `Axis.black_holes`.
-_READABLE = 2, FORMAT_VERSION
+FORMAT_VERSION = 4
+#: The earlier ones always have three contrasts, and the first an axis without `Axis.black_holes`.
+_READABLE = 2, 3, FORMAT_VERSION
 _OF_GRIDS = "masses", "blocks", "axis", "tables"
 _TABLE, _CHECK = range(2)
 
