@@ -67,7 +67,7 @@ def test_a_cliff_in_one_contrast_lifts_no_other_node_above_the_likelihood():
 
     likelihood = SimpleNamespace(uniforms=lambda n, _: np.zeros(n), log_likelihoods=log_likelihoods)
     integration = SimpleNamespace(
-        rerun=SimpleNamespace(likelihood=likelihood),
+        rerun=SimpleNamespace(anchor=None, likelihood=likelihood),
         ridge=SimpleNamespace(with_tides=lambda x, y: np.column_stack([x[:, :2], y, x[:, 4:]])),
         stretches_at=lambda _, values: np.ones_like(values),
         log_weights_at=lambda points, _: points.log_weights[:, None],

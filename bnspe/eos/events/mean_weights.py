@@ -52,7 +52,7 @@ class MeanWeights(NamedTuple):
         places = scaled(rerun.mean_tides(rerun.templates))
         reach = _REACH[level] * places.std() * np.sqrt(TEMPER) * np.array([-1, 1])
         ends = np.clip(places.mean() + reach, *scaled(rerun.tide_limits))
-        knots = np.linspace(*ends, _KNOTS[level] + rerun.likelihood.half)
+        knots = np.linspace(ends[0], ends[1], _KNOTS[level] + rerun.likelihood.half)
         tides = np.clip(np.exp(knots) - TIDE_OFFSET, *rerun.tide_limits)
         binaries = np.array([rerun.with_mean_tide(ridge, points, tide) for tide in tides])
         uniforms = rerun.likelihood.uniforms(len(points), rng)

@@ -5,6 +5,8 @@ must hold to 4e-9, so all is in double precision, and times are interpolated by 
 sums over the nodes of a weaker signal, which take most of the time, have single precision.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -53,7 +55,8 @@ class FineFilter(Aligned):
         resolution = fine_resolution(band, waveform, reference, snr).refined(level)
         super().__init__(band, waveform, neighbours, window, resolution, precise=True)
         own = self.ratios(reference)
-        self.precision = np.complex64 if snr <= _LOUDEST_IN_SINGLE_PRECISION else np.complex128
+        is_single = snr <= _LOUDEST_IN_SINGLE_PRECISION
+        self.precision: Any = np.complex64 if is_single else np.complex128
         self._sums = self.binning.by_detector(self.reference).astype(self.precision)
         weights, tolerance = own.amplitude**2 * self.binning.norm_weights.T, _BASIS_ERROR / snr
         self.basis = Basis.of(

@@ -71,7 +71,7 @@ _WORTHWHILE = 0.85
 class _Work(NamedTuple):
     """The quadrature samples of one set, their steps at each power, and if it tries `redrawn`."""
 
-    count: int
+    size: int
     steps: int
     redraws: bool = False
 
@@ -174,7 +174,7 @@ def _growing_quadratures(
     templates = replace(templates, shifts=templates.lags)  # time is kept by each one's own peak
     window = peak.time - _HALF_WINDOW, peak.time + _HALF_WINDOW
     density = ChainDensity(given.relaxed(), templates, peak.detector, peak_values, window)
-    found = _by_importance(density, peak, work.count, rng) if work.redraws else None
+    found = _by_importance(density, peak, work.size, rng) if work.redraws else None
     chains, extrinsic_samples, log_volume = found or _by_annealing(density, peak, work, rng)
     quadrature = _weighed(given, chains.density, extrinsic_samples, log_volume, rng)
     yield quadrature
@@ -260,8 +260,8 @@ def _anneal(
 ) -> tuple[Chains, NDArray, float]:
     """Give chains and their samples by sequential Monte Carlo, and the log of their integral."""
     extrinsic, templates, floor = density.extrinsic, density.overlaps, density.floor
-    count, steps, _ = work
-    assert density.window is not None
+    (count, steps, _), window = work, density.window
+    assert window is not None
     extrinsic_samples, rows = extrinsic.draw(count, rng), np.arange(count) % len(templates.shifts)
     temper, log_volume = 0.0, np.log(2 * _HALF_WINDOW)
     at_1_mpc = np.sqrt(
@@ -280,7 +280,7 @@ def _anneal(
     else:
         density = replace(density, floor=0.0)
     delays = extrinsic.response.project(extrinsic_samples).delays[:, density.anchor]
-    extrinsic_samples[:, TIME] = rng.uniform(*density.window, count) - delays - templates.lags[rows]
+    extrinsic_samples[:, TIME] = rng.uniform(*window, count) - delays - templates.lags[rows]
     chains = Chains.start(density, rows, extrinsic_samples)
     chains, extrinsic_samples, values = chains.advanced(0, temper, rng)
     while temper < _TEMPER:

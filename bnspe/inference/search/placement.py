@@ -59,7 +59,7 @@ class Cover(NamedTuple):
         ends = np.vstack([waveform.with_chirp_mass(shapes[:1], mass) for mass in chirp_masses])
         phases = coordinates.phases(waveform.with_chirp_mass(shapes, chirp_masses[0]), ends)
         along = np.diff(coordinates.phases(ends, ends), axis=0)[0]
-        length = np.linalg.norm(along)
+        length = float(np.linalg.norm(along))
         phases -= phases.mean(axis=0)
         if length > 1e-6:
             phases -= np.outer(phases @ along, along) / length**2
