@@ -212,8 +212,8 @@ def _evaluate(
         known = along(axis.tides[::stride], side)
         changes = CubicSpline(nodes[::stride], _finite(known - middle[:, ::stride]), axis=1)(nodes)
         # A spline swings beside a cliff, but ln L passes the values that the likelihood grid has
-        # reached by no more than a peak between two of them could.
-        between = np.minimum(_bends(middle), _BENDS[level]) * stride**2 / 8
+        # reached by no more than a very loud signal's peak between two of them could.
+        between = np.minimum(_bends(middle), _BENDS[level]) * stride**2 / 8 * is_very_loud
         highest = np.maximum(known.max(axis=1) + between, middle.max(axis=1))[:, None]
         return np.minimum(middle + changes, highest + _LARGEST_CORRECTION)
 

@@ -57,7 +57,7 @@ class FineFilter(Aligned):
         own = self.ratios(reference)
         is_single = snr <= _LOUDEST_IN_SINGLE_PRECISION
         self.precision: Any = np.complex64 if is_single else np.complex128
-        self._sums = self.binning.by_detector(self.reference).astype(self.precision)
+        self._sums: NDArray = self.binning.by_detector(self.reference).astype(self.precision)
         weights, tolerance = own.amplitude**2 * self.binning.norm_weights.T, _BASIS_ERROR / snr
         self.basis = Basis.of(
             response, self.nodes, reference, weights, shifts_masses, tolerance / 2**level
