@@ -23,7 +23,6 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"
 import numpy as np
 from against_cogwheel import run_cogwheel
 from timing import (
-    LAST_RELEASE,
     ROOT,
     THIS_CHECKOUT,
     Program,
@@ -36,6 +35,7 @@ from timing import (
     run_into,
     whole_run,
 )
+from validation.cases import RELEASE as LAST_RELEASE
 
 HERE = Path(__file__).resolve().parent
 FAINT_TAIL = ROOT / "configs" / "pp_four_detectors.toml"

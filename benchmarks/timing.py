@@ -19,7 +19,6 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[1]
 PAPER = ROOT / "configs" / "ms1b.toml"
 RELEASE = "0707eba"
-LAST_RELEASE = "00698fd"
 #: The peers' own environments, which are made when first needed.
 ENVIRONMENTS = ROOT / "outdir" / "environments"
 

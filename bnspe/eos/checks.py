@@ -169,7 +169,10 @@ def to_refine(agreement: Agreement, levels: Sequence[int], labels: Sequence[str]
 
 
 def _worst(spreads: NDArray, is_eligible: NDArray, factor: float) -> NDArray:
-    """Mark the fewest parts whose refinement should lower the summed error by a factor."""
+    """Mark the fewest parts whose refinement should lower the summed error by a factor.
+
+    The arrays are (n_parts,), and ``spreads`` has each part's standard deviation in ln L.
+    """
     gains = spreads**2 * is_eligible * (1 - _LEFT_BY_REFINING**2)
     order = np.argsort(-gains)
     before = np.empty(len(gains))

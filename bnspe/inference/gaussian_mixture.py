@@ -51,7 +51,7 @@ class GaussianMixture:
             members = np.exp(terms - logsumexp(terms, axis=0))
         self._roots *= np.sqrt(_WIDENING)
 
-    def lend_shapes(self, fraction: float) -> None:
+    def shrink_covariances(self, fraction: float) -> None:
         """Add the Gaussians' mean covariance to each, as if that fraction of all points had it.
 
         One that has few points would otherwise be far too narrow.

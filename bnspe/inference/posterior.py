@@ -55,7 +55,7 @@ def infer(
         if path is not samples.path:
             continue
         report("Checking against the exact likelihood")
-        exactness = measure_exactness(problem, samples.table, path.problem.thinned)
+        exactness = measure_exactness(problem, samples.table, path.problem.data_near_peak)
         if checks.is_exact(exactness):
             # What the bins add to every ln L, they add to ln Z.
             return Posterior(

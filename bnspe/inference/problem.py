@@ -55,8 +55,8 @@ class Problem:
 
     The ``waveform`` is the ``approximant`` with the corrections of the added ``physics``. It,
     the ``priors`` and the ``band`` are those of the (2,2) mode with aligned spins, as the first
-    stage takes it. If the signal precesses, ``spins`` has the rest of the prior. ``thinned``
-    is as much of multibanded data as all harmonics of the signals `around` a peak need.
+    stage takes it. If the signal precesses, ``spins`` has the rest of the prior. ``data_near_peak``
+    has those of the multibanded data that all harmonics of the signals `around` a peak need.
     """
 
     priors: Mapping[str, Prior]
@@ -69,7 +69,7 @@ class Problem:
     approximant: Waveform
     physics: AddedPhysics
     spins: SpinPrior | None = None
-    thinned: Multibanded | None = None
+    data_near_peak: Multibanded | None = None
 
     @classmethod
     def of(
@@ -165,7 +165,7 @@ class Problem:
             as_long_as(max(m, 2), _below(chirp_mass)),
             _longest(self.intrinsic)[1],
         )
-        if (multibanded := self.thinned or response.multibanded) is not None:
+        if (multibanded := self.data_near_peak or response.multibanded) is not None:
             band = _band(response, multibanded.for_signals_up_to(longest), waveform)
         elif response.gaps:
             band = _band(response, None, waveform)
@@ -200,11 +200,11 @@ class Problem:
         if (multibanded := self.response.multibanded) is None or self.physics.source_model:
             return problem
         lightest, ratio = _below(chirp_masses.min()), _longest(self.intrinsic)[1]
-        thinned = multibanded.for_signals_up_to(
+        needed = multibanded.for_signals_up_to(
             (as_long_as(self._highest_harmonic, lightest), ratio)
         )
-        band = _band(self.response, thinned.for_signals_up_to((lightest, ratio)), self.waveform)
-        return replace(problem, band=band, thinned=thinned)
+        band = _band(self.response, needed.for_signals_up_to((lightest, ratio)), self.waveform)
+        return replace(problem, band=band, data_near_peak=needed)
 
     def tempered(self, temper: float) -> "Problem":
         """Raise the likelihood of the binned data to a power."""
@@ -296,7 +296,7 @@ class Problem:
 
 
 def _below(chirp_mass: float) -> float:
-    """Leave a margin, and round so that the steps of one run share their thinned data."""
+    """Leave a margin, and round so that the steps of one run share their multibanded data."""
     return float(np.exp(_CHIRP_MARGIN * (np.floor(np.log(chirp_mass) / _CHIRP_MARGIN) - 1)))
 
 

@@ -193,13 +193,13 @@ class Multibanded:
         chirps = replace(self.chirps, longest=longest)
         if chirps.gaps or chirps.seconds >= self.chirps.seconds:
             return self
-        if longest not in self._thinned:
+        if longest not in self._for_shorter_signals:
             pieces = [each for piece in self.pieces for each in _multibanded(piece, chirps)]
-            self._thinned[longest] = replace(self, chirps=chirps, pieces=pieces)
-        return self._thinned[longest]
+            self._for_shorter_signals[longest] = replace(self, chirps=chirps, pieces=pieces)
+        return self._for_shorter_signals[longest]
 
     @cached_property
-    def _thinned(self) -> dict[tuple[float, float], "Multibanded"]:
+    def _for_shorter_signals(self) -> dict[tuple[float, float], "Multibanded"]:
         return {}
 
     @cached_property

@@ -122,8 +122,9 @@ class Distances:
         places = np.unique(np.clip(places, *scaled(rerun.tide_limits)))
         knots = np.unique(np.log(np.interp(_KNOT_FRACTIONS, self.below, self.distances)))
         usual, rows = fractions @ _hats(np.log(distances), knots) / fractions.sum(), []
+        tideless = ridge.without_tides(templates)
         for tide in np.clip(np.exp(places) - TIDE_OFFSET, *rerun.tide_limits):
-            own = rerun.with_mean_tide(ridge, ridge.without_tides(templates), tide)
+            own = rerun.with_mean_tide(ridge, tideless, tide)
             found = np.zeros(len(knots))
             for log_weights, value in zip(
                 rerun.likelihood.quadrature_weights(own)[0],

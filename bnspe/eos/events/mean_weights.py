@@ -48,7 +48,10 @@ class MeanWeights(NamedTuple):
         level: int,
         rng: np.random.Generator,
     ) -> "MeanWeights":
-        """Measure them from binaries of nominal tides, with the weights of `Nuisance`."""
+        """Measure them from binaries of nominal tides, with the weights of `Nuisance`.
+
+        ``points`` is (n_points, n_intrinsic) and ``log_weights`` is (n_points,).
+        """
         places = scaled(rerun.mean_tides(rerun.templates))
         reach = _REACH[level] * places.std() * np.sqrt(TEMPER) * np.array([-1, 1])
         ends = np.clip(places.mean() + reach, *scaled(rerun.tide_limits))

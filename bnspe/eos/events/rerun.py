@@ -81,7 +81,7 @@ class Rerun:
             return self.likelihood.stored_likelihood_error(samples, checks.SAME_DATA)
         wide = self.likelihood.bridge.problem
         own = Problem.for_analysis(analysis, wide.response)
-        return exact.stored_likelihood_error(own, samples, wide.thinned)
+        return exact.stored_likelihood_error(own, samples, wide.data_near_peak)
 
     def reconstructed(
         self, intrinsic_samples: NDArray, rng: np.random.Generator

@@ -109,7 +109,7 @@ class _Reader:
             selection = replace(
                 selection, black_hole=summary["parameters"]["mass_1_source"]["median"]
             )
-        return Event(label, parts, selection, _essence(summary))
+        return Event(label, parts, selection, _needed_fields(summary))
 
     def _run(self, folder: Path) -> FinishedRun:
         summary, analysis = _summary(folder), self.known.get(folder)
@@ -191,7 +191,7 @@ def input_warnings(plan: EosPlan, own: Sequence[StoredEvents] = ()) -> list[str]
         for folder, label in _folders(source, study):
             summary = _summary(folder)
             host = _host(source, summary)
-            event, of_host = Measured.of_run(folder, label, entry, _essence(summary), host)
+            event, of_host = Measured.of_run(folder, label, entry, _needed_fields(summary), host)
             event = replace(event, black_holes=_black_holes(folder, summary))
             of_masses += event.mass_warnings(plan.masses.bounds)
             measured.append(event.thinned() if study.get("injections", 0) > _MANY else event)
@@ -253,7 +253,7 @@ def _summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _essence(summary: Mapping[str, Any]) -> dict[str, Any]:
+def _needed_fields(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Keep what later steps ask of a summary, as a catalogue may have thousands."""
     parameters = {
         name: {key: values[key] for key in ("median", "truth")}

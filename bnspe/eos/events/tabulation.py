@@ -107,7 +107,10 @@ class _Evaluated:
 
 
 def _bends(values: NDArray) -> NDArray:
-    """Give the second difference by which each row of ln L falls from its peak, or 0 at a cliff."""
+    """Give the second difference by which each row of ln L falls from its peak, or 0 at a cliff.
+
+    ``values`` is (n_rows, n_nodes). For a Gaussian the (n_rows,) result is (step / σ)².
+    """
     peaks = np.clip(values.argmax(axis=1), 1, values.shape[1] - 2)
     with np.errstate(invalid="ignore"):
         bends = np.take_along_axis(values, peaks[:, None] + [-1, 0, 1], 1) @ [-1, 2, -1]

@@ -185,10 +185,10 @@ def annealed_peak(
 
 
 def _adapted(problem: Problem, peak: Peak, rng: np.random.Generator) -> Peak:
-    return _climbed(problem, peak, *filter_near(problem, peak, 0), rng)[0]
+    return _adapted_on(problem, peak, *filter_near(problem, peak, 0), rng)[0]
 
 
-def _climbed(
+def _adapted_on(
     problem: Problem, peak: Peak, matched: Filter, extrinsic: Extrinsic, rng: np.random.Generator
 ) -> tuple[Peak, float]:
     """Give the peak with templates of the whole prior, and by how much the best ln L has risen."""
@@ -210,10 +210,11 @@ def _climbed(
 def peak_of_samples(
     problem: Problem, seeds: Peak, extrinsic_samples: NDArray, rng: np.random.Generator
 ) -> Peak | None:
-    """Climb from a finished run's samples, whose extrinsic parameters spare the annealing.
+    """Find the peak by adaptive importance sampling from a finished run's samples.
 
-    ``seeds`` has their binaries, with the best first. The result is None if this cannot serve, or
-    if the run's priors kept it from the peak.
+    ``seeds`` has their binaries, with the best first, and ``extrinsic_samples`` is their
+    (n_samples, n_extrinsic) array, which spares the annealing. The result is None unless the
+    response `is_ideal` and the source `is_located`, or if the priors cut off the peak.
     """
     if not (problem.response.is_ideal and is_located(problem.extrinsic)):
         return None
@@ -228,5 +229,5 @@ def peak_of_samples(
     sources[:, TIME] -= (time := float(np.median(sources[:, TIME])))
     templates = replace(seeds.templates, intrinsic_samples=binaries)
     peak = replace(seeds, templates=templates, detector=detector, time=time, sources=sources)
-    peak, gain = _climbed(problem, peak, matched, extrinsic, rng)
+    peak, gain = _adapted_on(problem, peak, matched, extrinsic, rng)
     return peak if abs(gain) < _FAR_FROM_SAMPLES else None

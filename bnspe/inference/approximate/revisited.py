@@ -257,7 +257,7 @@ class Revisited:
             # The bins fit the peak, and need not fit samples that a prior kept away from it.
             if (error := float(np.median(np.abs(values - stored)))) < enough:
                 return error
-        return exact.stored_likelihood_error(problem, samples, problem.thinned)
+        return exact.stored_likelihood_error(problem, samples, problem.data_near_peak)
 
 
 def _typical_values(marginals: Sequence[Marginal], probes: NDArray, templates: NDArray) -> NDArray:
@@ -272,7 +272,7 @@ def _typical_values(marginals: Sequence[Marginal], probes: NDArray, templates: N
 def _found_again(
     problem: Problem, templates: Templates, extrinsic_samples: NDArray, rng: np.random.Generator
 ) -> Peak:
-    """Take the best samples, and others, for a search's peak, and climb from there."""
+    """Take the best samples, and others, for a search's peak, and adapt them to the top."""
     best = np.argsort(-templates.snr_squared)[:_BEST_SEEDS]
     rows = np.append(best, np.arange(min(_SEEDS, len(extrinsic_samples))))
     sources = extrinsic_samples[rows]

@@ -35,11 +35,11 @@ _BY_BILBY = 2
 
 
 def measure_exactness(
-    problem: Problem, samples: pd.DataFrame, thinned: Multibanded | None = None
+    problem: Problem, samples: pd.DataFrame, data_near_peak: Multibanded | None = None
 ) -> Exactness:
     """Compare the ln L of the first of some shuffled samples with the exact one.
 
-    ``thinned`` is the part of multibanded data that such signals need.
+    ``data_near_peak`` is the part of multibanded data that such signals need.
     """
     first, size = problem.interferometers[0], len(problem.band.frequencies)
     size = first.duration * first.sampling_frequency / 2 if problem.response.has_strain else size
@@ -49,27 +49,29 @@ def measure_exactness(
     response = problem.response
     if response.has_strain and response.is_ideal and not response.has_rotation:
         likelihood = OnEvenGrid(problem.interferometers, likelihood.waveform_generator)
-    likelihood = _on_thinned(problem, thinned) or likelihood
+    likelihood = _likelihood_near_peak(problem, data_near_peak) or likelihood
     exact = np.append(exact, log_likelihood_ratios(likelihood, chosen.iloc[_BY_BILBY:]))
     differences = chosen["log_likelihood"].to_numpy() - exact
     return Exactness(len(chosen), float(differences.mean()), float(differences.std(ddof=1)))
 
 
 def stored_likelihood_error(
-    problem: Problem, samples: pd.DataFrame, thinned: Multibanded | None = None
+    problem: Problem, samples: pd.DataFrame, data_near_peak: Multibanded | None = None
 ) -> float:
     """Give the median by which samples miss their stored ln L; see `measure_exactness`."""
     values = log_likelihood_ratios(
-        _on_thinned(problem, thinned) or exact_likelihood(problem), samples
+        _likelihood_near_peak(problem, data_near_peak) or exact_likelihood(problem), samples
     )
     return float(np.median(np.abs(values - samples["log_likelihood"].to_numpy())))
 
 
-def _on_thinned(problem: Problem, thinned: Multibanded | None) -> OnMultibanded | None:
+def _likelihood_near_peak(
+    problem: Problem, data_near_peak: Multibanded | None
+) -> OnMultibanded | None:
     """Give None where there is strain, as its whole grid checks the multibanding too."""
-    if thinned is None or problem.response.gaps or problem.response.has_strain:
+    if data_near_peak is None or problem.response.gaps or problem.response.has_strain:
         return None
-    return OnMultibanded(problem, thinned)
+    return OnMultibanded(problem, data_near_peak)
 
 
 def sampled_columns(samples: pd.DataFrame) -> list[str]:

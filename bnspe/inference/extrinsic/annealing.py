@@ -52,10 +52,6 @@ _SECOND = slice(48, 96)
 _COMPARED = slice(96, 288)
 #: Quadrature samples in the average at first, which is enough for two detectors.
 _FIRST_COUNT = 1024
-#: The quadrature samples of a rough set, and their steps at each power.
-_PILOT = 1536, 11
-#: Those of the chains that only have to find the peaks.
-_SCOUTING = 1024, 14
 #: Steps after importance sampling, or from a finished run's samples, which fill the tails.
 _SETTLING_STEPS = 16
 #: A set grows by this factor at a time.
@@ -74,6 +70,12 @@ class _Work(NamedTuple):
     size: int
     steps: int
     redraws: bool = False
+
+
+#: A rough set, which is enough to find better templates.
+_PILOT = _Work(size=1536, steps=11)
+#: The chains that only have to find the peaks.
+_SCOUTING = _Work(size=1024, steps=14)
 
 
 class Effort(NamedTuple):
@@ -151,7 +153,7 @@ def pilot_marginal(
     matched: Filter, extrinsic: Extrinsic, peak: Peak, rng: np.random.Generator
 ) -> Marginal:
     """Anneal one small set, unchecked, which is enough to find better templates."""
-    work = _Work(*_PILOT, redraws=peak.sources is not None)
+    work = _PILOT._replace(redraws=peak.sources is not None)
     quadrature = next(_growing_quadratures(matched, extrinsic, peak, _FIRST, work, rng))
     return Marginal(matched, extrinsic, quadrature, len(quadrature), shares_quadrature=True)
 
@@ -196,9 +198,9 @@ def _by_importance(
     if not is_located(density.extrinsic):
         return None
     if peak.sources is None:
-        scouts = _by_annealing(density, peak, _Work(*_SCOUTING), rng)[0]
+        scouts = _by_annealing(density, peak, _SCOUTING, rng)[0]
     else:
-        extrinsic_samples = peak.sources[rng.integers(len(peak.sources), size=_SCOUTING[0])]
+        extrinsic_samples = peak.sources[rng.integers(len(peak.sources), size=_SCOUTING.size)]
         delays = density.extrinsic.response.project(extrinsic_samples).delays
         extrinsic_samples[:, TIME] += peak.time - delays[:, peak.detector]
         rows = np.arange(len(extrinsic_samples)) % len(density.overlaps.shifts)

@@ -2,7 +2,7 @@
 
 Three sites leave a loud signal a few compact peaks, which Gaussians follow well. A few chains then
 only have to find those peaks. The draws weigh them, and give the integral to about 0.02, where
-annealing scatters by 0.15 at ten times the cost.
+annealing scatters by 0.15.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from bnspe.physics.parameters import DEC, DISTANCE, PHASE, PSI, RA, THETA_JN, TI
 
 _GAUSSIANS = 16
 #: One with less than this fraction of the chains takes its shape mostly from the others.
-_LENT = 0.015
+_SHRINKAGE = 0.015
 #: If its weights are uneven, the proposal is fitted again to its own draws, up to so often in all.
 _FITS = 2
 #: Each step draws this many times the chains that are wanted.
@@ -53,7 +53,7 @@ class _Proposal:
             middle = np.angle(np.exp(2j * np.pi * chains.places[column] / period).mean())
             cuts[column] = float(middle / (2 * np.pi) - 0.5) * period
         mixture = GaussianMixture(_folded(chains, cuts), rng, _GAUSSIANS, seeks_peaks=True)
-        mixture.lend_shapes(_LENT)
+        mixture.shrink_covariances(_SHRINKAGE)
         return cls(chains, cuts, mixture)
 
     @property

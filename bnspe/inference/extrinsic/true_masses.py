@@ -41,7 +41,11 @@ def to_true_masses(
 def to_sampled_masses(
     matched: Filter, extrinsic: Extrinsic, intrinsic_samples: NDArray, extrinsic_samples: NDArray
 ) -> tuple[NDArray, NDArray]:
-    """Give copies of true samples with the masses and times of a `FineFilter`'s `MassShift`."""
+    """Give copies of true samples with the masses and times of a `FineFilter`'s `MassShift`.
+
+    The arrays are (n_samples, n_intrinsic) and (n_samples, n_extrinsic), with masses in M☉ and
+    times in s.
+    """
     intrinsic_samples, extrinsic_samples = intrinsic_samples.copy(), extrinsic_samples.copy()
     if isinstance(matched, FineFilter) and extrinsic.shifts_masses:
         _, antenna_factors = extrinsic.response.frequency_dependent(
