@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given
@@ -104,6 +105,16 @@ def test_a_stored_table_comes_back_and_a_damaged_one_does_not(tmp_path):
     assert (stored.likelihood_grids.axis, stored.level) == (likelihood_grids_of().axis, 1)
     (tmp_path / "t.hdf5").write_bytes(b"half")
     assert Tabulated.read(tmp_path / "t.hdf5") is None
+
+
+@pytest.mark.parametrize("has_cliff", [False, True])
+def test_an_earlier_table_is_made_again_only_if_a_time_prior_cut_it_off(has_cliff, tmp_path):
+    likelihood_grids = likelihood_grids_of()
+    likelihood_grids.table[:, 12:] -= 300 * has_cliff
+    Tabulated.store(path := tmp_path / "t.hdf5", Tabulated(likelihood_grids, 0).encode())
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 2
+    assert (Tabulated.read(path) is None) == has_cliff
 
 
 def test_only_the_events_that_err_are_refined():

@@ -275,14 +275,15 @@ def test_what_a_run_fixed_is_freed(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_merger_at_the_edge_of_the_time_prior_is_served(tmp_path):
-    settings = (
-        "priors.geocent_time=Uniform(1126259642.3, 1126259642.4125)",
-        "injection.geocent_time=1126259642.4125",
-    )
-    free = bnspe.run(small(*settings), tmp_path / "free", workers=1)
-    ours = ranked(tmp_path, free.outdir, ["H4", "MS1B"])["candidates"]["MS1B"]["log_evidence"]
-    assert ours == pytest.approx(tied_evidence(tmp_path, "MS1B", *settings), abs=0.3)
+def test_an_end_of_the_time_prior_has_no_say_in_the_tides(tmp_path):
+    """Softer matter merges later, and so beyond this prior's end."""
+    merger = "injection.geocent_time=1126259642.4125", "data.noise=zero"
+    window = "priors.geocent_time=Uniform(1126259642.3125, 1126259642.4125)"
+    cut = bnspe.run(small(*merger, window), tmp_path / "cut", workers=1)
+    ours = ranked(tmp_path, cut.outdir, ["H4", "MS1B"])["candidates"]
+    for name, own in ours.items():  # the usual prior is twice as wide
+        expected = mean_tied_evidence(tmp_path, name, *merger) + np.log(2)
+        assert own["log_evidence"] == pytest.approx(expected, abs=0.2)
 
 
 @pytest.mark.slow

@@ -131,10 +131,9 @@ class Distances:
                 rerun.likelihood.marginal(own),
                 strict=True,
             ):
-                if np.isfinite(value):  # or else it merges outside the time prior
-                    unmoved = distances / self.moved(np.ones(1), value)
-                    kept = np.exp(log_weights - log_weights.max()) * (fractions > 0)
-                    found += kept @ _hats(np.log(unmoved), knots) / max(kept.sum(), 1e-300)
+                unmoved = distances / self.moved(np.ones(1), value)
+                kept = np.exp(log_weights - log_weights.max()) * (fractions > 0)
+                found += kept @ _hats(np.log(unmoved), knots) / max(kept.sum(), 1e-300)
             rows.append(found / found.sum() if found.any() else usual)
         factors = np.array(rows) / np.maximum(usual, 1e-300)
         return Changes(

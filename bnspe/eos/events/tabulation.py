@@ -234,5 +234,5 @@ def _evaluate(
 
 
 def _finite(changes: NDArray) -> NDArray:
-    """Leave ln L as it is beside a cliff, as where the merger leaves the time prior."""
+    """Leave ln L as it is beside a cliff, as where a faint merger leaves the time prior."""
     return np.nan_to_num(changes, posinf=0, neginf=0)

@@ -18,7 +18,7 @@ from bnspe.eos.events.finished import FinishedRun
 from bnspe.eos.events.likelihood_grids import Axis, LikelihoodGrids
 from bnspe.eos.events.nuisance import Integration
 from bnspe.eos.events.rerun import Rerun
-from bnspe.eos.events.tabulation import tabulate
+from bnspe.eos.events.tabulation import DEPTH, tabulate
 from bnspe.files import write_atomically
 from bnspe.inference.approximate import Anchor
 from bnspe.inference.search.trigger import Peak, Templates
@@ -26,9 +26,11 @@ from bnspe.physics.parameters import describe
 from bnspe.physics.prior import IntrinsicPrior
 
 #: Of a file in ``eos/events``.
-FORMAT_VERSION = 4
-#: The earlier ones always have three contrasts, and the first an axis without `Axis.black_holes`.
-_READABLE = 2, 3, FORMAT_VERSION
+FORMAT_VERSION = 5
+#: The first two always have three contrasts, and the first an axis without `Axis.black_holes`.
+_READABLE = 2, 3, 4, FORMAT_VERSION
+#: The earlier ones end where the merger leaves the time prior, with a fall in ln L of over this.
+_CLIFF = 100.0
 _OF_GRIDS = "masses", "blocks", "axis", "tables"
 _TABLE, _CHECK = range(2)
 
@@ -73,7 +75,7 @@ class Tabulated:
 
     @classmethod
     def read(cls, path: Path) -> "Tabulated | None":
-        """Give None for a file that is missing, damaged or of another format."""
+        """Give None for a file that is missing, damaged, of another format or outdated."""
         try:
             with h5py.File(path) as file:
                 numbers = {name: value.item() for name, value in file.attrs.items()}
@@ -81,6 +83,8 @@ class Tabulated:
         except (OSError, KeyError):
             return None
         if numbers.get("format_version") not in _READABLE:
+            return None
+        if numbers["format_version"] < FORMAT_VERSION and _has_cliff(arrays["tables"][0]):
             return None
         start, step, size, *rest = arrays["axis"].tolist()
         first, *others = (
@@ -104,6 +108,13 @@ class Tabulated:
         stored = cls.read(path)
         assert stored is not None
         return stored
+
+
+def _has_cliff(table: NDArray) -> bool:
+    """Tell whether an (n_grids, n_nodes, n_contrasts) ln L drops from near its top in one step."""
+    pairs = np.stack([table[:, :-1], table[:, 1:]])
+    is_high = pairs.max(axis=0) > table.max() - DEPTH
+    return bool(np.any(is_high & (np.ptp(pairs, axis=0) > _CLIFF)))
 
 
 def _anchor_in(content: bytes) -> Anchor | None:

@@ -192,7 +192,7 @@ def _adapted_on(
     problem: Problem, peak: Peak, matched: Filter, extrinsic: Extrinsic, rng: np.random.Generator
 ) -> tuple[Peak, float]:
     """Give the peak with templates of the whole prior, and by how much the best ln L has risen."""
-    marginal = pilot_marginal(matched, extrinsic.unbounded(), peak, rng)
+    marginal = pilot_marginal(matched, extrinsic.relaxed().with_any_time(), peak, rng)
     coordinates = problem.coordinates
     start = seeded(coordinates, peak.templates.intrinsic_samples, marginal)
     top = importance.adapt_to_peak(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -126,7 +125,9 @@ class Revisited:
         likely: float,
     ) -> Revisited:
         half, best = int(anchor is not None), [int(samples["log_likelihood"].argmax())]
-        first = problem = problem.around(templates.intrinsic_samples)
+        problem = problem.around(templates.intrinsic_samples)
+        # The best merger time moves with Λ, so an end of its prior would be a cliff in ln L(Λ).
+        first = problem = replace(problem, extrinsic=problem.extrinsic.with_any_time())
         extrinsic_samples = problem.tables_of(samples)[1]
         if problem.needs_heterodyning:
             first = problem.heterodyned(templates.intrinsic_samples[best], extrinsic_samples[best])
@@ -204,7 +205,7 @@ class Revisited:
 
     def typical_value(self, probes: NDArray) -> float:
         """Give the median ln L of some binaries."""
-        return float(_typical_values([self.marginal], probes, self.templates)[0])
+        return float(np.median(self.marginal(probes)))
 
     def reconstructed(
         self, intrinsic_samples: NDArray, rng: np.random.Generator
@@ -260,15 +261,6 @@ class Revisited:
         return exact.stored_likelihood_error(problem, samples, problem.data_near_peak)
 
 
-def _typical_values(marginals: Sequence[Marginal], probes: NDArray, templates: NDArray) -> NDArray:
-    """Give each one's median ln L, or its best if most probes merge outside the time prior."""
-    values = np.array([np.median(marginal(probes)) for marginal in marginals])
-    if not np.isfinite(values).all():
-        values = np.array([marginal(templates).max() for marginal in marginals])
-    checks.require_within_time_prior(values.min(keepdims=True))
-    return values
-
-
 def _found_again(
     problem: Problem, templates: Templates, extrinsic_samples: NDArray, rng: np.random.Generator
 ) -> Peak:
@@ -299,7 +291,7 @@ def _annealed(
     sets = [(quadrature.extrinsic_samples[n::2], quadrature.log_weights[n::2]) for n in range(2)]
     own = [QuadratureSamples.at(extrinsic, *each, quadrature.timing) for each in sets]
     marginals = [replace(marginal, quadrature=each, count=len(each)) for each in own]
-    levels = _typical_values(marginals, probes, peak.templates.intrinsic_samples)
+    levels = np.array([np.median(each(probes)) for each in marginals])
     extrinsic_samples, log_weights = map(np.concatenate, zip(*sets, strict=True))
     log_weights -= np.repeat(levels - weights.log_mean(levels), len(own[0]))
     return Anchor(peak, extrinsic_samples, log_weights, quadrature.timing, error)

@@ -112,11 +112,14 @@ class Extrinsic:
         free[[TIME, PHASE]] = True, False
         return replace(self, free=free, free_phase=True)
 
-    def unbounded(self) -> "Extrinsic":
-        """Give `relaxed` with a flat prior on the time that is wider than any loud peak."""
-        densities, (low, high) = self.densities.copy(), self.times
-        densities[TIME] = 1 / (high - low + 2 * _FAR)
-        return replace(self.relaxed(), densities=densities, times=(low - _FAR, high + _FAR))
+    def with_any_time(self) -> "Extrinsic":
+        """Continue the time prior's mean density far beyond its ends, so that no peak meets one."""
+        (low, high), given = self.times, self.priors[TIME]
+        priors, densities, ends = list(self.priors), self.densities.copy(), self.bounds.copy()
+        priors[TIME] = Uniform(given.minimum - _FAR, given.maximum + _FAR)
+        densities[TIME] = 1 / (high - low or 2 * _FAR)  # a fixed time has no density
+        ends[TIME] = times = low - _FAR, high + _FAR
+        return replace(self, priors=tuple(priors), times=times, densities=densities, bounds=ends)
 
     def with_distances(self, prior: Prior) -> "Extrinsic":
         """Give the distance another free prior."""
