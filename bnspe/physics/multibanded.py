@@ -49,10 +49,11 @@ class Flank(NamedTuple):
     end: float
 
     def __call__(self, frequencies: NDArray) -> NDArray:
-        if self.start == self.end:
-            return (frequencies >= self.start) * 1.0
-        place = np.clip(2 * (frequencies - self.start) / (self.end - self.start) - 1, -1, 1)
-        return (1 + erf(_FLANK_REACH * place) / erf(_FLANK_REACH)) / 2
+        heights = (frequencies >= self.end) * 1.0
+        is_within = (frequencies > self.start) & (frequencies < self.end)
+        place = 2 * (frequencies[is_within] - self.start) / (self.end - self.start) - 1
+        heights[is_within] = (1 + erf(_FLANK_REACH * place) / erf(_FLANK_REACH)) / 2
+        return heights
 
 
 class Range(NamedTuple):
@@ -210,8 +211,9 @@ class Multibanded:
         weights = np.zeros(overlaps.shape)
         for piece in self.pieces:
             places = np.searchsorted(indices, piece.indices)
-            overlaps[:, places] += piece.overlaps
-            weights[:, places] += piece.weights
+            for row in range(len(overlaps)):  # far quicker than indexing both axes at once
+                overlaps[row][places] += piece.overlaps[row]
+                weights[row][places] += piece.weights[row]
         return Coefficients(indices / self.chirps.duration, overlaps, weights)
 
 

@@ -105,8 +105,8 @@ class LoudPath:
         problem, peak, intrinsic_samples = self.first, self.peak, self.templates.intrinsic_samples
         matched, extrinsic = filter_near(problem, peak, level, SPARE)
         if (fixed_eos := problem.intrinsic.fixed_eos) is None:
-            is_located = extrinsic.interpolation_nodes is not None and extrinsic.response.sites > 2
-            effort = BRISK if is_located else THOROUGH
+            has_three_sites = extrinsic.response.sites > 2
+            effort = BRISK if has_three_sites and isinstance(matched, FineFilter) else THOROUGH
             marginal, evidence_error = annealed_marginal(matched, extrinsic, peak, rng, effort)
             evidence_error = max(evidence_error, _USUAL_EVIDENCE_ERROR)
         else:
