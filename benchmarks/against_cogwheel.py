@@ -2,9 +2,9 @@
 
     python benchmarks/against_cogwheel.py [FOLDER] [--anew]
 
-Each side makes its own data, on one core. For the weak source both are timed at equal effective
-samples; cogwheel's side takes half an hour, resumes, and is reused once done. For the strong one it
-takes twice that, so its result is stored, and is made again only with --anew.
+Each side makes its own data, on one core. For the weak source cogwheel's side takes half an hour,
+resumes, and is reused once done. For the strong one it takes twice that, so its result is stored,
+and is made again only with --anew.
 """
 
 import argparse
@@ -25,8 +25,6 @@ COMPARED = [
     *("chirp_mass", "mass_ratio", "chi_eff", "chi_p", "a_1", "tilt_1", "lambda_tilde"),
     *("theta_jn", "luminosity_distance", "ra", "dec"),
 ]
-#: cogwheel must take at least so many times as long.
-LEAST_RATIO = 10
 #: Its posterior of each parameter is kept as the quantiles at these probabilities.
 PROBABILITIES = (np.arange(1000) + 0.5) / 1000
 STORED = HERE / "validation" / "strongly_precessing.json"
@@ -60,7 +58,7 @@ def run_cogwheel(config: Path, folder: Path) -> dict:
     }
 
 
-def compare(config: Path, reference: dict, folder: Path, is_timed: bool) -> bool:
+def compare(config: Path, reference: dict, folder: Path, *settings: str) -> bool:
     """Print and judge one source."""
     own, peer = folder / "bnspe", reference["nautilus"]
     theirs = bilby.result.Result(
@@ -69,8 +67,7 @@ def compare(config: Path, reference: dict, folder: Path, is_timed: bool) -> bool
         log_evidence_err=reference["effective_samples"] ** -0.5,
     )
     shutil.rmtree(own, ignore_errors=True)  # a finished run would be reused
-    count = [f"sampler.samples={peer['effective_samples']:.0f}"] if is_timed else []
-    seconds, memory, summary = run_into(own, "data.noise=zero", *count, config=config)
+    summary = run_into(own, "data.noise=zero", *settings, config=config)[2]
     snr = summary["snr"]
     print(
         f"`{config.name}` has an SNR of {snr['injected']['network']:.1f}, and "
@@ -81,18 +78,9 @@ def compare(config: Path, reference: dict, folder: Path, is_timed: bool) -> bool
     is_alike = agree(theirs, ours, COMPARED, 0.3, peer="cogwheel", sizes=sizes)
     print(
         f"These posteriors have {sizes[0]:,} and {sizes[1]:,} effective samples. nautilus alone "
-        f"gives {peer['log_bayes_factor']:.2f}."
+        f"gives {peer['log_bayes_factor']:.2f}.\n"
     )
-    if not is_timed or peer["seconds"] is None:  # a resumed run has no time
-        print()
-        return is_alike and not is_timed
-    ratio = peer["seconds"] / seconds
-    print(
-        f"cogwheel takes {peer['seconds']:,.0f} s for {peer['effective_samples']:,.0f} effective "
-        f"samples. bnspe takes {seconds:.0f} s and {memory:.2f} GB for "
-        f"{summary['effective_samples']:,.0f}, and is {ratio:.0f} times as fast.\n"
-    )
-    return is_alike and ratio >= LEAST_RATIO
+    return is_alike
 
 
 def main(folder: Path, anew: bool) -> int:
@@ -101,9 +89,11 @@ def main(folder: Path, anew: bool) -> int:
     of_weak, of_strong = folder.resolve() / weak.stem, folder.resolve() / strong.stem
     if anew:
         STORED.write_text(json.dumps(run_cogwheel(strong, of_strong)) + "\n")
+    reference = run_cogwheel(weak, of_weak)
+    as_many = f"sampler.samples={reference['nautilus']['effective_samples']:.0f}"
     passed = [
-        compare(weak, run_cogwheel(weak, of_weak), of_weak, is_timed=True),
-        compare(strong, json.loads(STORED.read_text()), of_strong, is_timed=False),
+        compare(weak, reference, of_weak, as_many),
+        compare(strong, json.loads(STORED.read_text()), of_strong),
     ]
     return int(not all(passed))
 

@@ -52,7 +52,7 @@ def main(outdir: Path) -> int:
         papers.append(run_into(paper := outdir / f"paper-{repeat}")[0])
         ones.append(inference(paper, outdir / f"one-{repeat}", "Uniform(1, 1.9)")[:2])
     paper, (one, one_memory) = np.median(papers[1:]), np.median(ones[1:], axis=0)
-    times = f"{one:.1f} s, {one_memory:.2f} GB", f"The paper's study {paper:.1f} s"
+    times = f"{one:.1f} s, {one_memory:.2f} GB", "The paper's study"
     row("The inference from one event", *times, f"{one / paper:.1f}")
 
     settings = ["--set=eos=", f"--set=injection.draw={EVENTS}", "--workers=1"]

@@ -4,7 +4,8 @@
 
 The parts are paper, faint, forecast, cogwheel and thousand, with commas between. The last has two
 cores and the others one; keep the machine idle. A part that has ended is kept in OUTDIR, and is not
-timed again. The exit status is 1 if a target is missed.
+timed again. One that was stopped starts anew, but for the last, which goes on. The exit status is 1
+if a target is missed.
 """
 
 import argparse
@@ -31,6 +32,7 @@ from timing import (
     heading,
     process,
     release,
+    resumed,
     row,
     run_into,
     whole_run,
@@ -42,6 +44,8 @@ FAINT_TAIL = ROOT / "configs" / "pp_four_detectors.toml"
 FORECAST, THOUSAND = (ROOT / "configs" / f"{x}.toml" for x in ("et_ce_forecast", "thousand_events"))
 #: The effective samples at which the paper's study is set beside cogwheel.
 MANY_SAMPLES = 9000
+#: The events of a catalogue for a cluster, over those that are timed.
+PROJECTED = 10
 
 
 class Line(NamedTuple):
@@ -117,12 +121,13 @@ def forecast(folder: Path) -> Iterator[Line]:
     yield gain("The `[eos]` stage on its 100 events", *stages, 4)
 
 
-def beside_cogwheel(work: str, ours: tuple, seconds: float, samples: float) -> Line:
+def beside_cogwheel(work: str, ours: tuple, seconds: float, samples: float, least: float) -> Line:
     cells = (
         f"{duration(ours[0])} for {ours[2]['effective_samples']:,.0f}",
         f"cogwheel {duration(seconds)} for {samples:,.0f}",
     )
-    return Line(work, *cells, f"{seconds / ours[0]:.0f} times as fast", "", True)
+    ratio = seconds / ours[0]
+    return Line(work, *cells, f"{ratio:.0f} times as fast", f"{least:g}", ratio >= least)
 
 
 def of_cogwheel(folder: Path) -> Iterator[Line]:
@@ -132,36 +137,49 @@ def of_cogwheel(folder: Path) -> Iterator[Line]:
     runs = sorted(
         (whole_run(f"sampler.samples={samples:.0f}") for _ in range(3)), key=lambda x: x[0]
     )
-    yield beside_cogwheel("The paper's study, by effective samples", runs[1], seconds, samples)
+    yield beside_cogwheel("The paper's study, by effective samples", runs[1], seconds, samples, 80)
     peer = run_cogwheel(config := HERE / "precessing.toml", folder)["nautilus"]
     settings = "data.noise=zero", f"sampler.samples={peer['effective_samples']:.0f}"
     ours = whole_run(*settings, config=config)
-    yield beside_cogwheel("A precessing source", ours, peer["seconds"], peer["effective_samples"])
+    of_peer = peer["seconds"], peer["effective_samples"]
+    yield beside_cogwheel("A precessing source, by effective samples", ours, *of_peer, 10)
 
 
 def thousand(folder: Path) -> Iterator[Line]:
     def on_two_cores(config: Path, name: str, program: Program, *options: str) -> tuple:
         command = ["-m", "bnspe", "run", config, "--workers=2", "--outdir", folder / name, *options]
-        seconds, peak, _ = process(command, program)
-        return seconds, peak, json.loads((folder / name / "eos" / "summary.json").read_text())
+        step = name + "-runs" * ("--set=eos=" in options)
+        return resumed(command, folder / f"{step}.json", program)
 
+    folder.mkdir(exist_ok=True)
     ours, last = programs()
     whole_run("injection.draw=1", "eos=", "sampler.samples=100", config=THOUSAND)  # it compiles
-    seconds, peak, eos = on_two_cores(THOUSAND, "all", ours)
+    runs, of_runs = on_two_cores(THOUSAND, "all", ours, "--set=eos=")
+    stage, peak = on_two_cores(THOUSAND, "all", ours)
     for run in sorted((folder / "all").glob("0*_*"))[:100]:
-        shutil.copytree(run, folder / "first" / run.name, copy_function=os.link)
-    first = on_two_cores(THOUSAND, "first", ours, "--set=injection.draw=100")[2]
+        if not (copy := folder / "first" / run.name).exists():
+            shutil.copytree(run, copy, copy_function=os.link)
+    first, of_first = on_two_cores(THOUSAND, "first", ours, "--set=injection.draw=100")
     released = on_two_cores(FORECAST, "released", last)[0]
-    yield at_most(f"`{THOUSAND.stem}` on two cores", seconds, "the release's 100", released, 6)
-    yield at_most("Its `[eos]` stage", eos["seconds"], "on its first 100", first["seconds"], 12)
-    yield memory("Its largest process", peak, 4)
+    eos = json.loads((folder / "all" / "eos" / "summary.json").read_text())
     size = sum(path.stat().st_size for path in (folder / "all").rglob("*")) / 1e9
+    work, peer = f"`{THOUSAND.stem}` on two cores", f"the release's `{FORECAST.stem}`"
+    yield at_most(work, runs + stage, peer, released, 6)
+    yield at_most("Its `[eos]` stage", stage, "on its first 100", first, 12)
+    yield memory(
+        "Its largest process", max(peak, of_runs), 4, f"on its first 100 {of_first:.2f} GB"
+    )
     yield Line("Its folder", f"{size:.2f} GB", "", "", "", True)
     error, radius = eos["likelihood_error"]["spread"], eos["parameters"]["radius_1_4"]
     yield Line("Its summed error of ln L", f"{error:.2f}", "", "", "under 0.3", error < 0.3)
     interval = f"{radius['median']:.2f} [{radius['lower']:.2f}, {radius['upper']:.2f}] km"
     holds = radius["lower"] <= radius["truth"] <= radius["upper"]
     yield Line("Its R(1.4)", interval, f"the truth {radius['truth']:.2f} km", "", "holds it", holds)
+    # From 100 to 1,000 events, and on: the stage's time as a power, and the memory on a line.
+    hours = 2 * (PROJECTED * runs + stage * max(stage / first, PROJECTED)) / 3600
+    most = peak + PROJECTED * max(peak - of_first, 0)
+    projection = f"{hours:.0f} core-hours, {most:.1f} GB, and {PROJECTED * size:.0f} GB on disk"
+    yield Line("10,000 such events, projected", projection, "", "", "", True)
 
 
 PARTS = {
@@ -179,7 +197,8 @@ def main(outdir: Path, names: list[str]) -> int:
     heading("Work", "bnspe", "Peer", "Ratio", "Target")
     for name in names:
         if not (kept := outdir / f"{name}.json").exists():
-            shutil.rmtree(outdir / name, ignore_errors=True)  # half a part has no time
+            if name != "thousand":
+                shutil.rmtree(outdir / name, ignore_errors=True)  # half a part has no time
             os.sched_setaffinity(0, cores[: 1 + (name == "thousand")])
             kept.write_text(json.dumps(list(PARTS[name](outdir / name))))
         for *cells, target, is_met in json.loads(kept.read_text()):

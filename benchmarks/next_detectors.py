@@ -23,7 +23,7 @@ def main(repeats: int, scratch: Path) -> int:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     run_into(scratch / "warm-release", program=released)  # these two fill the compile caches
     run_into(scratch / "warm", config=PAPER.with_name("et.toml"))
-    runs: dict[str, list] = {name: [] for name in (RELEASE, "ms1b", *TARGETS)}
+    runs: dict[str, list] = {name: [] for name in (RELEASE, *TARGETS)}
     for repeat in range(repeats):
         for name, own in runs.items():
             how = {"program": released} if name == RELEASE else {"config": PAPER.with_stem(name)}

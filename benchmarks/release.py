@@ -1,10 +1,10 @@
-"""Time everyday work beside the first release, on one core, for the first table of docs/speed.md.
+"""Time everyday work beside the first release, on one core.
 
     python benchmarks/release.py [--only PARTS] [--core N]
 
-The parts are paper, everyday, studies, hard, cogwheel, source and compiling, with commas between.
-It needs a git clone, and installs the release and cogwheel in environments of their own. The exit
-status is 1 if a target is missed, or if the paper's posterior differs from the release's.
+The parts are everyday, studies, hard, source and compiling, with commas between. It needs a git
+clone, and installs the release in an environment of its own. The exit status is 1 if a target is
+missed.
 """
 
 import argparse
@@ -20,12 +20,10 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"
 import lal
 import lalsimulation
 import numpy as np
-from same_posterior import differences, distances
 from timing import (
     PAPER,
     THIS_CHECKOUT,
     Program,
-    cogwheel,
     heading,
     per_call,
     release,
@@ -37,7 +35,7 @@ from timing import (
 
 import surrogate
 
-PARTS = "paper,everyday,studies,hard,cogwheel,source,compiling"
+PARTS = "everyday,studies,hard,source,compiling"
 EVERYDAY = Path(__file__).resolve().with_name("everyday.toml")
 HIGH_SPINS = [f"priors.chi_{star}=Uniform(-0.5, 0.5)" for star in "12"]
 #: The two releases draw other noise from one seed in long segments, so each row has several.
@@ -51,9 +49,6 @@ HARD = {
     "A fixed time with a free sky": ["priors.geocent_time=1126259642.413"],
     "A fixed phase with a free sky": ["priors.phase=1.3"],
 }
-#: Two sets of 2,000 samples from one distribution lie further apart in one case of a thousand.
-FURTHEST = 1.95 * np.sqrt(2 / 2000)
-MANY_SAMPLES = 9000
 #: What bilby_pipe passes to the source model of a multiband likelihood, besides the frequencies.
 KEYWORDS = {"reference_frequency": 50.0, "catch_waveform_errors": False, "mode_array": None}
 KEYWORDS |= {f"pn_{kind}_order": -1 for kind in ("spin", "tidal", "phase")}
@@ -95,17 +90,6 @@ class Table:
     def in_turns(self, *overrides: str, config: Path = PAPER) -> list[float]:
         return [whole_run(*overrides, config=config, program=each)[0] for each in self.programs]
 
-    def paper(self) -> None:
-        ours, released = np.median([self.in_turns() for _ in range(5)], axis=0)
-        self.gain("The paper's study", ours, released, 1.5)
-        folders = self.scratch / "ours", self.scratch / "released"
-        for folder, program in zip(folders, self.programs, strict=True):
-            run_into(folder, program=program)
-        self.missed += [f"the paper's {x}" for x, size in differences(*folders).items() if size > 1]
-        distance = max(distances(*folders).values())
-        work = "Its largest Kolmogorov-Smirnov distance"
-        self.add(work, f"{distance:.3f}", "", "", f"{FURTHEST:.3f} at most", distance <= FURTHEST)
-
     def everyday(self) -> None:
         gains = []
         for snr in (9, 12, 20, 30):
@@ -134,22 +118,8 @@ class Table:
             before = whole_run()[0]
             ours, released = self.in_turns(*overrides)
             self.gain(work, ours, released, 4)
-            peer, ratio = f"the paper's study {before:.1f} s", ours / before
-            cells = "", peer, f"{ratio:.2f} times as long", "4 at most"
-            self.add(f"{work}, beside a loud run", *cells, ratio <= 4)
-
-    def cogwheel(self) -> None:
-        cogwheel("warm", 0)
-        runs = [whole_run(f"sampler.samples={MANY_SAMPLES}") for _ in range(2)]
-        peer, printed = cogwheel("run", 0, MANY_SAMPLES)
-        runs += [whole_run(f"sampler.samples={MANY_SAMPLES}") for _ in range(2)]
-        ours, samples = np.median([run[0] for run in runs]), runs[0][2]["effective_samples"]
-        cells = (
-            f"{ours:.1f} s for {samples:,.0f}",
-            f"cogwheel {peer:.0f} s for {printed['effective_samples']:,.0f}",
-        )
-        work = f"The paper's study, {MANY_SAMPLES:,} effective samples"
-        self.add(work, *cells, f"{peer / ours:.0f} times as fast", "80", peer / ours >= 80)
+            cells = "", "the paper's study", f"{ours / before:.2f} times as long", "4 at most"
+            self.add(f"{work}, beside a loud run", *cells, ours / before <= 4)
 
     def source(self) -> None:
         nodes, sequence = np.geomspace(30, 2048, 300), lal.CreateREAL8Sequence(300)

@@ -1,4 +1,4 @@
-"""Time other kinds of work beside their peers, on one core, for the second table of docs/speed.md.
+"""Time other kinds of work beside their peers, on one core.
 
     python benchmarks/speed.py [--only PARTS] [--core N]
 
@@ -79,7 +79,7 @@ def calls() -> None:
 
 def runs() -> None:
     whole_run("data.minimum_frequency=10", *SHORT)  # compiles the finer filter
-    base, base_memory, _ = whole_run()
+    base, _, _ = whole_run()
     for work, overrides in (
         ("With spins in [-0.05, 0.05]", SPINS),
         ("From 20 Hz", ["data.minimum_frequency=20"]),
@@ -87,18 +87,14 @@ def runs() -> None:
         ("Ten times the duration", ["data.duration=640"]),
     ):
         own, memory, _ = whole_run(*overrides)
-        times = (
-            f"{own:.1f} s, {memory:.2f} GB",
-            f"the paper's study {base:.1f} s, {base_memory:.2f} GB",
-        )
-        row(work, *times, f"{own / base:.2f}")
+        row(work, f"{own:.1f} s, {memory:.2f} GB", "the paper's study", f"{own / base:.2f}")
 
 
 def models() -> None:
     base, _, _ = whole_run(*SPINS)
     for name in ("IMRPhenomXAS_NRTidalv3", "IMRPhenomD_NRTidalv2", "TaylorF2"):
         own, memory, _ = whole_run(*SPINS, f"waveform.approximant={name}")
-        times = f"{own:.1f} s, {memory:.2f} GB", f"with TEOBResumS {base:.1f} s"
+        times = f"{own:.1f} s, {memory:.2f} GB", "with TEOBResumS"
         row(f"With spins and {name}", *times, f"{own / base:.2f}")
 
 

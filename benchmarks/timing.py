@@ -83,9 +83,15 @@ def peak_memory(pid: int) -> float:
 
 
 def process(
-    command: list, program: Program = THIS_CHECKOUT, **variables: str
+    command: list,
+    program: Program = THIS_CHECKOUT,
+    watch: Callable[[float, float], None] = lambda *_: None,
+    **variables: str,
 ) -> tuple[float, float, str]:
-    """Give a command's seconds, its peak memory in GB, and its output."""
+    """Give a command's seconds, its peak memory in GB, and its output.
+
+    ``watch`` is told the first two as they grow.
+    """
     # Warm caches include Python's own.
     variables = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPATH": ""} | variables
     with tempfile.TemporaryFile("w+") as output:
@@ -100,12 +106,30 @@ def process(
         memory = 0.0
         while child.poll() is None:
             memory = max(memory, peak_memory(child.pid))
+            watch(time.perf_counter() - start, memory)
             time.sleep(0.02)
         seconds = time.perf_counter() - start
         if child.returncode:
             raise RuntimeError(f"{command} failed")
         output.seek(0)
         return seconds, memory, output.read()
+
+
+def resumed(command: list, record: Path, program: Program = THIS_CHECKOUT) -> tuple[float, float]:
+    """Give the seconds and the GB of a command that goes on after a kill, over all its attempts."""
+    before, peak, is_done = json.loads(record.read_text()) if record.exists() else (0, 0, False)
+    written = 0
+
+    def store(seconds: float, memory: float, is_done: bool = False) -> None:
+        nonlocal written
+        if is_done or int(seconds) > written:
+            written, unfinished = int(seconds), record.with_suffix(".new")
+            unfinished.write_text(json.dumps([before + seconds, max(peak, memory), is_done]))
+            unfinished.replace(record)
+
+    if not is_done:
+        store(*process(command, program, store)[:2], is_done=True)
+    return tuple(json.loads(record.read_text())[:2])
 
 
 def run_into(

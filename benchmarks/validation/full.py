@@ -59,6 +59,7 @@ _WHOLE_SIGNAL = {
         for noise in ("zero", "Gaussian")
     },
 }
+_BESIDE_PLAIN = "Time and memory", "Over the time without it"
 #: In GB.
 _WHOLE_SIGNAL_MEMORY = 2.0
 #: The seeds of the inference under which one very loud row is analysed.
@@ -145,19 +146,9 @@ def _added_physics_times(_folder: Path) -> dict:
         plain = [each for each in (*base, *settings) if not each.startswith(keys)]
         runs = [[whole_run(*x)[:2] for x in (plain, (*base, *settings))] for _ in range(2)]
         (without, _), (seconds, memory) = np.min(runs, axis=0)
-        rows.append(
-            (
-                title,
-                f"{seconds:.1f} s, {memory:.2f} GB",
-                f"{without:.1f} s",
-                f"{seconds / without:.2f}",
-            )
-        )
+        rows.append((title, f"{seconds:.1f} s, {memory:.2f} GB", f"{seconds / without:.2f}"))
         passed &= bool(seconds <= most_times * without and memory < most_memory)
-    return {
-        "passed": passed,
-        "output": _table(("Added physics", "Time and memory", "Without it", "Ratio"), rows),
-    }
+    return {"passed": passed, "output": _table(("Added physics", *_BESIDE_PLAIN), rows)}
 
 
 def _whole_signal_times(_folder: Path) -> dict:
@@ -168,11 +159,9 @@ def _whole_signal_times(_folder: Path) -> dict:
         (without, _, _), (seconds, memory, _) = (
             whole_run(*settings, f"waveform.{key}={x}", config=config) for x in ("false", "true")
         )
-        cells = f"{seconds:.1f} s, {memory:.2f} GB", f"{without:.1f} s", f"{seconds / without:.2f}"
-        rows.append((title, *cells))
+        rows.append((title, f"{seconds:.1f} s, {memory:.2f} GB", f"{seconds / without:.2f}"))
         passed &= seconds <= most_times * without and memory < _WHOLE_SIGNAL_MEMORY
-    headings = "Added", "Time and memory", "Without it", "Ratio"
-    return {"passed": passed, "output": _table(headings, rows)}
+    return {"passed": passed, "output": _table(("Added", *_BESIDE_PLAIN), rows)}
 
 
 def _waveform_error_times(folder: Path) -> dict:
@@ -196,10 +185,10 @@ def _waveform_error_times(folder: Path) -> dict:
         ("Six runs above an SNR of 200", studies, 1.5),
         ("Their equation of state", stages, 2.0),
     )
-    rows = [(title, f"{b:.1f} s", f"{a:.1f} s", f"{b / a:.2f}") for title, (a, b), _ in timed]
+    rows = [(title, f"{b:.1f} s", f"{b / a:.2f}") for title, (a, b), _ in timed]
     return {
         "passed": all(b <= most * a for _, (a, b), most in timed),
-        "output": _table(("Work", "With the waveform's error", "Without it", "Ratio"), rows),
+        "output": _table(("Work", "With the waveform's error", _BESIDE_PLAIN[1]), rows),
     }
 
 
@@ -300,7 +289,5 @@ CHECKS: dict[str, Callable[[Path], dict]] = {
         for name in ("release", "speed", "next_detectors")
     },
     "eos_speed": partial(script, "eos_speed"),
-    "long_work": partial(script, "long_work", flags=("--only=paper,faint,forecast",)),
-    "beside_cogwheel": partial(script, "long_work", flags=("--only=cogwheel",)),
-    "thousand_events": partial(script, "long_work", flags=("--only=thousand",)),
+    "long_work": partial(script, "long_work"),
 }

@@ -12,6 +12,7 @@ RESULTS = Path(__file__).with_name("results.json")
 FORMAT_VERSION = 1
 PAGES = [ROOT / "docs" / name for name in ("validation.md", "speed.md")]
 _BLOCK = re.compile(r"(<!-- validate\.py: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_LAST_CELL = re.compile(r"[^|\n]*\|$", re.MULTILINE)
 
 
 def read() -> dict[str, dict]:
@@ -45,7 +46,11 @@ def _block(name: str, results: dict[str, dict]) -> str:
         return _quick(results)
     if name == "studies":
         return _studies(results)
-    return results[name]["output"] if name in results else "This check has no result yet."
+    if name not in results:
+        return "This check has no result yet."
+    output = results[name]["output"]
+    # A target is the concern of whoever runs the check.
+    return _LAST_CELL.sub("", output) if "| Target |\n" in output else output
 
 
 def _quick(results: dict[str, dict]) -> str:
