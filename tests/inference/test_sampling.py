@@ -7,7 +7,7 @@ from scipy import stats
 import bnspe
 from bnspe.inference import weights
 from bnspe.inference.sampling import importance
-from bnspe.inference.sampling.proposal import seeded
+from bnspe.inference.sampling.proposal import Proposal, seeded
 from bnspe.physics import parameters
 from helpers import FIXED, problem_of, samples_of, small
 
@@ -113,3 +113,33 @@ def test_a_rough_likelihood_moves_neither_posterior_nor_evidence(misleading):
     assert found.log_bayes_factor == pytest.approx(0, abs=4 * found.log_bayes_factor_error)
     mean = weights.normalized(found.log_weights) @ found.intrinsic_samples[:, parameters.LAMBDA_1]
     assert mean == pytest.approx(-true.mean(), abs=4 * true.std() / 2000**0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_peak_that_one_draw_hits_gets_its_fraction_in_few_more(seed):
+    """The posterior is the prior, and a quarter as much in a peak at the first true draw."""
+    problem, rng = problem_of(small().analyses[0]), np.random.default_rng(seed)
+    coordinates, calls, snr_squared, hit = problem.coordinates, [], 400, {}
+
+    def blind(intrinsic_samples):
+        return np.zeros(len(intrinsic_samples))
+
+    def of_peak(intrinsic_samples):
+        points = coordinates.to_points(intrinsic_samples)
+        if not hit:
+            hit["peak"] = peak = Proposal(coordinates, points[[0, 0]], snr_squared)
+            hit["inside"] = len(peak.draw(20_000, blind, rng).points) / 20_000
+        log_prior = coordinates.to_intrinsic(points)[1]
+        return 0.25 * hit["peak"].density(points, log_prior) / np.exp(log_prior) / hit["inside"]
+
+    def log_likelihood(intrinsic_samples):
+        calls.append(len(intrinsic_samples))
+        return np.log1p(of_peak(intrinsic_samples))
+
+    start = seeded(coordinates, problem.intrinsic.draw(2000, rng), blind)
+    found = importance.sample(coordinates, start, log_likelihood, snr_squared, 0.9, 500, rng, blind)
+    heights = of_peak(found.intrinsic_samples)
+    fraction = weights.normalized(found.log_weights) @ (heights / (1 + heights))
+    assert fraction == pytest.approx(0.2, abs=0.05)
+    assert found.log_bayes_factor == pytest.approx(np.log(1.25), abs=0.07)
+    assert sum(calls) < 20_000

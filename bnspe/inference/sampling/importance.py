@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bnspe.inference import checks, weights
 from bnspe.inference.sampling.coordinates import Coordinates
-from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal
+from bnspe.inference.sampling.proposal import Draws, LogLikelihood, Proposal, pooled
 
 #: Draws in each round of the adaptation.
 _ADAPTATION_DRAWS = 1000
@@ -57,10 +57,18 @@ _LEAST_GROWTH = 2000
 _BOLDNESS = 0.8
 #: Resampling needs about this many times the effective samples that it is to leave.
 _NEEDED = 1.3
-#: It is adapted anew after so many draws for each wanted sample.
+#: It is adapted anew after so many draws for each wanted sample, if as many again are missing.
 _PATIENCE = 40
 #: That counts at least this many samples.
 _LEAST_SAMPLES = 1000
+#: A draw has hit a missed peak if it alone would then have this fraction of the allowed variance.
+_HEAVY = 0.25
+#: So many such peaks are drawn on their own. More would show that many others were never hit.
+_MOST_MISSED_PEAKS = 3
+#: Each gets so many Gaussians, which is one of every shape and size.
+_PEAK_GAUSSIANS = 8
+#: It gets so many draws.
+_PEAK_DRAWS = 256
 #: In delayed acceptance, a draw's chance goes as this power of its surrogate weight.
 _ACCEPTANCE_POWER = 0.8
 #: It is never below this.
@@ -146,7 +154,8 @@ def sample(
     """Adapt a proposal from ``draws``, then draw from it afresh until there are enough samples.
 
     Only draws from the last, frozen proposal count, so the adaptation biases nothing, and may
-    make do with a ``surrogate_likelihood`` likelihood.
+    make do with a ``surrogate_likelihood``. A peak that this proposal lacks, and that one of its
+    draws hits all the same, gets draws of its own.
     """
 
     def adapt(source: Draws, temper: float, gaussians: int, levelled: int = _TRUNCATED) -> Proposal:
@@ -174,10 +183,18 @@ def sample(
         checks.require_draws_left(pool.tried, samples)
         proposal = adapt(pool, _FINAL_TEMPER, *last)
         draw = partial(_delayed_acceptance, proposal, log_likelihood, surrogate_likelihood, rng)
-        final = draw(_FIRST_DRAWS)
-        while final.tried < budget and not weights.is_enough(final.log_weights(), samples):
-            final += draw(_further(final, samples))
-        if weights.is_enough(final.log_weights(), samples):
+        sources = {proposal: (final := draw(_FIRST_DRAWS))}
+        while not (is_enough := weights.is_enough(final.log_weights(), samples)):
+            if final.tried >= budget and _missing(final, samples) > budget:
+                break
+            if len(sources) <= _MOST_MISSED_PEAKS and _has_missed_a_peak(final, samples, budget):
+                centres = np.tile(final.points[final.log_weights().argmax()], (_PEAK_GAUSSIANS, 1))
+                added = Proposal(coordinates, centres, _FINAL_TEMPER * snr_squared)
+                sources[added] = added.draw(_PEAK_DRAWS, log_likelihood, rng)
+            else:
+                sources[proposal] += draw(_further(final, samples))
+            final = pooled(coordinates, sources)
+        if is_enough:
             return weights.Weighted(
                 final.intrinsic_samples,
                 final.log_weights(),
@@ -188,14 +205,30 @@ def sample(
 
 
 def _is_worth_surveying(pool: Draws, latest: Draws, samples: int) -> bool:
-    needed = _NEEDED * samples * latest.tried / max(weights.effective_size(latest.log_weights()), 1)
+    needed = latest.tried + _missing(latest, samples)
     return pool.tried < min(_SURVEYED_FRACTION * needed, _MOST_SURVEYED)
+
+
+def _has_missed_a_peak(draws: Draws, samples: int, budget: int) -> bool:
+    """Tell whether one draw is so heavy that the whole ``budget`` could hardly outweigh it.
+
+    Lighter draws must keep their weights, as they also stand for the peaks that none has hit.
+    """
+    if not weights.effective_size(log_weights := draws.log_weights()):
+        return False
+    fraction = weights.normalized(log_weights).max() * min(draws.tried / budget, 1)
+    return bool(fraction**2 * _NEEDED * samples > _HEAVY)
+
+
+def _missing(draws: Draws, samples: int) -> float:
+    """Give the number of further draws that seem to be needed."""
+    size = max(weights.effective_size(draws.log_weights()), 1)
+    return draws.tried * (_NEEDED * samples / size - 1)
 
 
 def _further(draws: Draws, samples: int) -> int:
     """Give the draws of the next step, which at most triples them."""
-    missing = _NEEDED * samples / max(weights.effective_size(draws.log_weights()), 1) - 1
-    return max(int(draws.tried * min(_BOLDNESS * missing, 2)), _LEAST_GROWTH)
+    return max(int(min(_BOLDNESS * _missing(draws, samples), 2 * draws.tried)), _LEAST_GROWTH)
 
 
 def _delayed_acceptance(

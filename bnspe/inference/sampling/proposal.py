@@ -4,8 +4,10 @@ It is a sum of Gaussians on earlier samples, each shaped by the Fisher matrix th
 curved ridges and any number of peaks.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -125,12 +127,32 @@ class Proposal:
         points = points[inside]
         intrinsic_samples = intrinsic_samples[inside]
         log_prior = log_prior[inside]
+        log_base = log_prior - np.log(self.density(points, log_prior))
+        values = log_likelihood(intrinsic_samples) if len(intrinsic_samples) else np.empty(0)
+        return Draws(points, intrinsic_samples, log_base, values, count)
+
+    def density(self, points: NDArray, log_prior: NDArray) -> NDArray:
+        """Give it at (n_points, n_coordinates) points, which have this (n_points,) log prior."""
         order, density = np.argsort(points[:, -1]), np.empty(len(points))
         columns = np.ascontiguousarray(points[order].T)
         density[order] = _mixture_density(columns, self._centres, self._roots, self._peaks)
-        log_base = log_prior - np.log(density + self._prior_fraction * np.exp(log_prior))
-        values = log_likelihood(intrinsic_samples) if len(intrinsic_samples) else np.empty(0)
-        return Draws(points, intrinsic_samples, log_base, values, count)
+        return density + self._prior_fraction * np.exp(log_prior)
+
+
+def pooled(coordinates: Coordinates, sources: Mapping[Proposal, Draws]) -> Draws:
+    """Weigh the draws of several proposals as those of their mixture, Σ n_k q_k / Σ n_k.
+
+    That is the balance heuristic of multiple importance sampling (Veach and Guibas, 1995).
+    """
+    every = reduce(add, sources.values())
+    if len(sources) == 1:
+        return every
+    log_prior = coordinates.to_intrinsic(every.points)[1]
+    densities = np.array([proposal.density(every.points, log_prior) for proposal in sources])
+    mixture = [draws.tried for draws in sources.values()] @ densities / every.tried
+    origins = np.repeat(np.arange(len(sources)), [len(x.points) for x in sources.values()])
+    own = densities[origins, np.arange(len(origins))]
+    return replace(every, log_base=every.log_base + np.log(own / mixture))
 
 
 def _metric(coordinates: Coordinates, centres: NDArray, tail: float, snr_squared: float) -> NDArray:
