@@ -2,9 +2,9 @@
 
     python benchmarks/release.py [--only PARTS] [--core N]
 
-The parts are everyday, studies, hard, source and compiling, with commas between. It needs a git
-clone, and installs the release in an environment of its own. The exit status is 1 if a target is
-missed.
+The parts are paper, everyday, studies, hard, source and compiling, with commas between. It needs a
+git clone, and installs the release in an environment of its own. The exit status is 1 if a target
+is missed, or if the paper's posterior differs from the release's.
 """
 
 import argparse
@@ -20,6 +20,7 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"
 import lal
 import lalsimulation
 import numpy as np
+from same_posterior import differences, distances
 from timing import (
     PAPER,
     THIS_CHECKOUT,
@@ -35,7 +36,7 @@ from timing import (
 
 import surrogate
 
-PARTS = "everyday,studies,hard,source,compiling"
+PARTS = "paper,everyday,studies,hard,source,compiling"
 EVERYDAY = Path(__file__).resolve().with_name("everyday.toml")
 HIGH_SPINS = [f"priors.chi_{star}=Uniform(-0.5, 0.5)" for star in "12"]
 #: The two releases draw other noise from one seed in long segments, so each row has several.
@@ -49,6 +50,8 @@ HARD = {
     "A fixed time with a free sky": ["priors.geocent_time=1126259642.413"],
     "A fixed phase with a free sky": ["priors.phase=1.3"],
 }
+#: Two sets of 2,000 samples from one distribution lie further apart in one case of a thousand.
+FURTHEST = 1.95 * np.sqrt(2 / 2000)
 #: What bilby_pipe passes to the source model of a multiband likelihood, besides the frequencies.
 KEYWORDS = {"reference_frequency": 50.0, "catch_waveform_errors": False, "mode_array": None}
 KEYWORDS |= {f"pn_{kind}_order": -1 for kind in ("spin", "tidal", "phase")}
@@ -89,6 +92,17 @@ class Table:
 
     def in_turns(self, *overrides: str, config: Path = PAPER) -> list[float]:
         return [whole_run(*overrides, config=config, program=each)[0] for each in self.programs]
+
+    def paper(self) -> None:
+        ours, released = np.median([self.in_turns() for _ in range(5)], axis=0)
+        self.gain("The paper's study", ours, released, 1.5)
+        folders = self.scratch / "ours", self.scratch / "released"
+        for folder, program in zip(folders, self.programs, strict=True):
+            run_into(folder, program=program)
+        self.missed += [f"the paper's {x}" for x, size in differences(*folders).items() if size > 1]
+        distance = max(distances(*folders).values())
+        work = "Its largest Kolmogorov-Smirnov distance"
+        self.add(work, f"{distance:.3f}", "", "", f"{FURTHEST:.3f} at most", distance <= FURTHEST)
 
     def everyday(self) -> None:
         gains = []
