@@ -148,7 +148,7 @@ def of_cogwheel(folder: Path) -> Iterator[Line]:
 def thousand(folder: Path) -> Iterator[Line]:
     def on_two_cores(config: Path, name: str, program: Program, *options: str) -> tuple:
         command = ["-m", "bnspe", "run", config, "--workers=2", "--outdir", folder / name, *options]
-        step = name + "-runs" * ("--set=eos=" in options)
+        step = f"{name}-runs" if "--set=eos=" in options else name
         return resumed(command, folder / f"{step}.json", program)
 
     folder.mkdir(exist_ok=True)
